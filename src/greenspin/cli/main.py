@@ -1,0 +1,52 @@
+"""The `greenspin` command: finds the commands, and turns failures into messages."""
+
+import pkgutil
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from greenspin import __version__
+from greenspin.cli import commands
+from greenspin.errors import GreenspinError, InputError
+
+USER_MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"greenspin {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimise the traffic signals of a whole city at once. Start with: greenspin compare"""
+
+
+def build_app() -> typer.Typer:
+    """Each module of `commands` has a function `command`; `import_` becomes `import`."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, callback=_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name.rstrip("_"))(import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main() -> None:
+    # Being told to terminate cleans up just as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        build_app()(prog_name="greenspin")
+    except GreenspinError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(USER_MISTAKE if isinstance(error, InputError) else FAILURE)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != INTERRUPTED:
+            raise
+        print("Interrupted. No half-written results were kept.", file=sys.stderr)
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Internal: controllers, which turn an observation into stage requests."""

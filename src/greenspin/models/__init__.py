@@ -1,0 +1,1 @@
+"""Internal: traffic as a spin problem, and the answer back as traffic."""

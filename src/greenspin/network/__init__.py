@@ -1,0 +1,1 @@
+"""Internal: roads, lanes, movements, signals and their programmes."""

@@ -1,0 +1,1 @@
+"""Internal: pages made from run folders."""

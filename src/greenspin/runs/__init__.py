@@ -1,0 +1,1 @@
+"""Internal: the closed loop, its metrics, and run folders."""

@@ -1,0 +1,1 @@
+"""Internal: simulators and their sensors, behind observe, apply and advance."""

@@ -1,0 +1,23 @@
+"""Helpers that tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def shared(relative):
+    """A path in the optional folder of public test data beside the checkout; skips the test without it."""
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{relative}")
+    return path
+
+
+def greenspin(*arguments, cwd=None):
+    """Run the command line as a user would."""
+    command = [sys.executable, "-m", "greenspin", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
