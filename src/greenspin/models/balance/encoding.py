@@ -41,15 +41,19 @@ def t_junction_phase(code: int, missing_leg: int) -> int | None:
 
 
 def name_legs(bearings: np.ndarray) -> np.ndarray:
-    """The quadrant rule: the leg (EAST to SOUTH) of each of up to four roads, from its angle anticlockwise from east.
+    """The quadrant rule: the leg (EAST to SOUTH) of each road, from its angle anticlockwise from east.
 
-    Each road takes the quadrant that it lies in, counted anticlockwise from south-east. Where two share a quadrant,
-    the roads keep their order around the junction and take the legs that fit their angles best.
+    `bearings` is [junction, 4] in radians, filled up with NaN, which gives -1. A road takes the quadrant that it lies
+    in, counted anticlockwise from south-east. Where two share one, the roads keep their order around the junction
+    and take the legs that fit their angles best.
     """
-    angles = (np.asarray(bearings, dtype=float) + np.pi / 4) % (2 * np.pi)
-    quadrants = np.minimum(angles // (np.pi / 2), 3).astype(int)
-    if len(set(quadrants.tolist())) == len(quadrants):
-        return quadrants
-    rank = np.argsort(np.argsort(angles, kind="stable"))
-    choices = [np.roll(legs, shift)[rank] for legs in combinations(range(4), len(rank)) for shift in range(len(rank))]
-    return max(choices, key=lambda legs: np.cos(legs * np.pi / 2 + np.pi / 4 - angles).sum())
+    order = np.argsort(bearings % (2 * np.pi), axis=1)
+    degrees = np.isfinite(bearings).sum(axis=1)
+    legs = np.full(bearings.shape, -1)
+    for degree in range(1, 5):
+        rows = np.flatnonzero(degrees == degree)[:, None]
+        columns = order[rows[:, 0], :degree]
+        choices = np.array([np.roll(each, shift) for each in combinations(range(4), degree) for shift in range(degree)])
+        fit = np.cos(choices * np.pi / 2 - bearings[rows, columns][:, None, :]).sum(axis=2)
+        legs[rows, columns] = choices[fit.argmax(axis=1)]
+    return legs
