@@ -36,8 +36,8 @@ def by_port(moves: np.ndarray) -> np.ndarray:
 
 
 def distance_product(spins: np.ndarray) -> np.ndarray:
-    """G: the product of the distances from each row of spins (-1 to 1) to the eight allowed codes."""
-    return np.abs(spins[:, None, :] - (2 * BITS[ALLOWED] - 1)).sum(axis=2).prod(axis=1)
+    """G: the product of the distances from each row of spins (-1 to 1) to the eight allowed codes m, each 4 - m·x."""
+    return (4 - np.einsum("sc,mc->sm", spins, 2.0 * BITS[ALLOWED] - 1)).prod(axis=1)
 
 
 OPEN = gates(BITS).astype(np.float64)
@@ -96,9 +96,11 @@ class PaperRun:
 
     state: np.ndarray  # usable codes
     raw: np.ndarray  # the codes before repair
+    energy: float  # H_q + H_d + H_w where the algorithm stopped: before any rounding or repair
     seconds: float
     # One row for each record: the iteration or the temperature, then H_q, H_d and H_w.
     trace: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    undecided: float = 0.0  # the share of oscillators that ended away from the walls
 
     @property
     def forbidden(self) -> int:

@@ -113,4 +113,5 @@ def anneal(
             best, lowest = codes.copy(), energy
         if trace:
             records.append((temperature, *problem.terms(codes, zeta)))
-    return PaperRun(repair(problem, best), best, perf_counter() - started, np.reshape(records, (-1, 4)))
+    state, taken = repair(problem, best), perf_counter() - started
+    return PaperRun(state, best, sum(problem.terms(best, zeta)), taken, np.reshape(records, (-1, 4)))

@@ -290,5 +290,8 @@ def bifurcate(
             records.append((reached, *problem.smooth_terms(oscillators.positions, zeta, epsilon)))
         if seconds is not None and perf_counter() - started > seconds:
             break
-    raw = (oscillators.positions > 0) @ (1 << np.arange(4))
-    return PaperRun(repair(problem, raw), raw, perf_counter() - started, np.reshape(records, (-1, 4)))
+    positions = oscillators.positions
+    raw = (positions > 0) @ (1 << np.arange(4))
+    state, taken = repair(problem, raw), perf_counter() - started
+    energy, undecided = sum(problem.smooth_terms(positions, zeta, epsilon)), float((np.abs(positions) < 0.9).mean())
+    return PaperRun(state, raw, energy, taken, np.reshape(records, (-1, 4)), undecided)

@@ -19,6 +19,7 @@ class BalanceSolution:
     energy: float  # H_q + H_d
     seconds: float  # the search alone, without building tables or compiling
     forbidden: int = 0  # signals that the paper's algorithms left on a forbidden code, since repaired
+    unrepaired: float | None = None  # their H_q + H_d + H_w before rounding and repair
     bound: float | None = None  # no state has a lower energy; from `exact`
 
 
@@ -50,4 +51,4 @@ def solve_balance(
     else:
         sweeps = paper_sa.SWEEPS if steps is None else steps
         run = paper_sa.anneal(model.four_bit, sweeps=sweeps, seconds=seconds, seed=seed, **options)
-    return BalanceSolution(run.state, model.energy(run.state), run.seconds, run.forbidden)
+    return BalanceSolution(run.state, model.energy(run.state), run.seconds, run.forbidden, run.energy)

@@ -1,0 +1,1 @@
+"""Internal: studies that run many solves or simulations and report on them."""
