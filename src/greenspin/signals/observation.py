@@ -1,0 +1,64 @@
+"""What a controller is given each second, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.signals.table import Flags, Floats, Ints
+
+# In place of a stage, asks for the signal's fixed-time plan.
+FALL_BACK = -1
+UNTRACKED = -1
+Requests = Ints
+"""The stage wanted at each signal."""
+
+
+class Vehicles(NamedTuple):
+    """The vehicles in view. A position is measured from the lane's start; an estimate may lie before that."""
+
+    track: NDArray[np.int64]  # the same number while a vehicle stays in view, or UNTRACKED
+    lane: Ints
+    position: Floats
+    speed: Floats
+    bus: Flags
+
+    def where(self, chosen: Flags) -> "Vehicles":
+        return Vehicles(*(column[chosen] for column in self))  # type: ignore[arg-type]
+
+
+class Passages(NamedTuple):
+    """The vehicles that crossed a stop line in the last second."""
+
+    track: NDArray[np.int64]
+    queue: Ints
+    turn: Ints  # -1 where the sensor cannot tell which way the vehicle went
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """What the sensors report."""
+
+    vehicles: Vehicles
+    passages: Passages
+    pedestrians: Floats  # [link] people waiting to cross
+    blind: Flags  # [queue] the sensor is known to be out of order
+
+
+class Status(NamedTuple):
+    """What the sequencer is doing. Times are seconds from now."""
+
+    stage: Ints  # [signal] in force, or being changed to
+    free_in: Floats  # [signal, stage] until a change to that stage may begin
+    due_in: Floats  # [signal] until someone's maximum wait forces a change
+    shown: NDArray[np.uint8]  # [link]
+    green_in: Floats  # [link] negative once green; infinite if not in the stage
+    waited: Floats  # [link]
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    time: float
+    readings: Readings
+    status: Status
