@@ -1,0 +1,1 @@
+"""Traffic for a scenario, from counts, traces, trip tables or chance."""

@@ -1,0 +1,58 @@
+import polars as pl
+import pytest
+
+from greenspin.errors import InputError
+from greenspin.formats.tables import read_table
+
+CLEAN = "node_id,name,length\n1,Café,1234.5\n2,B,7\n"
+
+
+def read(tmp_path, content):
+    path = tmp_path / "table.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return [
+        (row.id("node_id"), row.text("name"), row.number("length")) for row in read_table(path, ["node_id", "length"])
+    ]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", ", ")),
+        CLEAN.replace("\n", "\r"),
+        "sep=,\n# Exported today\nA title, with a comma\n\n" + CLEAN + ",,\nTotal,,1241.5\n",
+        "Node ID;NAME ;Length (m)\n;;[m]\n1.0;Café;1.234,5\n\n2;B;7\n".replace("1.0", "1"),
+        "node_id;name;length\n1;Café;1\u00a0234,5\n2;B;7,0\n",
+        'length,name,node_id\n"1,234.5",Café,1.0\n7e0,B,2',
+    ],
+)
+def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, content):
+    assert read(tmp_path, content) == [("1", "Café", 1234.5), ("2", "B", 7)]
+
+
+def test_chinese_text_is_decoded(tmp_path):
+    assert read(tmp_path, CLEAN.replace("Café", "长安南路").encode("gbk"))[0][1] == "长安南路"
+
+
+def test_parquet_is_known_by_its_content(tmp_path):
+    pl.DataFrame({"node_id": [1], "length": [2.5]}).write_parquet(tmp_path / "p")
+    assert read(tmp_path, (tmp_path / "p").read_bytes()) == [("1", "", 2.5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("node_id;length\n\n1;1.234\n", "line 3, column 'length': '1.234' could be"),
+        ("node_id,length\n1,nan\n", "line 2, column 'length': 'nan' is not a number"),
+        ("node_id,length\n1,12,5\n", "line 2: 3 cells under 2 headings"),
+        ("node_id,size\n1,2\n", "line 1: no column 'length'"),
+        ("node_id,length,Length\n1,2,3\n", "two columns"),
+        ('node_id,length,name\n1,2,"A\n2,3,B\n3,4,C\n', "line 2: a quotation mark"),
+        (b"PK\x03\x04 cut short", "not a readable workbook"),
+        ("\n\n", "empty"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)
