@@ -1,45 +1,51 @@
 """Descent: move one site at a time to its best state, until no move helps."""
 
 import numpy as np
-from numba import njit
+from numpy.typing import ArrayLike, NDArray
 
-from greenspin.spin import PairwiseProblem
-
-
-@njit(cache=True)
-def relax(unary, edges, tables, state, heat, sweeps, seed):
-    np.random.seed(seed)
-    ends = edges.ravel()
-    order = np.argsort(ends)
-    first = np.searchsorted(ends[order], np.arange(len(unary) + 1))
-    sweep, moved = 0, True
-    while moved or sweep <= sweeps:
-        moved = False
-        for i in range(len(unary)):
-            cost = unary[i].copy()
-            for half in order[first[i] : first[i + 1]]:
-                other = ends[half ^ 1]
-                for a in range(len(cost)):
-                    b = a if other == i else state[other]
-                    cost[a] += (tables[half // 2, b, a] if half & 1 else tables[half // 2, a, b]) / (1 + (other == i))
-            if sweep < sweeps:
-                for a in range(len(cost)):
-                    cost[a] -= heat * (1 - sweep / sweeps) * np.random.gumbel(0.0, 1.0)
-            if cost.min() < cost[state[i]] - 1e-9 * heat:
-                state[i], moved = cost.argmin(), True
-        sweep += 1
-    return state
+from greenspin.solvers.compiled import kernel
+from greenspin.solvers.graph import Graph, State, build_graph, change, to_state, to_values
+from greenspin.solvers.job import Job
+from greenspin.spin import Problem
+from greenspin.spin.checks import Integers
+from greenspin.spin.pspin import UNUSED
 
 
-def anneal(problem, state, sweeps, seed):
-    heat = float(problem.tables.std()) if problem.tables.size else 0.0
-    return relax(problem.unary, problem.edges, problem.tables, problem.checked(state), heat, sweeps, seed)
-
-
-def descend(problem: PairwiseProblem, state):
+def descend(problem: Problem, state: ArrayLike | None = None) -> Integers:
     """A state no worse than `state` that no change of one site improves."""
-    return anneal(problem, state, 0, 0)
+    graph = build_graph(problem)
+    found = to_state(problem, graph, None if state is None else problem.checked(state))
+    settle(graph, found)
+    return to_values(problem, found)
 
 
-def minimise(problem, steps, seed, start):
-    return descend(problem, problem.unary.argmin(axis=1) if start is None else start)
+def minimise(problem: Problem, job: Job) -> Integers:
+    return descend(problem, job.start)
+
+
+def settle(graph: Graph, state: State) -> None:
+    """Descend in place."""
+    _settle(graph, state, np.ones(len(state), np.bool_))
+
+
+@kernel
+def _settle(graph: Graph, state: State, unsettled: NDArray) -> None:
+    moved = True
+    while moved:
+        moved = False
+        for site in range(len(state)):
+            if not unsettled[site]:
+                continue
+            unsettled[site] = False
+            best, lowest = np.int64(state[site]), 0.0
+            for value in range(graph.unary.shape[1]):
+                if value != state[site] and graph.unary[site, value] < np.inf:
+                    added, doubt = change(graph, graph.weights, state, site, value)
+                    if added + doubt < lowest:
+                        best, lowest = value, added
+            if best != state[site]:
+                state[site], moved = best, True
+                for link in range(graph.first[site], graph.first[site + 1]):
+                    for column in range(graph.others.shape[1]):
+                        if graph.others[link, column] != UNUSED:
+                            unsettled[graph.others[link, column]] = True

@@ -1,42 +1,169 @@
-"""Simulated bifurcation with one oscillator for each state, kept on the simplex."""
+"""Simulated bifurcation: oscillators with momentum, between inelastic walls, under a pump that fades.
 
-import numpy as np
-from numba import njit
+Sites are updated in turn and in place, so each feels its neighbours' newest positions.
+"""
 
-from greenspin.solvers.descent import descend
+from greenspin.errors import InputError
+from greenspin.solvers import packed_spins
+from greenspin.solvers.compiled import kernel
+from greenspin.solvers.job import Job
+from greenspin.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
+from greenspin.solvers.packed_spins import PackedSpins, sum_field
+from greenspin.solvers.packed_tables import CHUNK, PackedTables, show, sum_costs
+from greenspin.solvers.search import search
+from greenspin.solvers.stepping import Method, Replicas, draw, noise_table, random_stream, schedule, setting
+from greenspin.spin import IsingProblem, PairwiseProblem, Problem
+from greenspin.spin.checks import Integers
 
-
-@njit(cache=True)
-def _evolve(unary, edges, tables, scale, steps, seed):
-    np.random.seed(seed)
-    sites, width = unary.shape
-    x, y = np.zeros((sites, width)), np.zeros((sites, width))
-    for step in range(steps):
-        cost = unary.copy()
-        for e in range(len(edges)):
-            i, j = edges[e]
-            for a in range(width):
-                for b in range(width):
-                    cost[i, a] += tables[e, a, b] * x[j, b]
-                    cost[j, b] += tables[e, a, b] * x[i, a]
-        for i in range(sites):
-            level, total = cost[i].min(), 0.0
-            for a in range(width):
-                level += x[i, a] * (min(cost[i, a], level + 9 * scale) - level) * 0.5
-            for a in range(width):
-                push = (level - cost[i, a]) / scale + (1 - step / steps) * (np.random.random() - 0.5)
-                y[i, a] = 0.8 * y[i, a] + 0.3 * push
-                x[i, a] += y[i, a]
-                if x[i, a] <= 0:
-                    x[i, a] = y[i, a] = 0.0
-                total += x[i, a]
-            for a in range(width):
-                x[i, a] = x[i, a] / total if total > 0 else cost[i, a] == cost[i].min()
-    return x
+GAIN, PUMP, INERTIA, NOISE, FATIGUE = range(5)
+SHARPNESS, HEATING = 4, 5
+STATE_WALL = 512  # how far a state's oscillator can fall behind the leader
 
 
-def minimise(problem, steps, seed, start):
-    scale = (float(problem.tables.std()) if problem.tables.size else 0.0) or 1.0
-    position = _evolve(problem.unary, problem.edges, problem.tables, 2 * scale, steps, seed)
-    found = [position.argmax(axis=1), problem.unary.argmin(axis=1) if start is None else start]
-    return min((descend(problem, state) for state in found), key=problem.energy)
+@kernel
+def _advance_states(
+    packed: PackedTables,
+    replicas: Replicas,
+    curves: Shorts,
+    noise: Shorts,
+    seed: int,
+    steps: tuple[int, int],
+    sites: tuple[int, int],
+    progress: float,
+    pace: float,
+) -> None:
+    """Discrete bifurcation with an oscillator for each state. The one in front, the leader, is the site's state.
+
+    y ← inertia·y − gain·cost − pump·x − fatigue·[leader] + noise, then x ← x + y. Both are measured from the leader.
+    """
+    shown, position, momentum = replicas
+    costs, zero, wall = eight_registers(), every(0), every(-STATE_WALL)
+    for step in range(steps[0], steps[1]):
+        now = progress + pace * (step - steps[0])
+        gain, pump, inertia = setting(curves, GAIN, now), setting(curves, PUMP, now), setting(curves, INERTIA, now)
+        loudness, fatigue = setting(curves, NOISE, now), setting(curves, FATIGUE, now) * every(STATE_WALL)
+        stream = random_stream(seed, step, sites[0])
+        for site in range(sites[0], sites[1]):
+            first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
+            front, front_momentum, leader = every(-FULL), zero, zero
+            for chunk in range(first, last):
+                sum_costs(packed, shown, chunk, costs)
+                stream, dice = draw(stream)
+                for row in range(CHUNK):
+                    at = (chunk * CHUNK + row) * LANES
+                    x = load(position, at)
+                    y = inertia * load(momentum, at) - pump * (x << every(2)) - ((x == zero) & fatigue)
+                    y = y + loudness * load(noise, dice + row * LANES) - gain * costs[row]
+                    x = x + y
+                    store(position, at, x)
+                    store(momentum, at, y)
+                    ahead = x > front
+                    front, front_momentum = where(ahead, x, front), where(ahead, y, front_momentum)
+                    leader = where(ahead, every((chunk - first) * CHUNK + row), leader)
+            for chunk in range(first, last):
+                show(shown, chunk, leader - every((chunk - first) * CHUNK))
+                for row in range(CHUNK):
+                    at = (chunk * CHUNK + row) * LANES
+                    x = load(position, at) - front
+                    free = x > wall
+                    store(position, at, where(free, x, wall))
+                    store(momentum, at, free & (load(momentum, at) - front_momentum))
+
+
+@kernel
+def _advance_spins(
+    packed: PackedSpins,
+    replicas: Replicas,
+    curves: Shorts,
+    noise: Shorts,
+    seed: int,
+    steps: tuple[int, int],
+    sites: tuple[int, int],
+    progress: float,
+    pace: float,
+) -> None:
+    """Bifurcation with an oscillator for each spin.
+
+    y ← inertia·y − gain·field − pump·x + noise, then x ← x + y; a wall stops it, and heating·(the old y) is added.
+    Neighbours see x moved towards its sign by `sharpness`: 0 is the ballistic form, and 1 the discrete.
+    """
+    shown, position, momentum = replicas
+    zero, upper, lower = every(0), every(packed_spins.WALL - 1), every(1 - packed_spins.WALL)
+    for step in range(steps[0], steps[1]):
+        now = progress + pace * (step - steps[0])
+        gain, pump, inertia = setting(curves, GAIN, now), setting(curves, PUMP, now), setting(curves, INERTIA, now)
+        loudness, heating = setting(curves, NOISE, now), setting(curves, HEATING, now)
+        sharpness = setting(curves, SHARPNESS, now)
+        softness = every(FULL) - sharpness
+        stream = random_stream(seed, step, sites[0])
+        for site in range(sites[0], sites[1]):
+            stream, dice = draw(stream)
+            x, before = load(position, site * LANES), load(momentum, site * LANES)
+            y = inertia * before - pump * (x + x) + loudness * load(noise, dice) - gain * sum_field(packed, shown, site)
+            moved = x + y
+            x = where(moved > upper, upper, where(moved < lower, lower, moved))
+            store(position, site * LANES, x)
+            store(momentum, site * LANES, ((x == moved) & y) + heating * before)
+            store(shown, site * LANES, softness * (x << every(4)) + where(x < zero, zero - sharpness, sharpness))
+
+
+Curve = tuple[float, float, float]
+_NONE, _ALL = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
+
+
+def _times(factor: float, curve: Curve) -> list[float]:
+    return [factor * point for point in curve]
+
+
+def on_states(gain: Curve, pump: Curve, inertia: Curve, noise: Curve, fatigue: Curve) -> Method:
+    """Settings in natural units: the wall is at 1, and costs are in units of the site's scale."""
+    curves = schedule((_times(1 / 4, gain), 1), (_times(1 / 4, pump), 1 / 4), (inertia, 0), (noise, 0), (fatigue, 0))
+    return Method(_advance_states, curves, noise_table(lambda share: (2 * share - 1) * STATE_WALL))
+
+
+def on_spins(
+    gain: Curve,
+    pump: Curve,
+    inertia: Curve = _ALL,
+    noise: Curve = _NONE,
+    sharpness: Curve = _NONE,
+    heating: Curve = _NONE,
+    evenness: float = 1.0,
+) -> Method:
+    """Settings in natural units: the walls are at ±1, and fields are in units of the site's scale."""
+    forces = (_times(1 / 2, gain), 1), (_times(1 / 2, pump), 0.499)
+    curves = schedule(*forces, (inertia, 0), (noise, 0), (sharpness, 1), (heating, 0))
+    return Method(_advance_spins, curves, noise_table(lambda share: (2 * share - 1) * packed_spins.WALL), evenness)
+
+
+STATES = on_states((0.68, 0.8, 2.7), (1.34, 0.8, 0.3), (0.89, 0.89, 0.89), (0.14, 0.16, 0.19), (0.5, 0.5, 0.5))
+ISING = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))
+P_SPIN = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)
+# The forms of Goto and colleagues, with a time step of 1 and c0 = 0.5·√(N − 1) / ‖J‖.
+BALLISTIC = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))
+DISCRETE = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)
+HEATED = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), heating=(0.5, 0.5, 0.5))
+
+
+def minimise(problem: Problem, job: Job) -> Integers:
+    if isinstance(problem, PairwiseProblem):
+        return search(problem, job, STATES)
+    return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)
+
+
+def _spins_only(problem: Problem) -> Problem:
+    if isinstance(problem, PairwiseProblem):
+        raise InputError("this form of bifurcation takes Ising, QUBO and p-spin problems only. Use the solver 'sb'.")
+    return problem
+
+
+def ballistic(problem: Problem, job: Job) -> Integers:
+    return search(_spins_only(problem), job, BALLISTIC)
+
+
+def discrete(problem: Problem, job: Job) -> Integers:
+    return search(_spins_only(problem), job, DISCRETE)
+
+
+def heated(problem: Problem, job: Job) -> Integers:
+    return search(_spins_only(problem), job, HEATED)

@@ -7,6 +7,8 @@ from greenspin.errors import InputError
 from greenspin.spin import checks
 from greenspin.spin.checks import Integers
 
+MOST_STATES = 4096
+
 
 class PairwiseProblem:
     """energy(s) = offset + Σ_i unary[i, s_i] + Σ_e tables[e, s_i, s_j], where edges[e] = (i, j).
@@ -24,6 +26,8 @@ class PairwiseProblem:
             costs = costs.reshape(0, max(costs.shape[-1], 1))
         if costs.ndim != 2 or not costs.shape[1]:
             raise InputError(f"unary has shape {costs.shape}. Give each site a row with a cost for each state.")
+        if costs.shape[1] > MOST_STATES:
+            raise InputError(f"a site has {costs.shape[1]} states, and the limit is {MOST_STATES}. Split the site.")
         absent = costs == np.inf
         checks.finite("unary", np.where(absent, 0.0, costs))
         if (stateless := absent.all(axis=1)).any():

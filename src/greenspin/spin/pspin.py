@@ -10,12 +10,19 @@ from greenspin.spin import checks
 from greenspin.spin.checks import Integers
 
 UNUSED = -1
+MOST_ORDER = 32
+
+
+def _check_order(order: int) -> None:
+    if order > MOST_ORDER:
+        raise InputError(f"a term has {order} sites, and the limit is {MOST_ORDER}. Split it with auxiliary spins.")
 
 
 def _padded(terms: Sequence[Sequence[int]] | np.ndarray) -> Integers:
     if not isinstance(terms, np.ndarray):
         try:
             order = max(map(len, terms), default=1)
+            _check_order(order)
             terms = [[*term] + [UNUSED] * (order - len(term)) for term in terms]
         except TypeError as error:
             raise InputError("terms must give a list of sites for each term.") from error
@@ -24,6 +31,7 @@ def _padded(terms: Sequence[Sequence[int]] | np.ndarray) -> Integers:
         return np.full((len(array), 1), UNUSED)
     if array.ndim != 2:
         raise InputError(f"terms has shape {array.shape}. Give a list of sites for each term.")
+    _check_order(array.shape[1])
     return array
 
 
@@ -60,6 +68,14 @@ class PSpinProblem:
         spins = self.checked(state)
         products = np.append(spins, 1)[self.terms].prod(axis=1)  # UNUSED picks the appended 1
         return float(self.offset + (self.fields * spins).sum() + (self.weights * products).sum())
+
+    def distinct_terms(self) -> Integers:
+        """`terms` with each site at most once a term, since a spin's square is 1, and with two columns or more."""
+        terms = np.sort(np.column_stack([self.terms, np.full((len(self.terms), 2), UNUSED)]), axis=1)
+        for column in range(terms.shape[1] - 1):
+            terms[terms[:, column] == terms[:, column + 1], column : column + 2] = UNUSED
+        order = max(2, (terms != UNUSED).sum(axis=1).max(initial=0))
+        return np.ascontiguousarray(np.sort(terms, axis=1)[:, ::-1][:, :order])
 
     def __repr__(self) -> str:
         return f"PSpinProblem({self.sites} spins, {len(self.terms)} terms)"

@@ -1,0 +1,125 @@
+"""Any problem as lists of links by site: the form in which descent, fusion and packing read it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.solvers.compiled import inlined, kernel
+from greenspin.spin import IsingProblem, PairwiseProblem, Problem
+from greenspin.spin.checks import Floats, Integers
+from greenspin.spin.pspin import UNUSED
+
+Indices = NDArray[np.int32]
+State = NDArray[np.int16]  # a spin of −1 is state 0, and a spin of +1 is state 1
+# A change smaller than this share of the numbers it was summed from is rounding, and counts as a tie.
+ROUNDING = 1e-13
+
+
+class Graph(NamedTuple):
+    """A link is one term, seen from one of its sites. Terms that are zero throughout have no links."""
+
+    first: Integers  # site i has the links first[i] to first[i + 1]
+    others: Indices  # [links, order − 1]: the term's other sites, then UNUSED
+    seats: Indices  # [links]: term × order + the site's position in the term
+    unary: Floats  # [sites, states]
+    weights: Floats  # a table for each term of a pairwise problem, else a number
+
+
+def build_graph(problem: Problem) -> Graph:
+    if isinstance(problem, PairwiseProblem):
+        unary, terms, weights = problem.unary, problem.edges, problem.tables
+        if (loops := terms[:, 0] == terms[:, 1]).any():
+            unary, terms = unary.copy(), np.where(loops[:, None], UNUSED, terms)
+            np.add.at(unary, problem.edges[loops, 0], np.diagonal(weights[loops], axis1=1, axis2=2))
+        entries = problem.width**2
+    else:
+        unary, entries = np.outer(problem.fields, (-1.0, 1.0)), 1
+        if isinstance(problem, IsingProblem):
+            terms, weights = problem.edges, problem.couplings
+            if (loops := terms[:, 0] == terms[:, 1]).any():
+                terms = np.where(loops[:, None], UNUSED, terms)
+        else:
+            terms, weights = problem.distinct_terms(), problem.weights
+    first = np.zeros(len(unary) + 2, np.int64)
+    others, seats = np.empty((terms.size, terms.shape[1] - 1), np.int32), np.empty(terms.size, np.int32)
+    links = _link(terms, weights.reshape(len(terms), entries), np.zeros(len(terms), np.bool_), first, others, seats)
+    return Graph(first[:-1], others[:links], seats[:links], unary, weights)
+
+
+@kernel
+def _link(terms: Integers, weights: Floats, counts: NDArray, first: Integers, others: Indices, seats: Indices) -> int:
+    """A counting sort of the terms by site. Returns the number of links."""
+    order = terms.shape[1]
+    for term in range(len(terms)):
+        for entry in range(weights.shape[1]):
+            if weights[term, entry] != 0:
+                counts[term] = True
+                break
+        for seat in range(order):
+            if counts[term] and terms[term, seat] != UNUSED:
+                first[terms[term, seat] + 2] += 1
+    for site in range(2, len(first)):
+        first[site] += first[site - 1]
+    for term in range(len(terms)):
+        for seat in range(order):
+            if counts[term] and terms[term, seat] != UNUSED:
+                link = first[terms[term, seat] + 1]
+                first[terms[term, seat] + 1] += 1
+                seats[link] = term * order + seat
+                for other in range(order - 1):
+                    others[link, other] = terms[term, other + (other >= seat)]
+    return first[-1]
+
+
+@inlined
+def entry(tables: Floats, seat: int, own: int, other: int) -> float:
+    """A pair's cost when the site in `seat` is in state `own`, and its neighbour in state `other`."""
+    swap = (seat & 1) * (other - own)  # arithmetic, because a branch here would be unpredictable
+    return tables[np.uint64(seat >> 1), np.uint64(own + swap), np.uint64(other - swap)]
+
+
+@inlined
+def change(graph: Graph, weights: Floats, state: State, site: int, value: int) -> tuple[float, float]:
+    """What moving `site` to another state adds to the energy, and how much of that could be rounding.
+
+    `weights` is `graph.weights`: given apart, its shape selects the branch below at compile time.
+    """
+    now = state[site]
+    total = graph.unary[site, value] - graph.unary[site, now]
+    size = abs(graph.unary[site, value]) + abs(graph.unary[site, now])
+    for link in range(np.uint64(graph.first[site]), np.uint64(graph.first[site + 1])):
+        seat = graph.seats[link]
+        if weights.ndim == 3:
+            other = state[np.uint32(graph.others[link, 0])]
+            new, old = entry(weights, seat, value, other), entry(weights, seat, now, other)
+            total += new - old
+            size += abs(new) + abs(old)
+        else:
+            order, product = graph.others.shape[1] + 1, 2 * (value - now)
+            if order == 2 and graph.others[link, 0] != UNUSED:
+                weight = weights[np.uint32(seat >> 1)]
+                product *= 2 * state[np.uint32(graph.others[link, 0])] - 1
+            else:
+                weight = weights[np.uint32(seat) // np.uint32(order)]
+                for column in range(order - 1):
+                    if graph.others[link, column] != UNUSED:
+                        product *= 2 * state[np.uint32(graph.others[link, column])] - 1
+            total += weight * product
+            size += abs(weight)
+    return total, ROUNDING * size
+
+
+def to_state(problem: Problem, graph: Graph, values: Integers | None) -> State:
+    """A problem's own values as states. A site with no value, or one that it does not have, takes its cheapest."""
+    cheapest = graph.unary.argmin(axis=1)
+    if values is None:
+        return cheapest.astype(np.int16)
+    if not isinstance(problem, PairwiseProblem):
+        return (values > 0).astype(np.int16)
+    return np.where(graph.unary[np.arange(len(values)), values] < np.inf, values, cheapest).astype(np.int16)
+
+
+def to_values(problem: Problem, state: State) -> Integers:
+    values = state.astype(np.int64)
+    return values if isinstance(problem, PairwiseProblem) else 2 * values - 1

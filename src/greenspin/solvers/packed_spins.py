@@ -1,0 +1,89 @@
+"""An Ising or p-spin problem in 16-bit numbers, laid out for the vector kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.solvers.compiled import inlined, kernel
+from greenspin.solvers.graph import Graph, Indices, State
+from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load
+from greenspin.solvers.stepping import WARM_PROGRESS, Replicas
+from greenspin.spin.checks import Floats
+
+# A site's scale is the root mean square of its neighbours' pull, ‖J_i‖. It is stored as this number.
+SCALE = 4096
+WALL = 2048  # the position that stands for a spin of +1
+# Evening out the sites' scales stops at this factor, so that very weak and very strong sites still move.
+MOST_EVENING = 3.0
+
+
+class PackedSpins(NamedTuple):
+    """Rows 0 to n − 1 of `shown` are the packed sites. Two more hold −1 and +1, for held sites and short terms."""
+
+    first: NDArray[np.uint32]
+    others: NDArray[np.uint32]  # [links, order − 1]: flat positions in `shown`
+    weights: Shorts
+    bias: Shorts
+
+    def start(self, sites: Indices, state: State | None, seed: int) -> Replicas:
+        count = len(sites)
+        shown, position, momentum = np.split(aligned(3 * count + 2), [count + 2, 2 * count + 2])
+        shown[count:] = [[-FULL], [FULL]]
+        kicks = np.random.PCG64(seed).random_raw(count * LANES // 4).view(np.int16).reshape(count, LANES)
+        np.right_shift(kicks, 7, out=momentum)
+        if state is not None:
+            spins = np.outer(2 * state[sites] - 1, WARM_PROGRESS > 0)
+            shown[:count], position[:] = spins * FULL, spins * WALL
+        return Replicas(shown, position, momentum)
+
+    def read(self, replicas: Replicas, sites: Indices, states: State) -> None:
+        """Write each replica's states into its row of `states`."""
+        states[:, sites] = replicas.shown[: len(sites)].T > 0
+
+
+def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> PackedSpins:
+    """Pack `sites`, in that order. Every other site is held at `state`."""
+    count = len(sites)
+    row_of = np.append(state + np.int32(count), count + 1).astype(np.uint32)  # UNUSED finds the last
+    row_of[sites] = np.arange(count)
+    first = np.zeros(count + 1, np.uint32)
+    first[1:] = np.cumsum(graph.first[sites + 1] - graph.first[sites])
+    others, weights = np.empty((first[-1], graph.others.shape[1]), np.uint32), np.empty(first[-1])
+    norms, fields = np.empty(count), graph.unary[sites, 1]
+    _gather(graph, sites, row_of, others, weights, norms)
+    # Goto's c0 = 0.5·√(N − 1) / ‖J‖ is 0.5 over this typical norm.
+    typical = np.sqrt(np.mean(norms**2))
+    unit = SCALE / (norms * np.clip((typical / norms) ** evenness, 1 / MOST_EVENING, MOST_EVENING))
+    shorts = np.rint(weights * np.repeat(unit, np.diff(first))).astype(np.int16)
+    return PackedSpins(first, others, shorts, np.rint(np.clip(fields * unit, -FULL, FULL)).astype(np.int16))
+
+
+@kernel
+def _gather(graph: Graph, sites: Indices, row_of: NDArray, others: NDArray, weights: Floats, norms: Floats) -> None:
+    order, at = graph.others.shape[1] + 1, np.uint64(0)
+    for index in range(len(sites)):
+        squares = 1e-300
+        for link in range(np.uint64(graph.first[sites[index]]), np.uint64(graph.first[sites[index] + 1])):
+            weights[at] = graph.weights[np.uint32(graph.seats[link]) // np.uint32(order)]
+            squares += weights[at] * weights[at]
+            for column in range(order - 1):
+                others[at, column] = row_of[graph.others[link, column]] * LANES
+            at += np.uint64(1)
+        norms[index] = np.sqrt(squares)
+
+
+@inlined
+def sum_field(packed: PackedSpins, shown: Shorts, site: int) -> Lanes:
+    """The energy's slope along one spin in each replica, given what the neighbours show."""
+    field = every(packed.bias[site])
+    if packed.others.shape[1] == 1:
+        for link in range(np.uint64(packed.first[site]), np.uint64(packed.first[site + 1])):
+            field = field + every(packed.weights[link]) * load(shown, packed.others.flat[link])
+    else:
+        for link in range(np.uint64(packed.first[site]), np.uint64(packed.first[site + 1])):
+            product = every(packed.weights[link])
+            for column in range(packed.others.shape[1]):
+                product = product * load(shown, packed.others[link, column])
+            field = field + product
+    return field

@@ -1,0 +1,188 @@
+"""The search around bifurcation and annealing: reduce the problem, run sixteen replicas, fuse them, descend."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from greenspin.solvers.compiled import clock
+from greenspin.solvers.descent import settle
+from greenspin.solvers.elimination import reduce_ising
+from greenspin.solvers.fusion import fuse
+from greenspin.solvers.graph import Graph, Indices, State, build_graph, to_state, to_values
+from greenspin.solvers.job import Job
+from greenspin.solvers.lanes import LANES, Shorts
+from greenspin.solvers.packed_spins import PackedSpins, pack_spins
+from greenspin.solvers.packed_tables import CHUNK, PackedTables, pack_tables
+from greenspin.solvers.pruning import Flags, open_states
+from greenspin.solvers.stepping import Method, Replicas
+from greenspin.solvers.tiles import Tiling, regions, tile
+from greenspin.spin import IsingProblem, Problem
+from greenspin.spin.checks import Integers
+
+# Work is counted in processor cycles a step, roughly. It depends on the problem alone, so a run repeats anywhere.
+TILE_WORK = 70_000  # about a megabyte of tables, which stays in cache for a round
+CALL_WORK = 3_000_000  # a millisecond between looks at the clock and at Ctrl-C
+REGION_TILES = 128  # bounds the memory for packed tables and replicas
+REGION_OVERLAP = 2
+MOST_ROUND_STEPS, LEAST_ROUNDS = 16, 64
+QUENCH_STEPS = 3
+FUSION_GROUPS = 4
+
+
+class _Round(NamedTuple):
+    curves: Shorts
+    steps: tuple[int, int]
+    progress: float
+    pace: float  # progress a step
+
+
+def default_steps(free_sites: int, warm: bool) -> int:
+    steps = min(max(4 * free_sites, 64), 1000)
+    return steps // 4 if warm else steps
+
+
+def search(problem: Problem, job: Job, method: Method) -> Integers:
+    if isinstance(problem, IsingProblem) and (reduction := reduce_ising(problem)):
+        start = None if job.start is None else job.start[reduction.kept]
+        return reduction.expand(_search(reduction.core, job, method, start))
+    return _search(problem, job, method, job.start)
+
+
+def _search(problem: Problem, job: Job, method: Method, start: Integers | None) -> Integers:
+    began = clock()
+    graph = build_graph(problem)
+    state = to_state(problem, graph, start)
+    try:
+        settle(graph, state)
+        left = open_states(graph, state) if graph.weights.ndim == 3 else None
+        free = graph.first[1:] > graph.first[:-1] if left is None else left.sum(axis=1) > 1
+        if len(sites := free.nonzero()[0].astype(np.int32)):
+            # The last descent and the energy take less than the first descent and the pruning did.
+            deadline = inf if job.deadline is None else job.deadline - (clock() - began) / 2
+            _search_regions(graph, left, state, sites, job, method, deadline)
+            settle(graph, state)
+    except KeyboardInterrupt:
+        job.interrupted = True
+    return to_values(problem, state)
+
+
+def _work_a_site(graph: Graph) -> float:
+    links = len(graph.seats) / len(graph.unary)
+    if graph.weights.ndim == 1:
+        return 12 + links * graph.others.shape[1]
+    chunks = -(-graph.unary.shape[1] // CHUNK)
+    return chunks * (60 + 6 * links * chunks)
+
+
+def _search_regions(
+    graph: Graph, left: Flags | None, state: State, sites: Indices, job: Job, method: Method, deadline: float
+) -> None:
+    work, waiting = _work_a_site(graph), len(sites)
+    count = round(len(sites) * work / TILE_WORK / REGION_TILES)
+    for number, region in enumerate(regions(graph, sites, count, REGION_OVERLAP)):
+        began = clock()
+        if job.interrupted or (number and began > deadline):
+            return
+        tiling = tile(graph, region, min(int(len(region) * work / TILE_WORK), 2 * REGION_TILES))
+        packed: PackedSpins | PackedTables
+        if left is None:
+            packed = pack_spins(graph, state, tiling.sites, method.evenness)
+        else:
+            packed = pack_tables(graph, left, state, tiling.sites, job)
+        symmetric = left is None and len(region) == len(sites) and _is_symmetric(graph)
+        runner = _Runner(graph, state, tiling, packed, method, job, int(len(region) * work), symmetric)
+        # Each region gets an equal share of the time that is left.
+        share = 1 if len(region) == len(sites) else 1 / max(count - number, 1)
+        runner.improve(
+            began + (deadline - began) * share, clock() - began, default_steps(waiting, job.start is not None)
+        )
+
+
+def _is_symmetric(graph: Graph) -> bool:
+    """Whether turning every spin over leaves the energy as it is."""
+    return not graph.unary.any() and bool(((graph.others >= 0).sum(axis=1) & 1).all())
+
+
+@dataclass(slots=True)
+class _Runner:
+    """Runs replicas of one packed region, and fuses what they find into `state`."""
+
+    graph: Graph
+    state: State
+    tiling: Tiling
+    packed: PackedSpins | PackedTables
+    method: Method
+    job: Job
+    work: int
+    symmetric: bool
+
+    def improve(self, deadline: float, reserve: float, usual_steps: int) -> None:
+        """`reserve` is a first guess at the time that fusion needs after the last step."""
+        job = self.job
+        if job.steps is not None or deadline == inf:
+            self._fuse(self._run(job.seed, job.steps or usual_steps, deadline - reserve))
+            return
+        # Only the clock limits the search. Threads that tiles cannot occupy run replicas of their own.
+        side_by_side = job.threads if len(self.tiling.spans) == 1 else 1
+        longest, seed = 200 * len(self.tiling.sites), job.seed
+        while True:
+            seeds, end = range(seed, seed + (side_by_side << 32), 1 << 32), deadline - reserve * side_by_side
+            found = job.share_out(lambda own, end=end: self._run(own, longest, end), seeds)  # type: ignore[misc]
+            stopped = clock()
+            for states in found:
+                self._fuse(states)
+            seed, reserve = seeds.stop % (1 << 62), (clock() - stopped) / side_by_side
+            if job.interrupted or clock() + 1.5 * reserve * side_by_side > deadline:
+                return
+
+    def _run(self, seed: int, steps: int, end: float) -> State:
+        """Each replica's final state, a row each."""
+        job, (advance, schedule, noise, _) = self.job, self.method
+        replicas: Replicas = self.packed.start(self.tiling.sites, None if job.start is None else self.state, seed)
+
+        def play(current: _Round, span: tuple[int, int]) -> None:
+            curves, numbers, progress, pace = current
+            advance(self.packed, replicas, curves, noise, seed, numbers, span, progress, pace)
+
+        try:
+            self.tiling.play(self._rounds(schedule.cold if job.start is None else schedule.warm, steps, end), play, job)
+        except KeyboardInterrupt:
+            job.interrupted = True
+        self.tiling.play([_Round(schedule.quench, (0, QUENCH_STEPS), 0.0, 0.0)], play, job)
+        states = np.empty((LANES, len(self.state)), np.int16)
+        states[:] = self.state
+        self.packed.read(replicas, self.tiling.sites, states)
+        return states
+
+    def _rounds(self, curves: Shorts, steps: int, end: float) -> Iterator[_Round]:
+        """The schedule follows the steps or the clock, whichever runs out first."""
+        tiled, began = len(self.tiling.spans) > 1, clock()
+        most = MOST_ROUND_STEPS if tiled else CALL_WORK // self.work
+        step, progress, pace = 0, 0.0, 1 / steps
+        while step < steps and not self.job.interrupted:
+            count = min(most, int(1 / pace / LEAST_ROUNDS)) if tiled or end < inf else most
+            count = 1 if end < inf and not step else min(max(count, 1), steps - step)
+            yield _Round(curves, (step, step + count), progress, pace)
+            step += count
+            self.job.steps_done += count
+            progress = step / steps
+            if end < inf:
+                if (now := clock()) >= end:
+                    return
+                progress = max(progress, (now - began) / (end - began))
+                pace = progress / step
+
+    def _fuse(self, states: State) -> None:
+        sites = self.tiling.sites
+        if self.symmetric:
+            # Of a replica and its mirror image, the nearer to the first leaves the smaller patches.
+            mirrored = np.count_nonzero(states != states[0], axis=1) > len(sites) // 2
+            states[np.ix_(mirrored, sites)] ^= 1
+        if len(self.tiling.spans) > 1:
+            groups = np.split(states, FUSION_GROUPS)
+            self.job.share_out(lambda group: fuse(self.graph, sites, group[0], group[1:]), groups)
+            states = states[:: LANES // FUSION_GROUPS].copy()
+        fuse(self.graph, sites, self.state, states)
