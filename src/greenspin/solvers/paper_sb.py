@@ -8,12 +8,15 @@ from time import perf_counter
 
 import numpy as np
 from numba import njit
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from greenspin.errors import InputError
 from greenspin.solvers.paper_problem import BITS, ZETA, FourBitProblem, PaperRun, first_site, repair
 
 ITERATIONS = 2000
-_WIDTH = 32
+_WIDTH = 64
+_TOGETHER = 16
 _ROWS = (4, 4, 4, 4, 12, 4, 4, 1, 4, 4, 4, 4, 4, 4)
 (_X, _Y, _PREVIOUS, _LEVEL, _MOVED, _SCALE, _WEIGHT, _ETA, _ECHO, _KEPT, _SENT, _SLOPE, _FAR, _FORCE, _BLOCK) = (
     _WIDTH * sum(_ROWS[:field]) for field in range(len(_ROWS) + 1)
@@ -163,6 +166,7 @@ def _iterate(
     store: np.ndarray,
     senders: np.ndarray,
     receivers: np.ndarray,
+    lag: int,
     springs: np.ndarray,
     step: np.float32,
     zeta: np.float32,
@@ -170,21 +174,36 @@ def _iterate(
     printed: bool,
     tied: bool,
 ) -> None:
-    """One iteration for each spring constant a0 - a(τ). `_SENT` is up to date before and after."""
-    blocks = store.reshape(-1, _BLOCK)
-    for index in range(len(senders)):
+    """One iteration for each spring constant a0 - a(τ).
+
+    An iteration is two passes, and a pass over a block needs the pass before it only up to `lag` blocks ahead. So
+    several iterations travel through the store together, and a large network is fetched from memory once for all.
+    """
+    blocks, count = store.reshape(-1, _BLOCK), len(senders)
+    for index in range(count):
         _send(blocks[index])
-    for spring in springs:
-        for index in range(len(senders)):
-            _gather(store, senders[index], blocks[index])
-            _slopes(blocks[index])
-        for index in range(len(senders)):
-            block = blocks[index]
-            _gather(store, receivers[index], block)
-            _variance_force(block)
-            _local_forces(block, zeta, inverse_width, printed)
-            _advance(block, spring, step, tied)
-            _send(block)
+    for first in range(0, len(springs), _TOGETHER):
+        passes = 2 * min(_TOGETHER, len(springs) - first)
+        for front in range(count + (passes - 1) * lag):
+            for behind in range(max(0, (front - count) // lag + 1), min(passes, front // lag + 1)):
+                index = front - behind * lag
+                block = blocks[index]
+                if behind % 2 == 0:
+                    _gather(store, senders[index], block)
+                    _slopes(block)
+                else:
+                    _gather(store, receivers[index], block)
+                    _variance_force(block)
+                    _local_forces(block, zeta, inverse_width, printed)
+                    _advance(block, springs[first + behind // 2], step, tied)
+                    _send(block)
+
+
+def _places(target: np.ndarray) -> np.ndarray:
+    """Each site's place in an order that keeps neighbours close together."""
+    site, port = np.nonzero(target >= 0)
+    links = sparse.csr_array((np.ones(len(site), bool), (site, target[site, port] // 4)), shape=(len(target),) * 2)
+    return np.argsort(reverse_cuthill_mckee(links))
 
 
 class Oscillators:
@@ -200,7 +219,7 @@ class Oscillators:
         printed_forces: bool = False,
         three_spin: bool = False,
     ) -> None:
-        self._sites = sites = len(problem.level)
+        sites, self._place = len(problem.level), _places(problem.target)
         self._count = -(-sites // _WIDTH)
         # One more block, all zeros, is what a port or a slot with nothing at its far end reads.
         self._store = np.zeros((self._count + 1) * _BLOCK, np.float32)
@@ -218,9 +237,11 @@ class Oscillators:
             (_ETA, np.ones((sites, 1)) if printed_forces else problem.eta[:, None]),
             (_ECHO, echo),
         ):
-            self._store[self._address(field, np.arange(sites)[:, None], np.arange(values.shape[1]))] = values
+            self._store[self._address(field, self._place[:, None], np.arange(values.shape[1]))] = values
         site, port = np.nonzero(inside)
         far_site, far_slot = np.divmod(problem.target[inside].astype(np.int64), 4)
+        site, far_site = self._place[site], self._place[far_site]
+        self._lag = int(np.abs(site // _WIDTH - far_site // _WIDTH).max(initial=1))
         self._senders = self._wire(far_site, far_slot, self._address(_SENT, site, port))
         self._receivers = self._wire(site, port, self._address(_SLOPE, far_site, far_slot))
 
@@ -234,11 +255,11 @@ class Oscillators:
         return table
 
     def _read(self, field: int) -> np.ndarray:
-        return self._store[self._address(field, np.arange(self._sites)[:, None], np.arange(4))].astype(np.float64)
+        return self._store[self._address(field, self._place[:, None], np.arange(4))].astype(np.float64)
 
     def run(self, springs: np.ndarray, step: float) -> None:
         _iterate(
-            self._store, self._senders, self._receivers, springs.astype(np.float32), np.float32(step), *self._settings
+            self._store, self._senders, self._receivers, self._lag, springs.astype(np.float32), np.float32(step), *self._settings
         )
 
     @property
@@ -282,7 +303,7 @@ def bifurcate(
     oscillators = Oscillators(
         problem, positions, zeta=zeta, epsilon=epsilon, printed_forces=printed_forces, three_spin=three_spin
     )
-    batch, records = trace_every or max(1, 500_000 // len(positions)), []
+    batch, records = trace_every or _TOGETHER * (1 + 30_000 // len(positions)), []
     for done in range(0, iterations, batch):
         reached = min(done + batch, iterations)
         oscillators.run(1 - np.arange(done, reached) / iterations, step or 1 / iterations)

@@ -12,7 +12,6 @@ from greenspin.models.balance.layout import Layout
 from greenspin.models.balance.model import BalanceModel
 
 _SPACING = 250.0  # metres between junctions, on average
-_CLOSEST = math.cos(math.radians(55))  # of the sharpest angle between two roads of a junction
 
 
 def _draw(random: np.random.Generator, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
@@ -44,24 +43,29 @@ def _planar_roads(points: np.ndarray) -> list[list[tuple[int, float]]]:
     order = order[np.hypot(east, north)[order] < 2.5 * _SPACING]
     roads: list[list[tuple[int, float]]] = [[] for _ in points]
 
-    def has_room(point: int, bearing: float) -> bool:
-        return len(roads[point]) < 4 and all(math.cos(bearing - taken) < _CLOSEST for _, taken in roads[point])
+    def has_room(point: int, bearing: float, sharpest: float) -> bool:
+        return len(roads[point]) < 4 and all(math.cos(bearing - taken) < math.cos(sharpest) for _, taken in roads[point])
 
-    for (one, other), bearing in zip(edges[order].tolist(), np.arctan2(north, east)[order].tolist(), strict=True):
-        if has_room(one, bearing) and has_room(other, bearing + math.pi):
-            roads[one].append((other, bearing))
-            roads[other].append((one, bearing + math.pi))
+    candidates = list(zip(edges[order].tolist(), np.arctan2(north, east)[order].tolist(), strict=True))
+    # Junctions that are short of roads after the first round may take sharper angles.
+    for sharpest, wanted in ((math.radians(55), 4), (math.radians(25), 3)):
+        for (one, other), bearing in candidates:
+            needed = min(len(roads[one]), len(roads[other])) < wanted
+            if needed and has_room(one, bearing, sharpest) and has_room(other, bearing + math.pi, sharpest):
+                roads[one].append((other, bearing))
+                roads[other].append((one, bearing + math.pi))
     return roads
 
 
 def planar_layout(junctions: int, seed: int = 1) -> Layout:
-    """A random road map without crossings. A junction left with under three roads gets roads that leave the map."""
+    """A random road map without crossings. On its border, a junction with under four roads gets one that leaves the map."""
     if junctions < 4:
         raise InputError(f"a planar network of {junctions} junctions is too small. Give at least 4.")
     random, side = np.random.default_rng(seed), math.ceil(math.sqrt(junctions))
     # One point in each cell keeps junctions apart, and numbers neighbours close together.
     cells = np.stack(np.divmod(np.arange(junctions), side)[::-1], axis=1)
     points = _SPACING * (cells + random.uniform(0.1, 0.9, cells.shape))
+    on_border = ((cells == 0) | (cells == cells.max(axis=0))).any(axis=1)
     roads = _planar_roads(points)
     bearings = np.full((junctions, 4), np.nan)
     # The road 4 * junction + column comes in; the same number plus 4 * junctions goes out.
@@ -69,8 +73,8 @@ def planar_layout(junctions: int, seed: int = 1) -> Layout:
     for junction, legs in enumerate(roads):
         for column, (other, _) in enumerate(legs):
             onward[4 * (junctions + junction) + column] = 4 * other + [end for end, _ in roads[other]].index(junction)
-        angles = [bearing for _, bearing in legs] or [0.0]
-        while len(angles) < 3:
+        angles = [bearing for _, bearing in legs]
+        if on_border[junction] and 0 < len(angles) < 4:
             around = np.sort(np.mod(angles, 2 * np.pi))
             gaps = np.diff(around, append=around[0] + 2 * np.pi)
             angles.append(around[gaps.argmax()] + gaps.max() / 2)
