@@ -12,9 +12,9 @@ from greenspin.solvers.paper_sb import Oscillators, bifurcate
 
 @pytest.fixture(scope="module")
 def model():
-    """Over one block of sites, with T-junctions, lanes, and η by signal."""
+    """With T-junctions, lanes, and η by signal."""
     random = np.random.default_rng(1)
-    return planar(70, eta=random.uniform(0, 200, 70)).replace(lanes=random.integers(1, 4, (70, 4)))
+    return planar(40, eta=random.uniform(0, 200, 40)).replace(lanes=random.integers(1, 4, (40, 4)))
 
 
 def gradient(function, spins):
@@ -34,13 +34,20 @@ def forces(problem, spins, **options):
 
 @pytest.mark.parametrize(("zeta", "epsilon"), [(0, 1), (1e-4, 1), (1e-2, 0.3), (1e-4, 0.05)])
 def test_forces_match_numerical_gradients(model, zeta, epsilon):
-    problem, spins = model.four_bit, np.random.default_rng(2).uniform(-0.99, 0.99, (70, 4))
+    problem, spins = model.four_bit, np.random.default_rng(2).uniform(-0.99, 0.99, (40, 4))
     expected = -gradient(lambda x: sum(problem.smooth_terms(x, zeta, epsilon)), spins)
     np.testing.assert_allclose(forces(problem, spins, zeta=zeta, epsilon=epsilon), expected, rtol=1e-3, atol=0.01)
 
 
+def test_forces_are_right_across_the_blocks_of_a_large_network():
+    problem, random = planar(3000).four_bit, np.random.default_rng(7)
+    spins, direction = random.uniform(-0.99, 0.99, (2, 3000, 4))
+    ahead, behind = (sum(problem.smooth_terms(spins + nudge * direction)) for nudge in (1e-5, -1e-5))
+    assert (forces(problem, spins) * direction).sum() == pytest.approx((behind - ahead) / 2e-5, abs=0.1)
+
+
 def test_three_spin_forces_match_numerical_gradients(model):
-    problem, free = model.four_bit, np.random.default_rng(3).uniform(-0.99, 0.99, (70, 3))
+    problem, free = model.four_bit, np.random.default_rng(3).uniform(-0.99, 0.99, (40, 3))
     expected = -gradient(lambda x: sum(problem.smooth_terms(x[:, [0, 1, 0, 2]], zeta=0)), free)
     found = forces(problem, free[:, [0, 1, 0, 2]], zeta=0, three_spin=True)
     np.testing.assert_allclose(found, expected[:, [0, 1, 0, 2]], rtol=1e-3, atol=0.01)
@@ -60,7 +67,7 @@ def test_the_printed_forces_follow_the_printed_formulas():
     np.testing.assert_allclose(forces(problem, spins, printed_forces=True), -expected, rtol=1e-3, atol=0.01)
 
 
-@pytest.mark.parametrize("sites", [70, 1500])
+@pytest.mark.parametrize("sites", [40, 3000])
 def test_momentum_moves_first_and_the_walls_are_inelastic(sites):
     problem, x = planar(sites).four_bit, np.random.default_rng(5).uniform(-0.9, 0.9, (sites, 4))
     oscillators, y, springs = Oscillators(problem, x), np.zeros((sites, 4)), np.linspace(50, 0, 20)
@@ -75,7 +82,7 @@ def test_momentum_moves_first_and_the_walls_are_inelastic(sites):
 
 
 def test_the_smooth_switching_cost_tends_to_the_exact_one(model):
-    codes = np.random.default_rng(6).integers(16, size=70)
+    codes = np.random.default_rng(6).integers(16, size=40)
     smooth = model.four_bit.smooth_terms(2.0 * BITS[codes] - 1, epsilon=0.1)
     assert smooth == pytest.approx(model.four_bit.terms(codes))
 
@@ -90,9 +97,9 @@ def test_forbidden_codes_are_counted_and_three_spins_have_none(model):
 
 def test_repair_takes_the_best_usable_code(model):
     state = solve_balance(model, "paper-sb").state
-    for site in range(0, 70, 3):
-        broken = np.where(np.arange(70) == site, 0b0001, state)
-        tried = [np.where(np.arange(70) == site, code, state) for code in np.flatnonzero(model.usable()[site])]
+    for site in range(0, 40, 3):
+        broken = np.where(np.arange(40) == site, 0b0001, state)
+        tried = [np.where(np.arange(40) == site, code, state) for code in np.flatnonzero(model.usable()[site])]
         assert model.energy(repair(model.four_bit, broken)) == pytest.approx(min(map(model.energy, tried)))
 
 
@@ -126,7 +133,7 @@ def test_every_solver_returns_usable_codes_and_their_energy(solver):
 @pytest.mark.parametrize("solver", ["paper-sb", "paper-sa"])
 def test_a_deadline_cuts_the_schedule_short(model, solver):
     solution = solve_balance(model, solver, steps=10**10, seconds=0.05)
-    assert model.usable()[np.arange(70), solution.state].all()
+    assert model.usable()[np.arange(40), solution.state].all()
 
 
 @pytest.mark.parametrize(

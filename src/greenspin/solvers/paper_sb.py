@@ -15,7 +15,7 @@ from greenspin.errors import InputError
 from greenspin.solvers.paper_problem import BITS, ZETA, FourBitProblem, PaperRun, first_site, repair
 
 ITERATIONS = 2000
-_WIDTH = 64
+_WIDTH = 256
 _TOGETHER = 16
 _ROWS = (4, 4, 4, 4, 12, 4, 4, 1, 4, 4, 4, 4, 4, 4)
 (_X, _Y, _PREVIOUS, _LEVEL, _MOVED, _SCALE, _WEIGHT, _ETA, _ECHO, _KEPT, _SENT, _SLOPE, _FAR, _FORCE, _BLOCK) = (
