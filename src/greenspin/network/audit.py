@@ -7,7 +7,7 @@ from itertools import takewhile
 from greenspin.network.clearance import MIN_YELLOW, crossing_time, yellow_time
 from greenspin.network.findings import Finding, Severity
 from greenspin.network.model import Movement, Network, Signal
-from greenspin.network.programme import GREEN, YELLOW, Phase
+from greenspin.network.programme import GREEN, YELLOW, Phase, Programme
 
 CYCLES = (30.0, 180.0)  # s
 SPEEDS = (1.3, 45.0)  # m/s: walking pace, and about 160 km/h
@@ -51,10 +51,18 @@ def _road_findings(network: Network, names: Mapping[str, str]) -> Iterator[Findi
             yield Finding("tiny-road", "warning" if signal else "note", source, message, signal)
 
 
+def _reachable_phases(programme: Programme) -> list[Phase]:
+    """A NEMA phase that stands in both rings runs alone, whatever else is on its side of the barrier."""
+    if programme.kind != "NEMA":
+        return programme.shown()
+    alone = {phase.name for one, two in programme.barrier_sides() for phase in one if phase in two}
+    return [phase for phase in programme.shown() if "+" not in phase.name or not alone >= set(phase.name.split("+"))]
+
+
 class _SignalCheck:
     def __init__(self, network: Network, signal: Signal) -> None:
         self.network, self.signal = network, signal
-        self.phases = signal.programme.shown()
+        self.phases = _reachable_phases(signal.programme)
         self.first: dict[int, Movement] = {n: network.movements[link[0]] for n, link in enumerate(signal.links) if link}
         self.vehicle_links = [n for n, movement in self.first.items() if network.carries_vehicles(movement)]
 
@@ -123,9 +131,8 @@ class _SignalCheck:
                             short[link] = time
                         if was == "g" and self._trapped(link, phase.state, after):
                             trapped.add(link)
-                    elif was not in GREEN and now in GREEN:
-                        if (time := self._lasting(following, link, GREEN)) < SHORTEST_GREEN:
-                            brief[link] = time
+                    elif was not in GREEN and 0 < (time := self._lasting(following, link, GREEN)) < SHORTEST_GREEN:
+                        brief[link] = time
         if missing:
             yield "missing-yellow", "error", f"Green turns to red with no yellow for {self.describe(missing)}."
         yield from self._short_yellows(short)
@@ -175,11 +182,10 @@ class _SignalCheck:
         times = [float("inf")]
         for number, phase in enumerate(self.phases):
             if phase.state[link] in GREEN and self.phases[number - 1].state[link] not in GREEN:
-                held = [foe for foe in foes if phase.state[foe] not in GREEN]
                 cycle = self._from(number)
-                clear = list(takewhile(lambda p, held=held: all(p.state[foe] != "G" for foe in held), cycle))  # type: ignore[misc]
-                if len(clear) < len(cycle):
-                    times.append(sum(max(p.duration, p.maximum or 0) for p in clear))
+                released = [any(phase.state[foe] not in GREEN and p.state[foe] == "G" for foe in foes) for p in cycle]
+                if any(released):
+                    times.append(sum(max(p.duration, p.maximum or 0) for p in cycle[: released.index(True)]))
         return min(times)
 
     def cycle(self) -> Iterator[Fault]:

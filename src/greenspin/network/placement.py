@@ -1,0 +1,177 @@
+"""Which junctions have signals, and which of them share a controller."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from greenspin.network.streets import Arm, SignalNode, StreetGraph, StreetMap, class_rank
+
+STOP_LINE_REACH = 50.0  # m from a signal node to the junction ahead
+EXIT_REACH = 35.0  # m from a junction to the crossings on its exits
+MEDIAN_WIDTH = 40.0  # m between two signalled nodes of one crossing
+TOUCHING = 18.0  # m; any junction this near leaves no room for a queue between
+WIDEST_GROUP = 65.0  # m
+_AT_THE_JUNCTION = 20.0  # m; a crossing further out than this is taken to stand alone
+_BESIDE_THE_SIGNAL = 12.0  # m
+SIGNAL_RULE = (
+    "three or more arms are tertiary roads or better, one is secondary or better, two of them cross, "
+    "and none is a motorway or a roundabout"
+)
+FALLBACK_RULE = "as many roads meet as anywhere on the map, up to four"
+
+
+@dataclass
+class Group:
+    """The nodes that become one signalled junction, and the signal nodes that it accounts for."""
+
+    junctions: set[int]
+    between: set[int] = field(default_factory=set)
+    signals: list[SignalNode] = field(default_factory=list)
+
+    @property
+    def id(self) -> str:
+        return str(min(self.junctions))
+
+
+@dataclass
+class Placement:
+    """Every signal node is in a group or in one of the other lists, where it stands with a reason."""
+
+    groups: list[Group] = field(default_factory=list)
+    pedestrian: list[tuple[SignalNode, str]] = field(default_factory=list)
+    dropped: list[tuple[SignalNode, str]] = field(default_factory=list)
+    off_road: list[SignalNode] = field(default_factory=list)
+
+
+def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
+    placement = Placement(off_road=[signal for signal in streets.signals if signal.node not in graph.arms])
+    on_road = [signal for signal in streets.signals if signal.node in graph.arms]
+    # Each signal node speaks for the junction ahead of it. One that may be a mere crossing needs a seconder.
+    votes: dict[int, list[tuple[SignalNode, int, bool]]] = defaultdict(list)
+    for signal in on_road:
+        ahead = _nearby(graph, signal.node, STOP_LINE_REACH, signal.facing, with_traffic=True)
+        for distance, node, before in ahead:
+            if graph.has_conflicts(node):
+                crossing = "crossing" in _neighbours(streets, graph, signal, _BESIDE_THE_SIGNAL)
+                doubtful = distance > 0 and (signal.for_pedestrians or (crossing and distance > _AT_THE_JUNCTION))
+                votes[node].append((signal, before, doubtful))
+                break
+    for group in group_junctions(graph, votes):
+        cast = [vote for node in sorted(group.junctions) for vote in votes.get(node, ())]
+        if not all(doubtful for _, _, doubtful in cast) or len({before for _, before, _ in cast}) > 1:
+            group.signals = [signal for signal, _, _ in cast]
+            placement.groups.append(group)
+    group_at = {node: group for group in placement.groups for node in group.junctions | group.between}
+    placed = {signal for group in placement.groups for signal in group.signals}
+    for signal in (signal for signal in on_road if signal not in placed):
+        if near := next((group_at[n] for _, n, _ in _nearby(graph, signal.node, EXIT_REACH) if n in group_at), None):
+            near.signals.append(signal)
+        else:
+            _explain_alone(streets, graph, signal, placement)
+    return placement
+
+
+def _explain_alone(streets: StreetMap, graph: StreetGraph, signal: SignalNode, placement: Placement) -> None:
+    around = _neighbours(streets, graph, signal, EXIT_REACH)
+    if signal.for_pedestrians or "crossing" in around:
+        placement.pedestrian.append((signal, "A pedestrian crossing is mapped there"))
+    elif "rail" in around:
+        placement.dropped.append((signal, "It guards a tram or railway line, not a junction of roads"))
+    elif "side-road" in around:
+        placement.dropped.append((signal, "It stands at a road that is not kept, such as a driveway"))
+    else:
+        placement.pedestrian.append((signal, ""))
+
+
+def _neighbours(streets: StreetMap, graph: StreetGraph, signal: SignalNode, reach: float) -> set[str | None]:
+    return {streets.neighbours.get(node) for _, node, _ in _nearby(graph, signal.node, reach)}
+
+
+def _nearby(
+    graph: StreetGraph, start: int, reach: float, facing: int = 0, *, with_traffic: bool = False
+) -> Iterator[tuple[float, int, int]]:
+    """Nodes within `reach` along the streets, nearest first: the distance, the node and the node before it."""
+    queue, seen = [(0.0, start, start)], set()
+    while queue:
+        distance, node, before = heapq.heappop(queue)
+        if node in seen:
+            continue
+        seen.add(node)
+        yield distance, node, before
+        for arm in graph.arms[node]:
+            faces_away = node == start and facing and not arm.street.oneway and arm.forward != (facing > 0)
+            if distance + arm.length <= reach and (arm.leaves or not with_traffic) and not faces_away:
+                heapq.heappush(queue, (distance + arm.length, arm.to, node))
+
+
+def group_junctions(graph: StreetGraph, signalled: Collection[int]) -> list[Group]:
+    """Join signalled junctions with their close neighbours, shortest link first, while the group stays compact."""
+    groups = {node: Group({node}) for node in signalled}
+    queue = [(length, node, steps[-1].to) for node in signalled for length, steps in _joinable(graph, node, signalled)]
+    heapq.heapify(queue)
+    while queue:
+        _, node, other = heapq.heappop(queue)
+        group, added = groups[node], groups.get(other, Group({other}))
+        spread = max(graph.distance(a, b) for a in group.junctions for b in added.junctions)
+        if group is added or spread > WIDEST_GROUP:
+            continue
+        if other not in groups:
+            for length, steps in _joinable(graph, other, signalled):
+                heapq.heappush(queue, (length, other, steps[-1].to))
+        group.junctions |= added.junctions
+        groups.update(dict.fromkeys(added.junctions, group))
+    distinct = sorted({group.id: group for group in groups.values()}.values(), key=lambda group: min(group.junctions))
+    for group in distinct:
+        inner = (steps for node in group.junctions for _, steps in graph.links(node, 1.5 * WIDEST_GROUP))
+        group.between = {arm.to for steps in inner if steps[-1].to in group.junctions for arm in steps[:-1]}
+    return distinct
+
+
+def _joinable(graph: StreetGraph, node: int, signalled: Collection[int]) -> Iterator[tuple[float, list[Arm]]]:
+    for length, steps in graph.links(node, MEDIAN_WIDTH):
+        other = steps[-1].to
+        one_crossing = other in signalled or _across_a_median(graph, node, steps)
+        if length <= TOUCHING or (one_crossing and not steps[0].street.roundabout):
+            yield length, steps
+
+
+def _across_a_median(graph: StreetGraph, node: int, steps: list[Arm]) -> bool:
+    """Whether the two ends of `steps` lie on carriageways of one road that run opposite ways."""
+
+    def carriageways(at: int) -> list[tuple[Arm, float]]:
+        return [(arm, graph.bearing(at, arm)) for arm in graph.arms[at] if arm.street.oneway and arm.leaves]
+
+    across = graph.bearing(node, steps[0])
+    return any(
+        (a.street.name, a.street.road_class) == (b.street.name, b.street.road_class)
+        and math.cos(here - there) < -0.8
+        and abs(math.cos(here - across)) < 0.8
+        for a, here in carriageways(node)
+        for b, there in carriageways(steps[-1].to)
+    )
+
+
+def junctions_by_rule(graph: StreetGraph) -> tuple[list[int], str]:
+    """Where a map that marks no signals gets them, and the rule that was used."""
+    possible = [
+        node
+        for node, arms in graph.arms.items()
+        if graph.has_conflicts(node) and not any(a.street.roundabout or a.street.road_class == "motorway" for a in arms)
+    ]
+
+    def main_roads_cross(node: int) -> bool:
+        main = [arm for arm in graph.arms[node] if arm.street.rank <= class_rank("tertiary")]
+        bearings = [graph.bearing(node, arm) for arm in main if arm.enters]
+        crossing = any(abs(math.cos(a - b)) < 0.7 for a, b in combinations(bearings, 2))
+        return crossing and len(main) > 2 and min(arm.street.rank for arm in main) <= class_rank("secondary")
+
+    def arms_of(least: int) -> Callable[[int], bool]:
+        return lambda node: len(graph.arms[node]) >= least
+
+    for test, rule in ((main_roads_cross, SIGNAL_RULE), (arms_of(4), FALLBACK_RULE), (arms_of(3), FALLBACK_RULE)):
+        if chosen := list(filter(test, possible)):
+            return chosen, rule
+    return [], SIGNAL_RULE
