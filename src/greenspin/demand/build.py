@@ -1,0 +1,81 @@
+"""A scenario with new demand."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from greenspin.demand import simulated
+from greenspin.demand.from_counts import from_counts
+from greenspin.demand.graph import RoadGraph
+from greenspin.demand.result import Demand, Request
+from greenspin.demand.synthetic import random_journeys
+from greenspin.errors import InputError
+from greenspin.files import write_json
+from greenspin.formats import clock, counts, sumo_routes
+from greenspin.formats import scenario as scenario_format
+from greenspin.formats.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.formats.scenario_copy import copy_without_routes
+
+ROUTES_NAME = "demand.rou.xml"
+FIT_NAME = "fit.json"
+
+
+def make_demand(scenario: Scenario, request: Request) -> Demand:
+    """The journeys that `request` asks for on the scenario's network. Nothing is written or simulated."""
+    if sum(source is not None for source in (request.counts, request.gps, request.od, request.random)) != 1:
+        raise InputError("Give one source of demand: --counts PATH, --gps PATH, --od PATH or --random VEH_PER_HOUR.")
+    if not 0 <= request.seed < 2**31:
+        raise InputError(f"--seed {request.seed}: give a whole number from 0 to {2**31 - 1}.")
+    own = (scenario.begin, scenario.end or scenario.begin + DEFAULT_PERIOD)
+    begin, end = clock.period(request.period) if request.period else own
+    graph = RoadGraph.of(scenario.read_network())
+    if request.counts:
+        demand = from_counts(graph, counts.read(request.counts, request.approaches), request, scenario.begin)
+    elif request.gps:
+        from greenspin.demand.from_traces import from_traces  # Only traces need numba.
+
+        demand = from_traces(graph, request.gps, request)
+    elif request.od:
+        from greenspin.demand.from_trip_table import from_trip_table
+
+        demand = from_trip_table(graph, scenario, request.od, request, (begin, end))
+    else:
+        if not request.random:
+            raise InputError("--random 0 makes no traffic. Give the vehicles an hour, such as --random 1000.")
+        journeys = random_journeys(graph.network, request.random, 0, begin, end, request.seed)
+        demand = Demand(journeys, begin, end, "The traffic is random, not measured.", {"source": "random"})
+    if request.pedestrians:
+        walks = random_journeys(graph.network, 0, request.pedestrians, demand.begin, demand.end, request.seed)
+        demand.journeys += walks
+        demand.caveat += " The pedestrians are random." * bool(walks)
+        demand.warnings += ["The network has no joined sidewalks, so nobody walks."] * (not walks)
+    return demand
+
+
+def add_demand(scenario: Scenario, request: Request, folder: Path) -> tuple[Scenario, Demand]:
+    """Write into `folder` the whole scenario with its traffic replaced, and fit.json. Its files may be there already."""
+    demand = make_demand(scenario, request)
+    folder = folder.absolute()
+    sumo_routes.write(folder / ROUTES_NAME, demand.journeys)
+    earlier = scenario.notes.get("demand_caveat")
+    caveats = [text for text in scenario.notes.get("caveats", ()) if text != earlier] + [demand.caveat]
+    notes = {**scenario.notes, "name": scenario.name, "caveats": caveats, "demand_caveat": demand.caveat}
+    copy = copy_without_routes(scenario, folder)
+    made = replace(
+        copy,
+        routes=(folder / ROUTES_NAME,),
+        begin=demand.begin,
+        end=demand.end,
+        notes=notes,
+        config=folder / CONFIG_NAME,
+    )
+    scenario_format.write(folder / CONFIG_NAME, made)
+    write_json((folder / CONFIG_NAME).with_suffix(".json"), notes)
+    for name, write in demand.files.items():
+        write(folder / name)
+    if demand.judge and request.simulate:
+        demand.judge(demand, simulated.drive(made, request.seed))
+    vehicles = sum(journey.kind != "walk" for journey in demand.journeys)
+    head = {"vehicles": vehicles, "begin": demand.begin, "end": demand.end, "seed": request.seed}
+    demand.fit = head | demand.fit | {"warnings": demand.warnings}
+    write_json(folder / FIT_NAME, demand.fit)
+    return made, demand

@@ -1,0 +1,144 @@
+"""What the words in a count's headings and cells mean.
+
+A direction is always that of travel: traffic on the north leg is southbound, SB.
+"""
+
+import re
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+BEARINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
+TURN_ANGLES = {"U": 180, "L2": -135, "L": -90, "T": 0, "R": 90, "R2": 135}
+"""Clockwise from straight on. L2 and R2 are the sharper of two turns to one side."""
+
+_BY_BEARING = {bearing: direction for direction, bearing in BEARINGS.items()}
+_COMPASS = {
+    word: _BY_BEARING[45 * n]
+    for n, name in enumerate(("north", "north east", "east", "south east", "south", "south west", "west", "north west"))
+    for word in (name.replace(" ", ""), "".join(part[0] for part in name.split()))
+}
+
+
+def _words(**meanings: str) -> dict[str, str]:
+    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
+
+
+_TURNS = _words(
+    L="l lt left lefts",
+    T="t th thru through straight ahead",
+    R="r rt right rights",
+    U="u ut uturn uturns",
+    L2="l2 hardleft sharpleft",
+    R2="r2 hardright sharpright",
+)
+_CLASSES = _words(
+    car="car cars auto autos light lights passenger pv lv lgv van vans taxi taxis motorcycle motorcycles mc",
+    truck="truck trucks heavy heavies hv hgv ogv ogv1 ogv2 lorry lorries medium mediums articulated semi semis",
+    bus="bus buses busses psv coach coaches",
+)
+_OTHER = _words(
+    pedestrians="ped peds pedestrian pedestrians crosswalk xwalk",
+    bicycles="bike bikes bicycle bicycles cyclist cyclists pcl",
+    unassigned="unassigned unknown unclassified",
+    derived="percent pct phf factor pcu pcus speed occupancy rolling",
+)
+_SENSES = _words(origin="leg arm from appr approach app", travel="bound travel heading towards toward")
+_TOTALS = ("total", "totals", "sum", "all", "subtotal")
+_VOLUMES = ("volume", "volumes", "vol", "count", "counts", "vehicles", "veh", "flow", "vph", "value")
+_FILLERS = ("turn", "turns", "of", "the", "single", "unit", "goods", "int", "movement", "h", "hr", "on", "road", "to")
+_CODE = re.compile(r"(nb|sb|eb|wb|[ns][ew]b?|[nsew])(l2|r2|lt|rt|th|ut|[ltru])?")
+
+
+@dataclass(frozen=True)
+class Label:
+    """`compass` is a point named without saying whether traffic comes from there or goes there; `sense` says which.
+
+    `other` marks what is no motor traffic on a known approach. `foreign` marks words that mean nothing here.
+    """
+
+    direction: str = ""
+    compass: str = ""
+    sense: str = ""
+    turn: str = ""
+    kind: str = ""
+    class_name: str = ""
+    other: str = ""
+    total: bool = False
+    volume: bool = False
+    foreign: bool = False
+
+    def __or__(self, fallback: "Label") -> "Label":
+        return Label(*(getattr(self, field.name) or getattr(fallback, field.name) for field in fields(self)))
+
+    @property
+    def has_approach(self) -> bool:
+        return bool(self.direction or self.compass)
+
+    def travel(self, default_sense: str = "") -> str | None:
+        """The direction of travel; empty if none is named, and None if it could be either of two."""
+        sense = self.sense or default_sense
+        if self.direction or not self.compass:
+            return self.direction
+        return {"travel": self.compass, "origin": opposite(self.compass)}.get(sense)
+
+
+def opposite(direction: str) -> str:
+    return _BY_BEARING[(BEARINGS[direction] + 180) % 360]
+
+
+def between_legs(origin: str, destination: str) -> Label:
+    """The movement from one leg to another."""
+    angle = (BEARINGS[destination] - BEARINGS[origin]) % 360 - 180
+    turn = "U" if origin == destination else "T" if angle == 0 else "LR"[angle > 0] + "2" * (abs(angle) > 90)
+    return Label(direction=opposite(origin), turn=turn)
+
+
+@lru_cache(maxsize=4096)
+def label(text: str) -> Label:
+    """The meaning of a heading or cell such as `NBL`, `n_appr_cars_r`, `From North` or `U-Turn`."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:120]).lower().replace("%", " percent ")
+    text = re.sub(r"\b(north|south|u|hard|sharp)[\s_-]+(?=east|west|turn|left|right)", r"\1", text)
+    text = re.sub(r"\b([nsew])/b\b", r"\1b", text).replace("bound", " bound")
+    if (legs := re.fullmatch(r"(?:from )?(\w+?)[ _]*(?:to|->|>|→)[ _]*(\w+)", text)) and {*legs.groups()} <= {
+        *_COMPASS
+    }:
+        return between_legs(_COMPASS[legs[1]], _COMPASS[legs[2]])
+    words, found = re.findall(r"[^\W_]+", text), Label()
+    for word in words:
+        found |= _meaning(word)
+    if found.kind:
+        found |= Label(class_name=" ".join(word for word in words if word in _CLASSES or word == "goods"))
+    if "bound" in words:
+        # In "N Main St Southbound" the point before "bound" is the one that counts.
+        return Label(direction=_COMPASS.get(words[words.index("bound") - 1], ""), sense="travel") | found
+    # The North of North Street is no direction.
+    if found.foreign and not found.sense:
+        return Label(
+            found.direction,
+            "",
+            "",
+            found.turn,
+            found.kind,
+            found.class_name,
+            found.other,
+            found.total,
+            found.volume,
+            True,
+        )
+    return found
+
+
+def _meaning(word: str) -> Label:
+    for field, table in (
+        ("compass", _COMPASS),
+        ("turn", _TURNS),
+        ("kind", _CLASSES),
+        ("other", _OTHER),
+        ("sense", _SENSES),
+    ):
+        if word in table:
+            return Label(**{field: table[word]})  # type: ignore[arg-type]
+    if code := _CODE.fullmatch(word):
+        point, turn = _COMPASS[code[1].removesuffix("b")], _TURNS.get(code[2], "")
+        return Label(compass=point, turn=turn) if len(code[1]) == 1 else Label(direction=point, turn=turn)
+    return Label(total=word in _TOTALS, volume=word in _VOLUMES, foreign=word not in (*_TOTALS, *_VOLUMES, *_FILLERS))

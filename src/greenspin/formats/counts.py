@@ -1,0 +1,325 @@
+"""Turning and link counts, as counting firms and cities save them."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from greenspin.errors import InputError
+from greenspin.formats import clock
+from greenspin.formats.count_labels import Label, between_legs, label, opposite
+from greenspin.formats.count_layout import Block, find_blocks
+from greenspin.formats.count_sites import Counts, Interval, Site, Stream
+from greenspin.formats.sheets import Row
+from greenspin.formats.tables import Sheet, key, plain_id, read_sheets
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet")
+MAX_PER_HOUR = 50_000
+_BLANKS = ("", "-", "–", "—", "*")
+_SUMMARY = re.compile(r"total|sum\b|peak|phf|%|average|factor", re.IGNORECASE)
+
+
+class _When(NamedTuple):
+    day: str
+    start: float | None
+    end: float | None
+
+
+@dataclass
+class _Tally:
+    """A site's numbers as written: by time, stream and class, each with its kind of vehicle and its place."""
+
+    site: Site
+    cells: dict[_When, dict[tuple[Stream, str], tuple[str, float, str]]] = field(default_factory=dict)
+    places: dict[_When, str] = field(default_factory=dict)
+    filled: set[_When] = field(default_factory=set)
+
+
+def count_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found = (
+        file for file in path.iterdir() if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~$"))
+    )
+    if not (files := sorted(found)):
+        raise InputError(f"{path}: this folder holds no CSV, XLS or XLSX file. Name the one that holds the counts.")
+    return files
+
+
+def read(path: Path, approaches: str = "") -> Counts:
+    """The counts of a file or folder. `approaches` (travel or origin) settles what a bare `North` means."""
+    if approaches not in ("", "travel", "origin"):
+        raise InputError(f"--approaches {approaches!r}: write travel (North is northbound) or origin (the north leg).")
+    reader, hourly = _Reader(approaches), []
+    for file in count_files(path):
+        sheets = read_sheets(file)
+        if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
+            from greenspin.formats import count_utdf
+
+            hourly += count_utdf.sites(file)
+        else:
+            reader.add_file(sheets)
+    sites = hourly + [site for tally in reader.tallies.values() if (site := reader.finish(tally)).volumes]
+    if not sites:
+        raise InputError(f"{reader.notes[0] if reader.notes else f'{path}: no row holds a count.'} Fill in the counts.")
+    return Counts(sites, reader.notes)
+
+
+class _Reader:
+    def __init__(self, approaches: str) -> None:
+        self.approaches = approaches
+        self.tallies: dict[str, _Tally] = {}
+        self.notes: list[str] = []
+        self.left_out: Counter[str] = Counter()
+
+    def add_file(self, sheets: list[Sheet]) -> None:
+        path = sheets[0].path
+        blocks = [block for sheet in sheets for block in find_blocks(sheet)]
+        # Beside counts by time, a table without times is their summary.
+        blocks = [block for block in blocks if block.timed] or blocks
+        if not blocks:
+            raise InputError(
+                f"{path}: no table of counts was found. Head the columns like `time, NBL, NBT, NBR` "
+                "or like `site, time, direction, turn, count`."
+            )
+        self.left_out.clear()
+        for block in blocks:
+            self._add_block(block)
+        if parts := [f"{count:,.0f} {what}" for what, count in self.left_out.items() if count and what != "derived"]:
+            self.notes.append(f"{path}: left out {', '.join(parts)}.")
+
+    def _add_block(self, block: Block) -> None:
+        names = [block.header.cell(n) for n in block.unread if any(row.cell(n).isdigit() for row in block.rows[:50])]
+        if names := [name for name in names if not re.search(r"(^|[\W_])(id|type|code|px)$", name, re.IGNORECASE)]:
+            self.notes.append(f"{block.sheet.place(block.header.line)}: not read as counts: {', '.join(names[:12])}.")
+        latest: dict[tuple[str, str], float] = {}
+        carried: dict[str, str] = {}
+        for row in block.rows:
+            cells = {role: row.cell(column) for role, column in block.roles.items()}
+            if _is_summary(block, row, cells):
+                continue
+            # A merged cell, or one left blank to mean "as above", holds its text in the first row only.
+            carried |= {role: cells[role] for role in ("site", "date", "direction", "leg") if cells.get(role)}
+            cells |= carried
+            when, tally = _when(block, row, cells), self._tally(block, row, cells)
+            _refuse_twelve_hour_clock(block, row, cells, when, tally, latest)
+            self._add_row(block, row, cells, when, tally)
+
+    def _tally(self, block: Block, row: Row, cells: dict[str, str]) -> _Tally:
+        stated = block.title | {role: (text, row.line) for role, text in cells.items() if text}
+        position, line = None, stated.get("site", ("", row.line))[1]
+        if "latitude" in stated and "longitude" in stated:
+            lon, lat = (block.sheet.number(*stated[role], role) for role in ("longitude", "latitude"))
+            position, line = (lon, lat), stated["latitude"][1]
+            if abs(lat) > 90 or abs(lon) > 180:
+                cure = "Swap the two" if abs(lon) <= 90 and abs(lat) <= 180 else "Write them in degrees"
+                raise InputError(f"{block.sheet.place(line)}: latitude {lat:g}, longitude {lon:g} is no place. {cure}.")
+        path = block.sheet.path
+        unnamed = f"{position[1]:.5f} {position[0]:.5f}" if position and "latitude" in cells else path.stem
+        name = " ".join(plain_id(stated["site"][0]).split()) if "site" in stated else unnamed
+        identity = key(name) or name
+        if identity not in self.tallies:
+            self.tallies[identity] = _Tally(Site(name, path.name, block.sheet.place(line), position))
+        return self.tallies[identity]
+
+    def _add_row(self, block: Block, row: Row, cells: dict[str, str], when: _When, tally: _Tally) -> None:
+        described, roads = _row_label(block, row, cells)
+        found = tally.cells.setdefault(when, {})
+        tally.places.setdefault(when, block.sheet.place(row.line))
+        for column, own in block.values.items():
+            meaning, text, heading = own | described, row.cell(column), block.header.cell(column)
+            if meaning.other == "derived":
+                continue
+            place = block.sheet.place(row.line, heading)
+            count = 0.0 if text in _BLANKS else block.sheet.number(text, row.line, heading, whole=True)
+            if count < 0:
+                raise InputError(f"{place}: the count is {text}, and a count cannot be negative. Correct or empty it.")
+            if text not in _BLANKS:
+                tally.filled.add(when)
+            if meaning.other:
+                self.left_out[meaning.other] += count
+                continue
+            stream = (
+                Stream(roads=roads)
+                if roads
+                else self._stream(
+                    meaning, block.sheet.place(block.header.line if own.turn or own.compass else row.line, heading)
+                )
+            )
+            slot = (stream, meaning.class_name)
+            if slot in found and (
+                found[slot][1] != count or found[slot][2].startswith(place.rpartition(", column")[0] + ",")
+            ):
+                raise InputError(
+                    f"{place}: {stream} at {tally.site.name!r} is counted again for the same time; see {found[slot][2]}. "
+                    "Remove one, or tell them apart by site, date, approach or class."
+                )
+            if slot in found and "start" not in block.roles:
+                continue
+            found[slot] = (meaning.kind, count, place)
+
+    def _stream(self, meaning: Label, place: str) -> Stream:
+        direction = meaning.travel(self.approaches)
+        if direction is None:
+            raise InputError(
+                f"{place}: a bare compass point may be where traffic comes from or where it heads. Pass "
+                "--approaches origin if North is the north leg, or --approaches travel if it is northbound."
+            )
+        if meaning.direction and meaning.compass and meaning.sense == "origin" and meaning.compass == direction:
+            raise InputError(
+                f"{place}: the leg and the direction disagree: traffic that comes from this leg is "
+                f"{opposite(direction)}, not {direction}. Correct one of them."
+            )
+        if meaning.turn and not direction:
+            raise InputError(f"{place}: this turn belongs to no approach. Name the approach above its first column.")
+        return Stream(direction, meaning.turn)
+
+    def finish(self, tally: _Tally) -> Site:
+        for when in tally.cells.keys() - tally.filled:
+            del tally.cells[when]
+        empty = [place for when, place in tally.places.items() if when not in tally.filled]
+        self.notes += [f"{place}: this interval is empty, so it is taken as not counted." for place in empty[:20]]
+        days = clock.settle(when.day for when in tally.cells)
+        for when, interval in self._intervals(tally):
+            interval = interval._replace(day=str(days.get(when.day) or when.day))
+            volumes = _by_kind(tally.cells[when])
+            for _, count, place in tally.cells[when].values():
+                if count * 3600 / interval.seconds > MAX_PER_HOUR * 4 and count > MAX_PER_HOUR / 10:
+                    raise InputError(f"{place}: {count:,.0f} vehicles are more than any road carries. Correct it.")
+            tally.site.volumes.setdefault(interval, {}).update(volumes)
+        _drop_sums(tally.site)
+        return tally.site
+
+    def _intervals(self, tally: _Tally) -> Iterator[tuple[_When, Interval]]:
+        """Where only starts or only ends are given, an interval is as long as the commonest step between them."""
+        marks = sorted({when.start if when.start is not None else when.end or 0 for when in tally.places})
+        steps = Counter(b - a for a, b in pairwise(marks))
+        step = min(steps, key=lambda size: (-steps[size], size), default=3600)
+        open_ended = [when for when in tally.cells if when.start is None or when.end is None]
+        if open_ended and not steps:
+            self.notes.append(
+                f"{tally.places[open_ended[0]]}: no length of time is given, so the count is taken as one hour's."
+            )
+        taken: dict[str, list[tuple[float, float, _When]]] = defaultdict(list)
+        for when in tally.cells:
+            start = when.start if when.start is not None or when.end is None else (when.end - step) % clock.DAY
+            seconds = step if start is None or when.end is None else (when.end - start) % clock.DAY or clock.DAY
+            # 07:00-07:14 is a quarter of an hour.
+            seconds += 60 * (seconds % 300 == 240) + (seconds % 60 == 59)
+            taken[when.day].append((start or 0, seconds, when))
+            yield when, Interval(when.day, start, seconds)
+        for spans in taken.values():
+            for (start, seconds, first), (following, _, second) in pairwise(sorted(spans, key=lambda span: span[:2])):
+                if following < start + seconds:
+                    raise InputError(
+                        f"{tally.places[second]}: this interval overlaps that of {tally.places[first]}. "
+                        "Correct the time, or remove the row if it is a sum of others."
+                    )
+
+
+def _is_summary(block: Block, row: Row, cells: dict[str, str]) -> bool:
+    """Whether a row is a total, a remark or a heading, and so holds no counts of its own."""
+    time = cells.get("start") or cells.get("end") or ""
+    first = next(filter(None, row.cells))
+    if any(_SUMMARY.search(text) for text in (time, cells.get("date", ""))) or (
+        label(first).total and not label(first).foreign and first != cells.get("class")
+    ):
+        return True
+    numbers = any(re.search(r"\d", row.cell(column)) for column in block.values)
+    if block.timed and clock.span(time):
+        return False
+    return not numbers or bool(label(time).kind or label(time).other)
+
+
+def _when(block: Block, row: Row, cells: dict[str, str]) -> _When:
+    times: dict[str, clock.Stamp | None] = {"start": None, "end": None}
+    for role in ("start", "end"):
+        if role in cells:
+            text, heading = cells[role], block.header.cell(block.roles[role])
+            found = clock.span(f"{text}:00" if key(heading) == "hour" and text.isdigit() and len(text) < 3 else text)
+            if found is None:
+                raise InputError(
+                    f"{block.sheet.place(row.line, heading)}: {text[:40]!r} is not a time. "
+                    "Write it like 07:15 or 2024-05-31 07:15."
+                )
+            times |= {"start": found[0], "end": found[1]} if found[1] else {role: found[0]}
+    start, end = (None if time is None else round(time.seconds) for time in times.values())
+    if start is not None and end is None and cells.get("minutes"):
+        end = start + round(60 * block.sheet.number(cells["minutes"], row.line, "minutes"))
+    stamped = times["start"] or times["end"]
+    day = (stamped and stamped.day) or cells.get("date") or block.title.get("date", ("",))[0]
+    return _When(day, start, end)
+
+
+def _refuse_twelve_hour_clock(
+    block: Block, row: Row, cells: dict[str, str], when: _When, tally: _Tally, latest: dict[tuple[str, str], float]
+) -> None:
+    if when.start is None:
+        return
+    before = latest.get((tally.site.name, when.day), 0)
+    latest[tally.site.name, when.day] = when.start
+    bare = re.fullmatch(r"[1-6]:\d\d(\s*-\s*\d:\d\d)?", cells.get("start", ""))
+    if bare and when.start + 3600 < before < 13 * 3600 and when not in tally.cells:
+        raise InputError(
+            f"{block.sheet.place(row.line)}: {cells['start']} comes after {clock.hhmm(before)}, so it may be in the "
+            "morning or the afternoon. Add AM and PM, or use the 24-hour clock."
+        )
+
+
+def _row_label(block: Block, row: Row, cells: dict[str, str]) -> tuple[Label, tuple[str, ...]]:
+    """What a row says of its numbers, and the network's roads if it names them."""
+    found, roads = Label(), ()
+    origin, destination = (label(cells.get(role, "")) for role in ("from", "to"))
+    if origin.compass and not origin.foreign:
+        found = (
+            between_legs(origin.compass, destination.compass)
+            if destination.compass
+            else Label(compass=origin.compass, sense="origin")
+        )
+    elif cells.get("from") and not (
+        cells.get("direction") or cells.get("leg") or any(v.has_approach for v in block.values.values())
+    ):
+        roads = tuple(plain_id(cells[role].removeprefix("'")) for role in ("from", "to") if cells.get(role))
+    for role in ("direction", "leg", "turn", "class"):
+        if not (text := cells.get(role)):
+            continue
+        own, heading = label(text), block.header.cell(block.roles[role])
+        if own.compass and not own.sense:
+            own = replace(own, sense=label(heading).sense)
+        if role == "class" and not (own.other or own.total):
+            own = Label(kind=own.kind or "car", class_name=key(text))
+        if own.has_approach or own.turn or own.other or own.kind or own.total:
+            found |= own
+        elif not (roads or (role == "leg" and found.has_approach) or key(text) in ("both", "twoway", "bothways")):
+            raise InputError(
+                f"{block.sheet.place(row.line, heading)}: {text[:40]!r} is no {role} that greenspin knows. "
+                "Write it like NB, Northbound, From south, Left, Through, Right, U-turn or NBL."
+            )
+    for text in (block.title.get("class", ("",))[0], block.sheet.name):
+        if (whole := label(text)).kind or whole.other in ("pedestrians", "bicycles"):
+            found |= Label(kind=whole.kind, class_name=whole.class_name, other=whole.other)
+    return found, roads
+
+
+def _by_kind(cells: dict[tuple[Stream, str], tuple[str, float, str]]) -> dict[Stream, dict[str, float]]:
+    """Classes are added up. Beside a figure for all vehicles, they say how many of those were not cars."""
+    volumes: dict[Stream, dict[str, float]] = defaultdict(dict)
+    for (stream, _), (kind, count, _) in cells.items():
+        volumes[stream][kind] = volumes[stream].get(kind, 0.0) + count
+    for kinds in volumes.values():
+        if (everything := kinds.pop("", None)) is not None and "car" not in kinds:
+            kinds["car"] = max(0.0, everything - sum(kinds.values()))
+    return volumes
+
+
+def _drop_sums(site: Site) -> None:
+    """An approach's total beside its turns, or the junction's beside its approaches, would count vehicles twice."""
+    streams = site.totals()
+    sums = {Stream(stream.direction) for stream in streams if stream.turn}
+    sums |= {Stream() for stream in streams if stream.direction}
+    for volumes in site.volumes.values():
+        for stream in sums & volumes.keys():
+            del volumes[stream]
