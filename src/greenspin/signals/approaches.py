@@ -149,7 +149,7 @@ class _Lookahead:
             for index in network.leaving[beside]
         }
         if not network.lanes[lane].cars:
-            options |= {index: 1.0 for index in network.leaving[lane]}
+            options |= dict.fromkeys(network.leaving[lane], 1.0)
         total, found = sum(options.values()), Targets()
         for index, weight in options.items():
             movement = network.movements[index]

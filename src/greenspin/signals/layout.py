@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-
 from greenspin.compiled import kernel
 from greenspin.network.model import Network, Signal
 from greenspin.signals.approaches import Approaches, build_approaches

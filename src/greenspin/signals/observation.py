@@ -11,6 +11,8 @@ from greenspin.signals.table import Flags, Floats, Ints
 # In place of a stage, asks for the signal's fixed-time plan.
 FALL_BACK = -1
 UNTRACKED = -1
+# How far sensors see before a stop line and past it, in metres.
+VIEW, VIEW_BEHIND = 200.0, 60.0
 Requests = Ints
 """The stage wanted at each signal."""
 

@@ -12,7 +12,7 @@ from greenspin.signals.table import PROTECTED, YIELDING, Floats, SignalTable
 
 @kernel
 def is_green(letter: int) -> bool:
-    return letter == PROTECTED or letter == YIELDING  # noqa: SIM109
+    return (letter == PROTECTED) | (letter == YIELDING)
 
 
 @kernel

@@ -1,0 +1,43 @@
+"""What a controller is, and the table of their names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Protocol
+
+from greenspin.formats.policy import Policy
+
+if TYPE_CHECKING:
+    from greenspin.signals.layout import Layout
+    from greenspin.signals.observation import Observation, Requests
+
+# Each is a class that takes (layout, settings). Its module is imported when it is first used.
+CONTROLLERS = {
+    "greenspin": "greenspin.control.predictive:PredictiveController",
+    "greedy": "greenspin.control.baselines:Greedy",
+    "max-pressure": "greenspin.control.baselines:MaxPressure",
+    "advanced-pressure": "greenspin.control.baselines:AdvancedPressure",
+    "balance": "greenspin.control.balance:BalanceController",
+}
+RUN_BY_SUMO = ("existing", "actuated")
+NAMES = ("greenspin", *RUN_BY_SUMO, *list(CONTROLLERS)[1:])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`tuning` overrides the predictive model's constants, for ablations. `inflow` is a forecast in veh/h by road id."""
+
+    seed: int = 1
+    policy: Policy = field(default_factory=Policy)
+    solver: str = "sb"
+    tuning: Mapping[str, float] = field(default_factory=dict)
+    inflow: Mapping[str, float] = field(default_factory=dict)
+
+
+class Controller(Protocol):
+    def decide(self, observation: "Observation") -> "Requests":
+        """The stage wanted at each signal. Called once a second; it never touches a simulator."""
+
+
+def build_controller(name: str, layout: "Layout", settings: Settings) -> Controller:
+    return resolve_name(CONTROLLERS[name])(layout, settings)

@@ -1,0 +1,52 @@
+"""The `greenspin` controller: each second, one plan for every signal, chosen together by simulated bifurcation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from greenspin.control.interface import Settings
+from greenspin.models.predictive.model import PredictiveModel
+from greenspin.models.predictive.tuning import Tuning
+from greenspin.signals.layout import Layout
+from greenspin.signals.observation import FALL_BACK, Observation, Requests
+from greenspin.signals.table import Floats
+from greenspin.solvers import solve
+from greenspin.spin.pairwise import PairwiseProblem
+
+
+class PredictiveController:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        chosen = settings.policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
+        tuning = Tuning()._replace(**{name: float(value) for name, value in chosen.items()})
+        eta = np.array([settings.policy.at(signal.id).get("eta", tuning.switch) for signal in layout.signals], float)
+        self.model = PredictiveModel(layout, tuning, eta)
+        if settings.inflow:
+            self.model.learner.expect(_queue_flows(layout, settings.inflow))
+        self.problem: PairwiseProblem | None = None
+        self._solver, self._seed = settings.solver, settings.seed
+        self._queue_signal = layout.approaches.queue_signal
+        self._queues = np.diff(layout.approaches.first_queue)
+
+    def decide(self, observation: Observation) -> Requests:
+        self.problem = self.model.problem(observation)
+        seed = self._seed * 1_000_003 + int(observation.time)
+        solution = solve(self.problem, self._solver, seed=seed % 2**62, start=self.model.warm_start())
+        requests = self.model.adopt(solution.state)
+        if (blind := observation.readings.blind).any():
+            requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK
+        return requests
+
+
+def _queue_flows(layout: Layout, inflow: Mapping[str, float]) -> Floats:
+    """Hourly flows on roads as flows a second at the stop lines that they lead to; NaN where there is none."""
+    roads, network = layout.approaches, layout.network
+    flows = np.zeros(len(roads.queue_lane))
+    for name, rate in inflow.items():
+        if name in network.road_index:
+            lanes = [lane for lane in network.roads[network.road_index[name]].lanes if network.lanes[lane].vehicles]
+            here = np.zeros_like(flows)
+            for lane in lanes:
+                targets = slice(*roads.first_target[lane : lane + 2])
+                here[roads.target_queue[targets]] += roads.target_guess[targets] * rate / 3600 / len(lanes)
+            flows = np.maximum(flows, here)  # Roads in a row carry the same vehicles.
+    return np.where(flows > 0, flows, np.nan)

@@ -1,0 +1,104 @@
+"""An agency's policy, in one TOML file."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Any
+
+from charset_normalizer import from_bytes
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from greenspin.errors import InputError, unknown_name
+
+MAX_BYTES = 8 << 20
+Weight = Annotated[float, Field(ge=0, le=1000)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Weights(_Table):
+    """Against one second of one car's delay. Those left out keep the controller's defaults."""
+
+    bus: Weight | None = None
+    pedestrian: Weight | None = None
+    stop: Weight | None = None
+    balance: Weight | None = None
+
+
+class SignalPolicy(_Table):
+    eta: Weight | None = None
+    min_green: Annotated[float, Field(ge=5, le=45)] | None = None
+    max_green: Annotated[float, Field(ge=5, le=3600)] | None = None
+    max_wait: Annotated[float, Field(ge=20, le=3600)] | None = None
+    yellow: Annotated[float, Field(ge=3, le=10)] | None = None
+    all_red: Annotated[float, Field(ge=0, le=15)] | None = None
+    fixed_order: bool | None = None
+    leave_alone: bool | None = None
+
+
+class Policy(_Table):
+    weights: Weights = Weights()
+    defaults: SignalPolicy = SignalPolicy()
+    signals: dict[str, SignalPolicy] = {}
+
+    def at(self, signal: str) -> dict[str, Any]:
+        """The settings in force at one signal, without those that nobody set."""
+        own = self.signals.get(signal, SignalPolicy())
+        return self.defaults.model_dump(exclude_none=True) | own.model_dump(exclude_none=True)
+
+
+def read(path: Path, signals: Collection[str]) -> Policy:
+    """The policy for a network with these signal ids."""
+    try:
+        policy = Policy.model_validate(_lower_keys(tomllib.loads(_text(path)), path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Write each setting as key = value.") from error
+    except ValidationError as error:
+        raise _explained(path, error) from error
+    for signal in policy.signals:
+        if signal not in signals:
+            raise unknown_name("signal", signal, signals, f"{path}, [signals]")
+    for signal in signals:
+        settings = policy.at(signal)
+        if settings.get("max_green", 3600) < settings.get("min_green", 0):
+            raise InputError(f"{path}: at signal {signal!r}, max_green is under min_green. Raise it.")
+    return policy
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: it is over {MAX_BYTES >> 20} MB, too large for a policy. Check the path.")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = str(from_bytes(raw).best() or raw.decode("cp1252", "replace"))
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[str, Any]:
+    """Keys may be written in any case and with hyphens. Signal ids are kept as they are."""
+    found: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written if ids else written.lower().replace("-", "_")
+        if key in found:
+            raise InputError(f"{path}: {key!r} is given twice in one table. Keep one.")
+        found[key] = _lower_keys(value, path, key == "signals" and not ids) if isinstance(value, dict) else value
+    return found
+
+
+def _explained(path: Path, error: ValidationError) -> InputError:
+    fault = error.errors()[0]
+    *tables, key = map(str, fault["loc"])
+    place = f"{path}, [{'.'.join(tables)}]" if tables else str(path)
+    if fault["type"] == "extra_forbidden":
+        owner = Policy if not tables else Weights if tables[0] == "weights" else SignalPolicy
+        return unknown_name("key", key, owner.model_fields, place)
+    return InputError(f"{place}: {key} is {fault['input']!r}. {fault['msg']}.")

@@ -1,0 +1,228 @@
+"""Who will reach each stop line and when: vehicles in view, neighbours' platoons, and traffic not yet seen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.compiled import kernel
+from greenspin.models.predictive.learning import Knowledge
+from greenspin.models.predictive.structure import Structure
+from greenspin.models.predictive.tuning import BIN, BINS, SPACING, Tuning
+from greenspin.signals.approaches import Approaches
+from greenspin.signals.layout import HALTED
+from greenspin.signals.observation import VIEW, Vehicles
+from greenspin.signals.table import Flags, Floats, Ints
+
+JOBS = 48
+TIME, SIZE, WEIGHT, STOP, GATE, DISTANCE = range(6)
+_LEAST = 0.04
+_PULLING_AWAY = 2.0  # seconds that a platoon loses on its way, against the speed limit
+_FREE_ROAD = 30.0
+_WAVE = 6.0  # m/s at which room travels back along a queue
+
+Singles = NDArray[np.float32]
+
+
+class Arrivals(NamedTuple):
+    """A job is a vehicle, or a share of one, bound for one queue.
+
+    Its columns: the earliest TIME at the stop line; its SIZE in vehicles; its WEIGHT in the cost; the share of a
+    STOP that it has to lose; the GATE time before which there is no room for it downstream; its DISTANCE now.
+    """
+
+    count: Ints  # [queue]
+    jobs: Floats  # [queue, JOBS, column] in order of arrival
+    overflowing: Flags  # [queue] it reaches back out of sight
+    held: Floats  # [queue] when its first vehicle has room to leave
+    flow: Singles  # [queue, BINS] all arrivals, by slice of time
+
+
+class Outlook(NamedTuple):
+    """What each queue does under the plan chosen a second ago."""
+
+    release: Singles  # [queue, BINS]
+    capacity: Singles  # [queue, BINS]
+
+
+@kernel
+def _insert(arrivals: Arrivals, queue: int, column: int, key: float) -> int:
+    """Make room for a job, keeping the order of `column`. When the list is full the last job drops out."""
+    jobs, place = arrivals.jobs, arrivals.count[queue]
+    while place > 0 and jobs[queue, place - 1, column] > key:
+        if place < JOBS:
+            for field in range(6):
+                jobs[queue, place, field] = jobs[queue, place - 1, field]
+        place -= 1
+    arrivals.count[queue] = min(arrivals.count[queue] + 1, JOBS)
+    return place
+
+
+@kernel
+def _travel_time(distance: float, speed: float, limit: float, acceleration: float) -> float:
+    limit = max(limit, speed)
+    speeding_up = (limit * limit - speed * speed) / (2 * acceleration)
+    if distance <= speeding_up:
+        return (math.sqrt(speed * speed + 2 * acceleration * distance) - speed) / acceleration
+    return (limit - speed) / acceleration + (distance - speeding_up) / limit
+
+
+@kernel
+def gather_seen(
+    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, vehicles: Vehicles, arrivals: Arrivals
+) -> None:
+    """Share each vehicle in view among the queues that it may join."""
+    jobs = arrivals.jobs
+    for queue in range(len(arrivals.count)):
+        arrivals.count[queue], arrivals.overflowing[queue] = 0, False
+    for n in range(len(vehicles.lane)):
+        lane, speed = vehicles.lane[n], vehicles.speed[n]
+        left = max(roads.lane_length[lane] - vehicles.position[n], 0.0)
+        # The nearer a vehicle is to the line, the less likely it is to leave its lane.
+        settled = 0.0
+        for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
+            if roads.queue_lane[roads.target_queue[target]] == lane:
+                settled = 1.0 if speed < HALTED else 1.0 - min(left / min(roads.lane_length[lane], VIEW), 1.0) ** 2
+        for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
+            queue, distance = roads.target_queue[target], left + roads.target_distance[target]
+            size = known.chance[target] * (1 - settled) + settled * (roads.queue_lane[queue] == lane)
+            place = _insert(arrivals, queue, DISTANCE, distance) if size >= _LEAST else JOBS
+            if place == JOBS:
+                continue
+            limit = roads.lane_speed[roads.queue_lane[queue]]
+            if roads.target_distance[target] > 0 and math.isinf(roads.from_stop_line[lane]):
+                limit = (limit * roads.target_distance[target] + roads.lane_speed[lane] * left) / distance
+            jobs[queue, place, TIME] = _travel_time(distance, speed, limit, tuning.acceleration)
+            jobs[queue, place, SIZE], jobs[queue, place, DISTANCE] = size, distance
+            jobs[queue, place, WEIGHT] = size * (tuning.bus if vehicles.bus[n] else 1.0)
+            jobs[queue, place, STOP] = 0.0 if speed < HALTED else min(speed / limit + distance / 60, 1.0)
+            at_the_edge = distance > VIEW - 2 * SPACING or (structure.is_source[lane] and vehicles.position[n] < 12)
+            if at_the_edge and speed < 3 and size > 0.4 and vehicles.position[n] >= 0:
+                arrivals.overflowing[queue] = True
+    for queue in range(len(arrivals.count)):
+        _hold_back_stranded(arrivals, queue)
+
+
+@kernel
+def _hold_back_stranded(arrivals: Arrivals, queue: int) -> None:
+    """A vehicle that stands with free road ahead is held by something else: a bus stop, a give-way, a breakdown."""
+    jobs, ahead, stranded = arrivals.jobs, 0.0, False
+    for n in range(arrivals.count[queue]):
+        standing = jobs[queue, n, STOP] == 0
+        stranded = standing and (stranded or jobs[queue, n, DISTANCE] - ahead > _FREE_ROAD)
+        ahead = jobs[queue, n, DISTANCE]
+        if stranded:
+            jobs[queue, n, TIME] += 6
+            jobs[queue, n, WEIGHT] *= 0.5
+            arrivals.overflowing[queue] = False
+    for n in range(1, arrivals.count[queue]):  # Those that are not held overtake, or come from another road.
+        place = n
+        while place > 0 and jobs[queue, place - 1, TIME] > jobs[queue, place, TIME] + 3:
+            for field in range(6):
+                jobs[queue, place - 1, field], jobs[queue, place, field] = jobs[queue, place, field], jobs[queue, place - 1, field]
+            place -= 1
+
+
+@kernel
+def spread(flow: Singles, slices: float, amount: float) -> None:
+    """Add `amount` at a fractional slice, shared between the two slices that it touches."""
+    slices = max(slices, 0.0)
+    whole = int(slices)
+    if whole < BINS:
+        flow[whole] += amount * (1 - (slices - whole))
+    if whole + 1 < BINS:
+        flow[whole + 1] += amount * (slices - whole)
+
+
+@kernel
+def add_platoon(flow: Singles, release: Singles, travel_time: float, share: float) -> None:
+    """Add what arrives when `share` of `release` travels for `travel_time` at the speed limit."""
+    slices = max(1.05 * travel_time + _PULLING_AWAY, 0.0) / BIN
+    whole = int(slices)
+    late = np.float32(share * (slices - whole))
+    early = np.float32(share) - late
+    for t in range(BINS - whole):
+        flow[t + whole] += early * release[t]
+    for t in range(BINS - whole - 1):
+        flow[t + whole + 1] += late * release[t]
+
+
+@kernel
+def limit_by_room(
+    structure: Structure, known: Knowledge, tuning: Tuning, outlook: Outlook, arrivals: Arrivals, queue: int, fill: Floats
+) -> None:
+    """Gate each job until the lanes that it leads to have room. `fill` holds each feed's standing vehicles."""
+    jobs, count, crowding = arrivals.jobs, arrivals.count[queue], 0.0
+    for n in range(count):
+        jobs[queue, n, GATE] = 0.0
+    for outlet in range(structure.first_outlet[queue], structure.first_outlet[queue + 1]):
+        feed = structure.outlet[outlet]
+        target, storage = structure.feed_target[feed], structure.feed_length[feed] / SPACING
+        crowding += known.feed[feed] * min(fill[feed] / max(storage, 8.0), 1.0) ** 2
+        if known.feed[feed] < 0.3 or structure.feed_edge[feed] < 0:
+            continue
+        share = 0.0  # Lanes side by side fill the same room at once.
+        for other in range(structure.first_feed[target], structure.first_feed[target + 1]):
+            if structure.queue_road[structure.feed_source[other]] == structure.queue_road[queue]:
+                share += known.feed[other] * min(known.flow[structure.feed_source[other]] / known.flow[queue], 1.0)
+        excess, t, left = fill[feed] - storage, 0, 0.0
+        wave = min(fill[feed] * SPACING, structure.feed_length[feed]) / _WAVE * (outlook.capacity[target, 0] == 0)
+        for n in range(count):
+            excess += jobs[queue, n, SIZE] * share
+            if excess <= 0:
+                continue
+            while t < BINS and left + outlook.capacity[target, t] < excess:
+                left += outlook.capacity[target, t]
+                t += 1
+            jobs[queue, n, GATE] = max(jobs[queue, n, GATE], t * BIN - 1 + wave)
+    for n in range(count):
+        jobs[queue, n, WEIGHT] *= 1 - tuning.metering * min(crowding, 1.0)
+    arrivals.held[queue] = jobs[queue, 0, GATE] if count else 0.0
+
+
+@kernel
+def measure_fill(structure: Structure, arrivals: Arrivals, fill: Floats) -> None:
+    """The vehicles between the two stop lines of each feed."""
+    for feed in range(len(fill)):
+        target, fill[feed] = structure.feed_target[feed], 0.0
+        for n in range(arrivals.count[target]):
+            if arrivals.jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
+                fill[feed] += arrivals.jobs[target, n, SIZE]
+
+
+@kernel
+def add_expected(
+    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, outlook: Outlook, arrivals: Arrivals, queue: int
+) -> None:
+    """Add the platoons that neighbours plan to release, and the learnt flow of whatever else is out of sight."""
+    flow, jobs, rate = arrivals.flow[queue], arrivals.jobs, known.flow[queue]
+    for t in range(BINS):
+        flow[t] = 0.0
+    for feed in range(structure.first_feed[queue], structure.first_feed[queue + 1]):
+        if tuning.platoons > 0 and known.feed[feed] > _LEAST:
+            source = structure.feed_source[feed]
+            add_platoon(flow, outlook.release[source], structure.feed_time[feed] - 1, known.feed[feed])
+            rate -= known.feed[feed] * known.flow[source]
+    unseen_from = min(structure.depth[queue], VIEW) / roads.lane_speed[roads.queue_lane[queue]]
+    if arrivals.overflowing[queue]:
+        rate = max(rate, 0.8 / known.headway[queue])
+    for t in range(BINS):
+        flow[t] += max(rate, 0.0) * min(max((t + 1) * BIN - unseen_from, 0.0), BIN)
+
+    seen, size, moment, first = arrivals.count[queue], 0.0, 0.0, 0
+    for t in range(BINS):  # Thin flows are gathered into fewer jobs.
+        if size < 1e-3:
+            first = t
+        size, moment = size + flow[t], moment + flow[t] * (t + 0.5) * BIN
+        if size > 0.7 or (size > _LEAST and t - first >= 2 + t // 6):
+            time = moment / size
+            place = _insert(arrivals, queue, TIME, time)
+            if place < JOBS:
+                jobs[queue, place, TIME], jobs[queue, place, SIZE], jobs[queue, place, STOP] = time, size, 1.0
+                jobs[queue, place, WEIGHT] = size * tuning.unseen * math.exp(-time / tuning.trust)
+                jobs[queue, place, DISTANCE] = np.inf
+            size = moment = 0.0
+    for n in range(arrivals.count[queue] if seen else 0):
+        if jobs[queue, n, DISTANCE] < np.inf:
+            spread(flow, jobs[queue, n, TIME] / BIN - 0.5, jobs[queue, n, SIZE])

@@ -1,0 +1,194 @@
+"""What is learnt while running: turn shares, where each lane's traffic goes, arrival rates and saturation flows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.compiled import kernel
+from greenspin.models.predictive.structure import Structure
+from greenspin.models.predictive.tuning import Tuning
+from greenspin.signals.approaches import Approaches
+from greenspin.signals.layout import HALTED
+from greenspin.signals.observation import Passages, Status, Vehicles
+from greenspin.signals.table import PROTECTED, Flags, Floats, Ints
+from greenspin.signals.waiting import is_green
+
+_TRAIL = 8
+_LOST_AFTER = 6.0
+_REFRESH = 5.0
+# Half-lives would do as well; these are the times over which old evidence fades by 1/e.
+_SHARE_MEMORY, _FLOW_MEMORY, _HEADWAY_MEMORY = 1800.0, 400.0, 600.0
+# First guesses, and how many vehicles or seconds of evidence they are worth.
+_GUESS_VEHICLES, _GUESS_FLOW, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 0.03, 30.0, 12.0
+_HEADWAY_RANGE = (1.4, 4.0)
+_NEAR = 20.0
+
+
+class Evidence(NamedTuple):
+    turns: Floats  # [turn] vehicles counted
+    targets: Floats  # [target]
+    lanes: Floats  # [lane]
+    passed: Floats  # [queue]
+    saturated_seconds: Floats  # [queue]
+    saturated_vehicles: Floats  # [queue]
+    track: NDArray[np.int64]  # [slot] a hash table of the vehicles being followed
+    last_seen: Floats  # [slot]
+    has_halted: Flags  # [slot]
+    trail: Ints  # [slot, _TRAIL] the lanes that it was seen on, newest first
+    head_distance: Floats  # [queue] working space: the first vehicle in line
+    head: Ints
+
+
+class Knowledge(NamedTuple):
+    share: Floats  # [turn] of its queue
+    chance: Floats  # [target]
+    feed: Floats  # [feed] the share of its source's vehicles
+    flow: Floats  # [queue] vehicles a second
+    headway: Floats  # [queue]
+    last_passage: Floats  # [queue]
+    stalled: Floats  # [turn, 2] seconds the first in line has stood through this turn's protected, yielding green
+    stalled_at: Floats  # [turn] when it last did
+
+
+class Learner:
+    def __init__(self, roads: Approaches, structure: Structure, tuning: Tuning) -> None:
+        turns, targets, queues = len(roads.turn_link), len(roads.target_queue), len(roads.queue_lane)
+        slots = 1 << max(14, (16 * queues).bit_length())
+        self._roads, self._structure, self._tuning = roads, structure, tuning
+        self._target_lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
+        self._evidence = Evidence(
+            *(np.zeros(size) for size in (turns, targets, len(roads.lane_length), queues, queues, queues)),
+            track=np.full(slots, -1, np.int64),
+            last_seen=np.zeros(slots),
+            has_halted=np.zeros(slots, bool),
+            trail=np.full((slots, _TRAIL), -1, np.int32),
+            head_distance=np.zeros(queues),
+            head=np.zeros(queues, np.int32),
+        )
+        self.knowledge = Knowledge(
+            *(np.zeros(size) for size in (turns, targets, len(structure.feed_source), queues, queues)),
+            last_passage=np.full(queues, -np.inf),
+            stalled=np.zeros((turns, 2)),
+            stalled_at=np.zeros(turns),
+        )
+        self._first_flow = np.full(queues, _GUESS_FLOW)
+        self._seconds = 0.0
+        self._refreshed: float | None = None
+
+    def expect(self, flow: Floats) -> None:
+        """Replace the first guess of each queue's flow, where `flow` is not NaN, by a forecast."""
+        self._first_flow = np.where(np.isnan(flow), self._first_flow, flow)
+
+    def learn(self, now: float, vehicles: Vehicles, passages: Passages, status: Status) -> None:
+        _follow(self._roads, self._evidence, vehicles, passages, now)
+        _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages, status, now)
+        if self._refreshed is None or now - self._refreshed >= _REFRESH:
+            _forget_lost(self._evidence, now)
+            self._refresh(0.0 if self._refreshed is None else now - self._refreshed)
+            self._refreshed = now
+
+    def _refresh(self, elapsed: float) -> None:
+        roads, paths, seen, known = self._roads, self._structure, self._evidence, self.knowledge
+        self._seconds += elapsed
+        totals = np.bincount(roads.turn_queue, seen.turns)[roads.turn_queue]
+        known.share[:] = (seen.turns + _GUESS_VEHICLES * roads.turn_guess) / (totals + _GUESS_VEHICLES)
+        totals = seen.lanes[self._target_lane]
+        known.chance[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (totals + _GUESS_VEHICLES)
+        by_path = known.share[paths.path_turn] * known.chance[paths.path_target]
+        known.feed[:] = np.bincount(paths.path_feed, by_path, len(known.feed))
+        known.flow[:] = (seen.passed + _GUESS_SECONDS * self._first_flow) / (self._seconds + _GUESS_SECONDS)
+        seconds = seen.saturated_seconds + _GUESS_HEADWAYS * self._tuning.headway
+        known.headway[:] = np.clip(seconds / (seen.saturated_vehicles + _GUESS_HEADWAYS), *_HEADWAY_RANGE)
+        self._seconds *= np.exp(-elapsed / _FLOW_MEMORY)
+        for memory, counts in (
+            (_SHARE_MEMORY, (seen.turns, seen.targets, seen.lanes)),
+            (_FLOW_MEMORY, (seen.passed,)),
+            (_HEADWAY_MEMORY, (seen.saturated_seconds, seen.saturated_vehicles)),
+        ):
+            for count in counts:
+                count *= np.exp(-elapsed / memory)
+
+
+@kernel
+def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Passages, now: float) -> None:
+    """When a vehicle crosses a stop line, every lane that it was seen on learns where its traffic goes."""
+    mask = len(seen.track) - 1
+    for n in range(len(passages.queue)):
+        queue, slot = passages.queue[n], passages.track[n] & mask
+        seen.passed[queue] += 1
+        if passages.turn[n] >= 0:
+            seen.turns[passages.turn[n]] += 1
+        if passages.track[n] < 0 or seen.track[slot] != passages.track[n]:
+            continue
+        for step in range(_TRAIL):
+            lane = seen.trail[slot, step]
+            if lane >= 0:
+                seen.lanes[lane] += 1
+                for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
+                    seen.targets[target] += roads.target_queue[target] == queue
+        seen.track[slot] = -1
+    for n in range(len(vehicles.lane)):
+        slot, lane = vehicles.track[n] & mask, vehicles.lane[n]
+        if vehicles.track[n] < 0 or not roads.to_stop_line[lane] < 200:
+            continue
+        if seen.track[slot] != vehicles.track[n]:
+            seen.track[slot], seen.has_halted[slot] = vehicles.track[n], False
+            for step in range(_TRAIL):
+                seen.trail[slot, step] = -1
+        if seen.trail[slot, 0] != lane:
+            for step in range(_TRAIL - 1, 0, -1):
+                seen.trail[slot, step] = seen.trail[slot, step - 1]
+            seen.trail[slot, 0] = lane
+        seen.last_seen[slot] = now
+        seen.has_halted[slot] |= vehicles.speed[n] < HALTED
+
+
+@kernel
+def _forget_lost(seen: Evidence, now: float) -> None:
+    """A vehicle that left the view without crossing a stop line counts against the lanes that it was on."""
+    for slot in range(len(seen.track)):
+        if seen.track[slot] >= 0 and now - seen.last_seen[slot] > _LOST_AFTER:
+            seen.track[slot] = -1
+            for step in range(_TRAIL):
+                if seen.trail[slot, step] >= 0:
+                    seen.lanes[seen.trail[slot, step]] += 1
+
+
+@kernel
+def _watch_heads(
+    roads: Approaches, seen: Evidence, known: Knowledge, vehicles: Vehicles, passages: Passages, status: Status, now: float
+) -> None:
+    """Watch the first vehicle of each queue: how fast the queue leaves, and whether it stands through green."""
+    for n in range(len(passages.queue)):
+        queue = passages.queue[n]
+        known.last_passage[queue] = now
+        seen.saturated_vehicles[queue] += seen.head_distance[queue] < 0
+    for queue in range(len(seen.head)):
+        seen.head[queue], seen.head_distance[queue] = -1, _NEAR
+    for n in range(len(vehicles.lane)):
+        lane = vehicles.lane[n]
+        for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
+            queue, ahead = roads.target_queue[target], roads.target_distance[target]
+            distance = max(roads.lane_length[lane] - vehicles.position[n], 0.0) + ahead
+            in_line = roads.queue_lane[queue] == lane or (ahead > 0 and known.chance[target] > 0.25)
+            if in_line and distance < seen.head_distance[queue]:
+                seen.head[queue], seen.head_distance[queue] = n, distance
+    for queue in range(len(seen.head)):
+        head, protected = seen.head[queue], 0.0
+        stands = head >= 0 and vehicles.speed[head] < HALTED and known.last_passage[queue] < now
+        for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
+            link = roads.turn_link[turn]
+            settled = is_green(status.shown[link]) and status.green_in[link] <= -2
+            if settled and status.shown[link] == PROTECTED:
+                protected += known.share[turn]
+            if not stands:
+                known.stalled[turn, 0] = known.stalled[turn, 1] = 0.0
+            elif settled or status.shown[link] == ord("s"):
+                known.stalled[turn, 0 if status.shown[link] == PROTECTED else 1] += 1
+                known.stalled_at[turn] = now
+        if head >= 0 and protected > 0.85 and vehicles.track[head] >= 0:
+            slot = vehicles.track[head] & (len(seen.track) - 1)
+            if seen.track[slot] == vehicles.track[head] and seen.has_halted[slot]:
+                seen.saturated_seconds[queue] += 1
+                seen.head_distance[queue] = -1.0  # Marks the coming second as saturated.

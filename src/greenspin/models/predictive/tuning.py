@@ -1,0 +1,37 @@
+"""The predictive model's constants. One set serves every network."""
+
+from typing import NamedTuple
+
+PLANS = 12
+"""Candidate plans for each signal."""
+SEGMENTS = 10
+"""The most stages in a plan."""
+BIN, BINS = 2.0, 32
+"""Flows between signals are predicted in `BINS` slices of `BIN` seconds."""
+SPACING = 7.0
+"""Metres of lane for a standing vehicle."""
+
+
+class Tuning(NamedTuple):
+    """Costs are in vehicle-seconds of delay."""
+
+    horizon: float = 80.0
+    headway: float = 2.0  # between vehicles that leave a queue, until the real one is learnt
+    start_up: float = 1.5  # from green to the first vehicle
+    yellow_used: float = 1.0  # how far into yellow vehicles still pass
+    acceleration: float = 2.0
+    stop: float = 4.0  # the cost of a stop from full speed
+    gap: float = 4.0  # in oncoming traffic, for a turn that yields
+    bus: float = 1.0  # the weight of a bus, a pedestrian, against a car's 1
+    pedestrian: float = 1.0
+    patience: float = 90.0  # a wait this long doubles the weight of the first in line
+    unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
+    trust: float = 60.0  # the time over which that weight falls by 1/e
+    worth_holding: float = 0.25  # vehicles a second that justify holding green
+    pairs: float = 0.5  # the weight of the costs between signals
+    pair_trust: float = 25.0  # the time over which that weight falls by 1/e
+    spillback: float = 1.0  # the extra weight of a vehicle that does not fit its lane
+    platoons: float = 1.0  # 1 to foresee what neighbours release and have room for, 0 to plan alone
+    metering: float = 0.3  # how much less a vehicle counts when it would join a full lane
+    balance: float = 0.0  # the weight of the paper's variance of queues
+    switch: float = 0.5  # η: the cost of a change of stage

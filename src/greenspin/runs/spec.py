@@ -1,0 +1,69 @@
+"""What to run. A spec is all that a worker process needs."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from greenspin.control.interface import NAMES, Settings
+from greenspin.errors import InputError, unknown_name
+from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
+
+SENSING = ("cameras", "loops", "connected")
+MAX_SEED = 2**31 - 1
+MAX_PERIOD = 7 * 86400
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """`share` of vehicles are connected; `dead` and `stuck` are shares of the loops."""
+
+    kind: str = "cameras"
+    share: float = 0.3
+    dead: float = 0.0
+    stuck: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind not in SENSING:
+            raise unknown_name("sensing", str(self.kind), SENSING)
+        for name, value in (("connected", self.share), ("dead", self.dead), ("stuck", self.stuck)):
+            if not (isinstance(value, Real) and 0 <= value <= 1) or (name == "connected" and not value):
+                raise InputError(f"the {name} share is {value!r}. Give a share between 0 and 1, such as 0.1.")
+        if (self.dead or self.stuck) and self.kind != "loops":
+            raise InputError("dead and stuck detectors are simulated for loops only. Add --sensing loops.")
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """With `detailed` off, a run measures only what SUMO's trip records give, and is quicker."""
+
+    scenario: Scenario
+    controller: str = "greenspin"
+    settings: Settings = field(default_factory=Settings)
+    end: float | None = None
+    teleport: float | None = None
+    sensing: Sensing = field(default_factory=Sensing)
+    gui: bool = False
+    detailed: bool = True
+
+    def __post_init__(self) -> None:
+        if self.controller not in NAMES:
+            raise unknown_name("controller", str(self.controller), NAMES)
+        if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
+            raise InputError(f"the seed is {self.seed!r}. Give a whole number from 0 to {MAX_SEED}.")
+        if self.teleport is not None and not math.isfinite(self.teleport):
+            raise InputError(f"teleport is {self.teleport}. Give the seconds after which a stuck vehicle is moved on.")
+        begin = self.scenario.begin
+        if not begin < self.ends_at <= begin + MAX_PERIOD:
+            raise InputError(
+                f"{self.scenario.config or self.scenario.net}: the run would begin at {begin:g} s and end at "
+                f"{self.ends_at:g} s. The end is a time on the simulation clock, at most a week after the beginning: "
+                f"for ten minutes, give --end {begin + 600:g}."
+            )
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
+
+    @property
+    def ends_at(self) -> float:
+        return self.end if self.end is not None else self.scenario.end or self.scenario.begin + DEFAULT_PERIOD
