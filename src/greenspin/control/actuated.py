@@ -24,6 +24,11 @@ def _stretchy(phase: Phase, before: Phase) -> Phase:
     """Stated limits stay. So does a phase that is a yellow, an all-red or a crossing's clearance."""
     cuts_a_green = any(old in GREEN and new == "r" for old, new in zip(before.state, phase.state, strict=True))
     is_green = set(phase.state) & set(GREEN) and not set(phase.state) & set(YELLOW)
-    if phase.minimum is not None or not is_green or phase.duration <= MIN_GREEN or (cuts_a_green and phase.duration < 10):
+    if (
+        phase.minimum is not None
+        or not is_green
+        or phase.duration <= MIN_GREEN
+        or (cuts_a_green and phase.duration < 10)
+    ):
         return phase
     return replace(phase, minimum=MIN_GREEN, maximum=max(MAX_GREEN, phase.duration))

@@ -9,7 +9,7 @@ from greenspin.models.predictive.model import PredictiveModel
 from greenspin.models.predictive.tuning import Tuning
 from greenspin.signals.layout import Layout
 from greenspin.signals.observation import FALL_BACK, Observation, Requests
-from greenspin.signals.table import Floats
+from greenspin.signals.table import Floats, Ints
 from greenspin.solvers import solve
 from greenspin.spin.pairwise import PairwiseProblem
 
@@ -22,15 +22,16 @@ class PredictiveController:
         self.model = PredictiveModel(layout, tuning, eta)
         if settings.inflow:
             self.model.learner.expect(_queue_flows(layout, settings.inflow))
-        self.problem: PairwiseProblem | None = None
+        self.last: tuple[PairwiseProblem, Ints] | None = None
+        """The latest problem and its warm start."""
         self._solver, self._seed = settings.solver, settings.seed
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
     def decide(self, observation: Observation) -> Requests:
-        self.problem = self.model.problem(observation)
+        problem, start = self.last = self.model.problem(observation), self.model.warm_start()
         seed = self._seed * 1_000_003 + int(observation.time)
-        solution = solve(self.problem, self._solver, seed=seed % 2**62, start=self.model.warm_start())
+        solution = solve(problem, self._solver, seed=seed % 2**62, start=start)
         requests = self.model.adopt(solution.state)
         if (blind := observation.readings.blind).any():
             requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK

@@ -122,7 +122,9 @@ class ClosedLoop:
     def _control_metrics(self) -> dict[str, Any]:
         if self.supervisor is None:
             return {"decision_ms": None, "decision_ms_p99": None, "controller_failures": 0}
-        times = 1000 * np.array(self.supervisor.seconds[1:] or self.supervisor.seconds)  # The first loads compiled code.
+        times = 1000 * np.array(
+            self.supervisor.seconds[1:] or self.supervisor.seconds
+        )  # The first loads compiled code.
         return {
             "decision_ms": mean(times),
             "decision_ms_p99": round(float(np.quantile(times, 0.99)), 3),

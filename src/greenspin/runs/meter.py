@@ -55,7 +55,9 @@ class Meter:
                 self._open[who, :STANDING] = 0
         co2 = np.zeros(len(track)) if street.co2 is None else street.co2
         wanted = np.minimum(self._roads.lane_speed[street.vehicles.lane] * street.speed_factor, street.top_speed)
-        longest = _accumulate(self._roads, street.vehicles, wanted, street.dwelling, co2, self._tick, self._open, self.lane_delay)
+        longest = _accumulate(
+            self._roads, street.vehicles, wanted, street.dwelling, co2, self._tick, self._open, self.lane_delay
+        )
         self.longest_wait = max(self.longest_wait, longest)
         self._record_walkers(street)
         self._last = street
@@ -64,7 +66,9 @@ class Meter:
         present = {(movement, name): waited for movement, people in street.walkers.items() for name, waited in people}
         for key in self._walkers.keys() - present.keys():
             self._walks[key[0]].append(self._walkers[key])
-        self._walkers = {key: self._walkers.get(key, 0.0) + self._tick * (waited > 0) for key, waited in present.items()}
+        self._walkers = {
+            key: self._walkers.get(key, 0.0) + self._tick * (waited > 0) for key, waited in present.items()
+        }
 
     def visits(self) -> Visits:
         """Every visit. One that the end of the run cut short is put down to the turn that it was likeliest to take."""
@@ -115,7 +119,14 @@ class Meter:
 
 @kernel
 def _accumulate(
-    roads: Approaches, vehicles: Vehicles, wanted: Floats, dwelling: Flags, co2: Floats, tick: float, visits: Floats, lane_delay: Floats
+    roads: Approaches,
+    vehicles: Vehicles,
+    wanted: Floats,
+    dwelling: Flags,
+    co2: Floats,
+    tick: float,
+    visits: Floats,
+    lane_delay: Floats,
 ) -> float:
     longest = 0.0
     for n in range(len(vehicles.lane)):

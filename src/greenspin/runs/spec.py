@@ -1,14 +1,15 @@
 """What to run. A spec is all that a worker process needs."""
 
 import math
+import re
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Integral
 
 from greenspin.control.interface import NAMES, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
 
-SENSING = ("cameras", "loops", "connected")
+SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
 MAX_SEED = 2**31 - 1
 MAX_PERIOD = 7 * 86400
 
@@ -22,14 +23,24 @@ class Sensing:
     dead: float = 0.0
     stuck: float = 0.0
 
-    def __post_init__(self) -> None:
-        if self.kind not in SENSING:
-            raise unknown_name("sensing", str(self.kind), SENSING)
-        for name, value in (("connected", self.share), ("dead", self.dead), ("stuck", self.stuck)):
-            if not (isinstance(value, Real) and 0 <= value <= 1) or (name == "connected" and not value):
-                raise InputError(f"the {name} share is {value!r}. Give a share between 0 and 1, such as 0.1.")
-        if (self.dead or self.stuck) and self.kind != "loops":
-            raise InputError("dead and stuck detectors are simulated for loops only. Add --sensing loops.")
+    @classmethod
+    def parse(cls, text: str) -> "Sensing":
+        """From cameras, loops, loops:dead=0.1,stuck=0.05, connected or connected:0.2."""
+        kind, _, rest = "".join(str(text).lower().split()).partition(":")
+        if kind not in SENSING:
+            raise unknown_name("sensing", kind, SENSING)
+        shares = {}
+        for setting in filter(None, rest.split(",")):
+            key, _, written = setting.rpartition("=")
+            is_number = re.fullmatch(r"(\d+\.?\d*|\.\d+)%?", written)
+            share = float(written.rstrip("%")) / (100 if "%" in written else 1) if is_number else -1.0
+            if (key or "share") not in SENSING[kind] or not 0 <= share <= 1 or (kind == "connected" and not share):
+                raise InputError(
+                    f"sensing {text!r}: cannot use {setting!r}. Give shares from 0 to 1, as in connected:0.2 or "
+                    "loops:dead=0.1,stuck=0.05."
+                )
+            shares[key or "share"] = share
+        return cls(kind, **shares)
 
 
 @dataclass(frozen=True)

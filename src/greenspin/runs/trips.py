@@ -52,7 +52,11 @@ def read_trips(path: Path, end: float, bus_types: Collection[str]) -> Trips:
             losses = [_seconds(walk.get("timeLoss")) for walk in trip.iter("walk") if _seconds(walk.get("depart")) >= 0]
             walks += [sum(max(loss, 0.0) for loss in losses)] if losses else []
             continue
-        depart, late, emissions = _seconds(trip.get("depart")), _seconds(trip.get("departDelay")), trip.find("emissions")
+        depart, late, emissions = (
+            _seconds(trip.get("depart")),
+            _seconds(trip.get("departDelay")),
+            trip.find("emissions"),
+        )
         vehicles.append(
             (
                 (depart if depart >= 0 else end) - late,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.compiled import kernel
+from greenspin.compiled import kernel, part
 from greenspin.network.clearance import MIN_YELLOW
 from greenspin.signals.observation import Requests, Status
 from greenspin.signals.table import AMBER, PROTECTED, RED, YIELDING, Flags, Floats, Ints, SignalTable
@@ -76,7 +76,7 @@ class Sequencer:
         return self.lights.shown[first:last].tobytes().decode()
 
 
-@kernel
+@part
 def _clear_at(table: SignalTable, lights: Lights, link: int) -> float:
     """When the last intergreen before this link runs out."""
     time = _LONG_AGO
@@ -124,7 +124,7 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
         status.due_in[signal] = busy + spare
 
 
-@kernel
+@part
 def _choose(
     table: SignalTable, lights: Lights, status: Status, signal: int, wanted: int, now: float, tick: float
 ) -> tuple[int, bool]:
@@ -156,7 +156,7 @@ def _choose(
     return oldest // 2, False
 
 
-@kernel
+@part
 def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> None:
     before = lights.shown[link]
     if is_green(before) != is_green(letter) or (before == AMBER) != (letter == AMBER):

@@ -6,16 +6,16 @@ lengthens anyone's worst case, so whatever leaves that order feasible is safe to
 
 import numpy as np
 
-from greenspin.compiled import kernel
+from greenspin.compiled import part
 from greenspin.signals.table import PROTECTED, YIELDING, Floats, SignalTable
 
 
-@kernel
+@part
 def is_green(letter: int) -> bool:
     return (letter == PROTECTED) | (letter == YIELDING)
 
 
-@kernel
+@part
 def slack(
     table: SignalTable, signal: int, waited: Floats, stage: int, walking: bool, busy: float, tick: float, ages: Floats
 ) -> tuple[float, int]:

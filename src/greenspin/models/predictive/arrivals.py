@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.compiled import kernel
+from greenspin.compiled import kernel, part
 from greenspin.models.predictive.learning import Knowledge
 from greenspin.models.predictive.structure import Structure
 from greenspin.models.predictive.tuning import BIN, BINS, SPACING, Tuning
@@ -46,7 +46,7 @@ class Outlook(NamedTuple):
     capacity: Singles  # [queue, BINS]
 
 
-@kernel
+@part
 def _insert(arrivals: Arrivals, queue: int, column: int, key: float) -> int:
     """Make room for a job, keeping the order of `column`. When the list is full the last job drops out."""
     jobs, place = arrivals.jobs, arrivals.count[queue]
@@ -59,7 +59,7 @@ def _insert(arrivals: Arrivals, queue: int, column: int, key: float) -> int:
     return place
 
 
-@kernel
+@part
 def _travel_time(distance: float, speed: float, limit: float, acceleration: float) -> float:
     limit = max(limit, speed)
     speeding_up = (limit * limit - speed * speed) / (2 * acceleration)
@@ -104,7 +104,7 @@ def gather_seen(
         _hold_back_stranded(arrivals, queue)
 
 
-@kernel
+@part
 def _hold_back_stranded(arrivals: Arrivals, queue: int) -> None:
     """A vehicle that stands with free road ahead is held by something else: a bus stop, a give-way, a breakdown."""
     jobs, ahead, stranded = arrivals.jobs, 0.0, False
@@ -120,11 +120,14 @@ def _hold_back_stranded(arrivals: Arrivals, queue: int) -> None:
         place = n
         while place > 0 and jobs[queue, place - 1, TIME] > jobs[queue, place, TIME] + 3:
             for field in range(6):
-                jobs[queue, place - 1, field], jobs[queue, place, field] = jobs[queue, place, field], jobs[queue, place - 1, field]
+                jobs[queue, place - 1, field], jobs[queue, place, field] = (
+                    jobs[queue, place, field],
+                    jobs[queue, place - 1, field],
+                )
             place -= 1
 
 
-@kernel
+@part
 def spread(flow: Singles, slices: float, amount: float) -> None:
     """Add `amount` at a fractional slice, shared between the two slices that it touches."""
     slices = max(slices, 0.0)
@@ -135,7 +138,7 @@ def spread(flow: Singles, slices: float, amount: float) -> None:
         flow[whole + 1] += amount * (slices - whole)
 
 
-@kernel
+@part
 def add_platoon(flow: Singles, release: Singles, travel_time: float, share: float) -> None:
     """Add what arrives when `share` of `release` travels for `travel_time` at the speed limit."""
     slices = max(1.05 * travel_time + _PULLING_AWAY, 0.0) / BIN
@@ -148,9 +151,15 @@ def add_platoon(flow: Singles, release: Singles, travel_time: float, share: floa
         flow[t + whole + 1] += late * release[t]
 
 
-@kernel
+@part
 def limit_by_room(
-    structure: Structure, known: Knowledge, tuning: Tuning, outlook: Outlook, arrivals: Arrivals, queue: int, fill: Floats
+    structure: Structure,
+    known: Knowledge,
+    tuning: Tuning,
+    outlook: Outlook,
+    arrivals: Arrivals,
+    queue: int,
+    fill: Floats,
 ) -> None:
     """Gate each job until the lanes that it leads to have room. `fill` holds each feed's standing vehicles."""
     jobs, count, crowding = arrivals.jobs, arrivals.count[queue], 0.0
@@ -191,9 +200,15 @@ def measure_fill(structure: Structure, arrivals: Arrivals, fill: Floats) -> None
                 fill[feed] += arrivals.jobs[target, n, SIZE]
 
 
-@kernel
+@part
 def add_expected(
-    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, outlook: Outlook, arrivals: Arrivals, queue: int
+    roads: Approaches,
+    structure: Structure,
+    known: Knowledge,
+    tuning: Tuning,
+    outlook: Outlook,
+    arrivals: Arrivals,
+    queue: int,
 ) -> None:
     """Add the platoons that neighbours plan to release, and the learnt flow of whatever else is out of sight."""
     flow, jobs, rate = arrivals.flow[queue], arrivals.jobs, known.flow[queue]

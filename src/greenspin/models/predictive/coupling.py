@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.compiled import kernel
+from greenspin.compiled import kernel, part
 from greenspin.models.predictive.arrivals import Arrivals, Outlook, Singles, add_platoon
 from greenspin.models.predictive.learning import Knowledge
 from greenspin.models.predictive.search import Plans
@@ -32,8 +32,17 @@ class Workspace(NamedTuple):
     by_plan: Singles  # [4, PLANS]
 
 
-@kernel
-def lay_out(junction: Junction, roads: Approaches, tuning: Tuning, arrivals: Arrivals, plans: Plans, flows: Flows, work: Workspace, signal: int) -> None:
+@part
+def lay_out(
+    junction: Junction,
+    roads: Approaches,
+    tuning: Tuning,
+    arrivals: Arrivals,
+    plans: Plans,
+    flows: Flows,
+    work: Workspace,
+    signal: int,
+) -> None:
     """The capacity that each plan gives each of a signal's queues, and what they release."""
     standing, total, squares = work.by_plan[0], work.by_plan[1], work.by_plan[2]
     first, last = roads.first_queue[signal], roads.first_queue[signal + 1]
@@ -57,11 +66,15 @@ def lay_out(junction: Junction, roads: Approaches, tuning: Tuning, arrivals: Arr
                 total[plan] += standing[plan]
                 squares[plan] += standing[plan] ** 2
     for plan in range(PLANS if last > first else 0):
-        plans.cost[signal, plan] += tuning.balance * (squares[plan] - total[plan] ** 2 / (last - first)) / (last - first)
+        plans.cost[signal, plan] += (
+            tuning.balance * (squares[plan] - total[plan] ** 2 / (last - first)) / (last - first)
+        )
 
 
-@kernel
-def _fill_capacity(junction: Junction, tuning: Tuning, plans: Plans, signal: int, plan: int, row: int, held: float, capacity: Singles) -> None:
+@part
+def _fill_capacity(
+    junction: Junction, tuning: Tuning, plans: Plans, signal: int, plan: int, row: int, held: float, capacity: Singles
+) -> None:
     length, untouched = plans.length[signal, plan], True
     for n in range(length):
         stage = plans.stage[signal, plan, n]
@@ -74,15 +87,27 @@ def _fill_capacity(junction: Junction, tuning: Tuning, plans: Plans, signal: int
             start = plans.until[signal, plan, n - 1] + junction.opens[row, plans.stage[signal, plan, n - 1], stage]
         start = max(start - 0.5, held, service[FIRST_WAIT] if untouched else 0.0)
         headway = service[HEADWAY] * (1 + service[YIELDING])
-        end = min(plans.until[signal, plan, n] + tuning.yellow_used if n < length - 1 else np.inf, start + run * headway, BINS * BIN)
+        end = min(
+            plans.until[signal, plan, n] + tuning.yellow_used if n < length - 1 else np.inf,
+            start + run * headway,
+            BINS * BIN,
+        )
         untouched = untouched and end <= start
         for t in range(int(start / BIN), min(int(end / BIN) + 1, BINS)):
             covered = max(min(end, (t + 1) * BIN) - max(start, t * BIN), 0.0)
             capacity[t, plan] = min(capacity[t, plan] + covered / headway, BIN / service[HEADWAY])
 
 
-@kernel
-def _queue_cost(flow: Singles, capacity: Singles, discount: Singles, storage: float, tuning: Tuning, standing: Singles, cost: Singles) -> None:
+@part
+def _queue_cost(
+    flow: Singles,
+    capacity: Singles,
+    discount: Singles,
+    storage: float,
+    tuning: Tuning,
+    standing: Singles,
+    cost: Singles,
+) -> None:
     """The discounted delay, stops and spillback of one queue's arrivals under each plan."""
     room, stop, spill = np.float32(storage), np.float32(tuning.stop), np.float32(tuning.spillback * BIN)
     for plan in range(PLANS):
@@ -92,10 +117,12 @@ def _queue_cost(flow: Singles, capacity: Singles, discount: Singles, storage: fl
         for plan in range(PLANS):
             left = max(standing[plan] + arriving - capacity[t, plan], _ZERO)
             standing[plan] = left
-            cost[plan] += weight * (np.float32(BIN) * left + stop * min(arriving, left) + spill * max(left - room, _ZERO))
+            cost[plan] += weight * (
+                np.float32(BIN) * left + stop * min(arriving, left) + spill * max(left - room, _ZERO)
+            )
 
 
-@kernel
+@part
 def pair_costs(
     roads: Approaches,
     structure: Structure,
@@ -138,7 +165,9 @@ def pair_costs(
                 others[t] = arrivals.flow[queue, t]
             for n in range(first, feed):
                 if known.feed[n] > 0.1:
-                    add_platoon(others, outlook.release[structure.feed_source[n]], structure.feed_time[n] - 1, -known.feed[n])
+                    add_platoon(
+                        others, outlook.release[structure.feed_source[n]], structure.feed_time[n] - 1, -known.feed[n]
+                    )
             planned = 0.0
             for t in range(BINS):
                 others[t] = max(others[t], _ZERO)
@@ -153,7 +182,12 @@ def pair_costs(
                     trial[t] = others[t]
                 for n in range(first, feed):
                     if known.feed[n] > 0.1:
-                        add_platoon(trial, flows.release[structure.feed_source[n], source_plan], structure.feed_time[n], known.feed[n])
+                        add_platoon(
+                            trial,
+                            flows.release[structure.feed_source[n], source_plan],
+                            structure.feed_time[n],
+                            known.feed[n],
+                        )
                 left_out = planned
                 for t in range(BINS):
                     left_out -= discount[t] * (trial[t] - others[t])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.compiled import kernel
+from greenspin.compiled import part
 from greenspin.models.predictive.arrivals import GATE, SIZE, STOP, TIME, WEIGHT
 from greenspin.models.predictive.service import FIRST_RUN, FIRST_WAIT, HEADWAY, RUN, YIELDING, Junction
 from greenspin.models.predictive.tuning import SEGMENTS, Tuning
@@ -35,7 +35,7 @@ def new_nodes(count: int, rows: int) -> Nodes:
     )
 
 
-@kernel
+@part
 def copy_node(nodes: Nodes, source: int, target: int, rows: int) -> None:
     for row in range(rows):
         nodes.next_job[target, row], nodes.free[target, row] = nodes.next_job[source, row], nodes.free[source, row]
@@ -44,8 +44,10 @@ def copy_node(nodes: Nodes, source: int, target: int, rows: int) -> None:
         nodes.stage[target, n], nodes.until[target, n] = nodes.stage[source, n], nodes.until[source, n]
 
 
-@kernel
-def _oncoming(junction: Junction, nodes: Nodes, node: int, row: int, before: int, stage: int, begin: float) -> np.uint64:
+@part
+def _oncoming(
+    junction: Junction, nodes: Nodes, node: int, row: int, before: int, stage: int, begin: float
+) -> np.uint64:
     """One bit for each second from `begin` in which a vehicle passes that `row` must yield to."""
     bits, jobs = np.uint64(0), junction.jobs
     for other in range(junction.shape[0]):
@@ -55,14 +57,19 @@ def _oncoming(junction: Junction, nodes: Nodes, node: int, row: int, before: int
                 leaves = max(jobs[other, n, TIME], free)
                 if leaves - begin >= 63:
                     break
-                free, due = leaves + junction.service[other, stage, HEADWAY] * jobs[other, n, SIZE], due + jobs[other, n, SIZE]
+                free, due = (
+                    leaves + junction.service[other, stage, HEADWAY] * jobs[other, n, SIZE],
+                    due + jobs[other, n, SIZE],
+                )
                 if due >= 1:
                     bits, due = bits | _ONE << np.uint64(leaves - begin), due - 1
     return bits
 
 
-@kernel
-def discharge(junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage: int, end: float, served: Floats, commit: bool) -> None:
+@part
+def discharge(
+    junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage: int, end: float, served: Floats, commit: bool
+) -> None:
     """Run `stage` from the end of the node's plan until `end`.
 
     With `commit` the node moves on. Without, `served[t]` gains the weight that t seconds of it would add.
@@ -109,7 +116,7 @@ def discharge(junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage
         nodes.stage[node, last], nodes.until[node, last], nodes.length[node] = stage, end, last + 1
 
 
-@kernel
+@part
 def shortest(junction: Junction, nodes: Nodes, node: int, stage: int) -> float:
     """The least time for which `stage` binds the signal if it follows the node's plan."""
     before = nodes.stage[node, nodes.length[node] - 1]
@@ -122,7 +129,7 @@ def shortest(junction: Junction, nodes: Nodes, node: int, stage: int) -> float:
     return min(least, LONGEST)
 
 
-@kernel
+@part
 def leftover_cost(junction: Junction, tuning: Tuning, nodes: Nodes, node: int) -> float:
     """Those still waiting at the horizon are served later, with green half of the time."""
     cost, jobs = 0.0, junction.jobs

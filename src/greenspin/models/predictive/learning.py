@@ -157,7 +157,13 @@ def _forget_lost(seen: Evidence, now: float) -> None:
 
 @kernel
 def _watch_heads(
-    roads: Approaches, seen: Evidence, known: Knowledge, vehicles: Vehicles, passages: Passages, status: Status, now: float
+    roads: Approaches,
+    seen: Evidence,
+    known: Knowledge,
+    vehicles: Vehicles,
+    passages: Passages,
+    status: Status,
+    now: float,
 ) -> None:
     """Watch the first vehicle of each queue: how fast the queue leaves, and whether it stands through green."""
     for n in range(len(passages.queue)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.compiled import kernel
+from greenspin.compiled import part
 from greenspin.models.predictive.discharge import LONGEST, Nodes, copy_node, discharge, leftover_cost, shortest
 from greenspin.models.predictive.service import Junction
 from greenspin.models.predictive.tuning import PLANS, SEGMENTS, Tuning
@@ -35,7 +35,7 @@ class Scratch(NamedTuple):
     merit: Floats  # [stage]
 
 
-@kernel
+@part
 def _profile(junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage: int, served: Floats) -> int:
     """The weight served by each duration of `stage`, and the longest duration that the horizon allows."""
     begin = nodes.until[node, nodes.length[node] - 1]
@@ -48,7 +48,7 @@ def _profile(junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage:
     return longest
 
 
-@kernel
+@part
 def _best_rate(served: Floats, least: int, longest: int) -> tuple[float, int]:
     best, duration = served[least], least
     for t in range(least + 1, longest + 1):
@@ -57,7 +57,7 @@ def _best_rate(served: Floats, least: int, longest: int) -> tuple[float, int]:
     return best / duration, duration
 
 
-@kernel
+@part
 def _gap_out(served: Floats, least: int, longest: int, price: float) -> int:
     """The duration after which a second of green serves less than `price`."""
     duration = least
@@ -67,7 +67,7 @@ def _gap_out(served: Floats, least: int, longest: int, price: float) -> int:
     return duration
 
 
-@kernel
+@part
 def _play_out(junction: Junction, tuning: Tuning, nodes: Nodes, served: Floats, ordered: bool, switch: float) -> None:
     stages, may_stay = junction.shape[1], False
     while nodes.length[_TRIAL] < SEGMENTS:
@@ -96,7 +96,7 @@ def _play_out(junction: Junction, tuning: Tuning, nodes: Nodes, served: Floats, 
         nodes.cost[_TRIAL] += switch * max(1 - nodes.until[_TRIAL, n] / tuning.horizon, 0.0)
 
 
-@kernel
+@part
 def _keep(nodes: Nodes, node: int, plans: Plans, signal: int) -> None:
     """Put the node's plan in place of the dearest so far, if it is cheaper."""
     worst = 0
@@ -109,8 +109,10 @@ def _keep(nodes: Nodes, node: int, plans: Plans, signal: int) -> None:
             plans.stage[signal, worst, n], plans.until[signal, worst, n] = nodes.stage[node, n], nodes.until[node, n]
 
 
-@kernel
-def _try_follower(junction: Junction, tuning: Tuning, scratch: Scratch, stage: int, ordered: bool, switch: float, thorough: bool) -> None:
+@part
+def _try_follower(
+    junction: Junction, tuning: Tuning, scratch: Scratch, stage: int, ordered: bool, switch: float, thorough: bool
+) -> None:
     """Leave in _BEST the cheapest plan that follows _HELD with `stage`."""
     nodes, served, rows = scratch.nodes, scratch.served[1], junction.shape[0]
     begin = nodes.until[_HELD, 0]
@@ -130,8 +132,17 @@ def _try_follower(junction: Junction, tuning: Tuning, scratch: Scratch, stage: i
             copy_node(nodes, _TRIAL, _BEST, rows)
 
 
-@kernel
-def search(junction: Junction, tuning: Tuning, status: Status, scratch: Scratch, plans: Plans, signal: int, ordered: bool, switch: float) -> None:
+@part
+def search(
+    junction: Junction,
+    tuning: Tuning,
+    status: Status,
+    scratch: Scratch,
+    plans: Plans,
+    signal: int,
+    ordered: bool,
+    switch: float,
+) -> None:
     nodes, holding, merit = scratch.nodes, scratch.served[0], scratch.merit
     rows, stages, current = junction.shape[0], junction.shape[1], status.stage[signal]
     for plan in range(PLANS):

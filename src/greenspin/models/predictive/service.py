@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.compiled import kernel
+from greenspin.compiled import part
 from greenspin.models.predictive.arrivals import GATE, JOBS, SIZE, STOP, TIME, WEIGHT, Arrivals
 from greenspin.models.predictive.learning import Knowledge
 from greenspin.models.predictive.structure import Structure
@@ -60,18 +60,28 @@ def new_junction(rows: int, stages: int) -> Junction:
     )
 
 
-@kernel
+@part
 def _likelihood(known: Knowledge, turn: int) -> float:
     """How well the first vehicle's standing still fits its wanting this turn."""
     return known.share[turn] * max(0.15 ** known.stalled[turn, 0], 0.005) * max(0.9 ** known.stalled[turn, 1], 0.4)
 
 
-@kernel
+@part
 def _describe_queue(
-    table: SignalTable, roads: Approaches, known: Knowledge, tuning: Tuning, status: Status, junction: Junction, row: int, now: float
+    table: SignalTable,
+    roads: Approaches,
+    known: Knowledge,
+    tuning: Tuning,
+    status: Status,
+    junction: Junction,
+    row: int,
+    now: float,
 ) -> None:
     queue, stages = junction.queue[row], junction.shape[1]
-    current, turns = status.stage[roads.queue_signal[queue]], range(roads.first_turn[queue], roads.first_turn[queue + 1])
+    current, turns = (
+        status.stage[roads.queue_signal[queue]],
+        range(roads.first_turn[queue], roads.first_turn[queue + 1]),
+    )
     likely = waited = 0.0
     for turn in turns:
         likely += _likelihood(known, turn)
@@ -90,7 +100,9 @@ def _describe_queue(
             stopping += share * (letter == ord("s"))
             stalled = known.stalled[turn, 0] + (0.0 if letter == PROTECTED else 0.5 * known.stalled[turn, 1])
             first_served += _likelihood(known, turn) / likely
-            first_wait += _likelihood(known, turn) / likely * max(min(stalled, 30.0) - 0.5 * (now - known.stalled_at[turn]), 0.0)
+            first_wait += (
+                _likelihood(known, turn) / likely * max(min(stalled, 30.0) - 0.5 * (now - known.stalled_at[turn]), 0.0)
+            )
             for before in range(stages):
                 opens = table.opens[link, before, stage] if is_green(letter) else 0.0
                 moving = table.letters[link, before] != RED and opens == 0
@@ -109,11 +121,15 @@ def _describe_queue(
         for before in range(stages):
             junction.opens[row, before, stage] /= served
         if stage == current:
-            junction.free[row] = max(starts / served, known.last_passage[queue] - now - 0.5 + known.headway[queue] - 0.5)
+            junction.free[row] = max(
+                starts / served, known.last_passage[queue] - now - 0.5 + known.headway[queue] - 0.5
+            )
 
 
-@kernel
-def _find_priors(table: SignalTable, roads: Approaches, structure: Structure, known: Knowledge, junction: Junction, row: int) -> None:
+@part
+def _find_priors(
+    table: SignalTable, roads: Approaches, structure: Structure, known: Knowledge, junction: Junction, row: int
+) -> None:
     """In each stage, the rows whose traffic this row has to find gaps in."""
     queue = junction.queue[row]
     first_queue = roads.first_queue[roads.queue_signal[queue]]
@@ -128,14 +144,20 @@ def _find_priors(table: SignalTable, roads: Approaches, structure: Structure, kn
             for n in range(structure.first_prior[turn], structure.first_prior[turn + 1]):
                 prior = structure.prior[n]
                 other = junction.row_of[roads.turn_queue[prior] - first_queue]
-                if other >= 0 and known.share[prior] > 0.3 and table.letters[roads.turn_link[prior], stage] == PROTECTED:
+                if (
+                    other >= 0
+                    and known.share[prior] > 0.3
+                    and table.letters[roads.turn_link[prior], stage] == PROTECTED
+                ):
                     junction.yields[row, stage, other] = opposed = True
         if not opposed:
             junction.service[row, stage, YIELDING] = 0.0
 
 
-@kernel
-def _describe_crossing(table: SignalTable, tuning: Tuning, status: Status, junction: Junction, row: int, link: int, people: float) -> None:
+@part
+def _describe_crossing(
+    table: SignalTable, tuning: Tuning, status: Status, junction: Junction, row: int, link: int, people: float
+) -> None:
     job = junction.jobs[row, 0]
     job[TIME] = job[STOP] = job[GATE] = 0.0
     job[SIZE], job[WEIGHT] = 1.0, people * tuning.pedestrian * (1 + (status.waited[link] / tuning.patience) ** 2)
@@ -149,7 +171,7 @@ def _describe_crossing(table: SignalTable, tuning: Tuning, status: Status, junct
             junction.opens[row, before, stage] = min(table.opens[link, before, stage], 60.0)
 
 
-@kernel
+@part
 def describe(
     table: SignalTable,
     roads: Approaches,
@@ -184,7 +206,9 @@ def describe(
                 for stage in range(stages):
                     opens = table.opens[link, before, stage]
                     if opens < np.inf and (opens > 0 or not is_green(table.letters[link, before])):
-                        junction.dwell[before, stage] = max(junction.dwell[before, stage], opens + table.min_green[link])
+                        junction.dwell[before, stage] = max(
+                            junction.dwell[before, stage], opens + table.min_green[link]
+                        )
         elif pedestrians[link] > 0 and status.waited[link] >= 0:
             _describe_crossing(table, tuning, status, junction, rows, link, pedestrians[link])
             rows += 1

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from greenspin.cli import options
+
+
+def command(
+    scenario: options.Scenario = None,
+    controllers: Annotated[
+        str, typer.Option(help=f"With commas between: {options.CONTROLLERS}.")
+    ] = "existing,greenspin",
+    seeds: Annotated[str, typer.Option(help="Such as 1,2,3 or 1-5. Every controller runs each.")] = "1,2,3",
+    end: options.End = None,
+    teleport: options.Teleport = None,
+    sensing: options.Sensing = "cameras",
+    policy: options.Policy = None,
+    jobs: Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")] = None,
+    out: options.Out = Path("greenspin-compare"),
+) -> None:
+    """Compare controllers on the same traffic, with confidence intervals, and write a report."""
+    from greenspin.api import compare
+    from greenspin.cli.printing import print_closing, print_table, progress_bar
+
+    chosen = options.seeds_in(seeds)
+    with progress_bar("Simulating") as progress:
+        result = compare(
+            scenario, controllers=controllers, seeds=chosen, end=end, teleport=teleport, sensing=sensing,
+            policy=policy, out=out, jobs=jobs, progress=progress,
+        )  # fmt: skip
+    summary = result.summary
+    title = f"{summary['scenario']}, mean of {len(chosen)} seed{'s' * (len(chosen) > 1)}"
+    print_table(title, summary["controllers"])
+    print_closing([*summary["verdict"], *result.caveats], out)

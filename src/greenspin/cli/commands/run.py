@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from greenspin.cli import options
+
+
+def command(
+    scenario: options.Scenario = None,
+    controller: Annotated[str, typer.Option(help=f"{options.CONTROLLERS}.")] = "greenspin",
+    seed: Annotated[int, typer.Option(help="The random seed, whatever the scenario says.")] = 1,
+    end: options.End = None,
+    teleport: options.Teleport = None,
+    sensing: options.Sensing = "cameras",
+    policy: options.Policy = None,
+    gui: Annotated[bool, typer.Option("--gui", help="Show the run in sumo-gui.")] = False,
+    out: options.Out = Path("greenspin-run"),
+) -> None:
+    """Simulate a scenario under one controller, and write its metrics, signal log and report."""
+    from greenspin.api import run
+    from greenspin.cli.printing import print_closing, print_table, progress_bar
+
+    with progress_bar("Simulating") as progress:
+        result = run(
+            scenario, controller=controller, seed=seed, end=end, teleport=teleport, sensing=sensing, policy=policy,
+            out=out, gui=gui, progress=progress,
+        )  # fmt: skip
+    metrics = result.metrics
+    print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
+    print_closing(result.caveats, out)

@@ -1,0 +1,44 @@
+"""Arguments that `run` and `compare` share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from greenspin.errors import InputError
+
+CONTROLLERS = "greenspin, existing, actuated, greedy, max-pressure, advanced-pressure or balance"
+_MOST_SEEDS = 10_000
+
+Scenario = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="A .sumocfg, a SUMO network with route files, or a map that import reads. Default: the built-in example.",
+        show_default=False,
+    ),
+]
+End = Annotated[
+    float | None, typer.Option(help="When to stop, on the simulation clock. Default: the scenario's end, or one hour.")
+]
+Teleport = Annotated[
+    float | None, typer.Option(help="Move a stuck vehicle on after this many seconds. Default: never.")
+]
+Sensing = Annotated[
+    str,
+    typer.Option(help="cameras, loops or connected, with shares if wanted: connected:0.2, loops:dead=0.1,stuck=0.05"),
+]
+Policy = Annotated[Path | None, typer.Option(help="A TOML file of weights and timing limits.")]
+Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+
+
+def seeds_in(text: str) -> list[int]:
+    """Seeds written as 1,2,3 or 1-5."""
+    seeds: list[int] = []
+    for part in filter(None, re.split(r"[,;\s]+", text)):
+        found = re.fullmatch(r"([0-9]{1,10})(?:-([0-9]{1,10}))?", part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not 0 < len(span) <= _MOST_SEEDS:
+            raise InputError(f"--seeds: cannot use {part!r}. Write whole numbers, such as 1,2,3 or 1-5.")
+        seeds += span
+    return seeds

@@ -1,0 +1,53 @@
+"""Progress bars and tables of results. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from greenspin.runs.comparison import MEASURES
+
+console = Console(markup=False, highlight=False, emoji=False)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task("Starting (the first start also compiles)", total=1.0)
+        yield lambda share: bar.update(task, completed=share, description=label)
+
+
+def print_table(title: str, columns: Mapping[str, Mapping[str, Any]]) -> None:
+    """One column of figures for each controller, with its change from the baseline where it has one."""
+    table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold")
+    table.add_column("")
+    for name in columns:
+        table.add_column(name, justify="right")
+    for key, measure in MEASURES.items():
+        if any(found.get(key) is not None for found in columns.values()):
+            table.add_row(f"{measure.label} ({measure.unit})", *(_cell(found, key) for found in columns.values()))
+    console.print(table)
+    for name, found in columns.items():
+        if found.get("controller_failures"):
+            console.print(
+                f"Warning: {name} failed in {found['controller_failures']:g} seconds, and fixed time ran instead."
+            )
+
+
+def _cell(found: Mapping[str, Any], key: str) -> str:
+    if found.get(key) is None:
+        return "-"
+    percent = found.get("change", {}).get(key, {}).get("percent")
+    return f"{found[key]:,.{MEASURES[key].decimals}f}" + ("" if percent is None else f" ({percent:+.0f}%)")
+
+
+def print_closing(sentences: Iterable[str], folder: Path) -> None:
+    for sentence in sentences:
+        console.print(sentence, soft_wrap=True)
+    console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)

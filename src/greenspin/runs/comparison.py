@@ -1,0 +1,95 @@
+"""Controllers compared over paired seeds: means, confidence intervals, and a verdict in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+
+from scipy.special import stdtrit
+
+
+class Measure(NamedTuple):
+    label: str
+    unit: str
+    decimals: int = 1
+    more_is_better: bool = False
+
+
+MEASURES = {
+    "delay": Measure("Delay", "s/vehicle"),
+    "delay_p95": Measure("Delay, 95th percentile", "s"),
+    "stops": Measure("Stops", "per vehicle", 2),
+    "throughput": Measure("Throughput", "vehicles/h", 0, more_is_better=True),
+    "unfinished": Measure("Unfinished", "vehicles", 0),
+    "teleports": Measure("Teleports", "vehicles", 0),
+    "pedestrian_delay": Measure("Pedestrian delay", "s/walk"),
+    "pedestrian_wait": Measure("Wait at a signalled crossing", "s"),
+    "bus_delay": Measure("Bus delay", "s/bus"),
+    "co2_kg": Measure("CO2", "kg"),
+    "longest_wait": Measure("Longest standstill", "s", 0),
+    "decision_ms": Measure("Decision time", "ms", 2),
+}
+
+
+def interval(values: Sequence[float]) -> list[float] | None:
+    """Student's 95% confidence interval of the mean. One value gives none."""
+    if len(values) < 2:
+        return None
+    half = float(stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values))
+    return [round(fmean(values) - half, 3), round(fmean(values) + half, 3)]
+
+
+def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]:
+    """`runs` holds each controller's metrics, seed by seed in the same order."""
+    baseline = "existing" if "existing" in runs else next(iter(runs))
+    first = runs[baseline][0]
+    controllers = {name: _controller(own, None if name == baseline else runs[baseline]) for name, own in runs.items()}
+    return {
+        **{key: first[key] for key in ("scenario", "begin", "end")},
+        "seeds": [run["seed"] for run in runs[baseline]],
+        "baseline": baseline,
+        "controllers": controllers,
+        "verdict": [_verdict(name, found, baseline) for name, found in controllers.items() if name != baseline],
+    }
+
+
+def _controller(runs: Sequence[Mapping[str, Any]], baseline: Sequence[Mapping[str, Any]] | None) -> dict[str, Any]:
+    def known(metrics: Sequence[Mapping[str, Any]], key: str) -> list[float]:
+        values = [run.get(key) for run in metrics]
+        return [] if None in values else [float(value or 0) for value in values]
+
+    values = {key: known(runs, key) for key in (*MEASURES, "vehicles", "controller_failures")}
+    found: dict[str, Any] = {key: round(fmean(own), 3) if own else None for key, own in values.items()}
+    found |= {"by_seed": values["delay"], "delay_interval": interval(values["delay"]), "change": {}}
+    for key in MEASURES if baseline else ():
+        if values[key] and (before := known(baseline or (), key)):
+            differences = [new - old for new, old in zip(values[key], before, strict=True)]
+            found["change"][key] = {
+                "mean": round(fmean(differences), 3),
+                "interval": interval(differences),
+                "percent": round(100 * fmean(differences) / fmean(before), 2) if fmean(before) else None,
+            }
+    return found
+
+
+def _verdict(name: str, found: Mapping[str, Any], baseline: str) -> str:
+    change, seeds = found["change"]["delay"], len(found["by_seed"])
+    other = "the existing plan" if baseline == "existing" else baseline
+    size = f"{abs(change['mean']):.1f} s a vehicle ({abs(change['percent'] or 0):.0f}%)"
+    if change["mean"] == 0:
+        return f"{name} and {other} give the same delay."
+    if change["mean"] < 0:
+        sentence = f"{name} cuts delay by {size} against {other}."
+    else:
+        sentence = f"{'The existing plan' if baseline == 'existing' else other} wins: {name} adds {size} of delay."
+    if change["interval"] is None:
+        return f"{sentence} One seed gives no confidence interval: run more before you rely on it."
+    low, high = change["interval"]
+    sentence += (
+        f" The 95% confidence interval of the change, over {seeds} paired seeds, is {low:+.1f} to {high:+.1f} s."
+    )
+    return (
+        f"{sentence} That includes zero, so the difference may be chance: run more seeds."
+        if low <= 0 <= high
+        else sentence
+    )
