@@ -137,9 +137,14 @@ def test_a_deadline_cuts_the_schedule_short(model, solver):
 
 
 @pytest.mark.parametrize(
-    "arguments",
-    [{"solver": "paper"}, {"solver": "paper-sb", "steps": 0}, {"solver": "paper-sa", "seconds": -1}],
+    ("solver", "options", "message"),
+    [
+        ("paper_sb", {}, "Did you mean 'paper-sb'"),
+        ("paper-sb", {"steps": 0}, "steps is 0"),
+        ("paper-sb", {"epsilon": 0}, "epsilon above 0"),
+        ("paper-sa", {"seconds": -1}, "seconds is -1"),
+    ],
 )
-def test_bad_settings_are_refused(model, arguments):
-    with pytest.raises(InputError, match="paper-s"):
-        solve_balance(model, **arguments)
+def test_bad_settings_are_refused(model, solver, options, message):
+    with pytest.raises(InputError, match=message):
+        solve_balance(model, solver, **options)

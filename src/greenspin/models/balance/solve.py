@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from greenspin.errors import InputError, unknown_name
+from greenspin.errors import unknown_name
 from greenspin.models.balance.encoding import CODES
 from greenspin.models.balance.model import BalanceModel
 from greenspin.solvers import paper_sa, paper_sb, solve
+from greenspin.solvers.interface import check_limits
 
 SOLVERS = ("sb", "sa", "paper-sb", "paper-sa", "descent", "exact")
 
@@ -39,12 +40,11 @@ def solve_balance(
     """
     if solver not in SOLVERS:
         raise unknown_name("solver", solver, SOLVERS)
+    check_limits(steps, seconds, seed, threads)
     if not solver.startswith("paper-"):
         found = solve(model.to_pairwise(), solver, steps=steps, seconds=seconds, seed=seed, threads=threads, **options)
         state = CODES[found.state]
-        return BalanceSolution(state, model.energy(state), found.seconds, bound=getattr(found, "bound", None))
-    if seed < 0 or not (seconds is None or seconds > 0):
-        raise InputError(f"{solver} needs a seed of 0 or more, and seconds above 0.")
+        return BalanceSolution(state, model.energy(state), found.seconds, bound=found.bound)
     if solver == "paper-sb":
         iterations = paper_sb.ITERATIONS if steps is None else steps
         run = paper_sb.bifurcate(model.four_bit, iterations=iterations, seconds=seconds, seed=seed, **options)
