@@ -34,7 +34,9 @@ def main(authors_seconds: float) -> None:
         times.append(min(solve_balance(model, "paper-sb").seconds for _ in range(3)))
         peaks.append(peak_bytes(side))
         each = times[-1] / size / ITERATIONS
-        print(f"| {size:,} | {times[-1]:.3f} | {each * 1e9:.1f} | {authors_seconds / each:,.0f} | {peaks[-1] / 1e6:.1f} |")
+        print(
+            f"| {size:,} | {times[-1]:.3f} | {each * 1e9:.1f} | {authors_seconds / each:,.0f} | {peaks[-1] / 1e6:.1f} |"
+        )
     print(f"\nFitted exponents: time {power_law(sizes, times)[0]:.2f}, memory {power_law(sizes, peaks)[0]:.2f}.")
 
 

@@ -3,13 +3,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from support import shared
 
 from greenspin.errors import InputError
 from greenspin.models.balance import CODES, BalanceModel, planar, solve_balance, to_pspin, torus
 from greenspin.models.balance.encoding import EAST, NORTH, SOUTH, WEST, name_legs, t_junction_phase
 from greenspin.models.balance.model import NO_ROAD, OUTSIDE
 from greenspin.solvers.paper_problem import BITS
-from support import shared
 
 MATRIX_ORDER = [0b0000, 0b1000, 0b1010, 0b0010, 0b0101, 0b1101, 0b1111, 0b0111]
 
@@ -124,7 +124,9 @@ def test_the_four_spin_expansion_agrees_on_forbidden_states_too():
 
 
 def test_one_junction_by_hand():
-    model = BalanceModel([[OUTSIDE] * 4], [[40, 20, 10, 30]], 0.25, 0.25, 0, 7, lanes=[[2, 1, 1, 1]], inflow=[[8, 0, 0, 0]])
+    model = BalanceModel(
+        [[OUTSIDE] * 4], [[40, 20, 10, 30]], 0.25, 0.25, 0, 7, lanes=[[2, 1, 1, 1]], inflow=[[8, 0, 0, 0]]
+    )
     # 0010 empties the east approach, leaving its inflow of 8 on two lanes, and changes one bit.
     assert model.terms([0b0010]) == pytest.approx((np.var([4, 20, 10, 30]), 7, 0))
     # A forbidden code is 2, 2, 4, 4, 4, 4, 6 and 6 away from the allowed ones.

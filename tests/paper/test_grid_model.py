@@ -43,7 +43,9 @@ def test_control_evens_out_the_traffic_unless_switching_is_dear():
     assert all((model.previous == frozen.previous).all() for model in frozen.evolve(3))
 
 
-@pytest.mark.parametrize("arguments", [(np.zeros((2, 3)), np.ones(6)), (np.full((2, 2), np.nan), np.ones(4)), (np.eye(2), np.ones(4), 1.5)])
+@pytest.mark.parametrize(
+    "arguments", [(np.zeros((2, 3)), np.ones(6)), (np.full((2, 2), np.nan), np.ones(4)), (np.eye(2), np.ones(4), 1.5)]
+)
 def test_bad_grids_are_refused(arguments):
     with pytest.raises(InputError):
         GridModel(*arguments)

@@ -259,7 +259,13 @@ class Oscillators:
 
     def run(self, springs: np.ndarray, step: float) -> None:
         _iterate(
-            self._store, self._senders, self._receivers, self._lag, springs.astype(np.float32), np.float32(step), *self._settings
+            self._store,
+            self._senders,
+            self._receivers,
+            self._lag,
+            springs.astype(np.float32),
+            np.float32(step),
+            *self._settings,
         )
 
     @property

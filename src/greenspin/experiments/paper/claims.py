@@ -30,12 +30,14 @@ def _energies(results: dict[str, Any]) -> Iterator[Claim]:
     variants = results["convergence"]["variants"]
     yield Claim(
         "SB ends at a lower H than annealing",
-        f"H per signal with allowed codes: {sb['mean'] / signals:.1f} for SB, {sa['mean'] / signals:.1f} for annealing. "
+        f"H per signal, as returned: {sb['mean'] / signals:.1f} for SB, {sa['mean'] / signals:.1f} for annealing. "
         f"Before rounding and repair: {np.mean(sb['unrepaired']) / signals:.1f} and "
         f"{np.mean(sa['unrepaired']) / signals:.1f}, but "
         f"{results['convergence']['traces']['paper-sb']['undecided_share']:.0%} of SB's oscillators are then still "
         "between the walls.",
-        _verdict(sb["mean"] < sa["mean"], variants["paper-sb"]["energy"] < variants["paper-sa, authors' k_B"]["energy"]),
+        _verdict(
+            sb["mean"] < sa["mean"], variants["paper-sb"]["energy"] < variants["paper-sa, authors' k_B"]["energy"]
+        ),
     )
     yield Claim(
         "SB's final H varies less from step to step",
@@ -45,7 +47,7 @@ def _energies(results: dict[str, Any]) -> Iterator[Claim]:
     )
     yield Claim(
         "Every signal ends on an allowed phase",
-        f"Forbidden codes before repair: {sb['forbidden_share']:.0%} for SB, {sa['forbidden_share']:.0%} for annealing.",
+        f"Forbidden before repair: {sb['forbidden_share']:.0%} for SB, {sa['forbidden_share']:.0%} for annealing.",
         _verdict(sb["forbidden_share"] == 0),
     )
 
@@ -81,7 +83,9 @@ def _speed(results: dict[str, Any]) -> Iterator[Claim]:
         "scores only what it changes.",
         _verdict(sa["exponent"] > 1.5, rescoring["exponent"] > 1.5),
     )
-    yield Claim("SB's time grows no faster than N^1.35", f"Exponent {sb['exponent']:.2f}.", _verdict(sb["exponent"] <= 1.35))
+    yield Claim(
+        "SB's time grows no faster than N^1.35", f"Exponent {sb['exponent']:.2f}.", _verdict(sb["exponent"] <= 1.35)
+    )
     yield Claim(
         f"At {BEIJING:,} signals SB is over 100 times faster than annealing",
         f"Fitted: {sb_city:.2g} s for SB, {sa_city:.2g} s for annealing, {rescoring_city:,.0f} s with re-scoring.",

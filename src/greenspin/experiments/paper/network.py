@@ -44,11 +44,15 @@ def draw(results: dict[str, Any]) -> Figure:
     streets.scatter(*positions[~loose].T, size, "#0072b2", label="junction")
     streets.scatter(*positions[loose].T, size, "#e69f00", marker="s", label="junction with a loose end")
     streets.set(xlabel="East (km)", ylabel="North (km)")
-    for shift, colour, (way, counts) in zip((-0.2, 0.2), ("#44aa99", "#332288"), results["junctions_by_degree"].items(), strict=True):
+    for shift, colour, (way, counts) in zip(
+        (-0.2, 0.2), ("#44aa99", "#332288"), results["junctions_by_degree"].items(), strict=True
+    ):
         bars = histogram.bar(np.arange(len(counts)) + shift, counts, 0.4, color=colour, label=f"{way}-degree")
         histogram.bar_label(bars, [count or "" for count in counts], fontsize=6)
     histogram.set(xlabel="Roads", ylabel="Junctions")
     histogram.locator_params(integer=True)
     figure.legend(loc="outside lower center", ncols=4)
-    style.title(panels, [f"Junctions: {results['junctions']:,}; roads between them: {results['road_count']:,}", "Degrees"])
+    style.title(
+        panels, [f"Junctions: {results['junctions']:,}; roads between them: {results['road_count']:,}", "Degrees"]
+    )
     return figure

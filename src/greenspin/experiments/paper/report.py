@@ -11,7 +11,17 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from greenspin.experiments.paper import claims, consecutive, convergence, delay, network, scaling, style, switching
+from greenspin.experiments.paper import (
+    claims,
+    consecutive,
+    convergence,
+    delay,
+    dynamics,
+    network,
+    scaling,
+    style,
+    switching,
+)
 from greenspin.files import write_file
 
 
@@ -28,8 +38,8 @@ _PLATES = (
         "convergence",
         "Convergence",
         convergence.draw,
-        "One step at η = 100. (a) H as each algorithm sees it: over all 16 codes for annealing, and over continuous "
-        "positions for SB. Both can fall below any allowed state; the stars are the energies of the allowed states "
+        "The busiest step, at η = 100. (a) H as each algorithm sees it: over all 16 codes for annealing, and over "
+        "continuous positions for SB. Both can fall below any allowed state; the stars are the energies of the allowed states "
         "that result. (b, c) The shares of flow variance, switching cost and the constraint.",
     ),
     _Plate(
@@ -64,7 +74,7 @@ _PLATES = (
         "network",
         "The network",
         network.draw,
-        "(a) Junctions, joined by a straight line where a road leads from one to the other. (b) Their roads in and out.",
+        "(a) Junctions, joined by a straight line where a road leads from one to the other. (b) Roads in and out.",
     ),
     _Plate(
         "delay",
@@ -72,6 +82,14 @@ _PLATES = (
         delay.draw,
         "Vehicles simulated in SUMO. (a) Mean delay, with a dot for each seed. (b) Delay against H_q as measured on "
         "the road: the variance of vehicles by the lane over a signal's approaches, averaged over signals and time.",
+    ),
+    _Plate(
+        "dynamics",
+        "The paper's models in closed loop",
+        dynamics.draw,
+        "No vehicles: each step starts from the flows that the last one left. (a, b) The four-leg model at η = 100, "
+        "against phases taken in turn and against serving as much as possible. (c) The grid model of the first "
+        "supplement, solved as a whole and signal by signal.",
     ),
 )
 
@@ -94,7 +112,7 @@ def write(results: dict[str, Any], folder: Path) -> None:
             write_file(folder / f"{number}-{plate.name}.png", image)
             if not results["quick"]:
                 write_file(folder / f"{number}-{plate.name}.pdf", _render(figure, "pdf", 600))
-            figures.append({**plate._asdict(), "image": base64.b64encode(image).decode()})
+            figures.append({**plate._asdict(), "number": number, "image": base64.b64encode(image).decode()})
     source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     classes = {claims.HOLDS: "holds", claims.BASELINE_ONLY: "baseline", claims.FAILS: "fails"}

@@ -6,11 +6,11 @@ from pathlib import Path
 from greenspin.errors import InputError, unknown_name
 from greenspin.experiments.paper.demand import flows_of
 from greenspin.formats import flows_npz
-from greenspin.formats.scenario import Scenario
 from greenspin.models.balance.district import District
 from greenspin.models.balance.from_network import district_of, fit, layout_of
 from greenspin.models.balance.generate import planar_layout, random_district
 from greenspin.models.balance.streets import Streets
+from greenspin.runs.study import Study
 
 BOUNDARIES = {"periodic": "loose ends joined at random", "measured": "open, with measured inflows"}
 SHARES = {"counted": "counted", "ratios": "ratios of flow changes, clipped"}
@@ -41,14 +41,17 @@ def generated(junctions: int, steps: int, boundary: str, seed: int) -> Subject:
     return Subject(district, source)
 
 
-def of_scenario(scenario: Scenario, flows_file: Path | None, steps: int, boundary: str, shares: str, seed: int) -> Subject:
+def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str, shares: str, seed: int) -> Subject:
     """A flows file gives its first `steps` steps."""
-    streets, place = Streets(scenario.read_network()), flows_file or scenario.config or scenario.net
+    scenario, streets = study.scenario, Streets(study.network)
+    place = flows_file or scenario.config or scenario.net
     if not streets.crossroads:
         raise InputError(f"{scenario.net}: the network has no traffic signals. Give a scenario that has some.")
     flows = flows_npz.read(flows_file) if flows_file else flows_of(scenario, streets.network, steps, seed)
     if len(flows.q) < 2:
-        raise InputError(f"{place}: it holds one step, and the experiments follow signals over time. Give at least two.")
+        raise InputError(
+            f"{place}: it holds one step, and the experiments follow signals over time. Give at least two."
+        )
     flows = replace(flows, q=flows.q[:steps], turned=None if flows.turned is None else flows.turned[:steps])
     layout, ratios = layout_of(streets), shares == "ratios" or flows.turns is None
     try:

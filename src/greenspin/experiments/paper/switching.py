@@ -105,7 +105,9 @@ def draw_durations(results: dict[str, Any]) -> Figure:
         interval.loglog(etas, 7 * np.array(found["duration"]), ":", color=style.COLOURS[solver], linewidth=1)
         share.semilogx(etas, 100 * np.array(found["H_d_share"]), **style.line(solver))
         left = np.zeros(8)
-        for (low, high, label), shade in zip(_DURATION_BANDS, ("#c6dbef", "#6baed6", "#2171b5", "#08306b"), strict=True):
+        for (low, high, label), shade in zip(
+            _DURATION_BANDS, ("#c6dbef", "#6baed6", "#2171b5", "#08306b"), strict=True
+        ):
             counts = np.array([sum(spell[low:high]) for spell in found["spells_by_phase_and_duration"]])
             panel.barh(style.PHASE_NAMES, counts, left=left, color=shade, label=label)
             left += counts
@@ -119,7 +121,9 @@ def draw_durations(results: dict[str, Any]) -> Figure:
     share.set(xlabel="η", ylabel="Per cent of H", ylim=(0, None))
     duration.legend()
     interval.legend(interval.plot([], [], ":", color="#555555"), ["7 × duration"])
-    figure.legend(*by_phase[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, title="Duration in steps")
+    figure.legend(
+        *by_phase[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, title="Duration in steps"
+    )
     by_solver = [f"{solver}, η = {_MIDDLE_ETA}" for solver in results["solvers"]]
     style.title(panels.flat, ["Mean duration", "Mean interval", r"Share of $H_\mathrm{d}$", *by_solver])
     return figure

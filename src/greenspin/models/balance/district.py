@@ -26,7 +26,9 @@ class District:
     def steps(self) -> int:
         return len(self.q)
 
-    def model(self, step: int = 0, previous: ArrayLike | None = None, eta: ArrayLike = 100.0, seed: int = 1) -> BalanceModel:
+    def model(
+        self, step: int = 0, previous: ArrayLike | None = None, eta: ArrayLike = 100.0, seed: int = 1
+    ) -> BalanceModel:
         """One step's problem; the previous codes are drawn at random unless given.
 
         An approach that no junction feeds receives what was measured on it in the step that follows.
@@ -76,7 +78,9 @@ def shares_from_changes(arriving: np.ndarray, leaving: np.ndarray) -> tuple[np.n
     """
     change, onward = (np.diff(flow, axis=0, prepend=flow[:1]).astype(float) for flow in (arriving, leaving))
     alpha, beta = (
-        np.divide(np.roll(onward, -turn - 1, axis=-1), change, out=np.full(change.shape, 1 / 3), where=change != 0).clip(0, 1)
+        np.divide(
+            np.roll(onward, -turn - 1, axis=-1), change, out=np.full(change.shape, 1 / 3), where=change != 0
+        ).clip(0, 1)
         for turn in (LEFT, RIGHT)
     )
     total = np.maximum(alpha + beta, 1)

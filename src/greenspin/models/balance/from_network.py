@@ -76,7 +76,9 @@ def layout_of(streets: Streets) -> Layout:
 def _turn_counts(streets: Streets, layout: Layout, turned: dict[tuple[int, int], np.ndarray], steps: int) -> np.ndarray:
     """Vehicles by [step, junction, leg, turn], followed through the roads inside a signal."""
 
-    def spread(road: int, vehicles: np.ndarray | None, inner: frozenset[int], depth: int) -> Iterator[tuple[int, np.ndarray]]:
+    def spread(
+        road: int, vehicles: np.ndarray | None, inner: frozenset[int], depth: int
+    ) -> Iterator[tuple[int, np.ndarray]]:
         onward = {target: turned[road, target] for target in streets.turns[road] if (road, target) in turned}
         scale = 1 if vehicles is None else vehicles / np.maximum(sum(onward.values()), 1e-9)
         for target, count in onward.items():
@@ -98,7 +100,9 @@ def district_of(streets: Streets, layout: Layout, flows: Flows, *, ratios: bool 
     """Flows by road as flows by leg. `ratios` asks for the paper's estimate of α and β even where turns are counted."""
     index = streets.network.road_index
     if unknown := [road for road in flows.roads.tolist() if road not in index]:
-        raise InputError(f"the flows name the road {unknown[0]!r}, which the network lacks. Use the network's edge ids.")
+        raise InputError(
+            f"the flows name the road {unknown[0]!r}, which the network lacks. Use the network's edge ids."
+        )
     roads = np.array([index[road] for road in flows.roads.tolist()], int)
     # Unlisted roads, and the road -1, read a last column of zeros.
     column = np.full(len(streets.network.roads) + 1, -1)

@@ -44,7 +44,9 @@ def _planar_roads(points: np.ndarray) -> list[list[tuple[int, float]]]:
     roads: list[list[tuple[int, float]]] = [[] for _ in points]
 
     def has_room(point: int, bearing: float, sharpest: float) -> bool:
-        return len(roads[point]) < 4 and all(math.cos(bearing - taken) < math.cos(sharpest) for _, taken in roads[point])
+        return len(roads[point]) < 4 and all(
+            math.cos(bearing - taken) < math.cos(sharpest) for _, taken in roads[point]
+        )
 
     candidates = list(zip(edges[order].tolist(), np.arctan2(north, east)[order].tolist(), strict=True))
     # Junctions that are short of roads after the first round may take sharper angles.
@@ -58,7 +60,7 @@ def _planar_roads(points: np.ndarray) -> list[list[tuple[int, float]]]:
 
 
 def planar_layout(junctions: int, seed: int = 1) -> Layout:
-    """A random road map without crossings. On its border, a junction with under four roads gets one that leaves the map."""
+    """A random road map without crossings. On its border, a junction with a free leg gets a road off the map."""
     if junctions < 4:
         raise InputError(f"a planar network of {junctions} junctions is too small. Give at least 4.")
     random, side = np.random.default_rng(seed), math.ceil(math.sqrt(junctions))

@@ -31,7 +31,7 @@ class MovementModel:
     ) -> None:
         self.signal, self.lanes, self.source, self.target, self.green = signal, lanes, source, target, green
         signals, width = len(stages), green.shape[1]
-        self._missing = np.where(np.arange(width) < stages[:, None], 0.0, np.inf)
+        self._missing = np.arange(width) >= stages[:, None]
         differs = np.zeros((len(signal), width, width), bool)
         np.logical_or.at(differs, source, green[:, :, None] != green[:, None, :])
         self.changes = np.zeros((signals, width, width))
@@ -49,7 +49,10 @@ class MovementModel:
     def of(cls, layout: Layout) -> "MovementModel":
         """An approach is a road that ends at a stop line; the movements are the layout's turns, in their order."""
         network, roads, streets = layout.network, layout.approaches, Streets(layout.network)
-        ends = [(int(signal), network.lanes[lane].road) for signal, lane in zip(roads.queue_signal, roads.queue_lane, strict=True)]
+        ends = [
+            (int(signal), network.lanes[lane].road)
+            for signal, lane in zip(roads.queue_signal, roads.queue_lane, strict=True)
+        ]
         approaches, of_queue = np.unique(np.array(ends, int).reshape(-1, 2), axis=0, return_inverse=True)
         place = {road: index for index, road in enumerate(approaches[:, 1].tolist())}
         target = [place.get(streets.onward(network.lanes[lane].road), -1) for lane in roads.turn_exit]
@@ -76,9 +79,16 @@ class MovementModel:
         weight, by_lane = 1 / np.bincount(self.signal)[self.signal], q / self.lanes
         return float((weight * (by_lane - np.bincount(self.signal, weight * by_lane)[self.signal]) ** 2).sum())
 
-    def to_pairwise(self, vehicles: np.ndarray, previous: np.ndarray, eta: float | np.ndarray) -> PairwiseProblem:
-        """H_q + H_d over the stages, for the vehicles that want each movement; η may be by signal."""
+    def to_pairwise(
+        self, vehicles: np.ndarray, previous: np.ndarray, eta: float | np.ndarray, barred: np.ndarray | bool = False
+    ) -> PairwiseProblem:
+        """H_q + H_d over the stages, for the vehicles that want each movement.
+
+        η may be by signal, and `barred` [signal, stage] rules stages out.
+        """
         effect = self._gather @ (self.green * vehicles[:, None].astype(float))
-        terms = Variances(self._starts[0], self.waiting(vehicles) / self.lanes, self._starts[1], self._value, self._site, effect)
+        terms = Variances(
+            self._starts[0], self.waiting(vehicles) / self.lanes, self._starts[1], self._value, self._site, effect
+        )
         switching = np.reshape(eta, (-1, 1)) * self.changes[np.arange(len(previous)), previous]
-        return expand(terms, switching + self._missing)
+        return expand(terms, np.where(self._missing | barred, np.inf, switching))
