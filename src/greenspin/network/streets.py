@@ -53,11 +53,14 @@ class SignalNode:
 
 @dataclass(frozen=True, slots=True)
 class Restriction:
-    """A turn between two streets, by their source ids, that is forbidden or the `only` one allowed."""
+    """A turn between two streets, by their source ids, that is forbidden or the `only` one allowed.
+
+    `via` is the node where they meet; there is none where the turn runs along other streets.
+    """
 
     source: str
     origin: str
-    via: int
+    via: int | None
     destination: str
     only: bool
 

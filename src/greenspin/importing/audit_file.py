@@ -1,0 +1,67 @@
+"""A scenario's findings: gathering them, storing them as audit.json, and summing them up for the screen."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+from greenspin.files import write_json
+from greenspin.network.audit import audit
+from greenspin.network.findings import SEVERITIES, Finding
+from greenspin.network.model import Network
+
+AUDIT_NAME = "audit.json"
+_HEADINGS = {"error": "Errors", "warning": "Warnings", "guess": "Guesses", "note": "Notes"}
+_ERRORS_SHOWN = 5
+
+
+def all_findings(network: Network, notes: Mapping[str, Any]) -> list[Finding]:
+    """Those that the import stored in the scenario's notes, and those of the network as it is now; gravest first."""
+    found = [Finding(**stored) for stored in notes.get("findings", ())] + audit(network, notes.get("source_ids"))
+    if not network.signals:
+        found.append(Finding("no-signals", "error", "network", "It has no signals, so there is nothing to control."))
+    return sorted(dict.fromkeys(found), key=lambda finding: (SEVERITIES.index(finding.severity), finding.code))
+
+
+def write(
+    path: Path,
+    name: str,
+    network: Network,
+    notes: Mapping[str, Any],
+    findings: Sequence[Finding],
+    inputs: Iterable[Path] = (),
+) -> None:
+    data = {
+        "scenario": name,
+        "signals": len(network.signals),
+        "roads": sum(road.kind == "road" for road in network.roads),
+        "left_hand": network.left_hand,
+        "longest_cycle": max((signal.programme.cycle for signal in network.signals), default=0),
+        **{key: notes[key] for key in ("signal_nodes", "unusable_routes") if key in notes},
+        "counts": {severity: sum(finding.severity == severity for finding in findings) for severity in SEVERITIES},
+        "findings": list(map(asdict, findings)),
+    }
+    write_json(path, data, inputs)
+
+
+def summary(findings: Sequence[Finding], *, everything: bool = False) -> Iterator[str]:
+    """Lines for the screen: each kind of finding with its count and an example, or else every finding."""
+    if not findings:
+        yield "The audit found nothing to report."
+    for severity in SEVERITIES:
+        group = [finding for finding in findings if finding.severity == severity]
+        if group:
+            yield f"{_HEADINGS[severity]} ({len(group):,})"
+        for code, count in Counter(finding.code for finding in group).items():
+            shown = count if everything else _ERRORS_SHOWN if severity == "error" else 1
+            examples = [finding for finding in group if finding.code == code][:shown]
+            for number, finding in enumerate(examples):
+                label = "" if number else code + f" ×{count:,}" * (count > 1)
+                source = finding.source if everything else shorten(finding.source, 40, placeholder=" ...")
+                text = f"{source}: {finding.message}"
+                whole = everything or severity == "error"
+                line = f"  {label:<25} {text if whole else shorten(text, 150, placeholder=' ...')}"
+                # Names come from the user's file, and must not steer the terminal.
+                yield "".join(letter if letter.isprintable() else "?" for letter in line)

@@ -1,0 +1,196 @@
+"""From an OpenStreetMap or GIS file to a network with signals."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from greenspin.errors import InputError
+from greenspin.formats import gis, gis_layers, netconvert, osm, sumo_outline
+from greenspin.formats.overrides import Overrides
+from greenspin.formats.tables import key
+from greenspin.importing.area import inside_test, kept_classes
+from greenspin.importing.options import Built, Options, unused_override
+from greenspin.importing.recognise import Source
+from greenspin.network.driving_side import driving_side
+from greenspin.network.findings import Finding
+from greenspin.network.placement import Group, Placement, junctions_by_rule, place_signals
+from greenspin.network.street_defaults import fill_gaps, guess_classes
+from greenspin.network.streets import SignalNode, StreetGraph, StreetMap
+
+
+def build(source: Source, options: Options, scratch: Path) -> Built:
+    streets, about = _read(source, options), source.paths[0]
+    _override_roads(streets, options.overrides)
+    if not streets.streets:
+        raise InputError(f"{about}: the overrides remove every road. Keep some.")
+    streets.keep_largest_part()
+    fill_gaps(streets)
+    graph = StreetGraph(streets)
+    rule = _choose_signals(streets, graph, options.overrides)
+    placement = place_signals(streets, graph)
+    _remove_groups(streets, placement, options.overrides)
+    left_hand, side = driving_side(streets.centre, options.overrides.left_hand)
+    net = netconvert.build_streets(streets, placement.groups, left_hand, scratch, about)
+    built = Built(net, sumo_outline.read(net), [*side, *streets.findings, *_lost_restrictions(streets)])
+    sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}
+    roads = (road.id for road in built.network.roads if road.kind == "road")
+    built.source_ids["roads"] = {road: sources[netconvert.street_number(road)] for road in roads}
+    _account_for_signals(built, streets, graph, placement, rule)
+    if source.kind == "osm":
+        built.notes["credit"] = osm.CREDIT
+    return built
+
+
+def _read(source: Source, options: Options) -> StreetMap:
+    classes, inside = kept_classes(options.classes), inside_test(options.crop) if options.crop else None
+    settings, about = options.overrides, source.paths[0]
+    points = gis_layers.read(options.signals, settings.crs, settings.encoding) if options.signals else []
+    points = [layer for layer in points if layer.dimension == gis_layers.POINTS]
+    if options.signals and not points:
+        raise InputError(f"{options.signals}: it holds no points. Give --signals a layer of points.")
+    if source.kind == "osm":
+        streets = osm.read(about, classes, inside)
+    else:
+        streets, own_points = _read_layers(source, options, classes)
+        points = points or own_points
+    if inside is not None:
+        streets.keep_nodes(lambda node: inside(streets.points[node]))
+    if not streets.streets:
+        where = f" inside --crop {options.crop}" if inside else ""
+        cure = "Check the area; a box is WEST,SOUTH,EAST,NORTH" if inside else "Check the file, and --classes"
+        raise InputError(f"{about}: it has no road for cars{where}. {cure}.")
+    if not streets.streets[0].road_class:
+        guess_classes(streets)
+    for layer in points:
+        gis.add_signals(streets, layer)
+    streets.signals = [signal for signal in streets.signals if inside is None or inside(streets.points[signal.node])]
+    return streets
+
+
+def _read_layers(
+    source: Source, options: Options, classes: tuple[str, ...]
+) -> tuple[StreetMap, list[gis_layers.Layer]]:
+    """The roads, and the layers of points that are signals."""
+    settings = options.overrides
+    layers = [layer for path in source.paths for layer in gis_layers.read(path, settings.crs, settings.encoding)]
+    lines = [layer for layer in layers if layer.dimension == gis_layers.LINES]
+    roads = [
+        layer for layer in lines if any(word in key(layer.name) for word in ("road", "street", "link", "edge"))
+    ] or lines
+    if not roads:
+        raise InputError(f"{source.paths[0]}: it holds no lines. Give a layer of road centre lines.")
+    chosen = max(roads, key=lambda layer: len(layer.rows))
+    streets = gis.read(chosen, classes, settings.columns, settings.crossings_meet)
+
+    def holds_signals(layer: gis_layers.Layer) -> bool:
+        name = key(layer.name)
+        given_apart = layer.path in source.named and layer.path != chosen.path and "node" not in name
+        return given_apart or "signal" in name or "light" in name or bool(gis.signal_rows(layer))
+
+    points = [layer for layer in layers if layer.dimension == gis_layers.POINTS and holds_signals(layer)]
+    for layer in layers:
+        if layer.dimension != gis_layers.AREAS and all(layer is not used for used in (chosen, *points)):
+            what = "lines" if layer.dimension else "points; if they are signals, give the file with --signals"
+            streets.findings.append(Finding("unused-layer", "guess", f"layer {layer.name}", f"It is not used: {what}."))
+    return streets, points
+
+
+def _override_roads(streets: StreetMap, settings: Overrides) -> None:
+    kept = []
+    for street in streets.streets:
+        if (change := settings.roads.get(street.source)) is not None:
+            street = replace(street, speed=change.speed_kmh or street.speed)
+            if change.oneway is not None and change.oneway != street.oneway:
+                street = replace(street, oneway=change.oneway, lanes=(0, 0), turn_lanes=("", ""))
+            if change.lanes:
+                street = replace(street, lanes=(change.lanes, change.lanes), turn_lanes=("", ""))
+        if change is None or not change.remove:
+            kept.append(street)
+    known = {street.source for street in streets.streets}
+    streets.findings += [
+        unused_override(f"{streets.nouns[0]} {name}", "roads") for name in settings.roads if name not in known
+    ]
+    streets.streets = kept
+
+
+def _choose_signals(streets: StreetMap, graph: StreetGraph, settings: Overrides) -> str:
+    """Add the rule's signals if the map has none, and the user's. Returns the rule if it was used."""
+    rule = ""
+    if not streets.signals:
+        nodes, rule = junctions_by_rule(graph)
+        streets.signals = [SignalNode("", node) for node in nodes]
+    named = {streets.node_names.get(node, str(node)): node for node in graph.arms} if settings.add_signals else {}
+    for name in settings.add_signals:
+        if name in named:
+            streets.signals.append(SignalNode(name, named[name]))
+        else:
+            streets.findings.append(unused_override(f"{streets.nouns[1]} {name}", "add_signals"))
+    return rule
+
+
+def _remove_groups(streets: StreetMap, placement: Placement, settings: Overrides) -> None:
+    for name in settings.remove_signals:
+        for group in placement.groups:
+            junctions = (streets.node_names.get(node, str(node)) for node in group.junctions)
+            if name in (group.id, *junctions, *(signal.source for signal in group.signals)):
+                placement.groups.remove(group)
+                placement.dropped += [(signal, "The overrides remove it") for signal in group.signals]
+                break
+        else:
+            streets.findings.append(unused_override(f"{streets.nouns[1]} {name}", "remove_signals"))
+
+
+def _lost_restrictions(streets: StreetMap) -> Iterator[Finding]:
+    kept = {street.source for street in streets.streets}
+    placed = {rule for rule, _, _ in netconvert.placed_restrictions(streets)}
+    lost = [r.source for r in streets.restrictions if r not in placed and r.origin in kept and r.destination in kept]
+    if lost:
+        message = f"{len(lost)} turn restrictions run along other ways, or do not fit their ways, and are not applied."
+        yield Finding("lost-restriction", "warning", "relation " + ", ".join(lost), message)
+
+
+def _account_for_signals(built: Built, streets: StreetMap, graph: StreetGraph, placement: Placement, rule: str) -> None:
+    """Say what became of every signal node."""
+    running = {signal.id for signal in built.network.signals}
+    noun = "node" if streets.nouns[1] == "node" else "point"
+    in_controllers: dict[str, list[str]] = {}
+    for group in placement.groups:
+        if group.id not in running:
+            placement.dropped += [(signal, "No movement is left for it to control") for signal in group.signals]
+            continue
+        in_controllers[group.id] = own = [signal.source for signal in group.signals if signal.source]
+        built.source_ids["signals"][group.id] = f"{noun} {', '.join(own)}" if own else _place(streets, graph, group)
+        if not own:
+            message = f"The source marks no signals. This junction gets one by the rule: {rule}."
+            built.findings.append(Finding("guessed-signal", "guess", built.source_of(group.id), message, group.id))
+    for signal, evidence in placement.pedestrian:
+        street = next(filter(None, (arm.street.name for arm in graph.arms[signal.node])), "an unnamed road")
+        message = (
+            f"A mid-block pedestrian signal on {street}. "
+            f"{evidence or 'No crossing is mapped, but no junction is near'}. It is not simulated."
+        )
+        built.findings.append(
+            Finding("pedestrian-signal", "note" if evidence else "guess", f"{noun} {signal.source}", message)
+        )
+    dropped = [(signal, reason) for signal, reason in placement.dropped if signal.source]
+    built.findings += [
+        Finding("dropped-signal", "warning", f"{noun} {s.source}", f"{reason}.") for s, reason in dropped
+    ]
+    built.findings += [
+        Finding("signal-off-road", "note", f"{noun} {signal.source}", "It lies on no road that is kept.")
+        for signal in placement.off_road
+    ]
+    built.caveats += ["The source marks no signals; they are placed by a rule."] * bool(rule)
+    if not rule:
+        built.notes["signal_nodes"] = {
+            "in_controllers": sum(map(len, in_controllers.values())),
+            "pedestrian": sum(bool(evidence) for _, evidence in placement.pedestrian),
+            "pedestrian_guessed": sum(not evidence for _, evidence in placement.pedestrian),
+            "dropped": len(dropped),
+            "off_road": len(placement.off_road),
+        }
+
+
+def _place(streets: StreetMap, graph: StreetGraph, group: Group) -> str:
+    meeting = [arm.street for node in sorted(group.junctions) for arm in graph.arms[node]]
+    return f"{streets.node_name(min(group.junctions))} ({streets.street_names(meeting)})"

@@ -1,0 +1,202 @@
+"""The steps of an import, from recognising the source to a scenario that lacks only its traffic."""
+
+import gc
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from greenspin.errors import InputError
+from greenspin.formats import cityflow, gmns, sumo_programmes, utdf, utdf_network
+from greenspin.formats import scenario as scenario_format
+from greenspin.formats.gmns_tables import table_file
+from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
+from greenspin.formats.scenario_copy import copy_without_routes
+from greenspin.importing import from_draft, from_streets, plans, timing
+from greenspin.importing.options import Built, Options
+from greenspin.importing.recognise import Source, is_sumo, kind_of, recognise
+from greenspin.network.draft import Draft
+from greenspin.network.findings import Finding
+from greenspin.network.model import Network
+
+PROGRAMMES_NAME = "signals.add.xml"
+ROUTES_NAME = "demand.rou.xml"
+UTDF_NAME = "source.utdf.csv"
+
+
+@dataclass
+class Imported:
+    """`network` has the new programmes in force. `volumes` and `trips` are files of the source that hold its demand."""
+
+    scenario: Scenario
+    network: Network
+    volumes: Path | None = None
+    trips: Path | None = None
+    counted_turns: list[list[str]] = field(default_factory=list)
+    """Rows of a match table that place `volumes` on the network."""
+
+
+def import_network(paths: Sequence[Path], options: Options, folder: Path, scratch: Path) -> Imported:
+    """Write the network, its programmes and any routes of the source into `folder`."""
+    source = recognise(paths, scratch)
+    _refuse_idle_options(source, options)
+    with _without_garbage_collection():
+        built, imported = _build(source, options, folder, scratch)
+        if options.timing:
+            timing.lay_over(built, options.timing, options.match, inherited=source.kind == "sumo")
+        if source.kind != "sumo":
+            plans.generate_missing(built)
+    if agency_file := options.timing or (source.paths[0] if source.kind == "utdf" else None):
+        shutil.copyfile(agency_file, folder / UTDF_NAME)
+        built.notes["utdf"] = UTDF_NAME
+    return _finish(built, imported, folder)
+
+
+def read_network(paths: Sequence[Path], options: Options) -> tuple[Scenario, Network]:
+    """The network of a scenario or of any source, with nothing left on disk. The scenario is for its name and notes."""
+    if is_sumo(paths) and options.timing is None:
+        scenario = scenario_format.read(paths)
+        return scenario, scenario.read_network()
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as folder, tempfile.TemporaryDirectory() as scratch:
+        imported = import_network(paths, options, Path(folder), Path(scratch))
+    return imported.scenario, imported.network
+
+
+def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tuple[Built, Imported]:
+    if source.kind == "sumo":
+        return _copy_sumo(source, folder)
+    about, settings = source.paths[0], options.overrides
+    scenario = Scenario(source.name, folder / "network.net.xml", end=DEFAULT_PERIOD)
+    if source.kind in ("osm", "gis"):
+        built = from_streets.build(source, options, scratch)
+        imported = Imported(scenario, built.network)
+    elif source.kind == "cityflow":
+        draft = cityflow.read_network(about)
+        built = from_draft.build(draft, settings, scratch, about)
+        imported = Imported(_with_flows(scenario, built, draft, source, options), built.network)
+    elif source.kind == "gmns":
+        built = from_draft.build(
+            gmns.read(about, settings.crs, settings.plan, settings.left_hand), settings, scratch, about
+        )
+        imported = Imported(scenario, built.network, trips=table_file(about, "demand"))
+    else:
+        file = utdf.read(about)
+        draft = utdf_network.read(file)
+        built = from_draft.build(draft, settings, scratch, about)
+        imported = Imported(scenario, built.network)
+        _add_volumes(imported, file, draft)
+    shutil.move(built.net, scenario.net)
+    return built, imported
+
+
+def _copy_sumo(source: Source, folder: Path) -> tuple[Built, Imported]:
+    given = scenario_format.read(source.paths)
+    routes = [folder / f"demand-{n}{''.join(path.suffixes[-3:])}" for n, path in enumerate(given.routes, 1)]
+    for path, copy in zip(given.routes, routes, strict=True):
+        shutil.copyfile(path, copy)
+    scenario = replace(copy_without_routes(given, folder), routes=tuple(routes))
+    built = Built(
+        scenario.net, given.read_network(), notes=dict(given.notes), caveats=list(given.notes.get("caveats", ()))
+    )
+    built.findings = [Finding(**stored) for stored in given.notes.get("findings", ())]
+    built.source_ids |= given.notes.get("source_ids", {})
+    return built, Imported(scenario, built.network)
+
+
+def _with_flows(scenario: Scenario, built: Built, draft: Draft, source: Source, options: Options) -> Scenario:
+    files = source.flows if options.demand is None else [options.demand] * is_flow_file(options.demand)
+    if not files:
+        return scenario
+    vehicles, findings = cityflow.read_flows(files[0], draft)
+    built.findings += findings
+    if len(files) > 1:
+        message = (
+            f"This is the first of {len(files)} flow files. Choose another, such as {files[1].name}, with --demand."
+        )
+        built.findings.append(Finding("guessed-demand", "guess", files[0].name, message))
+    routes = scenario.net.with_name(ROUTES_NAME)
+    cityflow.write_routes(routes, vehicles, draft)
+    return replace(scenario, routes=(routes,), end=max(DEFAULT_PERIOD, max(vehicles).depart // 1 + 1))
+
+
+def is_flow_file(path: Path) -> bool:
+    return not path.is_dir() and kind_of(path) == "flows"
+
+
+def _add_volumes(imported: Imported, file: utdf.Utdf, draft: Draft) -> None:
+    roads = from_draft.turn_roads(draft)
+    for node, volumes in file.volumes().items():
+        # An intersection without any volume was not counted; its zeros do not mean that it is empty.
+        for group in volumes:
+            turn = roads.get(utdf_network.turn_of(file, node, group)) if any(volumes.values()) else None
+            imported.counted_turns.append([node, group, "", *(turn or ("skip", "")), "Synchro's nodes"])
+            if turn and volumes[group]:
+                imported.volumes = file.sheet.path
+
+
+def _finish(built: Built, imported: Imported, folder: Path) -> Imported:
+    scenario = imported.scenario
+    if built.programmes:
+        # An earlier import's programmes may be loaded already, and SUMO wants each to have its own id.
+        number = len(scenario.additional)
+        path = folder / (f"{number}-{PROGRAMMES_NAME}" if (folder / PROGRAMMES_NAME).exists() else PROGRAMMES_NAME)
+        sumo_programmes.write(
+            path, {name: replace(p, id=f"{p.id}{number or ''}") for name, p in built.programmes.items()}
+        )
+        scenario = replace(scenario, additional=(*scenario.additional, path))
+    walks = built.notes.get("pedestrian_times", {})
+    signals = tuple(
+        replace(
+            signal,
+            programme=built.programmes.get(signal.id, signal.programme),
+            pedestrian_times={int(link): tuple(times) for link, times in walks.get(signal.id, {}).items()},
+        )
+        for signal in built.network.signals
+    )
+    notes = {
+        **built.notes,
+        "name": scenario.name,
+        "caveats": built.caveats,
+        "source_ids": built.source_ids,
+        "findings": list(map(asdict, dict.fromkeys(built.findings))),
+    }
+    return replace(imported, scenario=replace(scenario, notes=notes), network=replace(built.network, signals=signals))
+
+
+def _refuse_idle_options(source: Source, options: Options) -> None:
+    """An option that would change nothing is a mistake."""
+    settings, maps = options.overrides, ("osm", "gis")
+    editable = (*maps, "cityflow", "gmns", "utdf")
+    applies_to = (
+        ("--crop", options.crop, maps),
+        ("--classes", options.classes, maps),
+        ("--signals", options.signals, maps),
+        ("--left-hand", settings.left_hand, (*maps, "gmns")),
+        ("--crs", settings.crs, (*maps, "gmns")),
+        ("--column", settings.columns, ("gis",)),
+        ("the override plan", settings.plan, ("gmns",)),
+        (
+            "an override of roads or signals",
+            settings.roads or settings.add_signals or settings.remove_signals,
+            editable,
+        ),
+    )
+    for name, value, kinds in applies_to:
+        if value and source.kind not in kinds:
+            raise InputError(
+                f"{source.paths[0]}: {name} is for {', '.join(kinds)} sources, not {source.kind}. Leave it out."
+            )
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A large map is millions of small objects that all stay alive; searching them for garbage doubles the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
