@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -20,6 +19,7 @@ from greenspin.formats import clock, flows_npz
 from greenspin.formats import traces as traces_format
 from greenspin.formats.csv_out import write_csv
 from greenspin.formats.sumo_routes import Journey
+from greenspin.formats.time_columns import zone_named
 from greenspin.formats.traces import Trace
 
 STEP = 300
@@ -39,7 +39,7 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         )
     if request.gps_interval is not None and not 0.01 <= request.gps_interval <= 600:
         raise InputError(f"--gps-interval {request.gps_interval:g}: give the seconds between points, from 0.01 to 600.")
-    read = traces_format.read(path, request.gps_interval, _zone(request.timezone))
+    read = traces_format.read(path, request.gps_interval, zone_named(request.timezone))
     traces = _on_day(read.traces, request.date) if request.date else read.traces
     matcher, warnings = Matcher(graph), read.notes
     matches = [_match(matcher, graph, trace, warnings) for trace in traces]
@@ -116,13 +116,6 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         ),
     }
     return demand
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError) as error:
-        raise InputError(f"--timezone {name!r}: no such time zone. Write its name like Europe/Lisbon.") from error
 
 
 def _on_day(traces: Sequence[Trace], day: str) -> list[Trace]:

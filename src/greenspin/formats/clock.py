@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 from greenspin.errors import InputError
@@ -88,6 +89,7 @@ def span(text: str) -> tuple[Stamp, Stamp | None] | None:
     return (single, None) if single else None
 
 
+@lru_cache(maxsize=4096)
 def readings(text: str) -> list[date]:
     """The days that a date may mean: two for 01/02/2024, with the day-first reading first."""
     text = re.sub(r"[T ]00:00(:00)?$|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", "", text[:60], flags=re.IGNORECASE)

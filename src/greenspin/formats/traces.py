@@ -5,14 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from xml.parsers import expat
 
 import numpy as np
 
 from greenspin.errors import InputError
-from greenspin.formats import clock, xmlfile
+from greenspin.formats import time_columns, xmlfile
 from greenspin.formats.sheets import MAX_BYTES
 from greenspin.formats.tables import Record, Table, find_table, missing_columns, read_sheets
 
@@ -86,39 +86,6 @@ class _Reader:
             self.found.notes.append(note)
         return self.interval or DEFAULT_INTERVAL
 
-    def _times(self, written: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
-        """A column of small plain numbers is seconds on a simulation's clock, not hours and minutes."""
-        if all(re.fullmatch(r"\d{1,7}(\.\d+)?", text) for text in written):
-            seconds = np.array(written, dtype=float)
-            is_serial = len(seconds) and seconds.min() > 20000 and seconds.max() < 80000 and np.ptp(seconds) < 400
-            if not (is_serial and max(len(text.partition(".")[2]) for text in written) > 3):
-                return seconds
-        stamps = []
-        for n, text in enumerate(written):
-            if (stamp := clock.stamp(text)) is None:
-                raise InputError(
-                    f"{place(n)}: {text[:40]!r} is not a time. Write it like 2024-05-31 07:15:00, or as Unix time."
-                )
-            stamps.append(stamp)
-        days = clock.settle(stamp.day for stamp in stamps)
-        for n, stamp in enumerate(stamps):
-            if (stamp.day and days[stamp.day] is None) or (days and not stamp.day):
-                doubt = "may be day-first or month-first" if stamp.day else "has no date, and other rows have"
-                raise InputError(f"{place(n)}: {written[n]!r} {doubt}. Write dates like 2024-05-31.")
-        return np.array([clock.local_seconds(s, days.get(s.day) or date(1970, 1, 1), self.zone) for s in stamps])
-
-    def _table_times(self, table: Table, records: Sequence[Record]) -> np.ndarray | None:
-        if not (table.has("time") or table.has("date")):
-            return None
-        written = [record.text("time") or record.text("date") for record in records]
-        if table.has("time") and table.has("date"):
-            dates = (record.text("date").removesuffix(" 00:00:00") for record in records)
-            bare = (re.sub(r"^1899-12-3[01] ", "", time) for time in written)
-            written = [
-                f"{day} {time}" if re.match(r"\d\d?:", time) else time for day, time in zip(dates, bare, strict=True)
-            ]
-        return self._times(written, lambda n: records[n].place("time"))
-
     def _add_points(self, table: Table) -> None:
         records, path = list(table), table.sheet.path
         if unfixed := [record for record in records if not (record.text("longitude") and record.text("latitude"))]:
@@ -128,7 +95,7 @@ class _Reader:
             records = [record for record in records if record.text("longitude") and record.text("latitude")]
         points = np.array([(record.number("longitude"), record.number("latitude")) for record in records])
         _check_degrees(points, lambda n: records[n].place())
-        times, lines = self._table_times(table, records), np.array([record.line for record in records])
+        times, lines = time_columns.of_table(table, records, self.zone), np.array([record.line for record in records])
         columns = [column for column in ("vehicle", "trip") if table.has(column)]
         # A column called id may number the rows instead.
         if not columns and len({record.text("id") for record in records}) < len(records):
@@ -148,7 +115,7 @@ class _Reader:
 
     def _add_trips(self, table: Table) -> None:
         records = list(table)
-        starts, spacing = self._table_times(table, records), self._spacing(table.sheet.path)
+        starts, spacing = time_columns.of_table(table, records, self.zone), self._spacing(table.sheet.path)
         if starts is None:
             self.found.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
         for n, record in enumerate(records):
@@ -170,7 +137,11 @@ class _Reader:
             written = [row[3].strip() for row in rows]
             # GPX times are in UTC, with or without the Z.
             written = [text + "Z" * bool(re.search(r"T[\d:.]+$", text)) for text in written]
-            times = self._times(written, place) if any(written) else self._spacing(path) * np.arange(len(rows))
+            times = (
+                time_columns.seconds(written, place, self.zone)
+                if any(written)
+                else self._spacing(path) * np.arange(len(rows))
+            )
             for part in _trips(times):
                 self.found.traces.append(Trace(name, place(part[0]), points[part], times[part], lines[part]))
 

@@ -1,0 +1,69 @@
+"""`greenspin events`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_VOLUMES = ("device", "start", "detector", "phase", "function", "actuations")
+_GREENS = ("device", "phase", "start", "green", "yellow", "red_clearance", "ending")
+
+
+def command(
+    log: Annotated[Path, typer.Argument(help="A high-resolution controller log in the Indiana codes: CSV or Parquet.")],
+    detectors: Annotated[Path | None, typer.Option(help="A table of each detector's phase and function.")] = None,
+    minutes: Annotated[int, typer.Option(min=1, max=1440, help="The length of an interval of volumes.")] = 15,
+    timezone: Annotated[str, typer.Option(help="The clock to show Unix and UTC times on.")] = "UTC",
+    out: Annotated[Path | None, typer.Option(help="A folder for volumes.csv, greens.csv and events.json.")] = None,
+) -> None:
+    """Turn a controller's event log into detector volumes and the green times really shown."""
+    from greenspin.demand.events import Report
+    from greenspin.files import output_folder, write_json
+    from greenspin.formats import event_logs
+    from greenspin.formats.csv_out import write_csv
+    from greenspin.formats.time_columns import zone_named
+
+    table = event_logs.read_detectors(detectors) if detectors else {}
+    reports = [Report(each, table, minutes * 60) for each in event_logs.read(log, zone_named(timezone))]
+    summaries = [report.summary() for report in reports]
+    if out:
+        with output_folder(out, filter(None, (log, detectors))) as folder:
+            write_csv(folder / "volumes.csv", _VOLUMES, (row for report in reports for row in report.volume_rows()))
+            write_csv(folder / "greens.csv", _GREENS, (row for report in reports for row in report.green_rows()))
+            write_json(folder / "events.json", {"controllers": summaries})
+    for summary in summaries:
+        typer.echo("\n".join([*_tables(summary), *_notes(summary, bool(table))]))
+    if out:
+        typer.echo(f"Wrote volumes.csv, greens.csv and events.json to {out}.")
+
+
+def _row(*cells: object, rest: str = "") -> str:
+    return ("".join(f"{'-' if cell is None else cell:>11}" for cell in cells) + f"  {rest}").rstrip()
+
+
+def _tables(summary: dict[str, Any]) -> Iterator[str]:
+    yield f"Controller {summary['device']!r}: {summary['events']:,} events from {summary['from']} to {summary['to']}"
+    yield _row("Phase", "Greens", "Shortest s", "Mean s", "Longest s", "Yellow s", "All-red s", rest="Ended by")
+    for phase in summary["phases"]:
+        endings = ", ".join(f"{name} {count}" for name, count in phase["endings"].items())
+        yield _row(*(value for name, value in phase.items() if name != "endings"), rest=endings)
+    yield _row("Detector", "Phase", "Actuations", "An hour", rest="Function")
+    for each in summary["detectors"]:
+        yield _row(each["detector"], each["phase"], each["actuations"], each["per_hour"], rest=each["function"])
+    if errors := summary["forecast"]:
+        yield (
+            f"Forecast: mean error {errors['mae']:.1f} a detector and interval; "
+            f"repeating the last gives {errors['last_interval_mae']:.1f}."
+        )
+
+
+def _notes(summary: dict[str, Any], has_table: bool) -> Iterator[str]:
+    if summary["repeated_rows"]:
+        yield f"Note: {summary['repeated_rows']:,} repeated rows are counted once."
+    for begin, end in summary["silences"][:5]:
+        yield f"Note: nothing was logged from {begin} to {end}."
+    if has_table and (unlisted := [each["detector"] for each in summary["detectors"] if each["phase"] is None]):
+        yield f"Note: the table lacks these detectors: {', '.join(map(str, unlisted))}."
+    if summary["silent_detectors"]:
+        yield f"Note: these listed detectors never fired: {', '.join(map(str, summary['silent_detectors']))}."
