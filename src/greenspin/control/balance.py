@@ -10,14 +10,12 @@ from greenspin.signals.observation import Observation
 from greenspin.signals.table import Floats
 from greenspin.solvers import solve
 
-ETA = 0.1
+ETA = 0.3
 """In squared vehicles a lane. The paper's 100 suits five-minute flows; against queues it freezes the lights."""
 
 
 class BalanceController(_Rule):
     """It shares the classic rules' sensing, learnt turn shares and timing, but chooses all stages together."""
-
-    interval = 1.0
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         super().__init__(layout, settings)
@@ -29,8 +27,8 @@ class BalanceController(_Rule):
     def _scores(self, observation: Observation) -> Floats:
         stage, free_in = observation.status.stage, observation.status.free_in
         current = np.arange(free_in.shape[1]) == stage[:, None]
-        # A signal within its minimum green must stay as it is, and its neighbours should plan for that.
-        barred = (free_in[current] > 0)[:, None] & ~current
+        # A signal that is not due to decide must stay as it is, and its neighbours should plan for that.
+        barred = ((free_in[current] > 0) | (self._next_decision > observation.time))[:, None] & ~current
         problem = self.model.to_pairwise(self._approaching(observation, True), stage, self._eta, barred)
         seed = (self._seed * 1_000_003 + int(observation.time)) % 2**62
         return np.eye(free_in.shape[1])[solve(problem, self._solver, seed=seed, start=stage).state]

@@ -39,7 +39,7 @@ _PLATES = (
         "Convergence",
         convergence.draw,
         "The busiest step, at η = 100. (a) H as each algorithm sees it: over all 16 codes for annealing, and over "
-        "continuous positions for SB. Both can fall below any allowed state; the stars are the energies of the allowed states "
+        "continuous positions for SB. Both can fall below any allowed state; stars mark the allowed states "
         "that result. (b, c) The shares of flow variance, switching cost and the constraint.",
     ),
     _Plate(
