@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from greenspin.solvers.compiled import kernel
-from greenspin.solvers.graph import Graph, State, build_graph, change, to_state, to_values
+from greenspin.solvers.graph import Graph, State, build_graph, change, state_costs, to_state, to_values
 from greenspin.solvers.job import Job
 from greenspin.spin import Problem
-from greenspin.spin.checks import Integers
+from greenspin.spin.checks import Floats, Integers
 from greenspin.spin.pspin import UNUSED
 
 
@@ -25,11 +25,11 @@ def minimise(problem: Problem, job: Job) -> Integers:
 
 def settle(graph: Graph, state: State) -> None:
     """Descend in place."""
-    _settle(graph, state, np.ones(len(state), np.bool_))
+    _settle(graph, graph.weights, state, np.ones(len(state), np.bool_), np.zeros(graph.unary.shape[1]))
 
 
 @kernel
-def _settle(graph: Graph, state: State, unsettled: NDArray) -> None:
+def _settle(graph: Graph, weights: Floats, state: State, unsettled: NDArray, costs: Floats) -> None:
     moved = True
     while moved:
         moved = False
@@ -38,9 +38,14 @@ def _settle(graph: Graph, state: State, unsettled: NDArray) -> None:
                 continue
             unsettled[site] = False
             best, lowest = np.int64(state[site]), 0.0
-            for value in range(graph.unary.shape[1]):
-                if value != state[site] and graph.unary[site, value] < np.inf:
-                    added, doubt = change(graph, graph.weights, state, site, value)
+            if weights.ndim == 3:
+                state_costs(graph, state, site, costs)
+            else:
+                costs[best], costs[1 - best] = 1.0, 0.0
+            # The costs only pick out candidates: `change` decides, as it knows what is rounding.
+            for value in range(len(costs)):
+                if costs[value] < costs[best]:
+                    added, doubt = change(graph, weights, state, site, value)
                     if added + doubt < lowest:
                         best, lowest = value, added
             if best != state[site]:

@@ -8,14 +8,23 @@ from greenspin.solvers.graph import Graph, Indices, State, change
 from greenspin.spin.pspin import UNUSED
 
 
-def fuse(graph: Graph, sites: Indices, state: State, donors: State) -> None:
-    """Improve `state` in place until it is no worse than any row of `donors`, which differ from it only at `sites`."""
-    _fuse(graph, sites, state, donors, np.zeros(len(state), np.int32), np.empty((2, len(sites)), np.int32))
+def fuse(graph: Graph, sites: Indices, state: State, donors: State, patience: int = 1 << 30) -> None:
+    """Improve `state` in place until it is no worse than any row of `donors`, which differ from it only at `sites`.
+
+    It stops early once `patience` donors in a row have had nothing to give.
+    """
+    seen, patch = np.zeros(len(state), np.int32), np.empty((2, len(sites) + 1), np.int32)
+    _fuse(graph, sites, state, donors, patience, seen, patch)
 
 
 @kernel
-def _fuse(graph: Graph, sites: Indices, state: State, donors: State, seen: Indices, patch: NDArray) -> None:
+def _fuse(
+    graph: Graph, sites: Indices, state: State, donors: State, patience: int, seen: Indices, patch: NDArray
+) -> None:
+    useful = -1
     for donor in range(len(donors)):
+        if donor - useful > patience:
+            return
         for index in range(len(sites)):
             root = sites[index]
             if seen[root] > donor or state[root] == donors[donor, root]:
@@ -33,9 +42,12 @@ def _fuse(graph: Graph, sites: Indices, state: State, donors: State, seen: Indic
                     for column in range(graph.others.shape[1]):
                         if graph.others[link, column] != UNUSED:
                             other = np.uint32(graph.others[link, column])
-                            if (seen[other] <= donor) & (state[other] != donors[donor, other]):
-                                patch[0, size], seen[other] = other, donor + 1
-                                size += 1
-            if total + doubt >= 0:
+                            # No branch: whether a neighbour joins is unpredictable.
+                            joins = (seen[other] <= donor) & (state[other] != donors[donor, other])
+                            patch[0, np.uint64(size)], seen[other] = other, donor + 1
+                            size += joins
+            if total + doubt < 0:
+                useful = donor
+            else:
                 for walked in range(size):
                     state[patch[0, walked]] = patch[1, walked]

@@ -28,11 +28,8 @@ class Graph(NamedTuple):
 
 def build_graph(problem: Problem) -> Graph:
     if isinstance(problem, PairwiseProblem):
-        unary, terms, weights = problem.unary, problem.edges, problem.tables
-        if (loops := terms[:, 0] == terms[:, 1]).any():
-            unary, terms = unary.copy(), np.where(loops[:, None], UNUSED, terms)
-            np.add.at(unary, problem.edges[loops, 0], np.diagonal(weights[loops], axis1=1, axis2=2))
-        entries = problem.width**2
+        plain = problem.without_loops()
+        unary, terms, weights, entries = plain.unary, plain.edges, plain.tables, plain.width**2
     else:
         unary, entries = np.outer(problem.fields, (-1.0, 1.0)), 1
         if isinstance(problem, IsingProblem):
@@ -73,10 +70,29 @@ def _link(terms: Integers, weights: Floats, counts: NDArray, first: Integers, ot
 
 
 @inlined
-def entry(tables: Floats, seat: int, own: int, other: int) -> float:
-    """A pair's cost when the site in `seat` is in state `own`, and its neighbour in state `other`."""
-    swap = (seat & 1) * (other - own)  # arithmetic, because a branch here would be unpredictable
-    return tables[np.uint64(seat >> 1), np.uint64(own + swap), np.uint64(other - swap)]
+def strides(graph: Graph, link: int) -> tuple[int, int, int]:
+    """Where a link's table starts, and the distances between the site's own states and between its neighbour's."""
+    width, seat = graph.unary.shape[1], graph.seats[link]
+    # Arithmetic, because a branch here would be unpredictable.
+    turned = (seat & 1) * (width - 1)
+    return (seat >> 1) * width * width, width - turned, 1 + turned
+
+
+@inlined
+def entry(graph: Graph, at: int) -> float:
+    return np.float64(graph.weights.flat[np.uint64(at)])
+
+
+@inlined
+def state_costs(graph: Graph, state: State, site: int, costs: Floats) -> None:
+    """The cost of each state of one site of a pairwise problem, with the other sites as they are."""
+    for value in range(len(costs)):
+        costs[value] = graph.unary[site, value]
+    for link in range(np.uint64(graph.first[site]), np.uint64(graph.first[site + 1])):
+        table, own, theirs = strides(graph, link)
+        at = table + theirs * state[np.uint32(graph.others[link, 0])]
+        for value in range(len(costs)):
+            costs[value] += entry(graph, at + own * value)
 
 
 @inlined
@@ -89,14 +105,14 @@ def change(graph: Graph, weights: Floats, state: State, site: int, value: int) -
     total = graph.unary[site, value] - graph.unary[site, now]
     size = abs(graph.unary[site, value]) + abs(graph.unary[site, now])
     for link in range(np.uint64(graph.first[site]), np.uint64(graph.first[site + 1])):
-        seat = graph.seats[link]
         if weights.ndim == 3:
-            other = state[np.uint32(graph.others[link, 0])]
-            new, old = entry(weights, seat, value, other), entry(weights, seat, now, other)
+            table, own, theirs = strides(graph, link)
+            at = table + theirs * state[np.uint32(graph.others[link, 0])]
+            new, old = entry(graph, at + own * value), entry(graph, at + own * now)
             total += new - old
             size += abs(new) + abs(old)
         else:
-            order, product = graph.others.shape[1] + 1, 2 * (value - now)
+            seat, order, product = graph.seats[link], graph.others.shape[1] + 1, 2 * (value - now)
             if order == 2 and graph.others[link, 0] != UNUSED:
                 weight = weights[np.uint32(seat >> 1)]
                 product *= 2 * state[np.uint32(graph.others[link, 0])] - 1

@@ -107,16 +107,26 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, _lanes), build
 
 
+def _repeat(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
+    count = 16 * LANES // number.type.width
+    first = builder.insert_element(ir.VectorType(number.type, count)(ir.Undefined), number, _INT(0))
+    return builder.bitcast(_shuffle(builder, first, first, [0] * count), _VECTOR)
+
+
 @intrinsic
 def every(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
     def build(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
-        short = context.cast(builder, values[0], signature.args[0], types.int16)
-        first = builder.insert_element(_VECTOR(ir.Undefined), short, _INT(0))
-        return _shuffle(builder, first, first, [0] * LANES)
+        return _repeat(builder, context.cast(builder, values[0], signature.args[0], types.int16))
 
     return _lanes(number), build
+
+
+@intrinsic
+def pairs(_: Any, two_numbers: Any) -> Any:
+    """The two halves of an int32 in every pair of lanes."""
+    return _lanes(types.int32), lambda context, builder, signature, values: _repeat(builder, values[0])
 
 
 @intrinsic

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from greenspin.solvers.compiled import inlined, kernel
 from greenspin.solvers.graph import Graph, Indices, State
-from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load
+from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, pairs, store
 from greenspin.solvers.stepping import WARM_PROGRESS, Replicas
-from greenspin.spin.checks import Floats
+from greenspin.spin.checks import Floats, Integers
 
 # A site's scale is the root mean square of its neighbours' pull, ‖J_i‖. It is stored as this number.
 SCALE = 4096
@@ -23,8 +23,9 @@ class PackedSpins(NamedTuple):
 
     first: NDArray[np.uint32]
     others: NDArray[np.uint32]  # [links, order − 1]: flat positions in `shown`
-    weights: Shorts
+    weights: NDArray[np.int32]  # each number twice over, as a plain load spreads 32 bits but not 16
     bias: Shorts
+    share: Indices  # the size of each site's unit of field, against the others
 
     def start(self, sites: Indices, state: State | None, seed: int) -> Replicas:
         count = len(sites)
@@ -38,8 +39,9 @@ class PackedSpins(NamedTuple):
         return Replicas(shown, position, momentum)
 
     def read(self, replicas: Replicas, sites: Indices, states: State) -> None:
-        """Write each replica's states into its row of `states`."""
-        states[:, sites] = replicas.shown[: len(sites)].T > 0
+        """Write the replicas' states into the rows of `states`, lowest energy first."""
+        _sum_energies(self, replicas.shown, replicas.momentum, energies := np.zeros(LANES, np.int64))
+        states[:, sites] = (replicas.shown[: len(sites)].T > 0)[np.argsort(energies, kind="stable")]
 
 
 def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> PackedSpins:
@@ -56,7 +58,9 @@ def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> P
     typical = np.sqrt(np.mean(norms**2))
     unit = SCALE / (norms * np.clip((typical / norms) ** evenness, 1 / MOST_EVENING, MOST_EVENING))
     shorts = np.rint(weights * np.repeat(unit, np.diff(first))).astype(np.int16)
-    return PackedSpins(first, others, shorts, np.rint(np.clip(fields * unit, -FULL, FULL)).astype(np.int16))
+    bias = np.rint(np.clip(fields * unit, -FULL, FULL)).astype(np.int16)
+    share = np.rint(unit.min() / unit * 65521).astype(np.int32)
+    return PackedSpins(first, others, np.repeat(shorts, 2).view(np.int32), bias, share)
 
 
 @kernel
@@ -79,11 +83,21 @@ def sum_field(packed: PackedSpins, shown: Shorts, site: int) -> Lanes:
     field = every(packed.bias[site])
     if packed.others.shape[1] == 1:
         for link in range(np.uint64(packed.first[site]), np.uint64(packed.first[site + 1])):
-            field = field + every(packed.weights[link]) * load(shown, packed.others.flat[link])
+            field = field + pairs(packed.weights[link]) * load(shown, packed.others.flat[link])
     else:
         for link in range(np.uint64(packed.first[site]), np.uint64(packed.first[site + 1])):
-            product = every(packed.weights[link])
+            product = pairs(packed.weights[link])
             for column in range(packed.others.shape[1]):
                 product = product * load(shown, packed.others[link, column])
             field = field + product
     return field
+
+
+@kernel
+def _sum_energies(packed: PackedSpins, shown: Shorts, scratch: Shorts, energies: Integers) -> None:
+    """A multiple of each replica's energy, close enough to rank them. Each site of a term counts it once."""
+    for site in range(len(packed.bias)):
+        store(scratch, 0, sum_field(packed, shown, site))
+        bias = packed.bias[site] * packed.others.shape[1]
+        for lane in range(LANES):
+            energies[lane] += (scratch[0, lane] + bias) * packed.share[site] * (2 * (shown[site, lane] > 0) - 1)

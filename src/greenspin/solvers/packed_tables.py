@@ -10,15 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.solvers.compiled import inlined, kernel
-from greenspin.solvers.graph import Graph, Indices, State, entry
+from greenspin.solvers.graph import Graph, Indices, State, entry, strides
 from greenspin.solvers.job import Job
 from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, look_up, store, where
 from greenspin.solvers.stepping import WARM_PROGRESS, Replicas
 from greenspin.spin.checks import Floats
 
 CHUNK = 8
-# A site's scale is the root mean square of what its neighbours add to a state's cost. It is stored as this number.
-SCALE = 2048
+# A site's scale is the root mean square of what its neighbours add to a state's cost. A typical one is stored as this.
+SCALE = 1024
+# Other sites get this times the root of their ratio to it, within these limits: halfway between one unit for all,
+# which would freeze the strong sites early, and a unit each, which would distort the energy.
+WEAKEST, STRONGEST = 0.25, 2.0
+_FULL = float(FULL)
 NO_PICK = -0x7F80  # 0x8080: the replica's state lies in another chunk, or it has none yet
 
 
@@ -58,12 +62,14 @@ def pack_tables(graph: Graph, left: NDArray, state: State, sites: Indices, job: 
     # Splitting pays only when there is far more to do than to wake a thread.
     parts = job.threads if blocks > 2000 else 1
 
+    scales, links = np.empty(len(sites)), np.max(graph.first[sites + 1] - graph.first[sites])
+
     def fill(part: int) -> None:
-        first, last = part * len(sites) // parts, (part + 1) * len(sites) // parts
-        links = 2 * np.max(graph.first[sites + 1] - graph.first[sites])
-        _fill(graph, packed, state, sites, counts, chunk_of, first, last, np.empty((links + 1, left.shape[1])))
+        span = part * len(sites) // parts, (part + 1) * len(sites) // parts
+        _fill(graph, packed, state, sites, counts, chunk_of, span, scales, np.empty((2 * links + 1, left.shape[1])))
 
     job.share_out(fill, range(parts))
+    _even_out(packed, scales)
     return packed
 
 
@@ -100,7 +106,8 @@ def _lay_out(
 
 @inlined
 def _short(value: float) -> np.int16:
-    return np.int16(np.rint(FULL if value > FULL else -FULL if value < -FULL else value))
+    value = value if value < _FULL else _FULL
+    return np.int16(np.rint(value if value > -_FULL else -_FULL))
 
 
 @kernel
@@ -111,54 +118,62 @@ def _fill(
     sites: Indices,
     counts: Indices,
     chunk_of: Indices,
-    first: int,
-    last: int,
+    span: tuple[int, int],
+    scales: Floats,
     means: Floats,
 ) -> None:
-    """Store each table less its row and column means. Row means go to the bias; column means exert no force."""
-    states, tables = packed.states, graph.weights
-    for index in range(first, last):
+    """Store each table less its row and column means. Row means go to the bias; column means exert no force.
+
+    Row 0 of `means` collects the bias. Each link then has a row for its row means and one for its column means.
+    """
+    states = packed.states
+    for index in range(span[0], span[1]):
         site = sites[index]
-        count, own = np.uint64(counts[site]), np.uint64(chunk_of[site] * CHUNK)
+        count, ours = np.uint64(counts[site]), np.uint64(chunk_of[site] * CHUNK)
         for a in range(count):
-            means[0, a] = graph.unary[site, states[own + a]]
+            means[0, a] = graph.unary[site, states[ours + a]]
         variance = 0.0
         for link in range(graph.first[site], graph.first[site + 1]):
-            seat, other = graph.seats[link], graph.others[link, 0]
+            other, (table, down, across) = graph.others[link, 0], strides(graph, link)
             replies, theirs = np.uint64(counts[other]), np.uint64(chunk_of[other] * CHUNK)
             if not replies:
                 for a in range(count):
-                    means[0, a] += entry(tables, seat, states[own + a], state[other])
+                    means[0, a] += entry(graph, table + down * states[ours + a] + across * state[other])
                 continue
-            rows = np.uint64(1 + 2 * (link - graph.first[site]))
-            columns = rows + np.uint64(1)
+            rows, columns = np.uint64(1 + 2 * (link - graph.first[site])), np.uint64(2 + 2 * (link - graph.first[site]))
+            # Sums are taken from one entry of the table, so that a large constant in it costs no precision.
+            origin = entry(graph, table + down * states[ours] + across * states[theirs])
             for b in range(replies):
-                total = 0.0
-                for a in range(count):
-                    total += entry(tables, seat, states[own + a], states[theirs + b])
-                means[columns, b] = total / count
+                means[columns, b] = 0.0
+            whole = spread = 0.0
             for a in range(count):
-                total = squares = 0.0
+                at, total, squares = table + down * states[ours + a], 0.0, 0.0
                 for b in range(replies):
-                    value = entry(tables, seat, states[own + a], states[theirs + b]) - means[columns, b]
+                    value = entry(graph, at + across * states[theirs + b]) - origin
+                    means[columns, b] += value
                     total, squares = total + value, squares + value * value
                 means[rows, a] = mean = total / replies
                 means[0, a] += mean
-                variance += (squares / replies - mean * mean) / count
+                whole, spread = whole + mean, spread + squares - total * mean
+            for b in range(replies):
+                mean = (means[columns, b] - whole) / count
+                means[columns, b] = mean + origin
+                spread -= mean * mean * count
+            variance += spread / (count * replies)
 
         lowest = highest = means[0, 0]
         for a in range(count):
             lowest = means[0, a] if means[0, a] < lowest else lowest
             highest = means[0, a] if means[0, a] > highest else highest
-        scale = np.sqrt(variance) if variance > 0 else highest - lowest
-        unit = SCALE / scale if scale > 0 else 0.0
+        scale = np.sqrt(variance) if variance > 1e-14 * (highest - lowest) ** 2 else highest - lowest
+        scales[index], unit = scale, STRONGEST * SCALE / scale if scale > 0 else 0.0
         for a in range(count):
-            packed.bias[own + a] = _short((means[0, a] - lowest) * unit - 2 * SCALE)
+            packed.bias[ours + a] = _short((means[0, a] - lowest) * unit - 4 * SCALE)
 
         block = packed.first_block[chunk_of[site]] + 0
         for chunk in range(0, counts[site], CHUNK):
             for link in range(graph.first[site], graph.first[site + 1]):
-                seat, other = graph.seats[link], graph.others[link, 0]
+                other, (table, down, across) = graph.others[link, 0], strides(graph, link)
                 rows = np.uint64(1 + 2 * (link - graph.first[site]))
                 columns, theirs = rows + np.uint64(1), np.uint64(chunk_of[other] * CHUNK)
                 for source in range(0, counts[other], CHUNK):
@@ -166,14 +181,33 @@ def _fill(
                     height = CHUNK if counts[site] - chunk > CHUNK else counts[site] - chunk
                     width = CHUNK if counts[other] - source > CHUNK else counts[other] - source
                     for row in range(height):
-                        a, at = np.uint64(chunk + row), (block * CHUNK + row) * CHUNK
+                        a, out = np.uint64(chunk + row), (block * CHUNK + row) * CHUNK
+                        at, mean = table + down * states[ours + a], means[rows, a]
                         for column in range(width):
                             b = np.uint64(source + column)
-                            value = entry(tables, seat, states[own + a], states[theirs + b])
-                            packed.blocks.flat[np.uint64(at + column)] = _short(
-                                (value - means[columns, b] - means[rows, a]) * unit
-                            )
+                            value = entry(graph, at + across * states[theirs + b]) - means[columns, b] - mean
+                            packed.blocks.flat[np.uint64(out + column)] = _short(value * unit)
                     block += 1
+
+
+@kernel
+def _even_out(packed: PackedTables, scales: Floats) -> None:
+    """Shrink each site's numbers, which `_fill` wrote as if it were one of the strongest."""
+    logs = count = 0.0
+    for scale in scales:
+        if scale > 0:
+            logs, count = logs + np.log(scale), count + 1
+    typical = np.exp(logs / count)
+    for site in range(len(scales)):
+        strength = np.sqrt(scales[site] / typical)
+        strength = STRONGEST if strength > STRONGEST else strength if strength > WEAKEST else WEAKEST
+        first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
+        share = strength / STRONGEST
+        for at in range(first * CHUNK, last * CHUNK):
+            if packed.bias[at] < FULL:
+                packed.bias[at] = _short(packed.bias[at] * share)
+        for at in range(packed.first_block[first] * CHUNK**2, packed.first_block[last] * CHUNK**2, LANES):
+            store(packed.blocks, at, load(packed.blocks, at) * every(_short(FULL * share)))
 
 
 @kernel

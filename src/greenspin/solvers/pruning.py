@@ -4,42 +4,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.solvers.compiled import kernel
-from greenspin.solvers.graph import Graph, State, change, entry
+from greenspin.solvers.graph import ROUNDING, Graph, State, entry, state_costs, strides
+from greenspin.spin.checks import Floats
 
 Flags = NDArray[np.bool_]
 MOST_PASSES = 32
+_UNLESS_LEFT = np.array([np.inf, 0.0])  # added, to spare the loop an unpredictable branch
 
 
 def open_states(graph: Graph, state: State) -> Flags:
     """[sites, states] of a pairwise problem: which states are left. They include `state`, and an optimum."""
     left = graph.unary < np.inf
-    _prune(graph, state, left, np.ones(len(state), np.bool_))
+    _prune(graph, state, left, np.ones(len(state), np.bool_), np.empty(left.shape[1]))
     return left
 
 
 @kernel
-def _prune(graph: Graph, state: State, left: Flags, pending: Flags) -> None:
-    tables, width = graph.weights, left.shape[1]
+def _prune(graph: Graph, state: State, left: Flags, pending: Flags, costs: Floats) -> None:
     for _ in range(MOST_PASSES):
         for site in range(len(state)):
             if not pending[site]:
                 continue
             pending[site], now = False, state[site]
-            for value in range(width):
+            first, last = np.uint64(graph.first[site]), np.uint64(graph.first[site + 1])
+            state_costs(graph, state, site, costs)
+            for value in range(len(costs)):
                 if value == now or not left[site, value]:
                     continue
                 # What the state costs more today, less the most that each neighbour could do for it by moving.
-                margin, doubt = change(graph, tables, state, site, value)
-                for link in range(graph.first[site], graph.first[site + 1]):
+                margin, doubt = costs[value] - costs[now], ROUNDING * (abs(costs[value]) + abs(costs[now]))
+                for link in range(first, last):
+                    other = np.uint32(graph.others[link, 0])
+                    table, own, theirs = strides(graph, link)
+                    new, old, at = table + own * value, table + own * now, theirs * state[other]
+                    least = today = entry(graph, new + at) - entry(graph, old + at)
+                    for reply in range(len(costs)):
+                        extra = entry(graph, new + theirs * reply) - entry(graph, old + theirs * reply)
+                        extra += _UNLESS_LEFT[np.uint8(left[other, reply])]
+                        least = extra if extra < least else least
+                    margin, doubt = margin + (least - today), doubt + ROUNDING * (abs(least) + abs(today))
                     if margin < -doubt:
                         break
-                    seat, other = graph.seats[link], graph.others[link, 0]
-                    least = today = entry(tables, seat, value, state[other]) - entry(tables, seat, now, state[other])
-                    for reply in range(width):
-                        extra = entry(tables, seat, value, reply) - entry(tables, seat, now, reply)
-                        least = extra if left[other, reply] & (extra < least) else least
-                    margin += least - today
                 if margin >= -doubt:
                     left[site, value] = False
-                    for link in range(graph.first[site], graph.first[site + 1]):
+                    for link in range(first, last):
                         pending[graph.others[link, 0]] = True

@@ -36,7 +36,7 @@ def _advance_states(
     for step in range(steps[0], steps[1]):
         now = progress + pace * (step - steps[0])
         temperature = setting(curves, TEMPERATURE, now)
-        charge = setting(curves, RESTLESSNESS, now) * every(packed_tables.SCALE)
+        charge = setting(curves, RESTLESSNESS, now) * every(2 * packed_tables.SCALE)
         stream = random_stream(seed, step, sites[0])
         for site in range(sites[0], sites[1]):
             first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
@@ -85,7 +85,9 @@ Curve = tuple[float, float, float]
 def on_states(temperature: Curve, restlessness: Curve) -> Method:
     """Both settings are in units of the site's scale."""
     gumbel = noise_table(lambda share: -np.log(-np.log(share)) * packed_tables.SCALE)
-    return Method(_advance_states, schedule((temperature, 0), (restlessness, 0)), gumbel)
+    return Method(
+        _advance_states, schedule((temperature, 0), (np.divide(restlessness, 2).tolist(), 0)), gumbel, first_run=300
+    )
 
 
 def on_spins(temperature: Curve, evenness: float) -> Method:
@@ -95,9 +97,10 @@ def on_spins(temperature: Curve, evenness: float) -> Method:
     return Method(_advance_spins, schedule((temperature, 0)), exponential, evenness)
 
 
-STATES = on_states((0.35, 0.2, 0.05), (0.5, 0.3, 0.1))
-ISING = on_spins((0.8, 0.45, 0.1), 1.0)
-P_SPIN = on_spins((0.6, 0.4, 0.2), 1.0)
+# Found as bifurcation's settings were: by the same search, on the same generated problems.
+STATES = on_states(temperature=(0.86, 0.19, 0.02), restlessness=(1.0, 0.74, 0.07))
+ISING = on_spins(temperature=(1.0, 0.23, 0.09), evenness=0.0)
+P_SPIN = on_spins(temperature=(0.55, 0.54, 0.22), evenness=0.39)
 
 
 def minimise(problem: Problem, job: Job) -> Integers:

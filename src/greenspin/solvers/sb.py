@@ -17,7 +17,7 @@ from greenspin.spin.checks import Integers
 
 GAIN, PUMP, INERTIA, NOISE, FATIGUE = range(5)
 SHARPNESS, HEATING = 4, 5
-STATE_WALL = 512  # how far a state's oscillator can fall behind the leader
+STATE_WALL = 256  # how far a state's oscillator can fall behind the leader
 
 
 @kernel
@@ -41,7 +41,7 @@ def _advance_states(
     for step in range(steps[0], steps[1]):
         now = progress + pace * (step - steps[0])
         gain, pump, inertia = setting(curves, GAIN, now), setting(curves, PUMP, now), setting(curves, INERTIA, now)
-        loudness, fatigue = setting(curves, NOISE, now), setting(curves, FATIGUE, now) * every(STATE_WALL)
+        loudness, fatigue = setting(curves, NOISE, now), setting(curves, FATIGUE, now) * every(2 * STATE_WALL)
         stream = random_stream(seed, step, sites[0])
         for site in range(sites[0], sites[1]):
             first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
@@ -117,8 +117,10 @@ def _times(factor: float, curve: Curve) -> list[float]:
 
 def on_states(gain: Curve, pump: Curve, inertia: Curve, noise: Curve, fatigue: Curve) -> Method:
     """Settings in natural units: the wall is at 1, and costs are in units of the site's scale."""
-    curves = schedule((_times(1 / 4, gain), 1), (_times(1 / 4, pump), 1 / 4), (inertia, 0), (noise, 0), (fatigue, 0))
-    return Method(_advance_states, curves, noise_table(lambda share: (2 * share - 1) * STATE_WALL))
+    curves = schedule(
+        (_times(1 / 4, gain), 1), (_times(1 / 4, pump), 1 / 4), (inertia, 0), (noise, 0), (_times(1 / 2, fatigue), 0)
+    )
+    return Method(_advance_states, curves, noise_table(lambda share: (2 * share - 1) * STATE_WALL), first_run=200)
 
 
 def on_spins(
@@ -136,9 +138,32 @@ def on_spins(
     return Method(_advance_spins, curves, noise_table(lambda share: (2 * share - 1) * packed_spins.WALL), evenness)
 
 
-STATES = on_states((0.68, 0.8, 2.7), (1.34, 0.8, 0.3), (0.89, 0.89, 0.89), (0.14, 0.16, 0.19), (0.5, 0.5, 0.5))
-ISING = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))
-P_SPIN = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)
+# Found by an evolution strategy on generated problems of several families, with no benchmark problem among them.
+STATES = on_states(
+    gain=(0.12, 1.28, 2.32),
+    pump=(1.16, 1.07, -0.28),
+    inertia=(0.88, 0.95, 0.63),
+    noise=(0.13, -0.21, 0.41),
+    fatigue=(0.75, 1.0, 1.0),
+)
+ISING = on_spins(
+    gain=(1.44, 1.83, 1.88),
+    pump=(2.0, 1.59, 0.55),
+    inertia=(0.73, 1.0, 0.77),
+    noise=(-0.22, 0.4, 0.28),
+    sharpness=(0.03, 0.07, 0.28),
+    heating=(-0.06, -0.57, 0.33),
+    evenness=-0.66,
+)
+P_SPIN = on_spins(
+    gain=(1.12, 1.17, 1.35),
+    pump=(1.11, 2.0, 0.93),
+    inertia=(0.9, 1.0, 0.88),
+    noise=(0.16, -0.14, 0.26),
+    sharpness=(0.8, -0.2, 0.27),
+    heating=(-0.33, 0.1, -0.29),
+    evenness=-0.4,
+)
 # The forms of Goto and colleagues, with a time step of 1 and c0 = 0.5·√(N − 1) / ‖J‖.
 BALLISTIC = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))
 DISCRETE = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from greenspin.solvers.lanes import LANES, Shorts
 from greenspin.solvers.packed_spins import PackedSpins, pack_spins
 from greenspin.solvers.packed_tables import CHUNK, PackedTables, pack_tables
 from greenspin.solvers.pruning import Flags, open_states
-from greenspin.solvers.stepping import Method, Replicas
+from greenspin.solvers.stepping import Method
 from greenspin.solvers.tiles import Tiling, regions, tile
 from greenspin.spin import IsingProblem, Problem
 from greenspin.spin.checks import Integers
@@ -27,9 +28,12 @@ TILE_WORK = 70_000  # about a megabyte of tables, which stays in cache for a rou
 CALL_WORK = 3_000_000  # a millisecond between looks at the clock and at Ctrl-C
 REGION_TILES = 128  # bounds the memory for packed tables and replicas
 REGION_OVERLAP = 2
-MOST_ROUND_STEPS, LEAST_ROUNDS = 16, 64
+MOST_ROUND_STEPS, LEAST_ROUNDS = 16, 24
+RUN_GROWTH = 1.2  # each run over the one before: where fusion gains little, only a long run does
 QUENCH_STEPS = 3
 FUSION_GROUPS = 4
+# After a short run on many spins, fusing every replica would cost more than the run did.
+SHORT_RUN, MANY_SPINS, PATIENCE = 500, 200, 2
 
 
 class _Round(NamedTuple):
@@ -56,7 +60,8 @@ def _search(problem: Problem, job: Job, method: Method, start: Integers | None) 
     graph = build_graph(problem)
     state = to_state(problem, graph, start)
     try:
-        settle(graph, state)
+        if start is not None or graph.weights.ndim == 3:
+            settle(graph, state)
         left = open_states(graph, state) if graph.weights.ndim == 3 else None
         free = graph.first[1:] > graph.first[:-1] if left is None else left.sum(axis=1) > 1
         if len(sites := free.nonzero()[0].astype(np.int32)):
@@ -87,6 +92,9 @@ def _search_regions(
         if job.interrupted or (number and began > deadline):
             return
         tiling = tile(graph, region, min(int(len(region) * work / TILE_WORK), 2 * REGION_TILES))
+        if left is None and len(tiling.spans) == 1:
+            # Among sites of equal degree, the processor foresees where each loop over links ends.
+            tiling.sites[:] = region[np.argsort(graph.first[region] - graph.first[region + 1], kind="stable")]
         packed: PackedSpins | PackedTables
         if left is None:
             packed = pack_spins(graph, state, tiling.sites, method.evenness)
@@ -121,37 +129,40 @@ class _Runner:
 
     def improve(self, deadline: float, reserve: float, usual_steps: int) -> None:
         """`reserve` is a first guess at the time that fusion needs after the last step."""
-        job = self.job
-        if job.steps is not None or deadline == inf:
-            self._fuse(self._run(job.seed, job.steps or usual_steps, deadline - reserve))
-            return
-        # Only the clock limits the search. Threads that tiles cannot occupy run replicas of their own.
-        side_by_side = job.threads if len(self.tiling.spans) == 1 else 1
-        longest, seed = 200 * len(self.tiling.sites), job.seed
+        job, seed, warm = self.job, self.job.seed, self.job.start is not None
+        budget = job.steps or (usual_steps if deadline == inf else inf)
+        length = self.method.first_run or job.steps or 200 * len(self.tiling.sites)
+        # Where only the clock limits the search, threads that tiles cannot occupy run replicas of their own.
+        abreast = job.threads if budget == inf and len(self.tiling.spans) == 1 else 1
+        job.steps_done, reserve = 0, reserve * abreast
         while True:
-            seeds, end = range(seed, seed + (side_by_side << 32), 1 << 32), deadline - reserve * side_by_side
-            found = job.share_out(lambda own, end=end: self._run(own, longest, end), seeds)  # type: ignore[misc]
+            steps = int(budget if budget < 1.5 * length else length)
+            seeds = range(seed, seed + (abreast << 32), 1 << 32)
+            found = job.share_out(partial(self._run, steps, deadline - reserve, warm), seeds)
             stopped = clock()
             for states in found:
                 self._fuse(states)
-            seed, reserve = seeds.stop % (1 << 62), (clock() - stopped) / side_by_side
-            if job.interrupted or clock() + 1.5 * reserve * side_by_side > deadline:
+            budget, reserve = budget - steps, clock() - stopped
+            if not budget or job.interrupted or clock() + 1.5 * reserve > deadline:
                 return
+            seed, length, warm = seeds.stop % (1 << 62), int(length * RUN_GROWTH), True
 
-    def _run(self, seed: int, steps: int, end: float) -> State:
+    def _run(self, steps: int, end: float, warm: bool, seed: int) -> State:
         """Each replica's final state, a row each."""
-        job, (advance, schedule, noise, _) = self.job, self.method
-        replicas: Replicas = self.packed.start(self.tiling.sites, None if job.start is None else self.state, seed)
+        job, method = self.job, self.method
+        replicas = self.packed.start(self.tiling.sites, self.state if warm else None, seed)
 
         def play(current: _Round, span: tuple[int, int]) -> None:
             curves, numbers, progress, pace = current
-            advance(self.packed, replicas, curves, noise, seed, numbers, span, progress, pace)
+            method.advance(self.packed, replicas, curves, method.noise, seed, numbers, span, progress, pace)
 
         try:
-            self.tiling.play(self._rounds(schedule.cold if job.start is None else schedule.warm, steps, end), play, job)
+            self.tiling.play(
+                self._rounds(method.schedule.warm if warm else method.schedule.cold, steps, end), play, job
+            )
         except KeyboardInterrupt:
             job.interrupted = True
-        self.tiling.play([_Round(schedule.quench, (0, QUENCH_STEPS), 0.0, 0.0)], play, job)
+        self.tiling.play([_Round(method.schedule.quench, (0, QUENCH_STEPS), 0.0, 0.0)], play, job)
         states = np.empty((LANES, len(self.state)), np.int16)
         states[:] = self.state
         self.packed.read(replicas, self.tiling.sites, states)
@@ -163,7 +174,7 @@ class _Runner:
         most = MOST_ROUND_STEPS if tiled else CALL_WORK // self.work
         step, progress, pace = 0, 0.0, 1 / steps
         while step < steps and not self.job.interrupted:
-            count = min(most, int(1 / pace / LEAST_ROUNDS)) if tiled or end < inf else most
+            count = min(most, int(1 / pace / (LEAST_ROUNDS if tiled else 8))) if tiled or end < inf else most
             count = 1 if end < inf and not step else min(max(count, 1), steps - step)
             yield _Round(curves, (step, step + count), progress, pace)
             step += count
@@ -182,7 +193,16 @@ class _Runner:
             mirrored = np.count_nonzero(states != states[0], axis=1) > len(sites) // 2
             states[np.ix_(mirrored, sites)] ^= 1
         if len(self.tiling.spans) > 1:
-            groups = np.split(states, FUSION_GROUPS)
-            self.job.share_out(lambda group: fuse(self.graph, sites, group[0], group[1:]), groups)
-            states = states[:: LANES // FUSION_GROUPS].copy()
-        fuse(self.graph, sites, self.state, states)
+            fused = self.job.share_out(self._fused_with, np.split(states, FUSION_GROUPS))
+            fuse(self.graph, sites, self.state, np.array(fused))
+        elif isinstance(self.packed, PackedSpins) and self.job.steps_done < SHORT_RUN and len(sites) > MANY_SPINS:
+            # These come best first. In a dense graph they differ in one great patch, and the rest add nothing.
+            fuse(self.graph, sites, self.state, states, PATIENCE)
+        else:
+            # A second pass finds more, because the patches have shrunk.
+            fuse(self.graph, sites, self.state, np.concatenate([states, states]))
+
+    def _fused_with(self, donors: State) -> State:
+        state = self.state.copy()
+        fuse(self.graph, self.tiling.sites, state, donors)
+        return state

@@ -37,7 +37,10 @@ class Method(NamedTuple):
     advance: Callable[..., Any]
     schedule: Schedule
     noise: Shorts
-    evenness: float = 0.0  # for spins: 0 scales each site by its own couplings, 1 scales all sites alike
+    evenness: float = (
+        0.0  # for spins: 0 scales each site by its own couplings, 1 all alike, and below 0 favours the weak
+    )
+    first_run: int | None = None  # a larger budget goes on several runs, fused, of which the first has these steps
 
 
 def schedule(*settings: tuple[Sequence[float], float]) -> Schedule:

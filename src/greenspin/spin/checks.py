@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from greenspin.errors import InputError
 
@@ -13,22 +13,22 @@ Integers = NDArray[np.int64]
 LARGEST = 1e100
 
 
-def floats(name: str, values: ArrayLike) -> Floats:
+def floats(name: str, values: ArrayLike, dtype: DTypeLike = np.float64) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiubO":
             raise TypeError
         # Compiled code is specialised by layout and writability, so allow only one of each.
-        array = np.ascontiguousarray(array, dtype=np.float64)
+        array = np.asarray(array, dtype, order="C")
         return array if array.flags.writeable else array.copy()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers only, in rows of equal length.") from error
 
 
-def finite(name: str, values: ArrayLike) -> Floats:
-    array = floats(name, values)
-    if array.size and not (array.min() >= -LARGEST and array.max() <= LARGEST):
-        place = np.argwhere(~(np.abs(array) <= LARGEST))[0]
+def finite(name: str, values: ArrayLike, dtype: DTypeLike = np.float64) -> Floats:
+    array = floats(name, values, dtype)
+    if array.size and not (float(array.min()) >= -LARGEST and float(array.max()) <= LARGEST):
+        place = np.argwhere(~(np.abs(array) <= np.float64(LARGEST)))[0]
         raise InputError(f"{name}{place.tolist()} is {array[tuple(place)]}. Give a finite number within ±{LARGEST:g}.")
     return array
 
@@ -63,6 +63,13 @@ def pairs(edges: ArrayLike, sites: int) -> Integers:
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"edges has shape {array.shape}. Give a pair of sites for each edge.")
     within("edges", array, sites)
+    return array
+
+
+def by_site(name: str, values: ArrayLike) -> Floats:
+    array = finite(name, values)
+    if array.ndim != 1:
+        raise InputError(f"{name} has shape {array.shape}. Give one number for each site.")
     return array
 
 

@@ -18,7 +18,7 @@ class IsingProblem:
     __slots__ = ("couplings", "edges", "fields", "offset")
 
     def __init__(self, fields: ArrayLike, edges: ArrayLike, couplings: ArrayLike, offset: float = 0.0) -> None:
-        self.fields = checks.one_each("fields", fields, len(checks.floats("fields", fields)), "sites")
+        self.fields = checks.by_site("fields", fields)
         self.edges = checks.pairs(edges, self.sites)
         self.couplings = checks.one_each("couplings", couplings, len(self.edges), "edges")
         self.offset = checks.constant(offset)

@@ -15,7 +15,7 @@ class PairwiseProblem:
 
     `unary` is [sites, width], with +inf for a state that a site does not have. `tables` is [edges, width, width]
     and finite. Repeated pairs add, and an edge from a site to itself counts its table's diagonal.
-    Arrays that are already float64 are kept, not copied.
+    Arrays of float64 are kept, not copied. So are tables of float32, which halve the memory of a large problem.
     """
 
     __slots__ = ("edges", "offset", "tables", "unary")
@@ -34,7 +34,8 @@ class PairwiseProblem:
             raise InputError(f"unary[{stateless.argmax()}] is all infinite. Give each site at least one state.")
         self.unary = costs
         self.edges = checks.pairs(edges, self.sites)
-        self.tables = checks.finite("tables", tables)
+        single = isinstance(tables, np.ndarray) and tables.dtype == np.float32
+        self.tables = checks.finite("tables", tables, np.float32 if single else np.float64)
         shape = (len(self.edges), self.width, self.width)
         if not len(self.edges) and not self.tables.size:
             self.tables = self.tables.reshape(shape)
@@ -64,7 +65,16 @@ class PairwiseProblem:
         values = self.checked(state)
         ends = values[self.edges]
         pair = self.tables[np.arange(len(ends)), ends[:, 0], ends[:, 1]]
-        return float(self.offset + self.unary[np.arange(self.sites), values].sum() + pair.sum())
+        return float(self.offset + self.unary[np.arange(self.sites), values].sum() + pair.sum(dtype=np.float64))
+
+    def without_loops(self) -> "PairwiseProblem":
+        """The same energy, with each edge from a site to itself folded into the site's own costs."""
+        loops = self.edges[:, 0] == self.edges[:, 1]
+        if not loops.any():
+            return self
+        unary = self.unary.copy()
+        np.add.at(unary, self.edges[loops, 0], np.diagonal(self.tables[loops], axis1=1, axis2=2))
+        return PairwiseProblem(unary, self.edges[~loops], self.tables[~loops], self.offset)
 
     def __repr__(self) -> str:
         return f"PairwiseProblem({self.sites} sites, up to {self.width} states, {len(self.edges)} edges)"

@@ -50,7 +50,7 @@ class PSpinProblem:
         weights: ArrayLike,
         offset: float = 0.0,
     ) -> None:
-        self.fields = checks.one_each("fields", fields, len(checks.floats("fields", fields)), "sites")
+        self.fields = checks.by_site("fields", fields)
         self.terms = _padded(terms)
         checks.within("terms", self.terms, self.sites, lowest=UNUSED)
         self.weights = checks.one_each("weights", weights, len(self.terms), "terms")

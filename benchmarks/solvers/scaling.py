@@ -1,0 +1,70 @@
+"""Threads, size and memory, on the paper's model with default settings."""
+
+import json
+import resource
+import sys
+from itertools import pairwise
+from statistics import median
+
+from measure import Settings, duration, in_new_process, table, verdict
+
+from greenspin.models.balance import torus
+from greenspin.solvers import solve
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # where ru_maxrss would start from the parent's peak
+        with open("/proc/self/status") as status:  # noqa: PTH123
+            return next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _one_size(side: int, repeats: int) -> dict[str, float]:
+    solve(torus(35).to_pairwise(), steps=1)  # loads the compiled code
+    before = _peak_bytes()
+    problem = torus(side).to_pairwise()
+    found = [solve(problem, seed=seed) for seed in range(repeats)]
+    seconds, peak = median(each.seconds for each in found), _peak_bytes()
+    return {
+        "sites": side**2,
+        "seconds": seconds,
+        "peak": peak,
+        "added": peak - before,
+        "each": found[0].energy / side**2,
+    }
+
+
+def report(settings: Settings) -> None:
+    problem, rows = torus(98).to_pairwise(), []
+    for solver in ("sb", "sa"):
+        solve(problem, solver, steps=1)
+        runs = [[solve(problem, solver, seed=seed, threads=threads) for threads in (1, 2)] for seed in settings.seeds]
+        one, two = (median(pair[index].seconds for pair in runs) for index in (0, 1))
+        same = all((alone.state == together.state).all() for alone, together in runs)
+        judged = verdict(one / two >= 1.7) if solver == "sb" else ""
+        rows.append(
+            [f"`{solver}`", duration(one), duration(two), f"{one / two:.2f}×", "yes" if same else "**no**", judged]
+        )
+    table("Threads, on 9,604 signals", ["Solver", "One", "Two", "Gain", "Same answer", "Target: 1.7×"], rows)
+
+    plan = [(32, 1), (100, 1)] if settings.smoke else [(100, 5), (316, 1), (1000, 1)]
+    sizes, rows = [in_new_process("scaling", side, repeats) for side, repeats in plan], []
+    for smaller, size in pairwise([None, *sizes]):
+        row = [f"{size['sites']:,}", f"{size['each']:.1f}", duration(size["seconds"]), f"{size['peak'] / 1e9:.2f} GB"]
+        if smaller is None:
+            rows.append([*row, "", "", ""])
+        else:
+            time, memory = (size[key] / smaller[key] for key in ("seconds", "added"))
+            rows.append(
+                [*row, f"{time:.1f}×", f"{memory:.1f}×", verdict(max(time, memory) <= 12 and size["peak"] <= 4e9)]
+            )
+    header = ["Signals", "Energy a signal", "`sb`", "Peak memory", "Time grew", "Memory grew", "Targets: 12×, 4 GB"]
+    note = (
+        "Each size runs in a new process, the larger ones once. The peak includes Python and building the problem; "
+        "its growth leaves out what Python and the compiled code take."
+    )
+    table("Size", header, rows, note)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_one_size(int(sys.argv[1]), int(sys.argv[2]))))
