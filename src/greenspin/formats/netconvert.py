@@ -24,8 +24,8 @@ _COMMON = (
     *("--junctions.right-before-left.speed-threshold", "0"),
 )
 _FOR_MAPS = (
-    *("--osm-files", "map.osm", "--node-files", "signals.nod.xml", "--osm.skip-duplicates-check", "--osm.turn-lanes"),
-    *("--geometry.remove", "--junctions.join", "--junctions.join-dist", "15", "--no-turnarounds.except-deadend"),
+    *("--osm-files", "map.osm", "--node-files", "junctions.nod.xml", "--osm.skip-duplicates-check", "--osm.turn-lanes"),
+    *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false"),
 )
 _PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
 _UNFIT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -34,10 +34,12 @@ _ROOM_BEFORE_A_POCKET = 30.0  # m; with less, the turn lanes run the whole lengt
 _JUNCTION_RADIUS = 12.0  # m; a pocket's length is counted from the stop line, not from the node
 
 
-def build_streets(streets: StreetMap, groups: Sequence[Group], left_hand: bool, folder: Path, about: Path) -> Path:
-    """The network of a street map, with one signalled junction for each group. Roads are named after street numbers."""
+def build_streets(
+    streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
+) -> Path:
+    """The network of a street map, with one junction for each group. Roads are named after street numbers."""
     _write(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
-    _write(folder / "signals.nod.xml", "nodes", _group_elements(streets, groups))
+    _write(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
     run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
     return folder / NET_NAME
 
@@ -140,17 +142,16 @@ def _tags(street: Street) -> dict[str, object]:
     return tags
 
 
-def _group_elements(streets: StreetMap, groups: Sequence[Group]) -> Iterator[str]:
+def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group]) -> Iterator[str]:
     # Between junctions, netconvert has a node only where two streets meet end to end.
     uses = Counter(node for street in streets.streets for node in street.nodes)
-    for group in groups:
+    for number, group in enumerate([*signalled, *plain]):
+        signal = {"type": "traffic_light", "tl": group.id} if number < len(signalled) else {}
         members = sorted(group.junctions | {node for node in group.between if uses[node] > 1})
-        name = f"cluster_{group.id}" if len(members) > 1 else group.id
         if len(members) > 1:
-            yield _element("join", nodes=" ".join(map(str, members)), id=name, type="traffic_light", tl=group.id)
+            yield _element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
         else:
-            yield _element("node", id=name, type="traffic_light", tl=group.id)
-        yield _element("joinExclude", nodes=name)
+            yield _element("node", id=group.id, **signal)
 
 
 class _Plain:

@@ -13,7 +13,8 @@ from greenspin.importing.options import Built, Options, unused_override
 from greenspin.importing.recognise import Source
 from greenspin.network.driving_side import driving_side
 from greenspin.network.findings import Finding
-from greenspin.network.placement import Group, Placement, junctions_by_rule, place_signals
+from greenspin.network.placement import Group, Placement, close_junctions, junctions_by_rule, place_signals
+from greenspin.network.roundabouts import guess_roundabouts, unmark_roundabouts
 from greenspin.network.street_defaults import fill_gaps, guess_classes
 from greenspin.network.streets import SignalNode, StreetGraph, StreetMap
 
@@ -26,11 +27,17 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     streets.keep_largest_part()
     fill_gaps(streets)
     graph = StreetGraph(streets)
+    left_hand, side = driving_side(streets.centre, options.overrides.left_hand)
+    if source.kind == "gis" and guess_roundabouts(streets, graph, left_hand):
+        graph = StreetGraph(streets)
     rule = _choose_signals(streets, graph, options.overrides)
     placement = place_signals(streets, graph)
     _remove_groups(streets, placement, options.overrides)
-    left_hand, side = driving_side(streets.centre, options.overrides.left_hand)
-    net = netconvert.build_streets(streets, placement.groups, left_hand, scratch, about)
+    # netconvert crashes on joining junctions of a roundabout.
+    joined = (node for group in placement.groups if len(group.junctions) > 1 for node in group.junctions)
+    unmark_roundabouts(streets, graph, joined)
+    plain = close_junctions(graph, placement.groups)
+    net = netconvert.build_streets(streets, placement.groups, plain, left_hand, scratch, about)
     built = Built(net, sumo_outline.read(net), [*side, *streets.findings, *_lost_restrictions(streets)])
     sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}
     roads = (road.id for road in built.network.roads if road.kind == "road")

@@ -3,8 +3,9 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 
 from greenspin.network.streets import Arm, SignalNode, StreetGraph, StreetMap, class_rank
@@ -14,6 +15,7 @@ EXIT_REACH = 35.0  # m from a junction to the crossings on its exits
 MEDIAN_WIDTH = 40.0  # m between two signalled nodes of one crossing
 TOUCHING = 18.0  # m; any junction this near leaves no room for a queue between
 WIDEST_GROUP = 65.0  # m
+_WIDEST_UNSIGNALLED = 45.0  # m
 _AT_THE_JUNCTION = 20.0  # m; a crossing further out than this is taken to stand alone
 _BESIDE_THE_SIGNAL = 12.0  # m
 SIGNAL_RULE = (
@@ -25,7 +27,7 @@ FALLBACK_RULE = "as many roads meet as anywhere on the map, up to four"
 
 @dataclass
 class Group:
-    """The nodes that become one signalled junction, and the signal nodes that it accounts for."""
+    """The nodes that become one junction, and the signal nodes that it accounts for."""
 
     junctions: set[int]
     between: set[int] = field(default_factory=set)
@@ -59,7 +61,7 @@ def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
                 doubtful = distance > 0 and (signal.for_pedestrians or (crossing and distance > _AT_THE_JUNCTION))
                 votes[node].append((signal, before, doubtful))
                 break
-    for group in group_junctions(graph, votes):
+    for group in _grouped(graph, votes, partial(_joinable, graph, votes), WIDEST_GROUP):
         cast = [vote for node in sorted(group.junctions) for vote in votes.get(node, ())]
         if not all(doubtful for _, _, doubtful in cast) or len({before for _, before, _ in cast}) > 1:
             group.signals = [signal for signal, _, _ in cast]
@@ -107,30 +109,57 @@ def _nearby(
                 heapq.heappush(queue, (distance + arm.length, arm.to, node))
 
 
-def group_junctions(graph: StreetGraph, signalled: Collection[int]) -> list[Group]:
-    """Join signalled junctions with their close neighbours, shortest link first, while the group stays compact."""
-    groups = {node: Group({node}) for node in signalled}
-    queue = [(length, node, steps[-1].to) for node in signalled for length, steps in _joinable(graph, node, signalled)]
+def close_junctions(graph: StreetGraph, signalled: Sequence[Group]) -> list[Group]:
+    """Junctions without signals that must be one, since cars waiting between them would lock each other in."""
+    taken = {node for group in signalled for node in group.junctions}
+    free = {
+        node
+        for node, arms in graph.arms.items()
+        if len(arms) > 2 and node not in taken
+        if not any(arm.street.roundabout or arm.street.road_class == "motorway" for arm in arms)
+    }
+
+    def joinable(node: int) -> Iterator[tuple[float, list[Arm]]]:
+        for length, steps in graph.links(node, TOUCHING):
+            other = steps[-1].to
+            # Joining the two ends of a gap in a median would take away the U-turn that it is there for.
+            is_gap = len(graph.arms[node]) == len(graph.arms[other]) == 3 and _across_a_median(graph, node, steps)
+            if other in free and not is_gap:
+                yield length, steps
+
+    seeds = [node for node in free if graph.is_junction(node) and any(joinable(node))]
+    return [group for group in _grouped(graph, seeds, joinable, _WIDEST_UNSIGNALLED) if len(group.junctions) > 1]
+
+
+def _grouped(
+    graph: StreetGraph,
+    seeds: Collection[int],
+    joinable: Callable[[int], Iterator[tuple[float, list[Arm]]]],
+    widest: float,
+) -> list[Group]:
+    """Join junctions with their close neighbours, shortest link first, while the group stays compact."""
+    groups = {node: Group({node}) for node in seeds}
+    queue = [(length, node, steps[-1].to) for node in seeds for length, steps in joinable(node)]
     heapq.heapify(queue)
     while queue:
         _, node, other = heapq.heappop(queue)
         group, added = groups[node], groups.get(other, Group({other}))
         spread = max(graph.distance(a, b) for a in group.junctions for b in added.junctions)
-        if group is added or spread > WIDEST_GROUP:
+        if group is added or spread > widest:
             continue
         if other not in groups:
-            for length, steps in _joinable(graph, other, signalled):
+            for length, steps in joinable(other):
                 heapq.heappush(queue, (length, other, steps[-1].to))
         group.junctions |= added.junctions
         groups.update(dict.fromkeys(added.junctions, group))
     distinct = sorted({group.id: group for group in groups.values()}.values(), key=lambda group: min(group.junctions))
     for group in distinct:
-        inner = (steps for node in group.junctions for _, steps in graph.links(node, 1.5 * WIDEST_GROUP))
+        inner = (steps for node in group.junctions for _, steps in graph.links(node, 1.5 * widest))
         group.between = {arm.to for steps in inner if steps[-1].to in group.junctions for arm in steps[:-1]}
     return distinct
 
 
-def _joinable(graph: StreetGraph, node: int, signalled: Collection[int]) -> Iterator[tuple[float, list[Arm]]]:
+def _joinable(graph: StreetGraph, signalled: Collection[int], node: int) -> Iterator[tuple[float, list[Arm]]]:
     for length, steps in graph.links(node, MEDIAN_WIDTH):
         other = steps[-1].to
         one_crossing = other in signalled or _across_a_median(graph, node, steps)
