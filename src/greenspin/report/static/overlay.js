@@ -1,0 +1,146 @@
+// What lies over the roads: names, signals and the replay. It is drawn on a canvas, with the browser's own fonts.
+
+const MARKER_RADIUS = 10;
+const LANES_APART = 1.6; // pixels to the metre, from which each lane gets its own light
+
+class Overlay {
+  constructor(study, palette) {
+    Object.assign(this, { study, palette });
+    const { roads, signals } = study.controllers[0];
+    const weight = (road) => road.drawnLength * (1 + roads.vehicles[road.index]);
+    this.named = study.roads.filter((road) => road.name && road.cars).sort((a, b) => weight(b) - weight(a));
+    this.busiestFirst = [...study.signals].sort((a, b) => signals[b.id].vehicles - signals[a.id].vehicles);
+  }
+
+  /** `scene` is { controller, mode, time, signal, found, standing }. */
+  draw(canvas, frame, scene) {
+    Object.assign(this, { context: freshContext(canvas), frame, taken: [] });
+    this.context.lineCap = this.context.lineJoin = "round";
+    this.#highlight(scene.found);
+    const signals = this.busiestFirst.filter((signal) => overlap(frame.box, boxAround(signal.position, 80)));
+    const placed = signals.map((signal) => [signal, this.#claim(boxAround(frame.toPixel(signal.position), MARKER_RADIUS))]);
+    this.#streetNames();
+    if (scene.mode === "replay") {
+      this.#vehicles(scene.standing);
+      for (const signal of signals) this.#lights(signal, scene.controller.replay.stateAt(signal, scene.time));
+    } else {
+      const roomy = placed.filter(([, hasRoom]) => hasRoom).length > 0.5 * placed.length;
+      for (const [signal, hasRoom] of placed.reverse()) this.#marker(signal, scene, hasRoom && roomy);
+    }
+    this.#disc(frame.toPixel(scene.signal.position), MARKER_RADIUS + 5, "transparent", this.palette.ink);
+    this.#scaleBar();
+  }
+
+  #claim(box) {
+    return !this.taken.some((other) => overlap(box, other)) && this.taken.push(box) > 0;
+  }
+
+  #trace(lines) {
+    this.context.beginPath();
+    for (const line of lines) line.forEach((pixel, n) => this.context[n ? "lineTo" : "moveTo"](...pixel));
+  }
+
+  #stroke(lines, strokeStyle, lineWidth) {
+    this.#trace(lines);
+    Object.assign(this.context, { strokeStyle, lineWidth }).stroke();
+  }
+
+  #disc(pixel, radius, fillStyle, strokeStyle) {
+    this.context.beginPath();
+    this.context.arc(...pixel, radius, 0, 2 * Math.PI);
+    Object.assign(this.context, { fillStyle, strokeStyle, lineWidth: radius > 5 ? 1.5 : 0.7 }).fill();
+    this.context.stroke();
+  }
+
+  #text(text, pixel, fillStyle, weight) {
+    const font = `${weight} 11px system-ui, sans-serif`;
+    Object.assign(this.context, { font, fillStyle, textAlign: "center", textBaseline: "middle" }).fillText(text, ...pixel);
+  }
+
+  #highlight(roads) {
+    this.#stroke(roads.map((road) => road.line.map(this.frame.toPixel)), "#1a73e855", 14);
+  }
+
+  #streetNames() {
+    const { context, frame } = this, written = new Set();
+    context.font = "400 11px system-ui, sans-serif";
+    for (const road of this.named) {
+      if (written.size >= 24) break;
+      if (road.drawnLength * frame.scale < 36 || written.has(road.name) || !overlap(frame.box, road.box)) continue;
+      const { point, angle } = beforeEnd(road.line, road.drawnLength / 2);
+      const upright = Math.cos(angle) < 0 ? Math.PI - angle : -angle, text = shortened(road.name, 32);
+      const pixel = moved(frame.toPixel(point), upright - Math.PI / 2, 11 + road.lanes * frame.scale);
+      const half = context.measureText(text).width / 2;
+      const box = boxAround(pixel, half * Math.abs(Math.cos(angle)) + 4, half * Math.abs(Math.sin(angle)) + 4);
+      if (box[0] < 0 || box[1] < 0 || box[2] > frame.width || box[3] > frame.height || !this.#claim(box)) continue;
+      written.add(road.name);
+      context.save();
+      context.translate(...pixel);
+      context.rotate(upright);
+      Object.assign(context, { strokeStyle: "#edf0ec", lineWidth: 3, textAlign: "center", textBaseline: "middle" });
+      context.strokeText(text, 0, 0);
+      this.#text(text, [0, 0], this.palette.muted, 400);
+      context.restore();
+    }
+  }
+
+  #marker(signal, { controller, mode }, hasRoom) {
+    const { level, change } = controller.signals[signal.id], pixel = this.frame.toPixel(signal.position);
+    let look = { fill: "#fff", text: this.palette.muted, sign: "" };
+    if (mode === "change" && change) {
+      const [low, high] = change.interval ?? [change.mean, change.mean], { colours } = SCALES.change;
+      if (high < 0) look = { fill: colours[0], text: "#fff", sign: "−" };
+      else if (low > 0) look = { fill: colours[3], text: this.palette.ink, sign: "+" };
+      else look.sign = "~";
+    } else if (mode !== "change" && level) {
+      look = { ...this.palette.levels[level], sign: level };
+    }
+    this.#disc(pixel, hasRoom ? MARKER_RADIUS : 3, look.fill, "#17242b99");
+    if (hasRoom) this.#text(look.sign, [pixel[0], pixel[1] + 0.5], look.text, 700);
+  }
+
+  #vehicles(standing) {
+    const { frame, study } = this, cars = [];
+    for (const { road: index, lane, back } of standing) {
+      const road = study.roads[index];
+      if (!overlap(frame.box, road.box)) continue;
+      const { point, angle } = beforeEnd(road.line, back > 0 ? (back * road.drawnLength) / road.length : back);
+      const front = moved(point, angle + Math.PI / 2, study.kerbSide * (lane - (road.lanes - 1) / 2) * LANE_WIDTH);
+      cars.push([moved(front, angle, -1), moved(front, angle, -4)].map(frame.toPixel));
+    }
+    this.#stroke(cars, this.palette.standing, Math.max(frame.scale > 0.1 ? 4.5 : 2.5, 2 * frame.scale));
+  }
+
+  #lights(signal, state) {
+    const { frame } = this, centre = frame.toPixel(signal.position);
+    if (frame.scale < 0.1 && this.study.signals.length > 60) return this.#disc(centre, 1.5, "#fff", this.palette.muted);
+    signal.heads ??= signalHeads(signal);
+    for (const { point, angle, links } of signal.heads[frame.scale > LANES_APART ? "lanes" : "roads"]) {
+      const aspect = aspectOf(state, links).replace("yield", "green"), size = Math.max(4, 1.4 * frame.scale);
+      let pixel = frame.toPixel(point);
+      if (distance(pixel, centre) < 7) pixel = moved(centre, -angle, -7);
+      const turns = { yellow: [0, 1.57, 3.14, 4.71], red: [1.2, 1.94, 4.34, 5.08] }[aspect];
+      this.#trace([turns ? turns.map((turn) => moved(pixel, turn - angle, size)) : arrowhead(pixel, angle, 1.15 * size)]);
+      Object.assign(this.context, { fillStyle: this.palette[aspect] }).fill();
+    }
+  }
+
+  #scaleBar() {
+    const { scale, height } = this.frame, power = 10 ** Math.floor(Math.log10(110 / scale));
+    const metres = power * [5, 2, 1].find((step) => step * power * scale <= 110.001), [right, y] = [14 + metres * scale, height - 12];
+    this.#stroke([[[14, y - 4], [14, y], [right, y], [right, y - 4]]], this.palette.muted, 1);
+    this.#text(metres < 1000 ? `${metres} m` : `${metres / 1000} km`, [(14 + right) / 2, y - 9], this.palette.muted, 400);
+  }
+}
+
+/** Where to draw a signal's lights: one to a lane, or one to a road. Each shows the way straight on, if there is one. */
+function signalHeads(signal) {
+  const arrows = signal.movements.flatMap((movement) =>
+    movement.lines.map((line, n) => ({ movement, point: line[1], angle: heading(...line), link: movement.links[n] })));
+  const heads = (keyOf) => [...groupBy(arrows, keyOf).values()].map((group) => {
+    const through = group.filter(({ movement }) => movement.turn === "through");
+    const shown = through.length ? through : group;
+    return { ...shown[0], links: shown.map(({ link }) => link) };
+  });
+  return { lanes: heads(({ point }) => String(point)), roads: heads(({ movement }) => movement.from) };
+}

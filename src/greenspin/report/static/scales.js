@@ -1,0 +1,91 @@
+// What the map's colours mean. The scales run from light to dark, or from blue to orange, to suit colour-blind readers.
+
+const WARM = ["#8fc7ba", "#f0cb55", "#f09a3e", "#cf4a3c", "#5b1650"];
+const SCALES = {
+  delay: {
+    title: "Seconds lost by a vehicle on each road",
+    limits: [5, 10, 20, 40],
+    colours: WARM,
+    value: (road, own) => own.roads.delay[road.index],
+  },
+  queue: {
+    title: "Longest queue on each road, in vehicles",
+    limits: [2, 5, 10, 20],
+    colours: WARM,
+    value: (road, own) => (own.roads.delay[road.index] === null ? null : own.roads.queue[road.index]),
+  },
+  change: {
+    title: "Change in seconds lost by a vehicle",
+    limits: [-10, -2, 2, 10],
+    colours: ["#14569b", "#6aaed6", "#b4bcc0", "#f3a55c", "#a8400c"],
+    calm: 2,
+    value(road, own, baseline) {
+      const [after, before] = [own, baseline].map((controller) => controller.roads.delay[road.index]);
+      return after === null || before === null ? null : Math.round(10 * (after - before)) / 10;
+    },
+  },
+};
+
+function readPalette() {
+  const named = Object.fromEntries([...ASPECTS, "standing", "ink", "muted", "line"].map((name) => [name, styleValue(`--${name}`)]));
+  const level = (letter) => ({
+    fill: styleValue("--level", `level-${letter}`),
+    text: styleValue("--on-level", `level-${letter}`) || named.ink,
+  });
+  return { ...named, levels: Object.fromEntries([..."ABCDEF"].map((letter) => [letter, level(letter)])) };
+}
+
+// A stroke is { colour, pixels, metres, aside, lines }. It is as wide as the greater of its two widths.
+// With `aside` it keeps to its kerb when zoomed out, so that both directions of a street stay in sight.
+
+function groundStrokes(study) {
+  const kinds = [...groupBy(study.roads, (road) => road.cars * road.lanes)].sort(([a], [b]) => a - b);
+  const stroke = ([lanes, roads], colour, edge) => ({
+    colour,
+    pixels: Math.min(0.6 + 0.5 * lanes, 2.5) + edge,
+    metres: (lanes || 0.5) * LANE_WIDTH + edge,
+    lines: roads.flatMap((road) => [road.line, ...connectors(road)]),
+  });
+  const streets = kinds.filter(([lanes]) => lanes);
+  return [
+    ...kinds.filter(([lanes]) => !lanes).map((kind) => stroke(kind, "#d9ded9", 0)),
+    ...streets.map((kind) => stroke(kind, "#cbd2cf", 1.2)),
+    ...streets.map((kind) => stroke(kind, "#ffffff", 0)),
+  ];
+}
+
+function trafficStrokes(study, scale, controller) {
+  const value = (road) => scale.value(road, controller, study.controllers[0]);
+  const band = (road) => countUpTo(scale.limits, value(road));
+  const strokes = [...groupBy(study.roads.filter((road) => value(road) !== null), band)].map(([index, roads]) => ({
+    colour: scale.colours[index],
+    pixels: (1.6 + 0.7 * Math.abs(index - (scale.calm ?? 0))) * (study.roads.length > 5000 ? 0.6 : 1),
+    metres: LANE_WIDTH,
+    aside: study.kerbSide,
+    lines: roads.flatMap((road) => [road.line, ...straightOn(road).filter((next) => value(next) !== null).map((next) => [road.line.at(-1), next.line[0]])]),
+  }));
+  return strokes.sort((a, b) => a.pixels - b.pixels);
+}
+
+function straightOn(road) {
+  const angle = heading(...road.line.slice(-2));
+  return road.next.filter((next) => Math.cos(heading(...next.line) - angle) > 0.8);
+}
+
+function legendOf(mode, palette) {
+  const entry = (colour, text) => html("span", {}, html("i", { class: "swatch", style: `background: ${colour}` }), text);
+  const glyph = (colour, sign, text) => html("span", {}, html("b", { style: `color: ${colour}` }, sign), ` ${text}`);
+  if (mode === "replay") {
+    return [
+      glyph(palette.standing, "●", "A vehicle standing"),
+      glyph(palette.green, "▲", "Green"),
+      glyph(palette.yellow, "◆", "Yellow"),
+      glyph(palette.red, "▬", "Red"),
+    ];
+  }
+  const { title, limits, colours } = SCALES[mode];
+  const written = limits.map((limit) => String(limit).replace("-", "−"));
+  const range = (n) => (n === 0 ? `under ${written[0]}` : n === limits.length ? `${written[n - 1]} or more` : `${written[n - 1]} to ${written[n]}`);
+  const signals = mode === "change" ? "Signals: − less delay, + more, ~ not clear" : "Letters: level of service, A best to F worst";
+  return [html("b", {}, title), ...colours.map((colour, n) => entry(colour, range(n))), html("span", { class: "note" }, signals)];
+}
