@@ -12,9 +12,9 @@ from greenspin.files import check_replaceable, output_folder, write_json
 from greenspin.report.build import write_report
 from greenspin.results import Comparison, Run
 from greenspin.runs.comparison import summarise
-from greenspin.runs.executor import run_all
+from greenspin.runs.executor import run_all, spreading
 from greenspin.runs.provenance import provenance
-from greenspin.runs.spec import RunSpec, Sensing
+from greenspin.runs.spec import Remote, RunSpec, Sensing
 from greenspin.runs.study import Study, open_study
 
 PathLike = str | os.PathLike[str]
@@ -33,19 +33,30 @@ def run(
     policy: PathLike | None = None,
     out: PathLike | None = None,
     gui: bool = False,
+    remote: str | None = None,
+    loss: float = 0.0,
+    lag: float = 0.0,
     progress: Callable[[float], None] | None = None,
 ) -> Run:
     """Simulate a scenario under one controller.
 
     `scenario` is a .sumocfg, a list of a network and its route files, or None for the built-in example. `end` is a
     time on the simulation clock. Stuck vehicles are teleported only after `teleport` seconds. With `out`, the
-    results and a report are kept in that folder. `progress` is called with the share that is done.
+    results and a report are kept in that folder. `progress` is called with the share that is done. `remote` is the
+    URL of a `greenspin serve` that makes the decisions; a share `loss` of its messages is lost, and its advice comes
+    `lag` seconds late.
     """
+    if remote is None and (loss or lag):
+        raise InputError("loss and lag belong to the line to a service. Add --remote URL.")
+    line = None if remote is None else Remote(remote, loss, lag)
     (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), _paths(scenario)
     with _opened(sources, policy, out) as (study, folder, inputs):
-        spec = RunSpec(study.scenario, controller, Settings(seed, study.policy), end, teleport, sensors, gui)
+        spec = RunSpec(
+            study.scenario, controller, Settings(seed, study.policy), end, teleport, sensors, gui, remote=line
+        )
         (metrics,) = run_all([(spec, folder)], progress=progress)
         flags = {"controller": controller, "seed": seed, **_flags(end, teleport, sensing, policy)}
+        flags |= {"remote": remote, "loss": loss or None, "lag": lag or None}
         write_json(folder / "provenance.json", provenance("run", sources, flags, study.scenario, inputs))
         if out is not None:
             write_report(folder)
@@ -63,17 +74,19 @@ def compare(
     policy: PathLike | None = None,
     out: PathLike | None = None,
     jobs: int | None = None,
+    ray: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Comparison:
     """Run each controller on each seed, `jobs` at a time, and compare them with `existing`, or else with the first.
 
-    The other arguments are those of `run`.
+    `ray` is the address of a Ray cluster to run them on, or "local". With `out`, a comparison that was interrupted
+    goes on from the runs that it had finished. The other arguments are those of `run`.
     """
     names, sensors, sources = _names(controllers), Sensing.parse(sensing), _paths(scenario)
     chosen = _seeds(seeds, len(names))
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
-    with _opened(sources, policy, out) as (study, folder, inputs):
+    with _opened(sources, policy, out) as (study, folder, inputs), spreading(ray, None if out is None else Path(out)):
         # One controlled run goes first, so that a first start compiles once while SUMO's own runs use other cores.
         first = next(((name, chosen[0]) for name in names if name not in RUN_BY_SUMO), None)
         order = sorted(

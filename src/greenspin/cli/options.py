@@ -29,6 +29,10 @@ Sensing = Annotated[
     typer.Option(help="cameras, loops or connected, with shares if wanted: connected:0.2, loops:dead=0.1,stuck=0.05"),
 ]
 Policy = Annotated[Path | None, typer.Option(help="A TOML file of weights and timing limits.")]
+Ray = Annotated[
+    str | None,
+    typer.Option(help="Use Ray: local starts it here, HOST:PORT joins a cluster. Default: processes on this machine."),
+]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
 
 

@@ -18,6 +18,7 @@ from greenspin.formats import staging, sumo_programmes
 from greenspin.network.model import Network
 from greenspin.runs.meter import Meter
 from greenspin.runs.recording import Recorder
+from greenspin.runs.remote import RemoteController
 from greenspin.runs.spec import RunSpec
 from greenspin.runs.trips import mean, read_trips
 from greenspin.signals.approaches import build_approaches
@@ -43,8 +44,13 @@ class ClosedLoop:
         config = staging.stage(scenario, scratch, set(commanded))
         self.sim = SumoSimulator(config, network, commanded, self._options(), gui=spec.gui)
         self.supervisor: Supervisor | None = None
+        self._remote: RemoteController | None = None
         if layout and commanded:
-            controller = build_controller(spec.controller, layout, spec.settings)
+            if spec.remote:
+                self._remote = RemoteController(
+                    layout, spec.remote, spec.controller, spec.seed, self.sim.time, self.sim.tick
+                )
+            controller = self._remote or build_controller(spec.controller, layout, spec.settings)
             self.supervisor = Supervisor(layout, controller, self.sim.time, self.sim.tick)
             sensing = spec.sensing
             self._sensor = build_sensor(layout, spec.seed, sensing.kind, sensing.share, sensing.dead, sensing.stuck)
@@ -82,6 +88,8 @@ class ClosedLoop:
             if self.supervisor:
                 readings = self._sensor.read(street, self.supervisor.sequencer.lights.shown)
                 self.sim.apply(self.supervisor.step(street.time, readings))
+            if self._remote and self._remote.failure:
+                raise self._remote.failure
         self.sim.advance()
         return self.sim.time < self.sim.end
 

@@ -4,9 +4,11 @@ import math
 import re
 from dataclasses import dataclass, field
 from numbers import Integral
+from urllib.parse import urlsplit
 
-from greenspin.control.interface import NAMES, Settings
+from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
+from greenspin.extras import require
 from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
 
 SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
@@ -44,6 +46,29 @@ class Sensing:
 
 
 @dataclass(frozen=True)
+class Remote:
+    """A service that decides. A share `loss` of each signal's messages is lost each way; advice is `lag` s late."""
+
+    url: str
+    loss: float = 0.0
+    lag: float = 0.0
+
+    def __post_init__(self) -> None:
+        require("msgpack", "serve", "--remote")
+        try:
+            parts = urlsplit(self.url)
+            is_url = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            is_url = False
+        if not is_url or not re.fullmatch(r"[!-~]+", self.url):
+            raise InputError(f"remote is {self.url!r}. Give the service's address, such as http://127.0.0.1:8000.")
+        if not 0 <= self.loss <= 1:
+            raise InputError(f"loss is {self.loss:g}. Give a share from 0 to 1, such as 0.1.")
+        if not 0 <= self.lag <= 60:
+            raise InputError(f"lag is {self.lag:g}. Give seconds from 0 to 60.")
+
+
+@dataclass(frozen=True)
 class RunSpec:
     """With `detailed` off, a run measures only what SUMO's trip records give, and is quicker."""
 
@@ -55,10 +80,13 @@ class RunSpec:
     sensing: Sensing = field(default_factory=Sensing)
     gui: bool = False
     detailed: bool = True
+    remote: Remote | None = None
 
     def __post_init__(self) -> None:
         if self.controller not in NAMES:
             raise unknown_name("controller", str(self.controller), NAMES)
+        if self.remote and self.controller in RUN_BY_SUMO:
+            raise InputError(f"SUMO itself runs {self.controller}, so no service can. Leave out --remote.")
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"the seed is {self.seed!r}. Give a whole number from 0 to {MAX_SEED}.")
         if self.teleport is not None and not math.isfinite(self.teleport):

@@ -9,10 +9,10 @@ import pickle
 import sys
 from pathlib import Path
 
-from greenspin.errors import InputError
+from greenspin.errors import GreenspinError, InputError
 
 JOB, MISTAKE, LOG = "job.pickle", "mistake.txt", "log.txt"
-BAD_INPUT, SUMO_REFUSED = 2, 3
+BAD_INPUT, SUMO_REFUSED, STOPPED = 2, 3, 4
 
 
 def main(scratch: Path) -> int:
@@ -32,9 +32,9 @@ def main(scratch: Path) -> int:
 
     try:
         run_loop(spec, folder, scratch, progress)
-    except InputError as error:
+    except GreenspinError as error:
         (scratch / MISTAKE).write_text(str(error), encoding="utf-8")
-        return BAD_INPUT
+        return BAD_INPUT if isinstance(error, InputError) else STOPPED
     except Exception as error:
         if type(error).__name__ not in ("TraCIException", "FatalTraCIError"):
             raise

@@ -17,6 +17,7 @@ def command(
     sensing: options.Sensing = "cameras",
     policy: options.Policy = None,
     jobs: Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")] = None,
+    ray: options.Ray = None,
     out: options.Out = Path("greenspin-compare"),
 ) -> None:
     """Compare controllers on the same traffic, with confidence intervals, and write a report."""
@@ -27,7 +28,7 @@ def command(
     with progress_bar("Simulating") as progress:
         result = compare(
             scenario, controllers=controllers, seeds=chosen, end=end, teleport=teleport, sensing=sensing,
-            policy=policy, out=out, jobs=jobs, progress=progress,
+            policy=policy, out=out, jobs=jobs, ray=ray, progress=progress,
         )  # fmt: skip
     summary = result.summary
     title = f"{summary['scenario']}, mean of {len(chosen)} seed{'s' * (len(chosen) > 1)}"

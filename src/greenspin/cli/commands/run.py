@@ -15,6 +15,9 @@ def command(
     sensing: options.Sensing = "cameras",
     policy: options.Policy = None,
     gui: Annotated[bool, typer.Option("--gui", help="Show the run in sumo-gui.")] = False,
+    remote: Annotated[str | None, typer.Option(help="Let greenspin serve, at this URL, make the decisions.")] = None,
+    loss: Annotated[float, typer.Option(help="With --remote: the share of messages lost, each way.")] = 0.0,
+    lag: Annotated[float, typer.Option(help="With --remote: seconds from an observation to its advice.")] = 0.0,
     out: options.Out = Path("greenspin-run"),
 ) -> None:
     """Simulate a scenario under one controller, and write its metrics, signal log and report."""
@@ -24,7 +27,7 @@ def command(
     with progress_bar("Simulating") as progress:
         result = run(
             scenario, controller=controller, seed=seed, end=end, teleport=teleport, sensing=sensing, policy=policy,
-            out=out, gui=gui, progress=progress,
+            out=out, gui=gui, remote=remote, loss=loss, lag=lag, progress=progress,
         )  # fmt: skip
     metrics = result.metrics
     print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
