@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from greenspin.cli import options
+
+
+def command(
+    scenario: Annotated[
+        list[Path] | None,
+        typer.Argument(help="A .sumocfg or a SUMO network. Default: the built-in example.", show_default=False),
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    host: Annotated[str, typer.Option(help="Any but loopback needs a token in GREENSPIN_TOKEN.")] = "127.0.0.1",
+    controller: Annotated[
+        str, typer.Option(help="Any that greenspin run has, but existing or actuated.")
+    ] = "greenspin",
+    policy: options.Policy = None,
+    journal: Annotated[Path | None, typer.Option(help="Append observations and decisions to this file.")] = None,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Give no advice; only journal what it would be.")] = False,
+    rate: Annotated[int, typer.Option(min=1, help="The most requests a second.")] = 2000,
+    districts: Annotated[int | None, typer.Option(help="Split the network among this many processes.")] = None,
+    ray: options.Ray = None,
+) -> None:
+    """Advise real signals over HTTP: observations in, decisions out, once a second."""
+    import os
+    import tempfile
+
+    from greenspin.errors import InputError
+    from greenspin.extras import require
+
+    for module in ("fastapi", "uvicorn", "msgpack", "prometheus_client"):
+        require(module, "serve", "greenspin serve")
+    from greenspin.service.guard import Access, check_exposure
+    from greenspin.service.server import serve
+    from greenspin.service.setup import read_setup
+
+    access = Access(os.environ.get("GREENSPIN_TOKEN", "").strip() or None, rate)
+    check_exposure(host, access.token)
+    if shadow and journal is None:
+        raise InputError("--shadow keeps its decisions only in the journal. Add --journal FILE.")
+    if ray and districts is None:
+        raise InputError("--ray runs districts on a cluster. Say how many with --districts.")
+    typer.echo("Starting (the first start also compiles).", err=True)
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
+        setup = read_setup(scenario or (), controller, policy, Path(scratch), shadow)
+    name = f"[{host}]" if ":" in host else host
+    doing = f"{'Shadowing' if shadow else 'Advising'} {len(setup.layout.signals):,} signals"
+    serve(
+        setup, host, port, access, lambda at: typer.echo(f"{doing} at http://{name}:{at[1]}"), journal, districts, ray
+    )

@@ -1,0 +1,1 @@
+"""Internal: the live service, its journal and its districts."""

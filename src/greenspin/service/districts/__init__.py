@@ -1,0 +1,1 @@
+"""Internal: one network decided by several processes, which exchange boundary plans once a decision."""
