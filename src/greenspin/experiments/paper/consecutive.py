@@ -21,7 +21,7 @@ def measure(district: District, eta: float, seed: int) -> dict[str, Any]:
         steps.append({solver: solve_balance(model, solver, seed=seed + step) for solver in SOLVERS})
         previous = min(steps[-1].values(), key=lambda solution: solution.energy).state
     lowest = sum(min(solution.energy for solution in step.values()) for step in steps)
-    solvers = {}
+    solvers: dict[str, dict[str, Any]] = {}
     for solver in SOLVERS:
         found = [step[solver] for step in steps]
         energies = [each.energy for each in found]

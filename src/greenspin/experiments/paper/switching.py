@@ -68,7 +68,7 @@ def _digits(history: list[str]) -> np.ndarray:
 
 def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
     figure = style.new_figure(7.4)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[1, 2.6])
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 2.6]).flat
     maps, heat = top.subplots(1, 4), bottom.subplots(len(SOLVERS), len(MAPPED_ETAS), sharex=True, sharey=True)
     colours: dict[str, Any] = {"cmap": style.PHASE_COLOURS, "vmin": -0.5, "vmax": 7.5}
     phases, positions = _digits(results["histories"]["paper-sb"][str(_MIDDLE_ETA)]), np.array(streets["positions"])

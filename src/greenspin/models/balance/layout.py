@@ -75,8 +75,8 @@ class Layout:
             exits[[one, other]] = entrances[[one, other]] = False
         for one, other in _pairs(*(random.permutation(np.flatnonzero(ends)).tolist() for ends in (exits, entrances))):
             reaches[one] = other
-        reaches = reaches.reshape(-1, 4)
-        return replace(self, reaches=reaches, virtual=self.virtual | (reaches != self.reaches))
+        by_leg = reaches.reshape(-1, 4)
+        return replace(self, reaches=by_leg, virtual=self.virtual | (by_leg != self.reaches))
 
     def wiring(self) -> dict[str, np.ndarray]:
         """The arguments of `BalanceModel` that describe the roads."""
