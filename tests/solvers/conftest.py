@@ -34,7 +34,7 @@ def _lattice(kind, side, factor=1.0):
     edges = np.column_stack([np.tile(index.ravel(), 2), np.concatenate([right, below])])
     if kind == "pairwise":
         state, tables = random.integers(0, 8, side * side), random.random((len(edges), 8, 8))
-        tables[np.arange(len(edges)), *state[edges].T] = -0.2
+        tables[np.arange(len(edges)), *state[edges].T] = 0
         return PairwiseProblem(np.zeros((side * side, 8)), edges, factor * tables), state
     state = random.choice([-1, 1], side * side)
     terms = edges if kind == "ising" else np.column_stack([index.ravel(), right, below])

@@ -85,9 +85,7 @@ Curve = tuple[float, float, float]
 def on_states(temperature: Curve, restlessness: Curve) -> Method:
     """Both settings are in units of the site's scale."""
     gumbel = noise_table(lambda share: -np.log(-np.log(share)) * packed_tables.SCALE)
-    return Method(
-        _advance_states, schedule((temperature, 0), (np.divide(restlessness, 2).tolist(), 0)), gumbel, first_run=300
-    )
+    return Method(_advance_states, schedule((temperature, 0), (np.divide(restlessness, 2), 0)), gumbel, first_run=300)
 
 
 def on_spins(temperature: Curve, evenness: float) -> Method:

@@ -3,6 +3,8 @@
 Sites are updated in turn and in place, so each feels its neighbours' newest positions.
 """
 
+import numpy as np
+
 from greenspin.errors import InputError
 from greenspin.solvers import packed_spins
 from greenspin.solvers.compiled import kernel
@@ -13,10 +15,11 @@ from greenspin.solvers.packed_tables import CHUNK, PackedTables, show, sum_costs
 from greenspin.solvers.search import search
 from greenspin.solvers.stepping import Method, Replicas, draw, noise_table, random_stream, schedule, setting
 from greenspin.spin import IsingProblem, PairwiseProblem, Problem
-from greenspin.spin.checks import Integers
+from greenspin.spin.checks import Floats, Integers
 
 GAIN, PUMP, INERTIA, NOISE, FATIGUE = range(5)
 SHARPNESS, HEATING = 4, 5
+WILD_LANES = 4
 STATE_WALL = 256  # how far a state's oscillator can fall behind the leader
 
 
@@ -111,14 +114,22 @@ Curve = tuple[float, float, float]
 _NONE, _ALL = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 
 
-def _times(factor: float, curve: Curve) -> list[float]:
-    return [factor * point for point in curve]
+def _with_wild_lanes(curve: Curve, wild: float) -> Floats:
+    """On a small problem the replicas tend to end alike, and not always well. A few wild ones look elsewhere."""
+    points = np.tile(np.reshape(curve, (3, 1)), LANES).astype(float)
+    if wild:
+        points[:, :WILD_LANES] = wild * np.linspace(1, 0.5, WILD_LANES)
+    return points
 
 
-def on_states(gain: Curve, pump: Curve, inertia: Curve, noise: Curve, fatigue: Curve) -> Method:
+def on_states(gain: Curve, pump: Curve, inertia: Curve, noise: Curve, fatigue: Curve, wild: float = 1.0) -> Method:
     """Settings in natural units: the wall is at 1, and costs are in units of the site's scale."""
     curves = schedule(
-        (_times(1 / 4, gain), 1), (_times(1 / 4, pump), 1 / 4), (inertia, 0), (noise, 0), (_times(1 / 2, fatigue), 0)
+        (np.divide(gain, 4), 1),
+        (np.divide(pump, 4), 1 / 4),
+        (inertia, 0),
+        (_with_wild_lanes(noise, wild), 0),
+        (np.divide(fatigue, 2), 0),
     )
     return Method(_advance_states, curves, noise_table(lambda share: (2 * share - 1) * STATE_WALL), first_run=200)
 
@@ -131,10 +142,13 @@ def on_spins(
     sharpness: Curve = _NONE,
     heating: Curve = _NONE,
     evenness: float = 1.0,
+    wild: float = 0.0,
 ) -> Method:
     """Settings in natural units: the walls are at ±1, and fields are in units of the site's scale."""
-    forces = (_times(1 / 2, gain), 1), (_times(1 / 2, pump), 0.499)
-    curves = schedule(*forces, (inertia, 0), (noise, 0), (sharpness, 1), (heating, 0))
+    forces = (np.divide(gain, 2), 1), (np.divide(pump, 2), 0.499)
+    curves = schedule(
+        *forces, (inertia, 0), (_with_wild_lanes(noise, wild), 0), (_with_wild_lanes(sharpness, wild), 1), (heating, 0)
+    )
     return Method(_advance_spins, curves, noise_table(lambda share: (2 * share - 1) * packed_spins.WALL), evenness)
 
 
@@ -154,6 +168,7 @@ ISING = on_spins(
     sharpness=(0.03, 0.07, 0.28),
     heating=(-0.06, -0.57, 0.33),
     evenness=-0.66,
+    wild=1.0,
 )
 P_SPIN = on_spins(
     gain=(1.12, 1.17, 1.35),
@@ -163,6 +178,7 @@ P_SPIN = on_spins(
     sharpness=(0.8, -0.2, 0.27),
     heating=(-0.33, 0.1, -0.29),
     evenness=-0.4,
+    wild=1.0,
 )
 # The forms of Goto and colleagues, with a time step of 1 and c0 = 0.5·√(N − 1) / ‖J‖.
 BALLISTIC = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))

@@ -30,6 +30,7 @@ REGION_TILES = 128  # bounds the memory for packed tables and replicas
 REGION_OVERLAP = 2
 MOST_ROUND_STEPS, LEAST_ROUNDS = 16, 24
 RUN_GROWTH = 1.2  # each run over the one before: where fusion gains little, only a long run does
+SPIN_RUN = 4  # steps for each spin in a first run
 QUENCH_STEPS = 3
 FUSION_GROUPS = 4
 # After a short run on many spins, fusing every replica would cost more than the run did.
@@ -131,7 +132,7 @@ class _Runner:
         """`reserve` is a first guess at the time that fusion needs after the last step."""
         job, seed, warm = self.job, self.job.seed, self.job.start is not None
         budget = job.steps or (usual_steps if deadline == inf else inf)
-        length = self.method.first_run or job.steps or 200 * len(self.tiling.sites)
+        length = self.method.first_run or SPIN_RUN * len(self.tiling.sites)
         # Where only the clock limits the search, threads that tiles cannot occupy run replicas of their own.
         abreast = job.threads if budget == inf and len(self.tiling.spans) == 1 else 1
         job.steps_done, reserve = 0, reserve * abreast

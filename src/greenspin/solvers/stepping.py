@@ -1,9 +1,10 @@
 """What the kernels of bifurcation and annealing share: the replicas' memory, schedules and noise."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from greenspin.solvers.compiled import inlined
 from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, every, load
@@ -43,13 +44,14 @@ class Method(NamedTuple):
     first_run: int | None = None  # a larger budget goes on several runs, fused, of which the first has these steps
 
 
-def schedule(*settings: tuple[Sequence[float], float]) -> Schedule:
-    """Each setting is given as its control points (first, middle, last) and its value in the quench."""
-    first, middle, last = np.array([points for points, _ in settings]).T[:, :, None]
+def schedule(*settings: tuple[ArrayLike, float]) -> Schedule:
+    """Each setting is given as its control points (first, middle, last), for all lanes or each, and its quench value."""
+    curves = [np.broadcast_to(np.reshape(points, (3, -1)), (3, LANES)) for points, _ in settings]
+    first, middle, last = np.clip(curves, -1, 1).transpose(1, 0, 2)
 
     def rest_of_curve(done: Floats) -> Shorts:
         early, late = first + (middle - first) * done, middle + (last - middle) * done
-        return _fractions(np.stack([early + (late - early) * done, late, last + 0 * done], axis=1))
+        return _fractions(np.stack([early + (late - early) * done, late, last], axis=1))
 
     quench = np.array([np.full((3, LANES), value) for _, value in settings])
     return Schedule(rest_of_curve(np.zeros(LANES)), rest_of_curve(WARM_PROGRESS), _fractions(quench))
