@@ -11,6 +11,7 @@ from greenspin.network.rings import Turn
 
 FOOT = 0.3048
 _SIGNALISED, _ROUNDABOUT = 0, 4
+_LANE_CAPACITY = 2200  # vehicles an hour
 _USUAL_SPEED = 13.9  # m/s
 
 
@@ -108,7 +109,13 @@ class _Reader:
             ]
             sources = [lane for lane in own[group] + shared if lane < self.draft.links[turn[0]].lanes_at_end]
             targets = list(range(self.draft.links[turn[1]].lanes))
+            self.check_volume(node, group, len(sources))
             self.draft.turns.setdefault(turn, []).extend(pair_lanes(sources, targets, from_median=group[2] in "LU"))
+
+    def check_volume(self, node: str, group: str, lanes: int) -> None:
+        if (volume := self.utdf.lanes.number(node, "Volume", group)) > lanes * _LANE_CAPACITY:
+            message = f"{group} has {volume:,.0f} vehicles an hour, more than its {lanes} lanes could carry unstopped."
+            self.draft.findings.append(Finding("absurd-volume", "error", f"intersection {node}", message))
 
     def add_control(self) -> None:
         utdf, draft = self.utdf, self.draft

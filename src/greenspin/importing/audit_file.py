@@ -39,7 +39,7 @@ def write(
         "roads": sum(road.kind == "road" for road in network.roads),
         "left_hand": network.left_hand,
         "longest_cycle": max((signal.programme.cycle for signal in network.signals), default=0),
-        **{key: notes[key] for key in ("signal_nodes", "unusable_routes") if key in notes},
+        "signal_nodes": notes.get("signal_nodes"),
         "counts": {severity: sum(finding.severity == severity for finding in findings) for severity in SEVERITIES},
         "findings": list(map(asdict, findings)),
     }

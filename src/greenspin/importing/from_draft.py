@@ -29,8 +29,10 @@ def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Buil
         pieces = [piece for piece in (road, f"{road}.up") if piece in built.network.road_index]
         built.source_ids["roads"] |= dict.fromkeys(pieces, f"{draft.nouns[0]} {name.removesuffix(' back')}")
     _account_for_signals(built, draft, node_id, guessed, rule)
-    if draft.zones:
-        built.notes["zones"] = {zone: [node_id[node] for node in nodes] for zone, nodes in draft.zones.items()}
+    # A node that bears its zone's id is the zone's centroid.
+    built.zones = {
+        zone: [node_id[n] for n in ([zone] if zone in nodes else nodes)] for zone, nodes in draft.zones.items()
+    }
 
     signals = {signal.id: signal for signal in built.network.signals}
     roads = turn_roads(draft)

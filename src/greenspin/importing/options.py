@@ -33,6 +33,8 @@ class Built:
     source_ids: dict[str, dict[str, str]] = field(default_factory=lambda: {"signals": {}, "roads": {}})
     programmes: dict[str, Programme] = field(default_factory=dict)
     """By signal, those that replace the network's own."""
+    zones: dict[str, list[str]] = field(default_factory=dict)
+    """The junctions of each traffic zone."""
     notes: dict[str, Any] = field(default_factory=dict)
     caveats: list[str] = field(default_factory=list)
 

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats import cityflow, gmns, sumo_programmes, utdf, utdf_network
+from greenspin.formats import cityflow, gmns, sumo_programmes, sumo_zones, utdf, utdf_network
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats.gmns_tables import table_file
 from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
@@ -22,6 +22,7 @@ from greenspin.network.findings import Finding
 from greenspin.network.model import Network
 
 PROGRAMMES_NAME = "signals.add.xml"
+ZONES_NAME = "zones.add.xml"
 ROUTES_NAME = "demand.rou.xml"
 UTDF_NAME = "source.utdf.csv"
 
@@ -129,8 +130,8 @@ def _add_volumes(imported: Imported, file: utdf.Utdf, draft: Draft) -> None:
     roads = from_draft.turn_roads(draft)
     for node, volumes in file.volumes().items():
         # An intersection without any volume was not counted; its zeros do not mean that it is empty.
-        for group in volumes:
-            turn = roads.get(utdf_network.turn_of(file, node, group)) if any(volumes.values()) else None
+        for group in volumes if any(volumes.values()) else ():
+            turn = roads.get(utdf_network.turn_of(file, node, group))
             imported.counted_turns.append([node, group, "", *(turn or ("skip", "")), "Synchro's nodes"])
             if turn and volumes[group]:
                 imported.volumes = file.sheet.path
@@ -146,6 +147,9 @@ def _finish(built: Built, imported: Imported, folder: Path) -> Imported:
             path, {name: replace(p, id=f"{p.id}{number or ''}") for name, p in built.programmes.items()}
         )
         scenario = replace(scenario, additional=(*scenario.additional, path))
+    if built.zones:
+        sumo_zones.write(folder / ZONES_NAME, built.network, built.zones)
+        scenario = replace(scenario, additional=(*scenario.additional, folder / ZONES_NAME))
     walks = built.notes.get("pedestrian_times", {})
     signals = tuple(
         replace(

@@ -152,7 +152,8 @@ class _SignalCheck:
                 short |= {link: phase.yellow for link in served if phase.yellow < self._least_yellow(link)}
             if phase.passage == 0 and served:
                 yield "no-passage-time", "warning", f"Phase {phase.name} has no passage time, so it never extends."
-            if not any(letter in GREEN for letter in phase.state):
+            # An empty phase is only a fault where something that it may have been meant for goes unserved.
+            if not any(letter in GREEN for letter in phase.state) and any(self.never_green()):
                 yield "empty-phase", "warning", f"Phase {phase.name} gives green to nothing."
         yield from self._short_yellows(short)
 

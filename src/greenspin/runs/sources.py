@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from greenspin.demand.build import add_demand
+from greenspin.demand.build import FIT_NAME, add_demand
 from greenspin.demand.result import Request
 from greenspin.demand.synthetic import suggested_rate, write_random_demand
 from greenspin.errors import InputError
@@ -55,7 +55,9 @@ def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None
         scenario, remarks = imported.scenario, []
         if request := _demand_request(imported, options, Path(name)):
             scenario, demand = add_demand(scenario, replace(request, seed=seed, simulate=False), folder)
-            remarks = demand.summary + demand.warnings
+            remarks = demand.summary + [f"{FIT_NAME} has {len(demand.warnings)} notes on the traffic."] * bool(
+                demand.warnings
+            )
         elif not _has_traffic(scenario):
             scenario = _with_synthetic_demand(scenario, imported.network, folder, seed)
     scenario = replace(scenario, config=folder / CONFIG_NAME)
