@@ -1,0 +1,90 @@
+"""Delay under the existing plans, SUMO's timing tools and `greenspin retime`, on seeds that the search never saw.
+
+    python benchmarks/retime.py WORK_FOLDER SCENARIO.sumocfg... [--seeds 5] [--plans existing,sumo-tools,retimed]
+
+Every plan and finished simulation is kept in WORK_FOLDER, so the same command continues where it stopped.
+"""
+
+import argparse
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean, geometric_mean, mode
+
+from greenspin.control.interface import Settings
+from greenspin.files import read_json
+from greenspin.formats import scenario as scenario_format
+from greenspin.formats import sumo_tools
+from greenspin.planning.routes import write_routes
+from greenspin.runs.executor import run_all
+from greenspin.runs.spec import RunSpec
+
+
+def under_sumo_tools(scenario, folder):
+    """Webster's splits on one common cycle, then offsets, with the scenario's usual yellow and 5 s minimum green.
+
+    The tools cannot read NEMA programmes, so those are rebuilt as stages. They crash on a signal with an unused link,
+    so that one keeps its splits.
+    """
+    routes, splits, offsets = (folder / name for name in ("routes.xml", "splits.add.xml", "offsets.add.xml"))
+    signals, net = scenario.read_network().signals, scenario.net
+    if any(signal.programme.kind == "NEMA" for signal in signals):
+        net = folder / "stages.net.xml"
+        rebuild = ("--tls.rebuild", "--tls.default-type", "static")
+        sumo_tools.run_tool("netconvert", "-s", scenario.net, *rebuild, "-o", net, about=scenario.net)
+    if not offsets.exists():
+        write_routes(scenario, RunSpec(scenario).ends_at, routes)
+        yellow = mode(round(p.yellow or p.duration) for s in signals for p in s.programme.phases if p.yellow or "y" in p.state)
+        skipped = ",".join(signal.id for signal in signals if not all(signal.links))
+        for tool, *options in (
+            ("tlsCycleAdaptation.py", "-b", scenario.begin, "-u", "-y", yellow, "-g", 5, "--skip", skipped, "-o", splits),
+            ("tlsCoordinator.py", "-a", splits, "-o", offsets),
+        ):
+            command = [sys.executable, sumo_tools.sumo_home() / "tools" / tool, "-n", net, "-r", routes]
+            words = [str(word) for word in (*command, *options)]
+            subprocess.run(words, check=True, stdout=subprocess.DEVNULL, env=sumo_tools.environment())
+    return replace(scenario, net=net, additional=(*scenario.additional, splits, offsets))
+
+
+def retimed(scenario, folder):
+    from greenspin.retiming import retime
+
+    if not (folder / "out").exists():
+        retime(scenario.config, out=folder / "out", seeds=(), minutes=600, jobs=1)
+    return scenario_format.read([folder / "out"])
+
+
+PLANS = {"existing": lambda scenario, folder: scenario, "sumo-tools": under_sumo_tools, "retimed": retimed}
+
+
+def mean_delay(scenario, plan, folder, seeds):
+    folder.mkdir(parents=True, exist_ok=True)
+    timed = PLANS[plan](scenario, folder)
+    runs = {seed: folder / f"seed{seed}" for seed in range(1, seeds + 1)}
+    for seed, run in runs.items():
+        if not (run / "metrics.json").exists():
+            run_all([(RunSpec(timed, "existing", Settings(seed), detailed=False), run)])
+    return fmean(read_json(run / "metrics.json")["delay"] for run in runs.values())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("scenarios", type=Path, nargs="+")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--plans", type=lambda text: text.split(","), default=list(PLANS))
+    options = parser.parse_args()
+    print(f"| Scenario | {' | '.join(options.plans)} |\n|{' --- |' * (len(options.plans) + 1)}")
+    rows = []
+    for path in options.scenarios:
+        scenario = scenario_format.read([path])
+        home = options.work.absolute() / scenario.name
+        rows.append([mean_delay(scenario, plan, home / plan, options.seeds) for plan in options.plans])
+        print(f"| {scenario.name} | {' | '.join(f'{delay:.1f}' for delay in rows[-1])} |", flush=True)
+    ratios = (geometric_mean(row[n] / row[0] for row in rows) for n in range(len(options.plans)))
+    print(f"| Geometric mean, over {options.plans[0]} | {' | '.join(f'{ratio:.2f}' for ratio in ratios)} |")
+
+
+if __name__ == "__main__":
+    main()

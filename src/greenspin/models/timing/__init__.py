@@ -1,0 +1,1 @@
+"""Internal: cyclic signal timing as a spin problem."""

@@ -1,0 +1,168 @@
+"""Routes as flows through signalled turns, and the legs that lead from one such turn to the next."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from greenspin.network.model import Movement, Network
+
+_ROOM_TO_CHANGE_LANES = 40.0  # m
+_JAM_SPACING = 7.5  # m
+_FARTHEST_STORAGE = 600.0  # m
+
+
+class Journeys(NamedTuple):
+    """Departure times by the ids of a route's roads. They span `seconds`, and each stands for `scale` vehicles."""
+
+    departures: Mapping[tuple[str, ...], Sequence[float]]
+    seconds: float
+    scale: float = 1.0
+
+
+class Way(NamedTuple):
+    """One lane's way through a signal."""
+
+    link: int
+    movement: Movement
+
+
+@dataclass
+class Turn:
+    """From one road to another at a signal. `choices` holds vehicles a second by the `ways` that they can use.
+
+    `arrivals` holds when each vehicle would reach the stop line on empty roads.
+    """
+
+    signal: int
+    roads: tuple[int, int]
+    ways: list[Way] = field(default_factory=list)
+    choices: dict[tuple[int, ...], float] = field(default_factory=lambda: defaultdict(float))
+    arrivals: list[float] = field(default_factory=list)
+
+    @property
+    def flow(self) -> float:
+        return sum(self.choices.values())
+
+    @property
+    def letter(self) -> str:
+        return self.ways[0].movement.turn
+
+
+class Leg(NamedTuple):
+    """Vehicles a second, and the mean metres and seconds from stop line to stop line at the speed limit."""
+
+    flow: float
+    distance: float
+    time: float
+
+
+class Traffic:
+    def __init__(self, network: Network, journeys: Journeys) -> None:
+        self.network, self.seconds = network, journeys.seconds
+        self._between: dict[tuple[int, int], list[Movement]] = defaultdict(list)
+        for movement in filter(network.carries_vehicles, network.movements):
+            self._between[self._roads(movement)].append(movement)
+        found: dict[tuple[int, int], Turn] = {}
+        for n, signal in enumerate(network.signals):
+            for link, movements in enumerate(signal.links):
+                for movement in filter(network.carries_vehicles, (network.movements[m] for m in movements)):
+                    roads = self._roads(movement)
+                    found.setdefault(roads, Turn(n, roads)).ways.append(Way(link, movement))
+        self.turns = list(found.values())
+        self.turn_at = {roads: n for n, roads in enumerate(found)}
+        self.passage = {roads: self._passage(movements) for roads, movements in self._between.items()}
+        """Metres and seconds from the end of one road to the end of the next."""
+        self._usable: dict[tuple[int, ...], tuple[int, ...]] = {}
+        self.legs = self._follow(journeys)
+
+    def _roads(self, movement: Movement) -> tuple[int, int]:
+        return self.network.lanes[movement.source].road, self.network.lanes[movement.target].road
+
+    def _passage(self, movements: Sequence[Movement]) -> tuple[float, float]:
+        lanes = self.network.lanes
+        movement = max(movements, key=lambda movement: lanes[movement.target].cars)
+        driven = [lanes[lane] for lane in (*movement.via, movement.target)]
+        return sum(lane.length for lane in driven), sum(lane.length / max(lane.speed, 1.0) for lane in driven)
+
+    def _follow(self, journeys: Journeys) -> dict[tuple[int, int], Leg]:
+        sums: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
+        for names, departures in journeys.departures.items():
+            flow, elapsed = journeys.scale * len(departures) / journeys.seconds, 0.0
+            route = [self.network.road_index[name] for name in names if name in self.network.road_index]
+            last, distance, time = None, 0.0, 0.0
+            for n, roads in enumerate(pairwise(route)):
+                if (turn := self.turn_at.get(roads)) is not None:
+                    self.turns[turn].choices[self._ways(tuple(route[n : n + 4]))] += flow
+                    self.turns[turn].arrivals += (departure + elapsed for departure in departures)
+                    if last is not None:
+                        total = sums[last, turn]
+                        total[:] = total[0] + flow, total[1] + flow * distance, total[2] + flow * time
+                    last, distance, time = turn, 0.0, 0.0
+                metres, seconds = self.passage.get(roads, (0.0, 0.0))
+                distance, time, elapsed = distance + metres, time + seconds, elapsed + seconds
+        return {turns: Leg(flow, metres / flow, seconds / flow) for turns, (flow, metres, seconds) in sums.items()}
+
+    def _ways(self, roads: tuple[int, ...]) -> tuple[int, ...]:
+        """The ways of a turn that cars can use, given where they go just after it."""
+        if roads not in self._usable:
+            ways = list(enumerate(self.turns[self.turn_at[roads[0], roads[1]]].ways))
+            ways = [(n, way) for n, way in ways if self.network.lanes[way.movement.source].cars] or ways
+            onward = [(n, way) for n, way in ways if self._leads_on(way.movement.target, roads[2:], 0.0)]
+            self._usable[roads] = tuple(n for n, _ in onward or ways)
+        return self._usable[roads]
+
+    def _leads_on(self, lane: int, roads: Sequence[int], driven: float) -> bool:
+        driven += self.network.lanes[lane].length
+        if not roads or driven > _ROOM_TO_CHANGE_LANES:
+            return True
+        onward = self._between.get((self.network.lanes[lane].road, roads[0]), ())
+        return any(m.source == lane and self._leads_on(m.target, roads[1:], driven) for m in onward)
+
+
+class Storage(NamedTuple):
+    """How far back a lane's queue can reach, and what is there: signal, through lane, or nothing."""
+
+    metres: float
+    blocks: str
+
+    @property
+    def vehicles(self) -> float:
+        return self.metres / _JAM_SPACING
+
+
+def queue_metres(vehicles: float) -> float:
+    return vehicles * _JAM_SPACING
+
+
+def storages(network: Network, lanes: Sequence[int]) -> Iterator[Storage]:
+    entering: dict[int, list[int]] = defaultdict(list)
+    for leaving in network.leaving:
+        for movement in leaving:
+            entering[network.movements[movement].target].append(movement)
+    signalled = {network.movements[m].junction for signal in network.signals for link in signal.links for m in link}
+
+    def goes_straight(lane: int) -> bool:
+        return any(network.movements[movement].turn == "s" for movement in network.leaving[lane])
+
+    for lane in lanes:
+        metres, blocks, at = 0.0, "", lane
+        for _ in range(50):
+            metres += network.lanes[at].length
+            road = network.road_of(at)
+            feeding = [network.movements[m] for own in road.lanes for m in entering[own]]
+            feeding = [movement for movement in feeding if movement.turn not in "tT"]
+            if not feeding or metres > _FARTHEST_STORAGE:
+                break
+            if road.start in signalled:
+                blocks = "signal"
+                break
+            own = [movement for movement in feeding if movement.target == at]
+            before = max(own or feeding, key=lambda movement: movement.turn == "s")
+            shared = any(m.source == before.source and m.target != at for m in feeding)
+            if (not own or shared) and not goes_straight(lane):
+                blocks = "through lane"
+                break
+            metres, at = metres + before.length, before.source
+        yield Storage(metres, blocks)

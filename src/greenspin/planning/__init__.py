@@ -1,0 +1,1 @@
+"""Internal: fixed-time and coordinated plans for a whole network."""
