@@ -156,5 +156,14 @@ def _streets(results: dict[str, Any]) -> Iterator[Claim]:
         )
 
 
+GROUPS = {
+    "Final energy": _energies,
+    "Convergence": _convergence,
+    "Switching": _switching,
+    "Speed": _speed,
+    "Real streets": _streets,
+}
+
+
 def judge(results: dict[str, Any]) -> list[Claim]:
-    return [claim for group in (_energies, _convergence, _speed, _switching, _streets) for claim in group(results)]
+    return [claim for group in GROUPS.values() for claim in group(results)]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from greenspin import __version__
 from greenspin.control.interface import NAMES
 from greenspin.errors import InputError
 from greenspin.experiments.paper import (
@@ -25,6 +24,7 @@ from greenspin.experiments.paper import (
 from greenspin.files import check_replaceable, output_folder, write_json
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats.policy import Policy
+from greenspin.runs.provenance import provenance
 from greenspin.runs.study import Study, open_study
 
 ETA = 100.0
@@ -96,7 +96,11 @@ def run_paper(
             chosen = subject.of_scenario(study, flows, scale.steps, boundary, shares, seed)
         else:
             chosen = subject.generated(scale.junctions, scale.steps, boundary, seed)
-        results = {"version": __version__, "quick": quick, "seed": seed, "source": chosen.source}
+        flags = {"flows": flows, "boundary": boundary, "shares": shares, "end": end, "seed": seed}
+        record = provenance("paper", sources, flags, study.scenario, [*given, *study.scenario.files])
+        record["command"] += " --quick" * quick + " --no-simulate" * (not simulate)
+        write_json(folder / "provenance.json", record)
+        results = {"version": record["versions"]["greenspin"], "quick": quick, "seed": seed, "source": chosen.source}
         results |= _measure(chosen, scale, seeds, lambda share: progress(0.7 * share))
         if runs:
             results["delay"] = delay.measure(study, runs, lambda share: progress(0.7 + 0.27 * share))
