@@ -33,8 +33,8 @@ class _Rule:
         self._entry = layout.table.entry
 
     def decide(self, observation: Observation) -> Requests:
-        readings, status, now = observation.readings, observation.status, observation.time
-        self._learner.learn(now, readings.vehicles, readings.passages, status)
+        status, now = observation.status, observation.time
+        self._learner.learn(observation)
         signals = np.arange(len(self._requests))
         can_change = status.free_in[signals, status.stage] <= 0
         due = (self._next_decision <= now) & can_change

@@ -30,6 +30,7 @@ class Settings:
     seed: int = 1
     policy: Policy = field(default_factory=Policy)
     solver: str = "sb"
+    threads: int = 1
     tuning: Mapping[str, float] = field(default_factory=dict)
     inflow: Mapping[str, float] = field(default_factory=dict)
 

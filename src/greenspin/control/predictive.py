@@ -19,19 +19,20 @@ class PredictiveController:
         chosen = settings.policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
         tuning = Tuning()._replace(**{name: float(value) for name, value in chosen.items()})
         eta = np.array([settings.policy.at(signal.id).get("eta", tuning.switch) for signal in layout.signals], float)
-        self.model = PredictiveModel(layout, tuning, eta)
+        self.model = PredictiveModel(layout, tuning, eta, settings.threads)
         if settings.inflow:
             self.model.learner.expect(_queue_flows(layout, settings.inflow))
         self.last: tuple[PairwiseProblem, Ints] | None = None
         """The latest problem and its warm start."""
-        self._solver, self._seed = settings.solver, settings.seed
+        self._settings = settings
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
     def decide(self, observation: Observation) -> Requests:
         problem, start = self.last = self.model.problem(observation), self.model.warm_start()
-        seed = self._seed * 1_000_003 + int(observation.time)
-        solution = solve(problem, self._solver, seed=seed % 2**62, start=start)
+        settings = self._settings
+        seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
+        solution = solve(problem, settings.solver, seed=seed, threads=settings.threads, start=start)
         requests = self.model.adopt(solution.state)
         if (blind := observation.readings.blind).any():
             requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK

@@ -84,6 +84,15 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
     )
 
 
+def likeliest_queues(roads: Approaches) -> tuple[Ints, Floats]:
+    """For each lane its own queue, or the one that it mostly leads to, or -1; and how far its end is from that line."""
+    first = np.where(np.diff(roads.first_target) > 0, roads.first_target[:-1], -1)
+    queue = np.where(np.append(roads.target_guess, 0.0)[first] >= 0.25, np.append(roads.target_queue, -1)[first], -1)
+    ahead = np.append(roads.target_distance, 0.0)[first]
+    queue[roads.queue_lane], ahead[roads.queue_lane] = np.arange(len(roads.queue_lane)), 0.0
+    return queue.astype(np.int32), ahead
+
+
 def _weight(network: Network, movement: Movement) -> float:
     for_cars = network.lanes[movement.source].cars and network.lanes[movement.target].cars
     return _TURN_WEIGHT.get(movement.turn, _OTHER_TURN) * (1.0 if for_cars else _CLOSED_TO_CARS)

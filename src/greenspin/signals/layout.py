@@ -27,7 +27,7 @@ class Layout:
 
     def calls(self, readings: Readings) -> Flags:
         """The links at which someone may be waiting. A queue that cannot be seen is taken to be calling."""
-        waiting = readings.blind.copy()
+        waiting = readings.blind | (False if readings.doubtful is None else readings.doubtful)
         _mark_waiting(self.approaches, readings.vehicles, waiting)
         calls = readings.pedestrians > 0
         calls[self.approaches.turn_link[waiting[self.approaches.turn_queue]]] = True

@@ -45,7 +45,9 @@ class Readings:
     vehicles: Vehicles
     passages: Passages
     pedestrians: Floats  # [link] people waiting to cross
-    blind: Flags  # [queue] the sensor is known to be out of order
+    blind: Flags  # [queue] its sensors are known to be out of order
+    doubtful: Flags | None = None  # [queue] someone may be waiting there unseen
+    coverage: float = 1.0  # the share of moving vehicles that the sensors see
 
 
 class Status(NamedTuple):

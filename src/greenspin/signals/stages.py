@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 from itertools import combinations
 
+from greenspin.errors import InputError
 from greenspin.network.model import Movement, Network, Signal
 from greenspin.network.programme import GREEN
 
 _RANK = {"G": 3, "g": 2, "r": 0}  # Other letters, such as right on red, rank 1.
 _CHANGING = "yYu"
+MOST_STAGES = 32
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +46,11 @@ def stages_of(network: Network, signal: Signal) -> list[Stage]:
     for state, duration in steady.items():
         if any(letter in GREEN for letter in state):
             kept[next(other for other in kept if _contains(other, state))] += duration
+    if len(kept) > MOST_STAGES:
+        raise InputError(
+            f"signal {signal.id!r} has {len(kept)} different stages, and the limit is {MOST_STAGES}. "
+            "Split its controller, or set leave_alone for it in a policy file."
+        )
     return [Stage(state, duration) for state, duration in kept.items()] or [Stage("r" * len(signal.links), 0.0)]
 
 

@@ -16,7 +16,7 @@ Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-PROTECTED, YIELDING, AMBER, RED = (ord(letter) for letter in "Ggyr")
+PROTECTED, YIELDING, AMBER, RED, STOP_FIRST = (ord(letter) for letter in "Ggyrs")
 
 
 class SignalTable(NamedTuple):

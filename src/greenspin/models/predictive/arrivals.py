@@ -17,7 +17,7 @@ from greenspin.signals.table import Flags, Floats, Ints
 
 JOBS = 48
 TIME, SIZE, WEIGHT, STOP, GATE, DISTANCE = range(6)
-_LEAST = 0.04
+LEAST = 0.04
 _PULLING_AWAY = 2.0  # seconds that a platoon loses on its way, against the speed limit
 _FREE_ROAD = 30.0
 _WAVE = 6.0  # m/s at which room travels back along a queue
@@ -33,9 +33,11 @@ class Arrivals(NamedTuple):
     """
 
     count: Ints  # [queue]
-    jobs: Floats  # [queue, JOBS, column] in order of arrival
+    row: Ints  # [queue] its row while its signal is planned, or -1
+    jobs: Singles  # [queue, JOBS, column] in order of arrival
     overflowing: Flags  # [queue] it reaches back out of sight
     held: Floats  # [queue] when its first vehicle has room to leave
+    fill: Floats  # [feed] the vehicles between its two stop lines
     flow: Singles  # [queue, BINS] all arrivals, by slice of time
 
 
@@ -47,15 +49,15 @@ class Outlook(NamedTuple):
 
 
 @part
-def _insert(arrivals: Arrivals, queue: int, column: int, key: float) -> int:
+def _insert(jobs: Singles, count: Ints, queue: int, column: int, key: float) -> int:
     """Make room for a job, keeping the order of `column`. When the list is full the last job drops out."""
-    jobs, place = arrivals.jobs, arrivals.count[queue]
+    place = count[queue]
     while place > 0 and jobs[queue, place - 1, column] > key:
         if place < JOBS:
             for field in range(6):
                 jobs[queue, place, field] = jobs[queue, place - 1, field]
         place -= 1
-    arrivals.count[queue] = min(arrivals.count[queue] + 1, JOBS)
+    count[queue] = min(count[queue] + 1, JOBS)
     return place
 
 
@@ -87,7 +89,7 @@ def gather_seen(
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             queue, distance = roads.target_queue[target], left + roads.target_distance[target]
             size = known.chance[target] * (1 - settled) + settled * (roads.queue_lane[queue] == lane)
-            place = _insert(arrivals, queue, DISTANCE, distance) if size >= _LEAST else JOBS
+            place = _insert(jobs, arrivals.count, queue, DISTANCE, distance) if size >= LEAST else JOBS
             if place == JOBS:
                 continue
             limit = roads.lane_speed[roads.queue_lane[queue]]
@@ -100,6 +102,11 @@ def gather_seen(
             at_the_edge = distance > VIEW - 2 * SPACING or (structure.is_source[lane] and vehicles.position[n] < 12)
             if at_the_edge and speed < 3 and size > 0.4 and vehicles.position[n] >= 0:
                 arrivals.overflowing[queue] = True
+    for feed in range(len(arrivals.fill)):
+        target, arrivals.fill[feed] = structure.feed_target[feed], 0.0
+        for n in range(arrivals.count[target]):
+            if jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
+                arrivals.fill[feed] += jobs[target, n, SIZE]
     for queue in range(len(arrivals.count)):
         _hold_back_stranded(arrivals, queue)
 
@@ -159,12 +166,9 @@ def limit_by_room(
     outlook: Outlook,
     arrivals: Arrivals,
     queue: int,
-    fill: Floats,
 ) -> None:
-    """Gate each job until the lanes that it leads to have room. `fill` holds each feed's standing vehicles."""
-    jobs, count, crowding = arrivals.jobs, arrivals.count[queue], 0.0
-    for n in range(count):
-        jobs[queue, n, GATE] = 0.0
+    """Gate each job until the lanes that it leads to have room."""
+    jobs, count, fill, crowding = arrivals.jobs, arrivals.count[queue], arrivals.fill, 0.0
     for outlet in range(structure.first_outlet[queue], structure.first_outlet[queue + 1]):
         feed = structure.outlet[outlet]
         target, storage = structure.feed_target[feed], structure.feed_length[feed] / SPACING
@@ -190,54 +194,47 @@ def limit_by_room(
     arrivals.held[queue] = jobs[queue, 0, GATE] if count else 0.0
 
 
-@kernel
-def measure_fill(structure: Structure, arrivals: Arrivals, fill: Floats) -> None:
-    """The vehicles between the two stop lines of each feed."""
-    for feed in range(len(fill)):
-        target, fill[feed] = structure.feed_target[feed], 0.0
-        for n in range(arrivals.count[target]):
-            if arrivals.jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
-                fill[feed] += arrivals.jobs[target, n, SIZE]
-
-
 @part
 def add_expected(
-    roads: Approaches,
     structure: Structure,
     known: Knowledge,
     tuning: Tuning,
     outlook: Outlook,
     arrivals: Arrivals,
     queue: int,
+    coverage: float,
 ) -> None:
     """Add the platoons that neighbours plan to release, and the learnt flow of whatever else is out of sight."""
     flow, jobs, rate = arrivals.flow[queue], arrivals.jobs, known.flow[queue]
     for t in range(BINS):
         flow[t] = 0.0
     for feed in range(structure.first_feed[queue], structure.first_feed[queue + 1]):
-        if tuning.platoons > 0 and known.feed[feed] > _LEAST:
+        if tuning.platoons > 0 and known.feed[feed] > LEAST:
             source = structure.feed_source[feed]
             add_platoon(flow, outlook.release[source], structure.feed_time[feed] - 1, known.feed[feed])
             rate -= known.feed[feed] * known.flow[source]
-    unseen_from = min(structure.depth[queue], VIEW) / roads.lane_speed[roads.queue_lane[queue]]
+    unseen_from = structure.warning[queue]
     if arrivals.overflowing[queue]:
         rate = max(rate, 0.8 / known.headway[queue])
     for t in range(BINS):
-        flow[t] += max(rate, 0.0) * min(max((t + 1) * BIN - unseen_from, 0.0), BIN)
+        beyond_view = min(max((t + 1) * BIN - unseen_from, 0.0), BIN)
+        flow[t] += max(rate, 0.0) * beyond_view + (1 - coverage) * known.flow[queue] * (BIN - beyond_view)
+    flow[0] += (1 - coverage) * known.backlog[queue]
 
-    seen, size, moment, first = arrivals.count[queue], 0.0, 0.0, 0
+    size, moment, first = 0.0, 0.0, 0
     for t in range(BINS):  # Thin flows are gathered into fewer jobs.
         if size < 1e-3:
             first = t
         size, moment = size + flow[t], moment + flow[t] * (t + 0.5) * BIN
-        if size > 0.7 or (size > _LEAST and t - first >= 2 + t // 6):
+        if size > 0.7 + t / 32 or (size > LEAST and t - first >= 2 + t // 3):
             time = moment / size
-            place = _insert(arrivals, queue, TIME, time)
+            place = _insert(jobs, arrivals.count, queue, TIME, time)
             if place < JOBS:
                 jobs[queue, place, TIME], jobs[queue, place, SIZE], jobs[queue, place, STOP] = time, size, 1.0
                 jobs[queue, place, WEIGHT] = size * tuning.unseen * math.exp(-time / tuning.trust)
                 jobs[queue, place, DISTANCE] = np.inf
             size = moment = 0.0
-    for n in range(arrivals.count[queue] if seen else 0):
+    for n in range(arrivals.count[queue]):
+        jobs[queue, n, GATE] = 0.0
         if jobs[queue, n, DISTANCE] < np.inf:
             spread(flow, jobs[queue, n, TIME] / BIN - 0.5, jobs[queue, n, SIZE])

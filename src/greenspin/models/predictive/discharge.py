@@ -1,141 +1,126 @@
-"""First-in-first-out queues leaving under a stage. A node is the state of a signal part of the way through a plan."""
-
-from typing import NamedTuple
+"""First-in-first-out queues leaving under a stage."""
 
 import numpy as np
 
 from greenspin.compiled import part
 from greenspin.models.predictive.arrivals import GATE, SIZE, STOP, TIME, WEIGHT
-from greenspin.models.predictive.service import FIRST_RUN, FIRST_WAIT, HEADWAY, RUN, YIELDING, Junction
-from greenspin.models.predictive.tuning import SEGMENTS, Tuning
-from greenspin.signals.table import Floats, Ints
+from greenspin.models.predictive.junction import FIRST_RUN, FIRST_WAIT, HEADWAY, LONGEST, RUN, YIELDING, Junction
 
-LONGEST = 48
-"""The most seconds that one segment of a plan is given at a time."""
 _ONE = np.uint64(1)
 
 
-class Nodes(NamedTuple):
-    next_job: Ints  # [node, row]
-    free: Floats  # [node, row] when its next vehicle can pass
-    cost: Floats  # [node]
-    length: Ints  # [node] segments so far
-    stage: Ints  # [node, segment]
-    until: Floats  # [node, segment] when the change to the next begins
-
-
-def new_nodes(count: int, rows: int) -> Nodes:
-    return Nodes(
-        next_job=np.zeros((count, rows), np.int32),
-        free=np.zeros((count, rows)),
-        cost=np.zeros(count),
-        length=np.zeros(count, np.int32),
-        stage=np.zeros((count, SEGMENTS), np.int32),
-        until=np.zeros((count, SEGMENTS)),
-    )
-
-
 @part
-def copy_node(nodes: Nodes, source: int, target: int, rows: int) -> None:
-    for row in range(rows):
-        nodes.next_job[target, row], nodes.free[target, row] = nodes.next_job[source, row], nodes.free[source, row]
-    nodes.cost[target], nodes.length[target] = nodes.cost[source], nodes.length[source]
-    for n in range(nodes.length[source]):
-        nodes.stage[target, n], nodes.until[target, n] = nodes.stage[source, n], nodes.until[source, n]
+def copy_node(at: Junction, source: int, target: int) -> None:
+    for row in range(at.rows):
+        at.next_job[target, row], at.free[target, row] = at.next_job[source, row], at.free[source, row]
+    at.cost[target], at.length[target] = at.cost[source], at.length[source]
+    for n in range(at.length[source]):
+        at.stage[target, n], at.until[target, n] = at.stage[source, n], at.until[source, n]
 
 
 @part
 def _oncoming(
-    junction: Junction, nodes: Nodes, node: int, row: int, before: int, stage: int, begin: float
+    at: Junction, node: int, priors: np.uint64, before: int, stage: int, begin: float, end: float
 ) -> np.uint64:
-    """One bit for each second from `begin` in which a vehicle passes that `row` must yield to."""
-    bits, jobs = np.uint64(0), junction.jobs
-    for other in range(junction.shape[0]):
-        if junction.yields[row, stage, other]:
-            free, due = max(nodes.free[node, other], begin + junction.opens[other, before, stage]), 0.5
-            for n in range(nodes.next_job[node, other], junction.count[other]):
-                leaves = max(jobs[other, n, TIME], free)
-                if leaves - begin >= 63:
+    """One bit for each second from `begin` in which a vehicle of the rows in `priors` passes."""
+    bits = np.uint64(0)
+    for row in range(at.rows):
+        if (priors >> np.uint64(row)) & _ONE:
+            free, due = max(at.free[node, row], begin + at.opens[before, stage, row]), 0.5
+            for n in range(at.next_job[node, row], at.count[row]):
+                leaves, size = max(at.jobs[row, n, TIME], free), at.jobs[row, n, SIZE]
+                if leaves >= min(end, begin + 63):
                     break
-                free, due = (
-                    leaves + junction.service[other, stage, HEADWAY] * jobs[other, n, SIZE],
-                    due + jobs[other, n, SIZE],
-                )
+                free, due = leaves + at.headway[row] * size, due + size
                 if due >= 1:
                     bits, due = bits | _ONE << np.uint64(leaves - begin), due - 1
     return bits
 
 
 @part
-def discharge(
-    junction: Junction, tuning: Tuning, nodes: Nodes, node: int, stage: int, end: float, served: Floats, commit: bool
-) -> None:
+def discharge(at: Junction, node: int, stage: int, end: float, commit: bool) -> None:
     """Run `stage` from the end of the node's plan until `end`.
 
-    With `commit` the node moves on. Without, `served[t]` gains the weight that t seconds of it would add.
+    With `commit` the node moves on. Without, its `served[t]` gains the weight that the t-th second would add.
     """
-    last = nodes.length[node] - 1
-    before, begin, jobs = nodes.stage[node, last], nodes.until[node, last], junction.jobs
-    window, cost = (_ONE << np.uint64(tuning.gap)) - _ONE, 0.0
-    for row in range(junction.shape[0]):
-        n, count = nodes.next_job[node, row], junction.count[row]
-        run = junction.service[row, stage, RUN if n else FIRST_RUN]
-        if n == count or run < 0.5:
-            continue
-        headway, yielding = junction.service[row, stage, HEADWAY], junction.service[row, stage, YIELDING]
-        free = max(nodes.free[node, row], begin + junction.opens[row, before, stage])
-        if n == 0:
-            free = max(free, junction.service[row, stage, FIRST_WAIT])
-        oncoming = _oncoming(junction, nodes, node, row, before, stage, begin) if yielding > 0 else np.uint64(0)
-        closes, may_sneak = end + tuning.yellow_used, commit
-        while n < count and run >= jobs[row, n, SIZE]:
-            leaves = max(jobs[row, n, TIME], free, jobs[row, n, GATE])
-            if leaves > closes:
-                break
-            if oncoming:
-                second = clear = min(int(leaves - begin), 63)
-                while clear < 63 and (oncoming >> np.uint64(max(clear - 1, 0))) & window:
-                    clear += 1
-                leaves += yielding * (clear - second)
+    last = at.length[node] - 1
+    before, begin, closes = at.stage[node, last], at.until[node, last], end + at.yellow_used
+    gap, cost = (_ONE << np.uint64(at.gap)) - _ONE, 0.0
+    for turn in range(2):  # Those that yield go first, while the rows that they yield to have not yet moved on.
+        for member in range(at.member_count[stage]):
+            row = at.members[stage, member]
+            n, count, priors = at.next_job[node, row], at.count[row], at.priors[stage, row]
+            if n == count or (priors == 0) != turn or at.jobs[row, n, TIME] > closes:
+                continue
+            service, jobs = at.service[stage, row], at.jobs[row]
+            free, run = max(at.free[node, row], begin + at.opens[before, stage, row]), service[RUN]
+            if n == 0:
+                free, run = max(free, service[FIRST_WAIT]), service[FIRST_RUN]
+            oncoming = _oncoming(at, node, priors, before, stage, begin, closes) if priors else priors
+            may_sneak = commit
+            while n < count and run >= max(jobs[n, SIZE], 0.5):
+                leaves = max(jobs[n, TIME], free, jobs[n, GATE])
                 if leaves > closes:
-                    if not may_sneak:
-                        break
-                    leaves, may_sneak = closes, False  # One waits inside the junction and leaves on yellow.
-            delay = leaves - jobs[row, n, TIME]
+                    break
+                if oncoming:
+                    second = clear = min(int(leaves - begin), 63)
+                    while clear < 63 and (oncoming >> np.uint64(max(clear - 1, 0))) & gap:
+                        clear += 1
+                    leaves += service[YIELDING] * (clear - second)
+                    if leaves > closes:
+                        if not may_sneak:
+                            break
+                        leaves, may_sneak = closes, False  # One waits inside the junction and leaves on yellow.
+                delay = leaves - jobs[n, TIME]
+                if commit:
+                    cost += jobs[n, WEIGHT] * (delay + at.stop * jobs[n, STOP] * min(delay * 0.4, 1.0))
+                else:
+                    at.served[node, min(int(max(leaves - at.yellow_used - begin + 0.999, 0.0)), LONGEST)] += jobs[
+                        n, WEIGHT
+                    ]
+                free, run = leaves + service[HEADWAY] * jobs[n, SIZE], run - jobs[n, SIZE]
+                n += 1
             if commit:
-                cost += jobs[row, n, WEIGHT] * (delay + tuning.stop * jobs[row, n, STOP] * min(delay * 0.4, 1.0))
-            else:
-                served[min(int(max(leaves - tuning.yellow_used - begin + 0.999, 0.0)), LONGEST)] += jobs[row, n, WEIGHT]
-            free, run = leaves + headway * jobs[row, n, SIZE], run - jobs[row, n, SIZE]
-            n += 1
-        if commit:
-            nodes.next_job[node, row], nodes.free[node, row] = n, min(free, closes + headway)
+                at.next_job[node, row], at.free[node, row] = n, min(free, closes + service[HEADWAY])
     if commit:
-        nodes.cost[node] += cost
+        at.cost[node] += cost
         last += stage != before
-        nodes.stage[node, last], nodes.until[node, last], nodes.length[node] = stage, end, last + 1
+        at.stage[node, last], at.until[node, last], at.length[node] = stage, end, last + 1
 
 
 @part
-def shortest(junction: Junction, nodes: Nodes, node: int, stage: int) -> float:
-    """The least time for which `stage` binds the signal if it follows the node's plan."""
-    before = nodes.stage[node, nodes.length[node] - 1]
-    least = junction.dwell[before, stage]
-    for row in range(junction.shape[0] - 1, -1, -1):
-        if junction.queue[row] >= 0:
+def profile(at: Junction, node: int, stage: int, longest: int) -> None:
+    """Fill the node's `served` with the weight that each duration of `stage` would serve."""
+    for t in range(LONGEST + 1):
+        at.served[node, t] = 0.0
+    discharge(at, node, stage, at.until[node, at.length[node] - 1] + longest, False)
+    total = 0.0
+    for t in range(longest + 1):
+        total += at.served[node, t]
+        at.served[node, t] = total
+
+
+@part
+def shortest(at: Junction, node: int, stage: int) -> int:
+    """The fewest seconds for which `stage` binds the signal if it follows the node's plan."""
+    before = at.stage[node, at.length[node] - 1]
+    least = at.dwell[before, stage]
+    for member in range(at.member_count[stage] - 1, -1, -1):
+        row = at.members[stage, member]
+        if at.queue[row] >= 0:
             break
-        if nodes.next_job[node, row] == 0 and junction.service[row, stage, RUN] > 0:
-            least = max(least, junction.opens[row, before, stage] + junction.walk[row])
-    return min(least, LONGEST)
+        if at.next_job[node, row] == 0:
+            least = max(least, at.opens[before, stage, row] + at.walk[row])
+    return min(int(least), LONGEST)
 
 
 @part
-def leftover_cost(junction: Junction, tuning: Tuning, nodes: Nodes, node: int) -> float:
+def leftover_cost(at: Junction, node: int) -> float:
     """Those still waiting at the horizon are served later, with green half of the time."""
-    cost, jobs = 0.0, junction.jobs
-    for row in range(junction.shape[0]):
-        leaves = tuning.horizon + 8
-        for n in range(nodes.next_job[node, row], junction.count[row]):
-            cost += jobs[row, n, WEIGHT] * (max(leaves - jobs[row, n, TIME], 8.0) + tuning.stop * jobs[row, n, STOP])
-            leaves += 2 * tuning.headway * jobs[row, n, SIZE]
+    cost = 0.0
+    for row in range(at.rows):
+        leaves, jobs = at.horizon + 8, at.jobs[row]
+        for n in range(at.next_job[node, row], at.count[row]):
+            cost += jobs[n, WEIGHT] * (max(leaves - jobs[n, TIME], 8.0) + at.stop * jobs[n, STOP])
+            leaves += 2 * at.headway[row] * jobs[n, SIZE]
     return cost

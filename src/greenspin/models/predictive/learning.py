@@ -10,14 +10,14 @@ from greenspin.models.predictive.structure import Structure
 from greenspin.models.predictive.tuning import Tuning
 from greenspin.signals.approaches import Approaches
 from greenspin.signals.layout import HALTED
-from greenspin.signals.observation import Passages, Status, Vehicles
-from greenspin.signals.table import PROTECTED, Flags, Floats, Ints
+from greenspin.signals.observation import VIEW, Observation, Passages, Status, Vehicles
+from greenspin.signals.table import PROTECTED, STOP_FIRST, Flags, Floats, Ints
 from greenspin.signals.waiting import is_green
 
 _TRAIL = 8
 _LOST_AFTER = 6.0
 _REFRESH = 5.0
-# Half-lives would do as well; these are the times over which old evidence fades by 1/e.
+# The times over which old evidence fades by 1/e.
 _SHARE_MEMORY, _FLOW_MEMORY, _HEADWAY_MEMORY = 1800.0, 400.0, 600.0
 # First guesses, and how many vehicles or seconds of evidence they are worth.
 _GUESS_VEHICLES, _GUESS_FLOW, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 0.03, 30.0, 12.0
@@ -46,9 +46,11 @@ class Knowledge(NamedTuple):
     feed: Floats  # [feed] the share of its source's vehicles
     flow: Floats  # [queue] vehicles a second
     headway: Floats  # [queue]
+    backlog: Floats  # [queue] those that would be waiting if its flow were steady; for sensors that miss many
     last_passage: Floats  # [queue]
     stalled: Floats  # [turn, 2] seconds the first in line has stood through this turn's protected, yielding green
     stalled_at: Floats  # [turn] when it last did
+    first_share: Floats  # [turn] the chance that the first in line wants it
 
 
 class Learner:
@@ -67,20 +69,25 @@ class Learner:
             head=np.zeros(queues, np.int32),
         )
         self.knowledge = Knowledge(
-            *(np.zeros(size) for size in (turns, targets, len(structure.feed_source), queues, queues)),
+            *(np.zeros(size) for size in (turns, targets, len(structure.feed_source), queues, queues, queues)),
             last_passage=np.full(queues, -np.inf),
             stalled=np.zeros((turns, 2)),
             stalled_at=np.zeros(turns),
+            first_share=roads.turn_guess.copy(),
         )
+        self.knowledge.headway[:] = tuning.headway
+        self.knowledge.share[:] = roads.turn_guess
         self._first_flow = np.full(queues, _GUESS_FLOW)
-        self._seconds = 0.0
+        self._seconds, self._coverage = 0.0, 1.0
         self._refreshed: float | None = None
 
     def expect(self, flow: Floats) -> None:
         """Replace the first guess of each queue's flow, where `flow` is not NaN, by a forecast."""
         self._first_flow = np.where(np.isnan(flow), self._first_flow, flow)
 
-    def learn(self, now: float, vehicles: Vehicles, passages: Passages, status: Status) -> None:
+    def learn(self, observation: Observation) -> None:
+        now, readings, status = float(observation.time), observation.readings, observation.status
+        vehicles, passages, self._coverage = readings.vehicles, readings.passages, readings.coverage
         _follow(self._roads, self._evidence, vehicles, passages, now)
         _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages, status, now)
         if self._refreshed is None or now - self._refreshed >= _REFRESH:
@@ -97,9 +104,13 @@ class Learner:
         known.chance[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (totals + _GUESS_VEHICLES)
         by_path = known.share[paths.path_turn] * known.chance[paths.path_target]
         known.feed[:] = np.bincount(paths.path_feed, by_path, len(known.feed))
-        known.flow[:] = (seen.passed + _GUESS_SECONDS * self._first_flow) / (self._seconds + _GUESS_SECONDS)
+        known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (
+            self._seconds + _GUESS_SECONDS
+        )
         seconds = seen.saturated_seconds + _GUESS_HEADWAYS * self._tuning.headway
         known.headway[:] = np.clip(seconds / (seen.saturated_vehicles + _GUESS_HEADWAYS), *_HEADWAY_RANGE)
+        if self._coverage < 1:  # Unseen vehicles leave between those that are seen.
+            known.headway[:] = self._tuning.headway
         self._seconds *= np.exp(-elapsed / _FLOW_MEMORY)
         for memory, counts in (
             (_SHARE_MEMORY, (seen.turns, seen.targets, seen.lanes)),
@@ -130,7 +141,7 @@ def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Pas
         seen.track[slot] = -1
     for n in range(len(vehicles.lane)):
         slot, lane = vehicles.track[n] & mask, vehicles.lane[n]
-        if vehicles.track[n] < 0 or not roads.to_stop_line[lane] < 200:
+        if vehicles.track[n] < 0 or not roads.to_stop_line[lane] < VIEW:
             continue
         if seen.track[slot] != vehicles.track[n]:
             seen.track[slot], seen.has_halted[slot] = vehicles.track[n], False
@@ -181,18 +192,26 @@ def _watch_heads(
             if in_line and distance < seen.head_distance[queue]:
                 seen.head[queue], seen.head_distance[queue] = n, distance
     for queue in range(len(seen.head)):
-        head, protected = seen.head[queue], 0.0
+        head, protected, served, likely = seen.head[queue], 0.0, 0.0, 0.0
         stands = head >= 0 and vehicles.speed[head] < HALTED and known.last_passage[queue] < now
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             link = roads.turn_link[turn]
             settled = is_green(status.shown[link]) and status.green_in[link] <= -2
+            served += known.share[turn] * settled
             if settled and status.shown[link] == PROTECTED:
                 protected += known.share[turn]
             if not stands:
                 known.stalled[turn, 0] = known.stalled[turn, 1] = 0.0
-            elif settled or status.shown[link] == ord("s"):
+            elif settled or status.shown[link] == STOP_FIRST:
                 known.stalled[turn, 0 if status.shown[link] == PROTECTED else 1] += 1
                 known.stalled_at[turn] = now
+            # Standing through a protected green all but rules a turn out; through a yielding one, it says little.
+            fits = max(0.15 ** known.stalled[turn, 0], 0.005) * max(0.9 ** known.stalled[turn, 1], 0.4)
+            known.first_share[turn] = fits * (known.share[turn] + 0.01)
+            likely += known.first_share[turn]
+        for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
+            known.first_share[turn] /= likely
+        known.backlog[queue] = min(max(known.backlog[queue] + known.flow[queue] - served / known.headway[queue], 0), 20)
         if head >= 0 and protected > 0.85 and vehicles.track[head] >= 0:
             slot = vehicles.track[head] & (len(seen.track) - 1)
             if seen.track[slot] == vehicles.track[head] and seen.has_halted[slot]:

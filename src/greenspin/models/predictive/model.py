@@ -1,16 +1,20 @@
 """From an observation to a spin problem, and from its solution to the stages to ask for."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
 import numpy as np
 
 from greenspin.compiled import kernel
 from greenspin.models.predictive import arrivals as arriving
 from greenspin.models.predictive import coupling
-from greenspin.models.predictive.arrivals import GATE, JOBS, Arrivals, Outlook
-from greenspin.models.predictive.coupling import Flows, Workspace
-from greenspin.models.predictive.discharge import LONGEST, new_nodes
+from greenspin.models.predictive.arrivals import JOBS, Arrivals, Outlook
+from greenspin.models.predictive.coupling import Flows
+from greenspin.models.predictive.junction import new_junction
 from greenspin.models.predictive.learning import Knowledge, Learner
-from greenspin.models.predictive.search import NODES, Plans, Scratch, search
-from greenspin.models.predictive.service import Junction, describe, new_junction
+from greenspin.models.predictive.search import Plans, search
+from greenspin.models.predictive.service import describe
 from greenspin.models.predictive.structure import Structure, build_structure
 from greenspin.models.predictive.tuning import BINS, PLANS, SEGMENTS, Tuning
 from greenspin.signals.approaches import Approaches
@@ -21,109 +25,121 @@ from greenspin.spin.pairwise import PairwiseProblem
 
 
 class PredictiveModel:
-    """Call `problem`, solve it from `warm_start`, and pass the solution to `adopt`, once a second."""
+    """Call `problem`, solve it from `warm_start`, and pass the solution to `adopt`, once a second.
 
-    def __init__(self, layout: Layout, tuning: Tuning, switch_cost: Floats) -> None:
-        table, roads = layout.table, layout.approaches
-        signals, stages = table.duration.shape
-        queues = len(roads.queue_lane)
-        crossings = np.add.reduceat(table.crossing, table.first_link[:-1], dtype=np.int32)
-        rows = int((np.diff(roads.first_queue) + crossings).max())
+    `outlook` holds what each queue does under the plan last adopted. `next_stage` and `change_in` say, by signal,
+    which stage that plan turns to and in how many seconds. The number of threads does not change any answer.
+    """
+
+    def __init__(self, layout: Layout, tuning: Tuning, switch_cost: Floats, threads: int = 1) -> None:
+        roads, signals, queues = layout.approaches, len(layout.signals), len(layout.approaches.queue_lane)
         self._layout, self._tuning, self._switch_cost = layout, tuning, switch_cost
         self._structure = build_structure(layout)
         self.learner = Learner(roads, self._structure, tuning)
         self._arrivals = Arrivals(
             count=np.zeros(queues, np.int32),
-            jobs=np.zeros((queues, JOBS, 6)),
+            row=np.zeros(queues, np.int32),
+            jobs=np.zeros((queues, JOBS, 6), np.float32),
             overflowing=np.zeros(queues, bool),
             held=np.zeros(queues),
+            fill=np.zeros(len(self._structure.feed_source)),
             flow=np.zeros((queues, BINS), np.float32),
         )
-        self._outlook = Outlook(np.zeros((queues, BINS), np.float32), np.ones((queues, BINS), np.float32))
-        self._flows = Flows(np.zeros((queues, BINS, PLANS), np.float32), np.zeros((queues, PLANS, BINS), np.float32))
+        self.outlook = Outlook(np.zeros((queues, BINS), np.float32), np.ones((queues, BINS), np.float32))
+        self._flows = Flows(*np.zeros((2, queues, PLANS, BINS), np.float32))
         self.plans = Plans(
+            count=np.ones(signals, np.int32),
             cost=np.zeros((signals, PLANS)),
             length=np.ones((signals, PLANS), np.int32),
             stage=np.zeros((signals, PLANS, SEGMENTS), np.int32),
             until=np.zeros((signals, PLANS, SEGMENTS)),
         )
-        self._fill = np.zeros(len(self._structure.feed_source))
-        self._junction = new_junction(rows, stages)
-        self._scratch = Scratch(new_nodes(NODES, rows), np.zeros((3, LONGEST + 1)), np.zeros(stages))
-        self._work = Workspace(np.zeros((3, BINS), np.float32), np.zeros((4, PLANS), np.float32))
-        self.next_stage = np.zeros(signals, np.int32)
-        self.change_in = np.zeros(signals)
-        """By signal, the stage that the chosen plan turns to next, and in how many seconds."""
+        self._spaces = [new_junction(tuning) for _ in range(threads)]
+        self._shares = list(pairwise(np.linspace(0, signals, threads + 1).astype(int).tolist()))
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self.next_stage, self.change_in = np.zeros(signals, np.int32), np.zeros(signals)
 
     def problem(self, observation: Observation) -> PairwiseProblem:
         table, roads, structure, tuning = self._layout.table, self._layout.approaches, self._structure, self._tuning
         readings, status, now = observation.readings, observation.status, float(observation.time)
-        self.learner.learn(now, readings.vehicles, readings.passages, status)
-        known, arrivals, outlook, plans = self.learner.knowledge, self._arrivals, self._outlook, self.plans
+        self.learner.learn(observation)
+        known, arrivals = self.learner.knowledge, self._arrivals
         arriving.gather_seen(roads, structure, known, tuning, readings.vehicles, arrivals)
-        arriving.measure_fill(structure, arrivals, self._fill)
-        _plan_signals(
-            table, roads, structure, known, tuning, status, readings.pedestrians, arrivals, outlook, self._fill,
-            self._junction, self._scratch, self._work, plans, self._flows, self._switch_cost, now,
-        )  # fmt: skip
+        common = (roads, structure, known, tuning, arrivals, self.outlook, self.plans, self._flows)
+        self._share_out(
+            _plan_signals,
+            *common,
+            table,
+            status,
+            readings.pedestrians,
+            self._switch_cost,
+            now,
+            float(readings.coverage),
+        )
         edges = structure.edges if tuning.pairs > 0 and tuning.platoons > 0 else structure.edges[:0]
         tables = np.zeros((len(edges), PLANS, PLANS))
         if len(edges):
-            _couple_signals(roads, structure, known, tuning, arrivals, outlook, plans, self._flows, self._work, tables)
-        return PairwiseProblem(plans.cost.copy(), edges, tables)
+            self._share_out(_couple_signals, *common, tables)
+        return PairwiseProblem(self.plans.cost.copy(), edges, tables)
+
+    def _share_out(self, work: Callable[..., None], *arguments: object) -> None:
+        def run(thread: int) -> None:
+            work(*self._shares[thread], self._spaces[thread], *arguments)
+
+        list((self._pool.map if self._pool else map)(run, range(len(self._shares))))
 
     def warm_start(self) -> Ints:
         """For each signal, the plan that is most like the one chosen a second ago."""
-        plans = self.plans
-        unlike = np.abs(plans.until[:, :, 0] - self.change_in[:, None] + 1)
-        unlike += 10 * (plans.stage[:, :, 1] != self.next_stage[:, None])
-        just_changed = (self.change_in == 0)[:, None]
-        return np.where(np.isfinite(plans.cost), np.where(just_changed, plans.cost, unlike), np.inf).argmin(axis=1)
+        start = np.zeros(len(self.next_stage), np.int32)
+        _most_alike(self.plans, self.next_stage, self.change_in, start)
+        return start
 
     def adopt(self, choice: Ints) -> Requests:
-        chosen, plans = (np.arange(len(choice)), choice), self.plans
-        coupling.adopt(self._layout.approaches, self._flows, choice.astype(np.int32), self._outlook)
-        changes = plans.length[chosen] > 1
-        stages = plans.stage[chosen]
-        self.change_in = np.where(changes, plans.until[chosen][:, 0], np.inf)
-        self.next_stage = np.where(changes, stages[:, 1], stages[:, 0])
-        return np.where(self.change_in == 0, self.next_stage, stages[:, 0])
+        requests, roads = np.zeros(len(choice), np.int32), self._layout.approaches
+        choice = choice.astype(np.int32)
+        coupling.adopt(roads.queue_signal, self._flows, choice, self.outlook)
+        _first_second(self.plans, choice, self.next_stage, self.change_in, requests)
+        return requests
 
 
 @kernel
 def _plan_signals(
-    table: SignalTable,
+    first: int,
+    last: int,
+    junction: np.ndarray,
     roads: Approaches,
     structure: Structure,
     known: Knowledge,
     tuning: Tuning,
-    status: Status,
-    pedestrians: Floats,
     arrivals: Arrivals,
     outlook: Outlook,
-    fill: Floats,
-    junction: Junction,
-    scratch: Scratch,
-    work: Workspace,
     plans: Plans,
     flows: Flows,
+    table: SignalTable,
+    status: Status,
+    pedestrians: Floats,
     switch_cost: Floats,
     now: float,
+    coverage: float,
 ) -> None:
-    for signal in range(len(table.stages)):
+    at = junction[0]
+    for signal in range(first, last):
         for queue in range(roads.first_queue[signal], roads.first_queue[signal + 1]):
-            arriving.add_expected(roads, structure, known, tuning, outlook, arrivals, queue)
-            for n in range(arrivals.count[queue]):
-                arrivals.jobs[queue, n, GATE] = 0.0
+            arriving.add_expected(structure, known, tuning, outlook, arrivals, queue, coverage)
             if tuning.platoons > 0:
-                arriving.limit_by_room(structure, known, tuning, outlook, arrivals, queue, fill)
-        describe(table, roads, structure, known, tuning, status, pedestrians, arrivals, junction, signal, now)
-        search(junction, tuning, status, scratch, plans, signal, table.ordered[signal], switch_cost[signal])
-        coupling.lay_out(junction, roads, tuning, arrivals, plans, flows, work, signal)
+                arriving.limit_by_room(structure, known, tuning, outlook, arrivals, queue)
+        describe(table, roads, structure, known, tuning, status, pedestrians, arrivals, at, signal, now)
+        at.switch = switch_cost[signal]
+        search(at, status.stage[signal], status.free_in[signal], status.due_in[signal], plans, signal)
+        queues = roads.first_queue[signal], roads.first_queue[signal + 1]
+        coupling.lay_out(at, queues[0], queues[1], tuning.balance, arrivals, plans, flows, signal)
 
 
 @kernel
 def _couple_signals(
+    first: int,
+    last: int,
+    junction: np.ndarray,
     roads: Approaches,
     structure: Structure,
     known: Knowledge,
@@ -132,8 +148,34 @@ def _couple_signals(
     outlook: Outlook,
     plans: Plans,
     flows: Flows,
-    work: Workspace,
     tables: Floats,
 ) -> None:
-    for signal in range(len(plans.cost)):
-        coupling.pair_costs(roads, structure, known, tuning, arrivals, outlook, plans, flows, work, tables, signal)
+    for queue in range(roads.first_queue[first], roads.first_queue[last]):
+        signal, planned = roads.queue_signal[queue], arrivals.flow[queue]
+        if arrivals.row[queue] >= 0:
+            coupling.pair_costs(
+                junction[0], structure, known.feed, tuning, planned, outlook, plans, flows, tables, signal, queue
+            )
+
+
+@kernel
+def _most_alike(plans: Plans, next_stage: Ints, change_in: Floats, start: Ints) -> None:
+    for signal in range(len(start)):
+        least = np.inf
+        for plan in range(PLANS):
+            unlike = plans.cost[signal, plan]  # After a change there is nothing to be like, so the cheapest serves.
+            if 0 < change_in[signal] < np.inf and unlike < np.inf:
+                unlike = abs(plans.until[signal, plan, 0] + 1 - change_in[signal])
+                unlike += 10 * (plans.stage[signal, plan, 1] != next_stage[signal])
+            if unlike < least:
+                least, start[signal] = unlike, plan
+
+
+@kernel
+def _first_second(plans: Plans, choice: Ints, next_stage: Ints, change_in: Floats, requests: Requests) -> None:
+    for signal in range(len(choice)):
+        plan = choice[signal]
+        changes = plans.length[signal, plan] > 1
+        change_in[signal] = plans.until[signal, plan, 0] if changes else np.inf
+        next_stage[signal] = plans.stage[signal, plan, 1 if changes else 0]
+        requests[signal] = next_stage[signal] if change_in[signal] == 0 else plans.stage[signal, plan, 0]

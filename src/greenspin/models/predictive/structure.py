@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.signals.layout import Layout
-from greenspin.signals.table import Flags, Floats, Ints, offsets
+from greenspin.signals.observation import VIEW
+from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats, Ints, SignalTable, offsets
 
 _FURTHEST_FEED = 500.0
 
@@ -28,7 +29,8 @@ class Structure(NamedTuple):
     first_prior: Ints  # [turn + 1]
     prior: Ints  # the turns that a turn yields to
     queue_road: Ints  # [queue]
-    depth: Floats  # [queue] how far back its traffic can be seen coming
+    warning: Floats  # [queue] for how many seconds its traffic can be seen coming
+    dwell: Floats  # [signal, stage, next stage] from the start of a change until the next may start
     is_source: Flags  # [lane] traffic enters the network here
 
 
@@ -72,9 +74,17 @@ def build_structure(layout: Layout) -> Structure:
         first_prior=offsets([len(found) for found in priors]),
         prior=ints([other for found in priors for other in found]),
         queue_road=ints([layout.network.lanes[lane].road for lane in roads.queue_lane]),
-        depth=depth,
+        warning=np.minimum(depth, VIEW) / roads.lane_speed[roads.queue_lane],
+        dwell=_dwells(layout.table),
         is_source=is_source,
     )
+
+
+def _dwells(table: SignalTable) -> Floats:
+    was_green = ((table.letters == PROTECTED) | (table.letters == YIELDING))[:, :, None]
+    starts = np.isfinite(table.opens) & ((table.opens > 0) | ~was_green) & ~table.crossing[:, None, None]
+    binds = np.where(starts, table.opens + table.min_green[:, None, None].astype(np.float32), 1)
+    return np.maximum.reduceat(binds, table.first_link[:-1]).astype(float)
 
 
 def _priors(layout: Layout) -> list[list[int]]:

@@ -28,6 +28,7 @@ class Tuning(NamedTuple):
     unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
     trust: float = 60.0  # the time over which that weight falls by 1/e
     worth_holding: float = 0.25  # vehicles a second that justify holding green
+    margin: float = 30.0  # plans that cost this much more than a signal's best are dropped
     pairs: float = 0.5  # the weight of the costs between signals
     pair_trust: float = 25.0  # the time over which that weight falls by 1/e
     spillback: float = 1.0  # the extra weight of a vehicle that does not fit its lane

@@ -1,0 +1,103 @@
+"""The predictive controller on streets simple enough to know the answer."""
+
+import numpy as np
+import pytest
+from streets import BUSY, configured, crossroads, flows, generated
+
+import greenspin
+from greenspin.control.interface import Settings, build_controller
+from greenspin.control.supervisor import Supervisor
+from greenspin.formats import scenario
+from greenspin.signals.layout import build_layout
+from greenspin.signals.observation import Passages, Readings, Vehicles
+
+NORTH_SOUTH, EAST_WEST = 0, 1
+
+
+def readings(layout, *vehicles):
+    """Each vehicle is (lane id, metres to the lane's end, speed)."""
+    lanes = np.array([layout.network.lane_index[lane] for lane, _, _ in vehicles], np.int32)
+    left, speed = (np.array([vehicle[column] for vehicle in vehicles], float) for column in (1, 2))
+    seen = Vehicles(
+        np.arange(len(lanes)), lanes, layout.approaches.lane_length[lanes] - left, speed, np.zeros(len(lanes), bool)
+    )
+    none = Passages(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
+    return Readings(seen, none, np.zeros(len(layout.table.home)), np.zeros(len(layout.approaches.queue_lane), bool))
+
+
+def queue(lane, length):
+    return [(lane, 1 + 7.0 * n, 0.0) for n in range(length)]
+
+
+@pytest.fixture(scope="module")
+def layout(tmp_path_factory):
+    return build_layout(scenario.read([crossroads(tmp_path_factory.mktemp("lone"))]).read_network())
+
+
+def stages_under(layout, traffic, seconds, controller=None):
+    """The stage at each second, once north-south has had its minimum green."""
+    supervisor = Supervisor(layout, controller or build_controller("greenspin", layout, Settings()), 0.0)
+    for now in range(6):
+        supervisor.step(now, readings(layout, ("NC_0", 30, 13.0), ("SC_0", 30, 13.0)))
+    stages = []
+    for now in range(seconds):
+        supervisor.step(6 + now, readings(layout, *traffic(now)))
+        stages.append(int(supervisor.sequencer.lights.stage[0]))
+    return stages, supervisor
+
+
+def test_an_empty_green_is_given_up_at_once(layout):
+    assert stages_under(layout, lambda now: queue("EC_0", 3), 1)[0] == [EAST_WEST]
+
+
+def test_green_is_held_for_a_platoon_that_outweighs_one_waiting_car(layout):
+    def traffic(now):
+        return [*queue("EC_0", 1), *(("NC_0", 50 + 26 * n - 13 * now, 13.0) for n in range(5))]
+
+    assert stages_under(layout, traffic, 4)[0] == [NORTH_SOUTH] * 4
+
+
+def test_a_queue_that_stands_through_green_stops_attracting_it(layout):
+    assert EAST_WEST in stages_under(layout, lambda now: queue("NC_0", 15) + queue("EC_0", 2), 25)[0]
+
+
+def test_signals_carry_on_when_the_controller_fails(layout):
+    class Broken:
+        def decide(self, observation):
+            raise ZeroDivisionError
+
+    stages, supervisor = stages_under(layout, lambda now: [], 120, Broken())
+    assert set(stages) == {NORTH_SOUTH, EAST_WEST}
+    assert supervisor.failures == 126
+    assert "ZeroDivisionError" in supervisor.first_failure
+
+
+def test_threads_change_nothing_and_neighbours_are_coupled(tmp_path):
+    net = generated(tmp_path, "--grid", "--grid.number", "4", "--grid.length", "120")
+    grid, states = build_layout(scenario.read([net]).read_network()), []
+    lanes = [grid.network.lanes[lane].id for lane in grid.approaches.queue_lane]
+    for threads in (1, 3):
+        random, controller = np.random.default_rng(4), build_controller("greenspin", grid, Settings(threads=threads))
+        supervisor, coupled = Supervisor(grid, controller, 0.0), False
+        for now in range(30):
+            traffic = [(lane, random.uniform(0, 90), random.uniform(0, 10)) for lane in random.choice(lanes, 150)]
+            states.append(supervisor.step(now, readings(grid, *traffic)))
+            coupled |= controller.last[0].tables.any()
+        assert supervisor.failures == 0
+        assert coupled
+    assert states[:30] == states[30:]
+
+
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    config = configured(crossroads(tmp_path_factory.mktemp("busy"), lanes=2), flows(BUSY, end=900), end=900)
+    return config, greenspin.run(config, controller="existing").delay
+
+
+@pytest.mark.parametrize("sensing", ["cameras", "loops", "connected:0.5", "loops:dead=0.15,stuck=0.15"])
+def test_it_beats_a_long_fixed_cycle_with_any_sensing(busy, sensing):
+    config, fixed_time = busy
+    metrics = greenspin.run(config, sensing=sensing).metrics
+    assert metrics["controller_failures"] == 0
+    assert metrics["delay"] < fixed_time
+    assert (metrics["faulty_detectors"] > 0) == ("dead" in sensing)
