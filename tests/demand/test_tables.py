@@ -1,3 +1,5 @@
+import zipfile
+
 import polars as pl
 import pytest
 
@@ -56,3 +58,39 @@ def test_parquet_is_known_by_its_content(tmp_path):
 def test_a_fault_is_named_with_its_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def workbook(path, cells):
+    """The least that makes an XLSX file, with a column headed `count` over `cells`."""
+    types = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(
+            "_rels/.rels",
+            f'<Relationships><Relationship Id="r0" Type="{types}/officeDocument" Target="xl/workbook.xml"/></Relationships>',
+        )
+        archive.writestr(
+            "xl/workbook.xml",
+            f'<workbook xmlns:r="{types}"><sheets><sheet name="S" sheetId="1" r:id="r1"/></sheets></workbook>',
+        )
+        archive.writestr(
+            "xl/_rels/workbook.xml.rels",
+            f'<Relationships><Relationship Id="r1" Type="{types}/worksheet" Target="worksheets/sheet1.xml"/></Relationships>',
+        )
+        archive.writestr(
+            "xl/worksheets/sheet1.xml",
+            f'<worksheet><sheetData><row r="3"><c r="B3" t="str"><v>count</v></c></row><row>{cells}</row></sheetData></worksheet>',
+        )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ('<c r="B4" t="e"><v>#DIV/0!</v></c>', "row 4, column 'count': '#DIV/0!' is not a number"),
+        ('<c r="B4" t="str"><v>1.200</v></c>', "could be"),
+        ('<c r="XFD1048576"><v>1</v></c>', "more than"),
+    ],
+)
+def test_a_workbooks_doubtful_cell_is_not_read_as_a_number(tmp_path, cell, message):
+    with pytest.raises(InputError, match=message):
+        [row.number("count") for row in read_table(workbook(tmp_path / "b.xlsx", cell), ["count"])]

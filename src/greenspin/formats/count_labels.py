@@ -4,7 +4,7 @@ A direction is always that of travel: traffic on the north leg is southbound, SB
 """
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
 BEARINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
@@ -26,7 +26,7 @@ def _words(**meanings: str) -> dict[str, str]:
 _TURNS = _words(
     L="l lt left lefts",
     T="t th thru through straight ahead",
-    R="r rt right rights",
+    R="r rt right rights rtor",
     U="u ut uturn uturns",
     L2="l2 hardleft sharpleft",
     R2="r2 hardright sharpright",
@@ -104,31 +104,17 @@ def label(text: str) -> Label:
     }:
         return between_legs(_COMPASS[legs[1]], _COMPASS[legs[2]])
     words, found = re.findall(r"[^\W_]+", text), Label()
+    if "bound" in words[1:] and words[(n := words.index("bound", 1)) - 1] in _COMPASS:
+        found, words = Label(direction=_COMPASS[words[n - 1]]), words[: n - 1] + words[n + 1 :]
     for word in words:
-        found |= _meaning(word)
-    if found.kind:
-        found |= Label(class_name=" ".join(word for word in words if word in _CLASSES or word == "goods"))
-    if "bound" in words:
-        # In "N Main St Southbound" the point before "bound" is the one that counts.
-        return Label(direction=_COMPASS.get(words[words.index("bound") - 1], ""), sense="travel") | found
+        found |= _meaning(word, alone=len(words) == 1)
+    if found.kind or "rtor" in words or "red" in words:
+        found |= Label(class_name=" ".join(word for word in words if word in (*_CLASSES, "goods", "rtor", "red")))
     # The North of North Street is no direction.
-    if found.foreign and not found.sense:
-        return Label(
-            found.direction,
-            "",
-            "",
-            found.turn,
-            found.kind,
-            found.class_name,
-            found.other,
-            found.total,
-            found.volume,
-            True,
-        )
-    return found
+    return replace(found, compass="") if found.foreign and not found.sense else found
 
 
-def _meaning(word: str) -> Label:
+def _meaning(word: str, *, alone: bool) -> Label:
     for field, table in (
         ("compass", _COMPASS),
         ("turn", _TURNS),
@@ -138,7 +124,8 @@ def _meaning(word: str) -> Label:
     ):
         if word in table:
             return Label(**{field: table[word]})  # type: ignore[arg-type]
-    if code := _CODE.fullmatch(word):
+    # Alone, ST is a code for south and through; beside other words it is a street.
+    if (code := _CODE.fullmatch(word)) and (alone or len(code[1]) > 1):
         point, turn = _COMPASS[code[1].removesuffix("b")], _TURNS.get(code[2], "")
         return Label(compass=point, turn=turn) if len(code[1]) == 1 else Label(direction=point, turn=turn)
     return Label(total=word in _TOTALS, volume=word in _VOLUMES, foreign=word not in (*_TOTALS, *_VOLUMES, *_FILLERS))

@@ -149,6 +149,18 @@ def _check_unpacked_size(path: Path, data: bytes) -> None:
                 raise _too_large(path)
 
 
+def _with_errors_as_text(data: bytes) -> bytes:
+    """A cell such as #DIV/0! would be read as empty, and an empty count means zero."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if not any(b' t="e"' in content for content in members.values()):
+        return data
+    with zipfile.ZipFile(changed := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, re.sub(rb'(<c [^<>]*)t="e"', rb'\1t="str"', content))
+    return changed.getvalue()
+
+
 def _workbook(path: Path, data: bytes) -> list[Grid]:
     import fastexcel
 
@@ -156,6 +168,7 @@ def _workbook(path: Path, data: bytes) -> list[Grid]:
     try:
         if data.startswith(b"PK"):
             _check_unpacked_size(path, data)
+            data = _with_errors_as_text(data)
         book = fastexcel.read_excel(data)
         for name in book.sheet_names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()

@@ -59,14 +59,14 @@ class Sheet:
         if text.isascii() and text.isdigit() and len(text) < 20:
             return float(text)
         written = _GROUP_SPACE.sub("", text.replace("−", "-")) if len(text) < 100 else ""
-        either = _EITHER.fullmatch(written)
-        if either and (either[1] == "," or self.separator == ";" or self.decimal_marks == {","}):
-            if len(self.decimal_marks) != 1 and not whole:
+        if either := _EITHER.fullmatch(written):
+            is_decimal = self._is_decimal(written, either[1], whole=whole)
+            if is_decimal is None:
                 raise InputError(
                     f"{self.place(line, column)}: {text!r} could be {written.replace(',', '.')} with a decimal mark "
                     f"or {written.replace(either[1], '')}. Write it with no thousands mark, or with a fourth decimal."
                 )
-            written = written.replace(either[1], "." if self.decimal_marks == {either[1]} and not whole else "")
+            written = written.replace(either[1], "." if is_decimal else "")
         elif _WITH_POINT.fullmatch(written):
             written = written.replace(",", "")
         elif _WITH_COMMA.fullmatch(written):
@@ -75,6 +75,15 @@ class Sheet:
             return float(written)
         found = f"{text[:40]!r} is not a number" if text else "the cell is empty"
         raise InputError(f"{self.place(line, column)}: {found}. Write a plain number, such as 12 or 12.5.")
+
+    def _is_decimal(self, written: str, mark: str, *, whole: bool) -> bool | None:
+        """Whether the one mark of a number like 1.234 is its decimal mark; None if there is no telling."""
+        if len(self.decimal_marks) == 1:
+            return mark in self.decimal_marks
+        if mark == "," or self.separator == ";":
+            return False if whole else None
+        # A workbook's numbers arrive without trailing zeros, so 1.200 was typed as text.
+        return None if whole or (not self.separator and written.endswith("0")) else True
 
 
 @dataclass(frozen=True, slots=True)

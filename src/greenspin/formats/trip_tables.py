@@ -1,5 +1,6 @@
 """Origin–destination tables: a row for each pair, or a matrix."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from greenspin.formats.tables import (
     Table,
     find_table,
     is_total,
+    key,
     missing_columns,
     plain_id,
     read_sheets,
@@ -105,7 +107,9 @@ def _trips(sheet: Sheet, text: str, line: int, column: str) -> float:
 
 
 def _zone(text: str) -> str:
-    return plain_id(text.removeprefix("'"))
+    """A spreadsheet may have grouped the digits of a zone's number."""
+    grouped = re.fullmatch(r"[1-9]\d{0,2}([ ,]\d{3})+", text)
+    return re.sub(r"\D", "", text) if grouped else plain_id(text.removeprefix("'"))
 
 
 def _listed(table: Table) -> TripTable:
@@ -157,10 +161,12 @@ def _matrix(sheet: Sheet) -> TripTable | None:
                 for column, cell in enumerate(header.cells)
                 if column != side and cell and not is_total(cell)
             }
-            down = [_zone(row.cell(side)) for row in rows if not is_total(row.cell(side))]
-            shared = len(set(top.values()) & set(down))
+            down = {key(zone): zone for row in rows if not is_total(zone := _zone(row.cell(side)))}
+            shared = len(set(map(key, top.values())) & down.keys())
             if shared >= 2 and 2 * shared > max(len(top), len(down)):
-                return _cells(sheet, header, rows, side, top, set(down))
+                origins = {_zone(row.cell(side)) for row in rows}
+                top = {column: zone if zone in origins else down.get(key(zone), zone) for column, zone in top.items()}
+                return _cells(sheet, header, rows, side, top, origins)
     return None
 
 
