@@ -16,12 +16,13 @@ from greenspin.control.interface import Settings
 from greenspin.files import read_json
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats import sumo_tools
+from greenspin.formats.scenario import Scenario
 from greenspin.planning.routes import write_routes
 from greenspin.runs.executor import run_all
 from greenspin.runs.spec import RunSpec
 
 
-def under_sumo_tools(scenario, folder):
+def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
     """Webster's splits on one common cycle, then offsets, with the scenario's usual yellow and 5 s minimum green.
 
     The tools cannot read NEMA programmes, so those are rebuilt as stages. They crash on a signal with an unused link,
@@ -35,10 +36,25 @@ def under_sumo_tools(scenario, folder):
         sumo_tools.run_tool("netconvert", "-s", scenario.net, *rebuild, "-o", net, about=scenario.net)
     if not offsets.exists():
         write_routes(scenario, RunSpec(scenario).ends_at, routes)
-        yellow = mode(round(p.yellow or p.duration) for s in signals for p in s.programme.phases if p.yellow or "y" in p.state)
+        yellow = mode(
+            round(p.yellow or p.duration) for s in signals for p in s.programme.phases if p.yellow or "y" in p.state
+        )
         skipped = ",".join(signal.id for signal in signals if not all(signal.links))
         for tool, *options in (
-            ("tlsCycleAdaptation.py", "-b", scenario.begin, "-u", "-y", yellow, "-g", 5, "--skip", skipped, "-o", splits),
+            (
+                "tlsCycleAdaptation.py",
+                "-b",
+                scenario.begin,
+                "-u",
+                "-y",
+                yellow,
+                "-g",
+                5,
+                "--skip",
+                skipped,
+                "-o",
+                splits,
+            ),
             ("tlsCoordinator.py", "-a", splits, "-o", offsets),
         ):
             command = [sys.executable, sumo_tools.sumo_home() / "tools" / tool, "-n", net, "-r", routes]
@@ -47,7 +63,7 @@ def under_sumo_tools(scenario, folder):
     return replace(scenario, net=net, additional=(*scenario.additional, splits, offsets))
 
 
-def retimed(scenario, folder):
+def retimed(scenario: Scenario, folder: Path) -> Scenario:
     from greenspin.retiming import retime
 
     if not (folder / "out").exists():
@@ -58,7 +74,7 @@ def retimed(scenario, folder):
 PLANS = {"existing": lambda scenario, folder: scenario, "sumo-tools": under_sumo_tools, "retimed": retimed}
 
 
-def mean_delay(scenario, plan, folder, seeds):
+def mean_delay(scenario: Scenario, plan: str, folder: Path, seeds: int) -> float:
     folder.mkdir(parents=True, exist_ok=True)
     timed = PLANS[plan](scenario, folder)
     runs = {seed: folder / f"seed{seed}" for seed in range(1, seeds + 1)}
@@ -68,7 +84,7 @@ def mean_delay(scenario, plan, folder, seeds):
     return fmean(read_json(run / "metrics.json")["delay"] for run in runs.values())
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("work", type=Path)
     parser.add_argument("scenarios", type=Path, nargs="+")

@@ -94,7 +94,9 @@ def retime(
         if end is not None:
             source = replace(source, end=RunSpec(source, end=end).ends_at)
         files = [file for path in inputs for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-        identity = f"{greenspin.__version__} {wishes} {end} {source.notes} {[checksum(f) for f in files if f.is_file()]}"
+        identity = (
+            f"{greenspin.__version__} {wishes} {end} {source.notes} {[checksum(f) for f in files if f.is_file()]}"
+        )
         work = target.resolve().with_name(f".{target.resolve().name}.unfinished")
         with output_folder(target, inputs) as folder:
             bench = Workbench(work, identity, 60 * minutes)
@@ -151,7 +153,9 @@ class _Job:
         plan, compared = plan if brief.changes(plan) else None, None
         if plan and self.seeds:
             step = "Checking on new seeds"
-            compared = check(scenario, brief.changes(plan), self.seeds, bench, workers, lambda s: self.progress(step, s), folder)
+            compared = check(
+                scenario, brief.changes(plan), self.seeds, bench, workers, lambda s: self.progress(step, s), folder
+            )
         verdict = _verdict(plan, trials.done, compared)
         if compared and compared["controllers"]["retimed"]["change"]["delay"]["mean"] >= 0:
             plan = None
@@ -162,7 +166,9 @@ class _Job:
         outcome = Outcome(brief, plan, [*verdict, *scenario.notes.get("caveats", ())], (before, after))
         package.write_package(folder, outcome, UNITS[self.units], hours or (scenario.begin, end))
         write_scenario(replace(scenario, notes=_notes(outcome)), brief.changes(plan), folder)
-        write_json(folder / SUMMARY_NAME, _summary(outcome, verdict, trials.done, compared) | {"resumed": bench.resumed})
+        write_json(
+            folder / SUMMARY_NAME, _summary(outcome, verdict, trials.done, compared) | {"resumed": bench.resumed}
+        )
         record = provenance("retime", self.sources, self._flags(), scenario, scenario.files)
         write_json(folder / "provenance.json", record)
         if compared:
@@ -171,7 +177,10 @@ class _Job:
     def run_day(self, scenario: Scenario, request: Request, bench: Workbench, folder: Path) -> None:
         periods, rows = day_periods(counts_format.read(request.counts or Path())), []
         for n, period in enumerate(periods):
-            hours, design = clock.period_text(period.begin, period.end), clock.period_text(period.design, period.design + 3600)
+            hours, design = (
+                clock.period_text(period.begin, period.end),
+                clock.period_text(period.design, period.design + 3600),
+            )
             name = hours.replace(":", "")
             job = replace(self, progress=lambda step, share, hours=hours: self.progress(f"{hours}: {step}", share))  # type: ignore[misc]
             with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
@@ -179,14 +188,19 @@ class _Job:
                 own = Workbench(bench.folder / name, design, bench.left / (len(periods) - n))
                 job.run(fitted, own, folder / name, (period.begin, period.end))
             result = read_json(folder / name / SUMMARY_NAME)
-            rows.append({"period": hours, "design_hour": design, "folder": name} | {k: result[k] for k in ("verdict", "findings")})
+            rows.append(
+                {"period": hours, "design_hour": design, "folder": name}
+                | {k: result[k] for k in ("verdict", "findings")}
+            )
         verdict = [f"{row['period']}: {' '.join(row['verdict'])}" for row in rows]
         findings = [f | {"source": f"{row['period']}, {f['source']}"} for row in rows for f in row.pop("findings")]
         write_json(folder / SUMMARY_NAME, {"verdict": verdict, "periods": rows, "findings": findings})
         cells = [[row["period"], row["design_hour"], " ".join(row["verdict"])] for row in rows]
         table = Table("Schedule", ["Period", "Timed for the counts of", "Result"], cells)
         links = [(row["period"], f"{row['folder']}/{package.SHEETS}") for row in rows]
-        package.write_page(folder / package.SHEETS, [Page("", f"Time-of-day plans: {scenario.name}", (), [table])], links)
+        package.write_page(
+            folder / package.SHEETS, [Page("", f"Time-of-day plans: {scenario.name}", (), [table])], links
+        )
 
     def _flags(self) -> dict[str, object]:
         wishes = self.wishes

@@ -70,10 +70,8 @@ def _summary(outcome: Outcome) -> Page:
     for n, signal in enumerate(brief.network.signals):
         plans = [views[n].plan for views in outcome.views]
         worst = [max((own[t].saturation for t in outcome.turns[n] if t in own), default=0.0) for own in outcome.served]
-        rows.append(
-            [signal.id, brief.network.name_of(signal), periods[n] or "free", *(round(p.cycle, 1) for p in plans)]
-            + [*map(_offset, plans), *map(_ratio, worst)]
-        )
+        figures = [*(round(plan.cycle, 1) for plan in plans), *map(_offset, plans), *map(_ratio, worst)]
+        rows.append([signal.id, brief.network.name_of(signal), periods[n] or "free", *figures])
     header = ["Signal", "Streets", "Group's cycle (s)", *_paired("Cycle (s)", "Offset (s)", "Highest v/c")]
     tables = [Table("Signals", header, rows), _finding_table([f for f in outcome.findings if f.code != "unchanged"])]
     return Page("Summary", f"Signal timing: {brief.scenario.name}", outcome.sentences, tables)
@@ -180,7 +178,12 @@ def _movement_table(outcome: Outcome, turns: Sequence[int], units: Units) -> Tab
         row += [Alert(queue) if storage.blocks and queue > units.length(storage.metres) else queue for queue in queues]
         row += [units.length(storage.metres) if storage.blocks else "open"]
         rows.append(row + [round(seen[turn], 1) if turn in seen else None for seen in outcome.simulated])
-    header = ["Movement", "From", "Volume (veh/h)", *_paired("v/c", "Delay (s)", "LOS", f"95% queue ({units.length_name})")]
+    header = [
+        "Movement",
+        "From",
+        "Volume (veh/h)",
+        *_paired("v/c", "Delay (s)", "LOS", f"95% queue ({units.length_name})"),
+    ]
     header += [f"Storage ({units.length_name})", *_paired("Delay in SUMO (s)")]
     return Table("Movements", header, rows, _MOVEMENT_NOTE)
 

@@ -52,7 +52,9 @@ def _diagram(brief: Brief, corridor: Corridor, plan: Plan, drawn: Diagram, secon
                 for shift in _repeats(start, end, plan.timings[signal].cycle, seconds):
                     drawn.greens.append((round((start + shift) * scale, 1), y, round((end - start) * scale, 1)))
         found, times = band(traffic, brief.phasings, plan, turns), travel(traffic, turns)[1]
-        widths.append(f"{('upward', 'downward')[direction]} {'not in step' if found is None else f'{found.width:.0f} s'}")
+        widths.append(
+            f"{('upward', 'downward')[direction]} {'not in step' if found is None else f'{found.width:.0f} s'}"
+        )
         if found and found.width:
             edge = [(found.start + time, height[signal]) for time, signal in zip(times, signals, strict=True)]
             outline = edge + [(time + found.width, y) for time, y in reversed(edge)]
@@ -64,7 +66,7 @@ def _diagram(brief: Brief, corridor: Corridor, plan: Plan, drawn: Diagram, secon
         last = min(y, last - _LABEL_SPACING)
         own = brief.network.signals[signal]
         cross = [name for name in brief.network.name_of(own).split(" / ") if name and name != corridor.name]
-        name = f"{own.id[:_LONGEST_LABEL // 2]} {cross[0]}" if cross else own.id
+        name = f"{own.id[: _LONGEST_LABEL // 2]} {cross[0]}" if cross else own.id
         drawn.labels.append((last, name[:_LONGEST_LABEL], f"{units.length(place[signal]):,} {units.length_name}"))
     step = next(step for step in (10, 20, 30, 60, 120, 300, 600, int(seconds)) if seconds / step <= 14)
     drawn.ticks = [(round(time * scale, 1), time) for time in range(0, int(seconds) + 1, step)]

@@ -46,7 +46,9 @@ def clearance_table(traffic: Traffic, turns: list[int], rules: Rules, units: Uni
         yellow, red = yellow_time(speed), red_time(movement.length, speed)
         gaps = [time - rules.yellow[link] for (ending, _), time in rules.intergreen.items() if ending == link]
         given = _against(rules.yellow[link], yellow), round(red, 1), _against(min(gaps), red) if gaps else None
-        rows.append([*turn_name(traffic, turn), units.speed(speed), units.length(movement.length), round(yellow, 1), *given])
+        rows.append(
+            [*turn_name(traffic, turn), units.speed(speed), units.length(movement.length), round(yellow, 1), *given]
+        )
     header = ["Movement", "From", f"v ({units.speed_name})", f"W ({units.length_name})"]
     header += [f"{time} (s)|{kind}" for time in ("Yellow", "Red") for kind in ("formula", "given")]
     return Table("Clearance worksheet", header, rows, CLEARANCE_SOURCE)
@@ -54,14 +56,19 @@ def clearance_table(traffic: Traffic, turns: list[int], rules: Rules, units: Uni
 
 def pedestrian_table(network: Network, signal: Signal, view: RingView, rules: Rules, units: Units) -> Table:
     rows: list[list[Cell]] = []
-    for name, length, given in (*_mapped_crossings(network, signal, view, rules), *_stated_crossings(network, signal, view)):
+    for name, length, given in (
+        *_mapped_crossings(network, signal, view, rules),
+        *_stated_crossings(network, signal, view),
+    ):
         walk, clearance = pedestrian_times(length)
         rows.append([name, units.length(length), walk, clearance, walk + clearance, _against(given, walk + clearance)])
     header = ["Crossing", f"Length ({units.length_name})", "Formula (s)|walk", "Formula (s)|clearance"]
     return Table("Pedestrian worksheet", [*header, "Formula (s)|both", "Given (s)"], rows, PEDESTRIAN_SOURCE)
 
 
-def _mapped_crossings(network: Network, signal: Signal, view: RingView, rules: Rules) -> Iterator[tuple[str, float, float]]:
+def _mapped_crossings(
+    network: Network, signal: Signal, view: RingView, rules: Rules
+) -> Iterator[tuple[str, float, float]]:
     for link, movements in enumerate(signal.links):
         if rules.crossing[link] and (lane := network.movements[movements[0]].crossing) is not None:
             serving = view.services[link].phases if link in view.services else ()

@@ -52,7 +52,9 @@ def write(folder: Path, network: Network, plans: Mapping[str, Timed], time_day: 
         write_csv(folder / f"{name}.csv", _COLUMNS[name].split(), rows)
 
 
-def _movements(network: Network, signal: Signal, services: Mapping[int, Service]) -> Iterator[tuple[tuple[str, ...], Service]]:
+def _movements(
+    network: Network, signal: Signal, services: Mapping[int, Service]
+) -> Iterator[tuple[tuple[str, ...], Service]]:
     seen = set()
     for link, service in services.items():
         for movement in filter(network.carries_vehicles, (network.movements[n] for n in signal.links[link])):

@@ -76,7 +76,11 @@ def write(path: Path, plans: Mapping[int, RingPlan]) -> None:
     """The [Timeplans] and [Phases] sections, by intersection number."""
     numbers = range(1, max([8, *(phase.number for plan in plans.values() for phase in plan.phases)]) + 1)
     settings: list[Sequence[object]] = [["[Timeplans]"], ["Timing Plan Settings"], ["RECORDNAME", "INTID", "DATA"]]
-    phases: list[Sequence[object]] = [["[Phases]"], ["Phasing Data"], ["RECORDNAME", "INTID", *(f"D{n}" for n in numbers)]]
+    phases: list[Sequence[object]] = [
+        ["[Phases]"],
+        ["Phasing Data"],
+        ["RECORDNAME", "INTID", *(f"D{n}" for n in numbers)],
+    ]
     for node, plan in ((node, plan) for node, plan in plans.items() if plan.phases):
         records = {
             "Control Type": 0 if not plan.actuated else 3 if plan.coordinated else 2,
@@ -86,7 +90,9 @@ def write(path: Path, plans: Mapping[int, RingPlan]) -> None:
             "Offset": plan.offset,
             "Node 0": node,
         }
-        settings += [[record, node, value if isinstance(value, int) else _text(value)] for record, value in records.items()]
+        settings += [
+            [record, node, value if isinstance(value, int) else _text(value)] for record, value in records.items()
+        ]
         columns = {}
         for p in plan.timed().phases:
             kept = (p.minimum, p.yellow, p.red, _RECALLS[p.recall], p.walk, p.pedestrian_clearance)

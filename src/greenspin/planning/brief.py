@@ -58,9 +58,7 @@ class Wishes:
 class Brief:
     """`stated` holds the agency's ring plans, where they were imported."""
 
-    def __init__(
-        self, scenario: Scenario, network: Network, journeys: Journeys, wishes: Wishes
-    ) -> None:
+    def __init__(self, scenario: Scenario, network: Network, journeys: Journeys, wishes: Wishes) -> None:
         self.scenario, self.network, self.wishes = scenario, network, wishes
         self.stated = ring_views.stated(scenario.notes, network)
         self.traffic = Traffic(network, journeys)

@@ -37,7 +37,9 @@ def day_periods(counts: Counts) -> list[Period]:
     periods, totals = [], np.tile(volumes.sum(axis=1), 2)
     for first, last in zip([0, *ends[:-1]], ends, strict=True):
         own = [n % len(counted) for n in range(start + first, start + last)]
-        hours = [n for n in own[: len(own) - _HOUR + 1] if (counted[(n + 3) % len(counted)] - counted[n]) % _QUARTERS == 3]
+        hours = [
+            n for n in own[: len(own) - _HOUR + 1] if (counted[(n + 3) % len(counted)] - counted[n]) % _QUARTERS == 3
+        ]
         busiest = max(hours or own[:1], key=lambda n: totals[n : n + _HOUR].sum())
         begin, end = counted[own[0]], counted[own[-1]] + 1
         periods.append(Period(*(_QUARTER * n for n in (begin, end + _QUARTERS * (end <= begin), counted[busiest]))))

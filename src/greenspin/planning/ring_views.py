@@ -83,7 +83,9 @@ def _copied(given: RingPlan, own: RingPlan, swapped: set[str]) -> tuple[RingPhas
         green, partners = new[old.number].split - old.yellow - old.red, given.sides()[_side(given, old)][old.ring]
         position = partners[::-1][partners.index(old)].position if str(old.number) in swapped else old.position
         passage = new[old.number].passage if old.passage else old.passage
-        phases.append(replace(old, green=round(green, 1), start=new[old.number].start, position=position, passage=passage))
+        phases.append(
+            replace(old, green=round(green, 1), start=new[old.number].start, position=position, passage=passage)
+        )
     return tuple(phases)
 
 
@@ -112,7 +114,7 @@ def _with_offset(plan: RingPlan) -> RingPlan:
 
 def _nema_view(signal: Signal, phasing: Phasing, timing: Timing, programme: Programme) -> RingView:
     numbers = [int(slot.name) if slot.name.isdecimal() else n + 1 for n, slot in enumerate(phasing.slots)]
-    recalls = {name: "minimum" for name in listed(programme, "minRecall")}
+    recalls = dict.fromkeys(listed(programme, "minRecall"), "minimum")
     if "minRecall" not in programme.parameters:
         recalls = {slot.name: "minimum" for slot in phasing.slots}
     recalls |= dict.fromkeys(listed(programme, "maxRecall"), "maximum")
@@ -158,7 +160,9 @@ def _stage_view(signal: Signal, phasing: Phasing, timing: Timing, programme: Pro
             )
         )
     free = phasing.control == "free"
-    plan = RingPlan(f"signal {signal.id}", tuple(phases), {}, timing.cycle, free, not free, phases[0].start or 0.0, (1,))
+    plan = RingPlan(
+        f"signal {signal.id}", tuple(phases), {}, timing.cycle, free, not free, phases[0].start or 0.0, (1,)
+    )
     return RingView(plan, _services({k + 1: slots[n].state for k, n in enumerate(stages)}, len(signal.links)))
 
 

@@ -105,5 +105,7 @@ class Search:
 
 
 def _plan(timings: Sequence[Any], periods: Sequence[int]) -> Plan:
-    rebuilt = (Timing(cycle, tuple(splits), offset, tuple(map(tuple, order))) for cycle, splits, offset, order in timings)
+    rebuilt = (
+        Timing(cycle, tuple(splits), offset, tuple(map(tuple, order))) for cycle, splits, offset, order in timings
+    )
     return Plan(tuple(rebuilt), tuple(periods))

@@ -111,7 +111,9 @@ class Phasing:
 
     def fitted(self, like: Timing, cycle: float) -> Timing:
         """A timing of `cycle` seconds whose spare time is shared as in `like`."""
-        spare = [0.0 if s.fixed else max(split - s.least, 0) + 1 for split, s in zip(like.splits, self.slots, strict=True)]
+        spare = [
+            0.0 if s.fixed else max(split - s.least, 0) + 1 for split, s in zip(like.splits, self.slots, strict=True)
+        ]
         weights = [min(sum(spare[n] for n in ring) for ring in side) for side in self.sides]
         splits = [0.0] * len(self.slots)
         for side, length in zip(self.sides, _shared(cycle, self._least_sides, weights), strict=True):

@@ -48,7 +48,9 @@ class OffsetProblem:
             rows = model.rows(signal)
             for n, timing in enumerate(timings):
                 unary[site, n, : 1 if model.phasings[signal].lock else count] = model.cost(signal, timing)
-                departures[n, rows], capacity[n, rows] = (a[rows, :period] for a in (model.state.departures, model.state.capacity))
+                departures[n, rows], capacity[n, rows] = (
+                    a[rows, :period] for a in (model.state.departures, model.state.capacity)
+                )
         self._pairs = self._pair_costs(model, departures, capacity)
         # A pair's cost depends only on the difference between its offsets.
         difference = (np.arange(count)[:, None] - np.arange(count)) % count
@@ -84,7 +86,9 @@ class OffsetProblem:
             own[signal] = float(problem.unary[site, state[site]])
         chosen = (table[state[a], state[b]] for table, (a, b) in zip(problem.tables, problem.edges, strict=True))
         drifting = {(a, b): float(costs[variant[a], variant[b]].mean()) for (a, b), costs in self._pairs.items()}
-        return Coordination(self.period, timings, own, dict(zip(self._pairs, map(float, chosen), strict=True)), drifting)
+        return Coordination(
+            self.period, timings, own, dict(zip(self._pairs, map(float, chosen), strict=True)), drifting
+        )
 
 
 def grouping_problem(signals: Sequence[int], choices: Sequence[Coordination], margin: float) -> PairwiseProblem:

@@ -85,7 +85,8 @@ class Streams:
             [
                 other
                 for other in by_signal[signal[stream]]
-                if flat[other][0] != stream and (way.link, flat[other][1].link) in network.signals[signal[stream]].yields
+                if flat[other][0] != stream
+                and (way.link, flat[other][1].link) in network.signals[signal[stream]].yields
             ]
             for stream, way, _ in flat
         ]
