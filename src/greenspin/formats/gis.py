@@ -249,6 +249,11 @@ class _Table:
         if guessed := [f"{meaning} = {h}" for meaning, h in self.heading.items() if meaning not in self.named]:
             units = " Bare speeds are taken as km/h." if self.has("speed") else ""
             yield Finding("guessed-columns", "guess", source, f"Columns are read as: {', '.join(guessed)}.{units}")
+        if self.layer.guessed_encoding:
+            message = (
+                f"It declares no encoding. Text is read as {self.layer.guessed_encoding}; --encoding names another."
+            )
+            yield Finding("guessed-encoding", "guess", source, message)
         if not self.has("oneway"):
             yield Finding("guessed-direction", "guess", source, "No column gives a direction: every road is two-way.")
         for (heading, text), features in sorted(self.odd.items()):

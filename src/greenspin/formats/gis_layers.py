@@ -3,14 +3,14 @@
 import math
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
 import numpy as np
 import pyogrio
 import shapely
+import tzfpy
 
 from greenspin.errors import InputError
 from greenspin.formats import jsonfile, projections
@@ -18,6 +18,21 @@ from greenspin.formats.archives import first_bytes
 
 POINTS, LINES, AREAS = 0, 1, 2
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+# Windows code pages, by the cities that name the time zones where they are used. Elsewhere it is cp1252.
+_CODE_PAGES = {
+    "gb18030": "Shanghai Urumqi",
+    "cp950": "Taipei Hong_Kong Macau",
+    "cp932": "Tokyo",
+    "cp949": "Seoul",
+    "cp874": "Bangkok",
+    "cp1250": "Warsaw Prague Bratislava Budapest Ljubljana Zagreb Sarajevo Bucharest Tirane",
+    "cp1251": "Moscow Kyiv Minsk Sofia Belgrade Skopje Samara Yekaterinburg Omsk Novosibirsk Krasnoyarsk Almaty",
+    "cp1253": "Athens Nicosia",
+    "cp1254": "Istanbul",
+    "cp1255": "Jerusalem",
+    "cp1256": "Cairo Riyadh Dubai Tehran Baghdad Amman Qatar Kuwait",
+    "cp1257": "Tallinn Riga Vilnius",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ class Layer:
     geometry: np.ndarray
     columns: dict[str, list[str]]
     rows: list[int]
+    guessed_encoding: str = ""
 
 
 def read(path: Path, crs: str | None = None, encoding: str | None = None) -> list[Layer]:
@@ -78,28 +94,25 @@ def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) ->
     columns = {
         str(title): list(map(_text, values.tolist())) for title, values in zip(meta["fields"], fields, strict=True)
     }
-    if undeclared:
-        columns = _decoded(columns)
     if not (crs or meta["crs"]) or (not crs and "Undefined" in meta["crs"]):
         raise projections.missing_system(path, "it declares none; a Shapefile needs its .prj file")
-    yield from _layers(path, name, shapely.from_wkb(shapes), columns, crs or meta["crs"])
+    layers = _layers(path, name, shapely.from_wkb(shapes), columns, crs or meta["crs"])
+    yield from map(_decoded, layers) if undeclared else layers
 
 
-def _decoded(columns: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Text that was read byte for byte, in the encoding that suits it best."""
-    sample = "\n".join({text: None for values in columns.values() for text in values if not text.isascii()})
-    data = sample.encode("latin-1")
-    candidates = ["utf_8", "cp1252", "gb18030", "cp932", "cp949", "big5", "cp1251", "cp1250", "cp1253", "cp1256"]
-    matches = charset_normalizer.from_bytes(data, cp_isolation=candidates)
-    plausible = [match.encoding for match in matches]
-    # Western text has its accented letters one at a time; other scripts have them in runs.
-    western = sum(byte > 127 for byte in data) < len(data) / 3
-    encoding = "utf_8" if "utf_8" in plausible else "cp1252" if western or not plausible else plausible[0]
+def _decoded(layer: Layer) -> Layer:
+    """A layer whose text was read byte for byte: as UTF-8 if it is that, else in the code page of its region."""
+    data = "\n".join(text for values in (layer.columns, *layer.columns.values()) for text in values).encode("latin-1")
+    encoding = "utf-8"
+    if data.decode(encoding, "ignore").encode() != data:
+        city = tzfpy.get_tz(*shapely.get_coordinates(layer.geometry[0])[0]).partition("/")[2]
+        encoding = next((page for page, cities in _CODE_PAGES.items() if city in cities.split()), "cp1252")
 
     def decode(text: str) -> str:
         return text.encode("latin-1").decode(encoding, "replace")
 
-    return {decode(title): list(map(decode, values)) for title, values in columns.items()}
+    columns = {decode(title): list(map(decode, values)) for title, values in layer.columns.items()}
+    return replace(layer, columns=columns, guessed_encoding="" if encoding == "utf-8" else encoding)
 
 
 def _geojson(path: Path, crs: str | None) -> Iterator[Layer]:

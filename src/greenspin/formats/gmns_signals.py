@@ -1,6 +1,6 @@
 """The signal tables of a GMNS network, as ring plans."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -30,15 +30,18 @@ def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted:
         _check_plan(tables, name, row)
         if row.id("controller_id") not in chosen or name == wanted:
             chosen[row.id("controller_id")] = name
-    phase_sets = _phase_sets(tables)
+    phase_sets, counts = _phase_sets(tables), Counter(row.id("controller_id") for row in plans.values())
+    coordinated, served = defaultdict(list), _served(tables)
+    for row in tables["signal_coordination"].values():
+        coordinated[row.id("timing_plan_id")].append(row)
     for controller, plan in chosen.items():
-        if wanted != plan and sum(row.id("controller_id") == controller for row in plans.values()) > 1:
+        if wanted != plan and counts[controller] > 1:
             message = f'Controller {controller} has several plans, and runs this one. Override: plan = "ID".'
             tables.fault("guessed-plan", "guess", "signal_timing_plan", plan, message)
-        partners = [row for row in tables["signal_coordination"].values() if row.id("timing_plan_id") == plan]
+        partners = coordinated[plan]
         controllers = list(dict.fromkeys([controller, *(row.id("controller_id") for row in partners)]))
         sets = dict(zip(controllers, phase_sets[plan], strict=False))
-        for owner, uses in _uses(tables, turn_of, sets).items():
+        for owner, uses in _uses(tables, served, turn_of, sets).items():
             coordination = next((row for row in partners if row.id("controller_id") == owner), None)
             _add_plan(tables, draft, plans[plan], sets[owner], uses, coordination)
 
@@ -63,16 +66,28 @@ def _phase_sets(tables: Tables) -> dict[str, list[Phases]]:
     return sets
 
 
-def _uses(tables: Tables, turn_of: Mapping[str, Turn], sets: Mapping[str, Phases]) -> dict[str, list[Use]]:
-    """For each controller, what its phases serve. A node goes to the one whose phases fit it best."""
-    owner_of = {row.id("timing_phase_id"): (owner, n) for owner, phases in sets.items() for n, row in phases.items()}
-    by_node = defaultdict(list)
+def _served(tables: Tables) -> dict[tuple[str, ...], list[Record]]:
+    """The rows of signal_phase_mvmt by their phase's id or, as before version 0.95, by controller and phase number."""
+    served: dict[tuple[str, ...], list[Record]] = defaultdict(list)
     for row in tables["signal_phase_mvmt"].values():
-        # Before version 0.95, a row names its controller and phase number instead.
-        old_style = (row.id("controller_id"), int(row.number("signal_phase_num", 0)))
-        owner, number = owner_of.get(row.id("timing_phase_id"), old_style)
-        if owner in sets and (movement := tables["movement"].get(row.id("mvmt_id"))):
-            by_node[movement.id("node_id")].append((row.id("mvmt_id"), number, key(row.text("protection"))))
+        phase = row.id("timing_phase_id")
+        served[(phase,) if phase else (row.id("controller_id"), row.id("signal_phase_num"))].append(row)
+    return served
+
+
+def _uses(
+    tables: Tables,
+    served: Mapping[tuple[str, ...], list[Record]],
+    turn_of: Mapping[str, Turn],
+    sets: Mapping[str, Phases],
+) -> dict[str, list[Use]]:
+    """For each controller, what its phases serve. A node goes to the one whose phases fit it best."""
+    by_node = defaultdict(list)
+    for owner, phases in sets.items():
+        for number, phase in phases.items():
+            for row in served[phase.id("timing_phase_id"),] + served[owner, str(number)]:
+                if movement := tables["movement"].get(row.id("mvmt_id")):
+                    by_node[movement.id("node_id")].append((row.id("mvmt_id"), number, key(row.text("protection"))))
     uses: dict[str, list[Use]] = defaultdict(list)
     for rows in by_node.values():
         needed = {number for _, number, _ in rows}

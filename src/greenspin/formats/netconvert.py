@@ -41,7 +41,18 @@ def build_streets(
     _write(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
     _write(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
     run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
+    if any(set(street.name) & set("&<>\"'") for street in streets.streets):
+        _mend_names(folder / NET_NAME)
     return folder / NET_NAME
+
+
+def _mend_names(net: Path) -> None:
+    """netconvert escapes the names of OpenStreetMap ways twice."""
+    mended = net.with_suffix(".mended")
+    with net.open("rb") as source, mended.open("wb") as target:
+        while lines := source.readlines(1 << 20):
+            target.write(re.sub(rb"&amp;(amp|lt|gt|quot|apos);", rb"&\1;", b"".join(lines)))
+    mended.replace(net)
 
 
 def street_number(road_id: str) -> int:

@@ -9,7 +9,7 @@ from greenspin.network.rings import RingPhase, RingPlan, Service
 
 _PRETIMED, _ACTUATED_COORDINATED = 0, 3
 _RECALLS = {1: "minimum", 2: "pedestrian", 3: "maximum"}
-_REFERENCE_POINTS = {0: "green", 1: "yellow", 2: "red", 3: "first green", 4: "pedestrian clearance"}
+_REFERENCE_POINTS = {0: "green", 1: "yellow", 2: "end", 3: "first green", 4: "pedestrian clearance"}
 _FREE = -1
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _LONGEST_TIME = 1000.0  # s

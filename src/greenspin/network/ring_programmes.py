@@ -98,6 +98,10 @@ def nema_programme(links: Links, plan: RingPlan, services: Mapping[int, Service]
     """The actuated programme, or nothing for a plan beyond two rings of two sides with two phases each."""
     timed = plan.timed()
     sides = timed.sides()
+    if len({phase.ring for phase in plan.phases}) == 1 and len(plan.phases) > 1:
+        # In a single ring, barriers change nothing and can stand anywhere.
+        order = [phase for side in sides for ring in side.values() for phase in ring]
+        sides = [{1: order[: len(order) // 2]}, {1: order[len(order) // 2 :]}]
     has_crossings = any(movement.crossing is not None for movement in links.movement.values())
     too_large = any(set(side) - {1, 2} or any(len(ring) > 2 for ring in side.values()) for side in sides)
     if len(sides) != 2 or too_large or has_crossings or any(service.free for service in services.values()):

@@ -52,7 +52,7 @@ class Service:
 class RingPlan:
     """`offset` is the master clock's time when the `reference` phases show `reference_point`.
 
-    That is the start of the last one's green, yellow, red or pedestrian clearance, or of the `first green`.
+    That is the start of their `green`, `first green`, `yellow`, `red` or `pedestrian clearance`, or their `end`.
     """
 
     source: str
@@ -106,7 +106,8 @@ class RingPlan:
             return start - (anchors[0].start or 0.0)
 
         def moment(phase: RingPhase) -> float:
-            later = {"yellow": 0.0, "red": phase.yellow, "pedestrian clearance": -phase.pedestrian_clearance}
+            later = {"yellow": 0.0, "red": phase.yellow, "end": phase.yellow + phase.red}
+            later["pedestrian clearance"] = -phase.pedestrian_clearance
             return (phase.start or 0.0) + (phase.green + later[point] if point in later else 0.0)
 
         point = self.reference_point

@@ -1,0 +1,92 @@
+import json
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from support import shared
+
+from greenspin.errors import InputError
+from greenspin.formats import geojson_export, gmns_export
+
+
+@pytest.fixture
+def gmns(data, tmp_path):
+    def edit(table="config", old="", new=""):
+        folder = shutil.copytree(data / "gmns", tmp_path / "gmns", dirs_exist_ok=True)
+        text = (folder / f"{table}.csv").read_text(encoding="utf-8")
+        assert old in text
+        (folder / f"{table}.csv").write_text(text.replace(old, new), encoding="utf-8")
+        return folder
+
+    return edit
+
+
+def test_gmns_movements_and_timing(load, gmns):
+    result = load(gmns())
+    assert result.turns(41) == ["rs", "ls"]
+    assert result.turns(21) == ["s"]
+    assert result.seconds("41", "s") == "G" * 30 + "y" * 4 + "r" * 26
+    assert result.seconds("41", "l").count("g") == 30
+    assert not [finding for finding in result.findings if finding.severity in ("error", "warning")]
+
+
+def test_gmns_faults(load, gmns):
+    assert "nearest to a mile" in load(gmns("config", "mile", "kilometer")).found("wrong-units")[0].message
+    assert load(gmns("movement", "41,2,,12", "41,2,,99")).found("unknown-id")[0].source == "movement 6"
+    with pytest.raises(InputError, match="coordinate system is unknown"):
+        load(gmns("config", "32619", ""))
+    with pytest.raises(InputError, match="line 2 has the id 21 too"):
+        load(gmns("link", "\n12,", "\n21,"))
+
+
+def test_arlingtons_deliberate_errors_are_named(load):
+    clean, faulty = (load(shared(f"data/gmns/{name}")) for name in ("arlington", "arlington-errors"))
+    added = " ".join(f"{finding.source}: {finding.message}" for finding in set(faulty.findings) - set(clean.findings))
+    for fault in ("nearest to a foot", "movement 1: ctrl_type 'Bike signals'", "314: lane_num 40", "333: r_barrier"):
+        assert fault in added
+    assert [signal.programme for signal in faulty.network.signals] == [s.programme for s in clean.network.signals]
+
+
+@pytest.mark.parametrize("source", ["gmns", "crossroads.utdf.csv"])
+def test_exported_gmns_imports_as_the_same_network(load, data, tmp_path, source):
+    first = load(data / source)
+    gmns_export.write(tmp_path / "export", first.network, "test")
+    second, road = load(tmp_path / "export"), "41" if source == "gmns" else "4-1"
+    assert second.turns(road) == first.turns(road)
+    assert second.seconds(road, "s") == first.seconds(road, "s")
+    assert second.network.signals[0].programme.offset == first.network.signals[0].programme.offset
+
+
+def test_exported_geojson_is_in_place_and_imports_again(new_map, load, tmp_path):
+    city = new_map(origin=(-0.1, 51.5))
+    city.crossroads(lanes=4)
+    city.signal((0, 0))
+    geojson_export.write(tmp_path / "out.geojson", load(city).network)
+    features = json.loads((tmp_path / "out.geojson").read_text())["features"]
+    assert features[-1]["geometry"]["coordinates"] == pytest.approx([-0.1, 51.5], abs=1e-6)
+    again = load(tmp_path / "out.geojson")
+    assert [len(road.lanes) for road in again.network.roads if road.kind == "road"] == [2] * 8
+    assert not again.found("guessed-signal")
+
+
+def test_cityflow_lanes_stages_and_routes(load, data):
+    result = load(data / "cityflow")
+    assert result.turns("from_w") == ["s", "l"]
+    west, south = result.seconds("from_w", "s"), result.seconds("from_s", "s")
+    assert len(west) == 50
+    assert west[:30].startswith("G") and "Gyyyr" in west[:30] and set(west[30:]) == {"r"}
+    assert south.index("G") == 30
+    assert "2 of 4 routes (50.0%)" in result.found("unusable-routes")[0].message
+    vehicles = ElementTree.parse(result.scenario.routes[0]).findall("vehicle")
+    assert [float(vehicle.get("depart")) for vehicle in vehicles] == [0, 5, 10, 20]
+    assert vehicles[1][0].get("edges") == "from_s to_n beyond"
+
+
+def test_cityflow_faults_name_their_place(load, data, tmp_path):
+    text = (data / "cityflow" / "roadnet.json").read_text()
+    (tmp_path / "a.json").write_text(text.replace('"startIntersection": "s"', '"startIntersection": "nowhere"'))
+    with pytest.raises(InputError, match="road number 2: 'nowhere' is missing or unknown"):
+        load(tmp_path / "a.json")
+    (tmp_path / "a.json").write_text(text[:-40])
+    with pytest.raises(InputError, match=r"line \d+, column \d+: not complete"):
+        load(tmp_path / "a.json")
