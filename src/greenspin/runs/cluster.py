@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from unittest.mock import patch
 
-from greenspin.errors import InputError
+from greenspin.errors import GreenspinError, InputError
 from greenspin.extras import require
 
 LOCAL = "local"
@@ -59,8 +59,9 @@ def _initialised(ray: ModuleType, address: str, **options: object) -> Iterator[N
         return
     try:
         ray.init(address, **_QUIET, **options)
-    except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
-        raise InputError(f"--ray {address}: {' '.join(str(error).split())}") from error
+    except Exception as error:  # Ray raises plain Exception for a node that does not come up.
+        cause = " ".join(str(error).split())
+        raise GreenspinError(f"--ray {address}: {cause} Without --ray, local processes do the same work.") from error
     try:
         yield
     finally:

@@ -137,6 +137,7 @@ class Engine:
     def _start(self, now: float, tick: float, seed: int, from_red: bool = False, simulated: bool = False) -> Session:
         setup, districts = self.setup, self.districts
         controller, self._spare = self._spare if seed == setup.settings.seed else None, None
+        self.session = None  # Or two controllers would be in memory at once.
         if districts:
             districts.deadline = None if simulated else _DISTRICTS_DEADLINE
         self.session = Session(

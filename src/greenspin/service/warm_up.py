@@ -4,16 +4,19 @@ import numpy as np
 
 from greenspin.control.interface import Settings, build_controller
 from greenspin.control.supervisor import Supervisor
-from greenspin.signals.layout import Layout
+from greenspin.signals.layout import Layout, build_layout
 from greenspin.signals.observation import Passages, Readings, Vehicles
 
-_MOST_QUEUES, _IN_A_QUEUE, _SECONDS = 400, 5, 3
+_MOST_SIGNALS, _IN_A_QUEUE, _SECONDS = 200, 5, 3
 
 
 def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
     """Decide a few seconds of made-up traffic, dense enough to need the solver, and keep nothing."""
+    if len(layout.signals) > _MOST_SIGNALS:
+        sample = {signal.id for signal in layout.signals[:_MOST_SIGNALS]}
+        layout = build_layout(layout.network, left_alone={signal.id for signal in layout.network.signals} - sample)
     roads = layout.approaches
-    lane = np.repeat(roads.queue_lane[:_MOST_QUEUES], _IN_A_QUEUE)
+    lane = np.repeat(roads.queue_lane, _IN_A_QUEUE)
     random = np.random.default_rng(0)
     position, speed = roads.lane_length[lane] * random.random(len(lane)), 10 * random.random(len(lane))
     vehicles = Vehicles(np.arange(len(lane)), lane, position, speed, np.zeros(len(lane), bool))

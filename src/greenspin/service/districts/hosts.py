@@ -45,7 +45,7 @@ class InlineHost:
 class ProcessHost:
     def __init__(self, network: Network, charter: Charter) -> None:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
-        self._pid = self._pool.submit(os.getpid)
+        self.pid = self._pool.submit(os.getpid)
         self.ready: Future[Any] = self._pool.submit(_move_in, network, charter)
 
     def ask(self, question: Question) -> Future[Answer]:
@@ -53,7 +53,7 @@ class ProcessHost:
 
     def close(self) -> None:
         with suppress(Exception):  # It may be gone already.
-            pid = self._pid.result(timeout=10)
+            pid = self.pid.result(timeout=10)
             for child in multiprocessing.active_children():
                 if child.pid == pid:
                     child.kill()
