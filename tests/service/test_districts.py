@@ -69,10 +69,10 @@ def test_a_district_plans_with_what_its_neighbours_chose(predictive):
     town.step()
     (first, second), (cutout, other) = (seat.host.district.controller for seat in districts.seats), districts.cutouts
     halo = districts.seats[0].charter.halo_queues
-    chosen = second.model._outlook.release[np.searchsorted(other.queues, cutout.queues[halo])].copy()
-    assert not np.array_equal(first.model._outlook.release[halo], chosen)
+    chosen = second.model.outlook.release[np.searchsorted(other.queues, cutout.queues[halo])].copy()
+    assert not np.array_equal(first.model.outlook.release[halo], chosen)
     used, decide = [], first.decide
-    first.decide = lambda seen: used.append(first.model._outlook.release[halo].copy()) or decide(seen)
+    first.decide = lambda seen: used.append(first.model.outlook.release[halo].copy()) or decide(seen)
     town.step()
     assert np.array_equal(used[0], chosen)
 

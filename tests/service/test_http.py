@@ -84,6 +84,21 @@ def test_a_waiting_vehicle_is_given_green(url, web, network, message, greedy):
         assert decision["state"][link] in "Gg"
 
 
+def test_a_covered_loop_is_given_green_and_a_counting_one_keeps_it(url, web, network, greedy):
+    roads, signal = greedy.layout.approaches, network["signals"][0]
+    for queue, lane in enumerate(signal["lanes"]):
+        web.post(f"{url}/v1/simulation", json={"from_red": True})
+        loops = [found["id"] for found in network["detectors"] if found["lane"] == lane]
+        state, link, greens = "r" * len(signal["stages"][0]), roads.turn_link[roads.first_turn[queue]], []
+        for second in range(24):
+            greens.append(state[link] in "Gg")
+            detectors = [{"id": loop, "count": int(greens[-1] and second % 2), "occupancy": 1} for loop in loops]
+            report = {"id": signal["id"], "state": state, "detectors": detectors}
+            web.post(f"{url}/v1/observations", json={"time": second, "complete": True, "signals": [report]})
+            state = web.get(f"{url}/v1/decisions").json()["signals"][0]["state"]
+        assert all(greens[-6:])
+
+
 def test_json_and_the_compact_form_mean_the_same(url, web, network, message):
     web.post(f"{url}/v1/observations", json=message)
     by_json = web.get(f"{url}/v1/decisions").json()

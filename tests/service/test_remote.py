@@ -42,6 +42,12 @@ def test_the_service_decides_exactly_as_one_process_does_and_its_journal_replays
     assert {tuple(line.split(",")) for line in (tmp_path / "here/signals.csv").read_text().splitlines()} <= advised
 
 
+@pytest.mark.parametrize("sensing", ["loops:dead=0.2", "connected:0.3"])
+def test_other_sensing_also_gives_the_same_delay(town, service, sensing):
+    here, there = (run(town, sensing=sensing, end=100, remote=url).metrics for url in (None, service[0]))
+    assert there["delay"] == here["delay"]
+
+
 def test_over_a_bad_line_it_is_safe_and_still_beats_the_existing_plans(town, service, greedy, breaches, tmp_path):
     lossy = run(town, out=tmp_path / "run", remote=service[0], loss=0.1, lag=2)
     assert lossy.metrics["delay"] < run(town, controller="existing").metrics["delay"]

@@ -13,7 +13,7 @@ MEDIA_TYPE = "application/msgpack"
 NOT_GIVEN = -1
 MODES = ("adaptive", "fallback", "shadow")
 ADAPTIVE, FALLBACK, SHADOW = range(3)
-LATEST_TIME = 1e11
+LATEST_TIME, LEAST_COVERAGE = 1e11, 0.001
 
 Column = NDArray[Any]
 
@@ -33,6 +33,7 @@ _TABLES: tuple[dict[str, tuple[str, float | None]], ...] = (
     {"pedestrian_signal": ("<i4", None), "pedestrian_link": ("<i4", None), "pedestrian_count": ("<f8", None)},
     {"detector": ("<i4", None), "detector_count": ("<i4", None), "detector_occupancy": ("<f8", None)},
     {"blind_lane": ("<i4", None)},
+    {"doubtful_lane": ("<i4", None)},
 )
 _COLUMNS = {name: spec for table in _TABLES for name, spec in table.items()}
 _DECISION_COLUMNS = {
@@ -59,6 +60,7 @@ class Batch:
 
     time: float | None
     complete: bool
+    coverage: float
     signal: Column
     stage: Column
     state: Column
@@ -78,9 +80,10 @@ class Batch:
     detector_count: Column
     detector_occupancy: Column
     blind_lane: Column
+    doubtful_lane: Column
 
     @classmethod
-    def of(cls, time: float | None, complete: bool = False, **given: Any) -> "Batch":
+    def of(cls, time: float | None, complete: bool = False, coverage: float = 1.0, **given: Any) -> "Batch":
         """A batch from any of its columns, as lists or arrays."""
         columns = {}
         for table in _TABLES:
@@ -91,11 +94,11 @@ class Batch:
                 columns[name] = np.array(given.get(name, left_out), kind)
                 if len(columns[name]) != rows:
                     raise FieldError(name, f"it has {len(columns[name])} values, and {first} has {rows}.")
-        return cls(time, complete, **columns)
+        return cls(time, complete, coverage, **columns)
 
     def to_map(self) -> dict[str, Any]:
         columns = {name: _narrowed(getattr(self, name)).tobytes() for name in _COLUMNS if len(getattr(self, name))}
-        return {"time": self.time, "complete": self.complete, **columns}
+        return {"time": self.time, "complete": self.complete, "coverage": self.coverage, **columns}
 
     @classmethod
     def from_map(cls, message: dict[str, Any]) -> "Batch":
@@ -104,13 +107,15 @@ class Batch:
             raise FieldError("time", f"give seconds, from 0 to {LATEST_TIME:g}.")
         if not isinstance(complete, bool):
             raise FieldError("complete", "give true or false.")
+        if not (type(coverage := message.get("coverage", 1)) in (int, float) and LEAST_COVERAGE <= coverage <= 1):
+            raise FieldError("coverage", f"give a share from {LEAST_COVERAGE:g} to 1.")
         if unknown := message.keys() - {field.name for field in fields(cls)} - {"network"}:
             raise FieldError(str(min(unknown, key=str))[:80], f"no such column. Use: {', '.join(_COLUMNS)}.")
         given: dict[str, Column] = {}
         for table in _TABLES:
             for name in (name for name in table if name in message):
                 given[name] = _column(name, message[name], len(given.get(next(iter(table)), ())))
-        return cls.of(None if time is None else float(time), complete, **given)
+        return cls.of(None if time is None else float(time), complete, float(coverage), **given)
 
 
 @dataclass(frozen=True)

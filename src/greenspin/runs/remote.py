@@ -138,10 +138,12 @@ class RemoteController:
         roads, addresses, readings = self._layout.approaches, self._addresses, observation.readings
         vehicles = readings.vehicles.where(sent[self._watcher[readings.vehicles.lane]])
         track, queue, turn = (column[sent[roads.queue_signal[readings.passages.queue]]] for column in readings.passages)
+        doubtful = False if readings.doubtful is None else readings.doubtful
         crossings = np.flatnonzero((readings.pedestrians > 0) & sent[addresses.link_signal])
         return Batch.of(
             observation.time,
             complete=True,
+            coverage=readings.coverage,
             signal=np.flatnonzero(sent),
             stage=observation.status.stage[sent],
             state=observation.status.shown[sent[addresses.link_signal]],
@@ -154,4 +156,5 @@ class RemoteController:
             pedestrian_link=crossings - self._layout.table.first_link[addresses.link_signal[crossings]],
             pedestrian_count=readings.pedestrians[crossings],
             blind_lane=roads.queue_lane[readings.blind & sent[roads.queue_signal]],
+            doubtful_lane=roads.queue_lane[doubtful & sent[roads.queue_signal]],
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from greenspin.formats.wire import NOT_GIVEN, Batch, Column, FieldError
+from greenspin.service.detectors import LOOPS
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
 from greenspin.signals.table import Flags
@@ -66,3 +67,8 @@ def check_batch(batch: Batch, layout: Layout, addresses: Addresses) -> None:
     within("pedestrian_link", 0, addresses.links[batch.pedestrian_signal] - 1, "the signal has no such link")
     within("pedestrian_count", 0, MOST_PEOPLE)
     stop_lines("blind_lane")
+    stop_lines("doubtful_lane")
+    queues = layout.approaches.queue_signal
+    reported("detector", queues[within("detector", 0, len(LOOPS) * len(queues) - 1) // len(LOOPS)])
+    within("detector_count", 0, MOST_COUNTED)
+    within("detector_occupancy", 0, 1)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.formats.wire import Batch
+from greenspin.service.detectors import Detectors
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
 from greenspin.signals.observation import Passages, Readings, Vehicles
 from greenspin.signals.table import Flags, Floats, Ints
-from greenspin.signals.takeover import SILENT_AFTER
+from greenspin.signals.takeover import SILENT_AFTER, Letters
 
 _MOST_PARTS = 64
 
@@ -40,7 +41,9 @@ class Inbox:
         self._heard_at = heard_at
         self._steady_from = np.full(signals, -np.inf)
         self._pedestrians = np.zeros(links)
-        self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
+        self._blind, self._doubtful = np.zeros((2, len(layout.approaches.queue_lane)), bool)
+        self._coverage = 1.0
+        self._detectors: Detectors | None = None
         self._seen: list[_Seen] = []
         self._passed: list[Passages] = []
         self._keep(Batch.of(0.0), 0.0, np.zeros(signals, bool))
@@ -67,9 +70,14 @@ class Inbox:
         waiting = self._layout.table.first_link[batch.pedestrian_signal] + batch.pedestrian_link
         kept = new[batch.pedestrian_signal]
         self._pedestrians[waiting[kept]] = batch.pedestrian_count[kept]
-        self._blind[new[roads.queue_signal]] = False
-        blind = addresses.lane_queue[batch.blind_lane]
-        self._blind[blind[new[roads.queue_signal[blind]]]] = True
+        for flags, lanes in ((self._blind, batch.blind_lane), (self._doubtful, batch.doubtful_lane)):
+            queues = addresses.lane_queue[lanes]
+            flags[new[roads.queue_signal]] = False
+            flags[queues[new[roads.queue_signal[queues]]]] = True
+        self._coverage = batch.coverage
+        if len(batch.detector) or self._detectors:
+            self._detectors = self._detectors or Detectors(self._layout, addresses)
+            self._detectors.take(batch, new)
         self._keep(batch, time, new)
 
     def _keep(self, batch: Batch, time: float, new: Flags) -> None:
@@ -99,7 +107,7 @@ class Inbox:
     def unsteady(self, now: float) -> Flags:
         return self.silent(now) | (self.times < self._steady_from)
 
-    def readings(self, now: float) -> Readings:
+    def readings(self, now: float, shown: Letters) -> Readings:
         """The street at `now`. Vehicles of an earlier report are moved on; each passage is given once."""
         roads, silent, seen = self._layout.approaches, self.silent(now), self._gather()
         vehicles, age = seen.vehicles, now - seen.time
@@ -109,4 +117,6 @@ class Inbox:
             vehicles = vehicles._replace(position=moved).where(~silent[seen.signal])
         passages = Passages(*map(np.concatenate, zip(*self._passed, strict=True)))
         self._passed = [Passages(*(column[:0].copy() for column in passages))]  # type: ignore[arg-type]
-        return Readings(vehicles, passages, self._pedestrians.copy(), self._blind | silent[roads.queue_signal])
+        blind = self._blind | silent[roads.queue_signal]
+        found = Readings(vehicles, passages, self._pedestrians.copy(), blind, self._doubtful.copy(), self._coverage)
+        return self._detectors.added_to(found, shown, silent) if self._detectors else found

@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from greenspin.formats.wire import MODES, NOT_GIVEN, Batch, Decisions, FieldError
+from greenspin.service.detectors import LOOPS
 from greenspin.service.schemas import Observations, Report
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
+from greenspin.signals.loops import advance_distances
 from greenspin.signals.takeover import SILENT_AFTER
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -59,7 +61,8 @@ class JsonForm:
             seen.add(signal)
             self._add_lights(columns, signal, report, path)
             self._add_traffic(columns, signal, report, path)
-        return Batch.of(message.time, message.complete, **columns)
+            self._add_detectors(columns, signal, report, path)
+        return Batch.of(message.time, message.complete, message.coverage, **columns)
 
     def _add_lights(self, columns: Columns, signal: int, report: Report, path: str) -> None:
         stages, links = self._layout.table.stages[signal], self._addresses.links[signal]
@@ -91,9 +94,19 @@ class JsonForm:
                 if (lane, exit_lane) not in self._exits:
                     raise FieldError(f"{path}.passages[{n}].exit", f"no turn leads there from {passage.lane!r}.")
             _append(columns, "passage", lane=lane, exit=exit_lane, track=_given(passage.track))
-        columns["blind_lane"] += [
-            self._stop_line(signal, id_, f"{path}.blind[{n}]") for n, id_ in enumerate(report.blind)
-        ]
+        for kind, lanes in (("blind", report.blind), ("doubtful", report.doubtful)):
+            columns[f"{kind}_lane"] += [
+                self._stop_line(signal, id_, f"{path}.{kind}[{n}]") for n, id_ in enumerate(lanes)
+            ]
+
+    def _add_detectors(self, columns: Columns, signal: int, report: Report, path: str) -> None:
+        for n, detector in enumerate(report.detectors):
+            (lane, _, loop), field = detector.id.rpartition(":"), f"{path}.detectors[{n}].id"
+            if loop not in LOOPS:
+                raise FieldError(field, "write LANE:stop or LANE:advance. GET /v1/network lists the detectors.")
+            queue = self._addresses.lane_queue[self._stop_line(signal, lane, field)]
+            columns["detector"].append(len(LOOPS) * queue + LOOPS.index(loop))
+            _append(columns, "detector", count=detector.count, occupancy=detector.occupancy)
 
     def _stop_line(self, signal: int, name: str, field: str) -> int:
         lane = _number(self._lanes, name, field, "lane")
@@ -134,7 +147,15 @@ class JsonForm:
             }
             for name, n in self._signals.items()
         ]
-        return {"fingerprint": self._addresses.fingerprint, "signals": signals, "lanes": lanes, "detectors": []}
+        names = list(self._signals)
+        detectors = [
+            {"id": f"{lanes[lane]}:{loop}", "signal": names[signal], "lane": lanes[lane], "distance": distance}
+            for lane, signal, back in zip(
+                roads.queue_lane, roads.queue_signal, advance_distances(self._layout), strict=True
+            )
+            for loop, distance in zip(LOOPS, (0.0, round(back, 1)), strict=True)
+        ]
+        return {"fingerprint": self._addresses.fingerprint, "signals": signals, "lanes": lanes, "detectors": detectors}
 
 
 def _append(columns: Columns, table: str, **row: Any) -> None:

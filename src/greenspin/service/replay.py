@@ -19,7 +19,7 @@ from greenspin.formats.wire import ADAPTIVE, Batch, Decisions
 from greenspin.service.districts.coordinator import Districts
 from greenspin.service.districts.hosts import InlineHost
 from greenspin.service.session import Session
-from greenspin.service.setup import Setup, read_network
+from greenspin.service.setup import Setup, read_network, threads_for
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
 
@@ -76,7 +76,9 @@ class _Player:
         self.policy: Policy = policy
         if self.addresses.fingerprint != start["network"]:
             raise InputError(f"{path}: it was written for another network. Name that scenario after the journal.")
-        setup = Setup(self.layout, start["controller"], Settings(start["seed"], policy))
+        setup = Setup(
+            self.layout, start["controller"], Settings(start["seed"], policy, threads=threads_for(self.layout))
+        )
         self._districts = None
         if start["districts"]:
             district_of = np.frombuffer(start["districts"], "<i4")

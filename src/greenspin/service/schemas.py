@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from greenspin.formats.wire import LATEST_TIME
+from greenspin.formats.wire import LATEST_TIME, LEAST_COVERAGE
 from greenspin.runs.spec import MAX_SEED
 from greenspin.service.checks import FASTEST, FURTHEST, MOST_COUNTED, MOST_PEOPLE, MOST_ROWS
 from greenspin.signals.takeover import LETTERS
@@ -37,9 +37,9 @@ class Passage(_Incoming):
 
 
 class Detector(_Incoming):
-    id: str
-    count: int = Field(ge=0, le=MOST_COUNTED, description="Vehicles that have reached it since the last report.")
-    occupancy: float = Field(ge=0, le=1, description="The share of that time for which it was covered.")
+    id: str = Field(description="LANE:stop or LANE:advance.")
+    count: int = Field(ge=0, le=MOST_COUNTED, description="Vehicles that have left it since the last report.")
+    occupancy: float = Field(ge=0, le=1, description="The share of that time that it was covered, or its state now.")
 
 
 class Pedestrians(_Incoming):
@@ -60,12 +60,16 @@ class Report(_Incoming):
     blind: list[str] = Field(
         [], max_length=MOST_ROWS, fail_fast=True, description="Lanes whose sensor is out of order."
     )
+    doubtful: list[str] = Field(
+        [], max_length=MOST_ROWS, fail_fast=True, description="Lanes on which someone may be waiting unseen."
+    )
 
 
 class Observations(_Incoming):
     time: Time | None = Field(None, description="When it was seen, in Unix seconds. Default: now.")
     signals: list[Report] = Field(fail_fast=True)
     complete: bool = Field(False, description="No more reports will come for this second, so decide now.")
+    coverage: float = Field(1, ge=LEAST_COVERAGE, le=1, description="The share of moving vehicles that sensors see.")
 
 
 class Simulation(_Incoming):

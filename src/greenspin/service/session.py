@@ -60,7 +60,7 @@ class Session:
         inbox, lights = self.inbox, self.supervisor.sequencer.lights
         self.differing = int(self._takeover.adopt(inbox.times, inbox.stage, inbox.state).sum())
         self._gate.closed = inbox.unsteady(now) | (self._takeover.known_from == np.inf)
-        readings = inbox.readings(now)
+        readings = inbox.readings(now, lights.shown)
         self.supervisor.step(now, readings)
         self.supervisor.seconds.clear()
         self._takeover.note(now)

@@ -12,8 +12,11 @@ from greenspin.formats import scenario as scenario_format
 from greenspin.formats.policy import Policy
 from greenspin.network.model import Network
 from greenspin.runs.example import write_example
+from greenspin.runs.executor import available_cores
 from greenspin.service.districts.coordinator import Districts
 from greenspin.signals.layout import Layout
+
+_SIGNALS_A_THREAD = 100
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,10 @@ class Setup:
         return districts or build_controller(self.controller, self.layout, replace(self.settings, seed=seed))
 
 
+def threads_for(layout: Layout) -> int:
+    return max(min(available_cores(), len(layout.signals) // _SIGNALS_A_THREAD), 1)
+
+
 def read_network(sources: Sequence[Path], workspace: Path) -> Network:
     """No sources means the built-in example. Unlike a run, a service needs no demand."""
     return (scenario_format.read(sources) if sources else write_example(workspace)).read_network()
@@ -45,4 +52,10 @@ def read_setup(sources: Sequence[Path], controller: str, policy: Path | None, wo
     layout = layout_under(network, rules)
     if not layout.signals:
         raise InputError(f"{policy or sources[0]}: it leaves no road signal to control. Check the path.")
-    return Setup(layout, name, Settings(policy=rules), tuple(str(path.absolute()) for path in sources), shadow)
+    return Setup(
+        layout,
+        name,
+        Settings(policy=rules, threads=threads_for(layout)),
+        tuple(str(path.absolute()) for path in sources),
+        shadow,
+    )

@@ -7,6 +7,7 @@ they follow their timing plans until it answers again.
 import logging
 import time
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class Cutout:
             Passages(track[ours], self._queue[queue[ours]], self._turn[turn[ours]]),
             readings.pedestrians[self.links],
             readings.blind[self.queues],
+            None if readings.doubtful is None else readings.doubtful[self.queues],
+            readings.coverage,
         )
         by_signal = {name: getattr(status, name)[self.signals] for name in ("stage", "free_in", "due_in")}
         by_link = {name: getattr(status, name)[self.links] for name in Status._fields if name not in by_signal}
@@ -107,7 +110,7 @@ class Districts:
             own = owner[cutout.queues] == number
             halo, shared = (np.flatnonzero(kept).astype(np.int32) for kept in (~own, own & in_a_halo[cutout.queues]))
             ids = frozenset(layout.signals[signal].id for signal in cutout.signals)
-            self.seats.append(_Seat(number, Charter(ids, settings, halo, shared), hosting))
+            self.seats.append(_Seat(number, Charter(ids, replace(settings, threads=1), halo, shared), hosting))
         self.deadline: float | None = None
         self.script: Ints | None = None
         self.attendance = np.zeros(count, np.uint8)

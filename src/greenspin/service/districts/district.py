@@ -4,6 +4,7 @@ The halo's plans are only a guess at what the neighbours will do, and are thrown
 replaced by what the neighbours really chose a second ago.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from greenspin.control.supervisor import layout_under
 from greenspin.formats.policy import SignalPolicy
 from greenspin.network.model import Network
 from greenspin.service.warm_up import warm_up
-from greenspin.signals.observation import Observation, Requests, Status
+from greenspin.signals.observation import Observation, Requests
 from greenspin.signals.table import Floats, Ints
 
 Boundary = NDArray[np.float32]
@@ -68,20 +69,15 @@ class District:
             self._begin(question.seed)
         self._used = True
         model, charter = self.controller.model, self._charter  # type: ignore[attr-defined]
-        outlook = (model._outlook.release, model._outlook.capacity)
+        outlook = (model.outlook.release, model.outlook.capacity)
         if question.halo is not None:
             for plans, chosen in zip(outlook, question.halo, strict=True):
                 plans[charter.halo_queues] = chosen
-        requests = self.controller.decide(self._own_copy(question.observation))
+        requests = self.controller.decide(self._fitted(question.observation))
         shared = np.stack([plans[charter.shared_queues] for plans in outlook])
         return Answer(requests, model.next_stage, model.change_in, shared)
 
-    def _own_copy(self, observation: Observation) -> Observation:
-        """Ray hands over read-only arrays, for which every kernel would be compiled again."""
-        readings = observation.readings
-        vehicles, passages = (type(rows)(*map(np.array, rows)) for rows in (readings.vehicles, readings.passages))
-        copied = type(readings)(vehicles, passages, np.array(readings.pedestrians), np.array(readings.blind))  # type: ignore[arg-type]
-        status = observation.status._replace(
-            free_in=observation.status.free_in[:, : self._layout.table.duration.shape[1]]
-        )
-        return Observation(observation.time, copied, Status(*(np.array(column, order="C") for column in status)))  # type: ignore[arg-type]
+    def _fitted(self, observation: Observation) -> Observation:
+        """A copy, since Ray hands over read-only arrays, for which every kernel would be compiled again."""
+        own, widest = deepcopy(observation), self._layout.table.duration.shape[1]
+        return replace(own, status=own.status._replace(free_in=np.ascontiguousarray(own.status.free_in[:, :widest])))
