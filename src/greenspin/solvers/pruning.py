@@ -9,18 +9,32 @@ from greenspin.spin.checks import Floats
 
 Flags = NDArray[np.bool_]
 MOST_PASSES = 32
+SAMPLE, LEAST_SHARE = 128, 0.25
 _UNLESS_LEFT = np.array([np.inf, 0.0])  # added, to spare the loop an unpredictable branch
 
 
 def open_states(graph: Graph, state: State) -> Flags:
     """[sites, states] of a pairwise problem: which states are left. They include `state`, and an optimum."""
     left = graph.unary < np.inf
-    _prune(graph, state, left, np.ones(len(state), np.bool_), np.empty(left.shape[1]))
+    pending = np.ones(len(state), np.bool_)
+    _prune(graph, state, left, pending, pending, np.empty(left.shape[1]))
     return left
 
 
+def is_worth_pruning(graph: Graph, state: State) -> bool:
+    """Pruning and the descent before it cost as much as fifty steps, so on a large problem a sample decides."""
+    if len(state) < 2 * SAMPLE:
+        return True
+    left, sample = graph.unary < np.inf, np.zeros(len(state), np.bool_)
+    sample[np.linspace(0, len(state) - 1, SAMPLE).astype(np.int64)] = True
+    before, rivals = np.count_nonzero(left), np.count_nonzero(left[sample]) - SAMPLE
+    _prune(graph, state, left, sample, np.empty_like(sample), np.empty(left.shape[1]))
+    return before - np.count_nonzero(left) >= LEAST_SHARE * rivals
+
+
 @kernel
-def _prune(graph: Graph, state: State, left: Flags, pending: Flags, costs: Floats) -> None:
+def _prune(graph: Graph, state: State, left: Flags, pending: Flags, woken: Flags, costs: Floats) -> None:
+    """Examine the pending sites. The neighbours of one that loses a state are marked in `woken`."""
     for _ in range(MOST_PASSES):
         for site in range(len(state)):
             if not pending[site]:
@@ -48,4 +62,4 @@ def _prune(graph: Graph, state: State, left: Flags, pending: Flags, costs: Float
                 if margin >= -doubt:
                     left[site, value] = False
                     for link in range(first, last):
-                        pending[graph.others[link, 0]] = True
+                        woken[graph.others[link, 0]] = True

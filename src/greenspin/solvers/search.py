@@ -17,10 +17,10 @@ from greenspin.solvers.job import Job
 from greenspin.solvers.lanes import LANES, Shorts
 from greenspin.solvers.packed_spins import PackedSpins, pack_spins
 from greenspin.solvers.packed_tables import CHUNK, PackedTables, pack_tables
-from greenspin.solvers.pruning import Flags, open_states
+from greenspin.solvers.pruning import Flags, is_worth_pruning, open_states
 from greenspin.solvers.stepping import Method
 from greenspin.solvers.tiles import Tiling, regions, tile
-from greenspin.spin import IsingProblem, Problem
+from greenspin.spin import IsingProblem, PairwiseProblem, Problem
 from greenspin.spin.checks import Integers
 
 # Work is counted in processor cycles a step, roughly. It depends on the problem alone, so a run repeats anywhere.
@@ -61,14 +61,17 @@ def _search(problem: Problem, job: Job, method: Method, start: Integers | None) 
     graph = build_graph(problem)
     state = to_state(problem, graph, start)
     try:
-        if start is not None or graph.weights.ndim == 3:
+        pairwise = isinstance(problem, PairwiseProblem)
+        pruning = pairwise and is_worth_pruning(graph, state)
+        if pruning or start is not None:
             settle(graph, state)
-        left = open_states(graph, state) if graph.weights.ndim == 3 else None
+        left = open_states(graph, state) if pruning else graph.unary < np.inf if pairwise else None
         free = graph.first[1:] > graph.first[:-1] if left is None else left.sum(axis=1) > 1
         if len(sites := free.nonzero()[0].astype(np.int32)):
-            # The last descent and the energy take less than the first descent and the pruning did.
-            deadline = inf if job.deadline is None else job.deadline - (clock() - began) / 2
+            # The last descent and the energy take about as long as everything so far.
+            deadline = inf if job.deadline is None else job.deadline - (clock() - began)
             _search_regions(graph, left, state, sites, job, method, deadline)
+        if len(sites) or not pruning:
             settle(graph, state)
     except KeyboardInterrupt:
         job.interrupted = True
@@ -86,7 +89,7 @@ def _work_a_site(graph: Graph) -> float:
 def _search_regions(
     graph: Graph, left: Flags | None, state: State, sites: Indices, job: Job, method: Method, deadline: float
 ) -> None:
-    work, waiting = _work_a_site(graph), len(sites)
+    work, usual_steps = _work_a_site(graph), default_steps(len(sites), job.start is not None)
     count = round(len(sites) * work / TILE_WORK / REGION_TILES)
     for number, region in enumerate(regions(graph, sites, count, REGION_OVERLAP)):
         began = clock()
@@ -105,9 +108,7 @@ def _search_regions(
         runner = _Runner(graph, state, tiling, packed, method, job, int(len(region) * work), symmetric)
         # Each region gets an equal share of the time that is left.
         share = 1 if len(region) == len(sites) else 1 / max(count - number, 1)
-        runner.improve(
-            began + (deadline - began) * share, clock() - began, default_steps(waiting, job.start is not None)
-        )
+        runner.improve(began + (deadline - began) * share, clock() - began, usual_steps)
 
 
 def _is_symmetric(graph: Graph) -> bool:
@@ -142,7 +143,7 @@ class _Runner:
             found = job.share_out(partial(self._run, steps, deadline - reserve, warm), seeds)
             stopped = clock()
             for states in found:
-                self._fuse(states)
+                self._fuse(states, warm)
             budget, reserve = budget - steps, clock() - stopped
             if not budget or job.interrupted or clock() + 1.5 * reserve > deadline:
                 return
@@ -187,14 +188,14 @@ class _Runner:
                 progress = max(progress, (now - began) / (end - began))
                 pace = progress / step
 
-    def _fuse(self, states: State) -> None:
+    def _fuse(self, states: State, warm: bool) -> None:
         sites = self.tiling.sites
         if self.symmetric:
             # Of a replica and its mirror image, the nearer to the first leaves the smaller patches.
             mirrored = np.count_nonzero(states != states[0], axis=1) > len(sites) // 2
             states[np.ix_(mirrored, sites)] ^= 1
         if len(self.tiling.spans) > 1:
-            fused = self.job.share_out(self._fused_with, np.split(states, FUSION_GROUPS))
+            fused = self.job.share_out(partial(self._fuse_group, warm), np.split(states, FUSION_GROUPS))
             fuse(self.graph, sites, self.state, np.array(fused))
         elif isinstance(self.packed, PackedSpins) and self.job.steps_done < SHORT_RUN and len(sites) > MANY_SPINS:
             # These come best first. In a dense graph they differ in one great patch, and the rest add nothing.
@@ -203,7 +204,7 @@ class _Runner:
             # A second pass finds more, because the patches have shrunk.
             fuse(self.graph, sites, self.state, np.concatenate([states, states]))
 
-    def _fused_with(self, donors: State) -> State:
-        state = self.state.copy()
+    def _fuse_group(self, warm: bool, donors: State) -> State:
+        state = (self.state if warm else donors[0]).copy()
         fuse(self.graph, self.tiling.sites, state, donors)
         return state
