@@ -33,16 +33,18 @@ class _Compilation(event.Listener):
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._waiting: list[float] = []
+        self.stopped_at: float | None = None
+        self._depth = 0
 
     def on_start(self, _: event.Event) -> None:
-        self._waiting.append(perf_counter())
+        self._depth += 1
+        if self.stopped_at is None:
+            self.stopped_at = perf_counter() - self.seconds
 
     def on_end(self, _: event.Event) -> None:
-        if self._waiting:
-            began = self._waiting.pop()
-            if not self._waiting:
-                self.seconds += perf_counter() - began
+        self._depth = max(self._depth - 1, 0)
+        if not self._depth and self.stopped_at is not None:
+            self.seconds, self.stopped_at = perf_counter() - self.stopped_at, None
 
 
 _compilation = _Compilation()
@@ -51,4 +53,4 @@ event.register("numba:compiler_lock", _compilation)
 
 def clock() -> float:
     """Seconds of wall-clock time, less those spent compiling."""
-    return perf_counter() - _compilation.seconds
+    return _compilation.stopped_at or perf_counter() - _compilation.seconds

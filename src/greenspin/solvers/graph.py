@@ -21,7 +21,7 @@ class Graph(NamedTuple):
 
     first: Integers  # site i has the links first[i] to first[i + 1]
     others: Indices  # [links, order − 1]: the term's other sites, then UNUSED
-    seats: Indices  # [links]: term × order + the site's position in the term
+    seats: Indices  # [links]: twice the term's number, plus 1 unless the site is the term's first
     unary: Floats  # [sites, states]
     weights: Floats  # a table for each term of a pairwise problem, else a number
 
@@ -49,22 +49,23 @@ def _link(terms: Integers, weights: Floats, counts: NDArray, first: Integers, ot
     """A counting sort of the terms by site. Returns the number of links."""
     order = terms.shape[1]
     for term in range(len(terms)):
-        for entry in range(weights.shape[1]):
-            if weights[term, entry] != 0:
-                counts[term] = True
-                break
+        at = 0
+        while at < weights.shape[1] and weights[term, np.uint64(at)] == 0:
+            at += 1
+        counts[term] = at < weights.shape[1]
         for seat in range(order):
             if counts[term] and terms[term, seat] != UNUSED:
-                first[terms[term, seat] + 2] += 1
+                first[np.uint64(terms[term, seat] + 2)] += 1
     for site in range(2, len(first)):
         first[site] += first[site - 1]
     for term in range(len(terms)):
         for seat in range(order):
             if counts[term] and terms[term, seat] != UNUSED:
-                link = first[terms[term, seat] + 1]
-                first[terms[term, seat] + 1] += 1
-                seats[link] = term * order + seat
-                for other in range(order - 1):
+                cursor = np.uint64(terms[term, seat] + 1)
+                link = np.uint64(first[cursor])
+                first[cursor] += 1
+                seats[link], others[link, 0] = 2 * term + (seat > 0), terms[term, np.uint64(seat == 0)]
+                for other in range(1, order - 1):
                     others[link, other] = terms[term, other + (other >= seat)]
     return first[-1]
 
@@ -81,6 +82,12 @@ def strides(graph: Graph, link: int) -> tuple[int, int, int]:
 @inlined
 def entry(graph: Graph, at: int) -> float:
     return np.float64(graph.weights.flat[np.uint64(at)])
+
+
+@inlined
+def weight_of(graph: Graph, link: int) -> float:
+    """The weight of a link's term, in a problem of spins."""
+    return graph.weights[np.uint32(graph.seats[link]) >> 1]
 
 
 @inlined
@@ -112,13 +119,11 @@ def change(graph: Graph, weights: Floats, state: State, site: int, value: int) -
             total += new - old
             size += abs(new) + abs(old)
         else:
-            seat, order, product = graph.seats[link], graph.others.shape[1] + 1, 2 * (value - now)
-            if order == 2 and graph.others[link, 0] != UNUSED:
-                weight = weights[np.uint32(seat >> 1)]
+            weight, product = weight_of(graph, link), 2 * (value - now)
+            if graph.others.shape[1] == 1 and graph.others[link, 0] != UNUSED:  # spares Ising problems the loop
                 product *= 2 * state[np.uint32(graph.others[link, 0])] - 1
             else:
-                weight = weights[np.uint32(seat) // np.uint32(order)]
-                for column in range(order - 1):
+                for column in range(graph.others.shape[1]):
                     if graph.others[link, column] != UNUSED:
                         product *= 2 * state[np.uint32(graph.others[link, column])] - 1
             total += weight * product

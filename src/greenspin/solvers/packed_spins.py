@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.solvers.compiled import inlined, kernel
-from greenspin.solvers.graph import Graph, Indices, State
+from greenspin.solvers.graph import Graph, Indices, State, weight_of
 from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, pairs, store
-from greenspin.solvers.stepping import WARM_PROGRESS, Replicas
+from greenspin.solvers.stepping import WARM_PROGRESS, Replicas, to_short
 from greenspin.spin.checks import Floats, Integers
 
 # A site's scale is the root mean square of its neighbours' pull, ‖J_i‖. It is stored as this number.
 SCALE = 4096
+WIDEST_FIELD = 7.0  # in scales
 WALL = 2048  # the position that stands for a spin of +1
 # Evening out the sites' scales stops at this factor, so that very weak and very strong sites still move.
 MOST_EVENING = 3.0
@@ -51,30 +52,43 @@ def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> P
     row_of[sites] = np.arange(count)
     first = np.zeros(count + 1, np.uint32)
     first[1:] = np.cumsum(graph.first[sites + 1] - graph.first[sites])
-    others, weights = np.empty((first[-1], graph.others.shape[1]), np.uint32), np.empty(first[-1])
-    norms, fields = np.empty(count), graph.unary[sites, 1]
-    _gather(graph, sites, row_of, others, weights, norms)
-    # Goto's c0 = 0.5·√(N − 1) / ‖J‖ is 0.5 over this typical norm.
-    typical = np.sqrt(np.mean(norms**2))
-    unit = SCALE / (norms * np.clip((typical / norms) ** evenness, 1 / MOST_EVENING, MOST_EVENING))
-    shorts = np.rint(weights * np.repeat(unit, np.diff(first))).astype(np.int16)
-    bias = np.rint(np.clip(fields * unit, -FULL, FULL)).astype(np.int16)
-    share = np.rint(unit.min() / unit * 65521).astype(np.int32)
-    return PackedSpins(first, others, np.repeat(shorts, 2).view(np.int32), bias, share)
+    others, weights = np.empty((first[-1], graph.others.shape[1]), np.uint32), np.empty(first[-1], np.int32)
+    packed, units = (
+        PackedSpins(first, others, weights, np.empty(count, np.int16), np.empty(count, np.int32)),
+        np.empty(count),
+    )
+    # For an Ising problem, Goto's c0 = 0.5·√(N − 1) / ‖J‖ is 0.5 over this typical norm.
+    typical = np.sqrt(np.square(graph.weights).mean() * len(graph.seats) / len(graph.unary))
+    _fill(graph, packed, sites, row_of, typical, evenness, units)
+    packed.share[:] = np.rint(units.min() / units * 65521)
+    return packed
 
 
 @kernel
-def _gather(graph: Graph, sites: Indices, row_of: NDArray, others: NDArray, weights: Floats, norms: Floats) -> None:
-    order, at = graph.others.shape[1] + 1, np.uint64(0)
+def _fill(
+    graph: Graph, packed: PackedSpins, sites: Indices, row_of: NDArray, typical: float, evenness: float, units: Floats
+) -> None:
+    columns = graph.others.shape[1]
     for index in range(len(sites)):
-        squares = 1e-300
-        for link in range(np.uint64(graph.first[sites[index]]), np.uint64(graph.first[sites[index] + 1])):
-            weights[at] = graph.weights[np.uint32(graph.seats[link]) // np.uint32(order)]
-            squares += weights[at] * weights[at]
-            for column in range(order - 1):
-                others[at, column] = row_of[graph.others[link, column]] * LANES
+        first, last = np.uint64(graph.first[sites[index]]), np.uint64(graph.first[sites[index] + 1])
+        field, squares, reach = graph.unary[sites[index], 1], 1e-300, 0.0
+        for link in range(first, last):
+            squares, reach = squares + weight_of(graph, link) ** 2, reach + abs(weight_of(graph, link))
+        evening = (typical / np.sqrt(squares)) ** evenness
+        evening = (
+            MOST_EVENING if evening > MOST_EVENING else evening if evening > 1 / MOST_EVENING else 1 / MOST_EVENING
+        )
+        # A field that the neighbours could cancel, as under a QUBO's constraint, must fit without being clipped.
+        scale, fitting = np.sqrt(squares) * evening, (abs(field) if abs(field) < reach else reach) / WIDEST_FIELD
+        units[index] = unit = SCALE / (scale if scale > fitting else fitting)
+        packed.bias[index] = to_short(field * unit)
+        at = np.uint64(packed.first[index])
+        for link in range(first, last):
+            packed.weights[at] = np.uint16(to_short(weight_of(graph, link) * unit)) * 0x10001
+            packed.others[at, 0] = row_of[graph.others[link, 0]] * LANES
+            for column in range(1, columns):
+                packed.others[at, column] = row_of[graph.others[link, column]] * LANES
             at += np.uint64(1)
-        norms[index] = np.sqrt(squares)
 
 
 @inlined

@@ -13,7 +13,7 @@ from greenspin.solvers.compiled import inlined, kernel
 from greenspin.solvers.graph import Graph, Indices, State, entry, strides
 from greenspin.solvers.job import Job
 from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, look_up, store, where
-from greenspin.solvers.stepping import WARM_PROGRESS, Replicas
+from greenspin.solvers.stepping import WARM_PROGRESS, Replicas, to_short
 from greenspin.spin.checks import Floats
 
 CHUNK = 8
@@ -22,7 +22,6 @@ SCALE = 1024
 # Other sites get this times the root of their ratio to it, within these limits: halfway between one unit for all,
 # which would freeze the strong sites early, and a unit each, which would distort the energy.
 WEAKEST, STRONGEST = 0.25, 2.0
-_FULL = float(FULL)
 NO_PICK = -0x7F80  # 0x8080: the replica's state lies in another chunk, or it has none yet
 
 
@@ -104,12 +103,6 @@ def _lay_out(
     return chunks, blocks
 
 
-@inlined
-def _short(value: float) -> np.int16:
-    value = value if value < _FULL else _FULL
-    return np.int16(np.rint(value if value > -_FULL else -_FULL))
-
-
 @kernel
 def _fill(
     graph: Graph,
@@ -168,7 +161,7 @@ def _fill(
         scale = np.sqrt(variance) if variance > 1e-14 * (highest - lowest) ** 2 else highest - lowest
         scales[index], unit = scale, STRONGEST * SCALE / scale if scale > 0 else 0.0
         for a in range(count):
-            packed.bias[ours + a] = _short((means[0, a] - lowest) * unit - 4 * SCALE)
+            packed.bias[ours + a] = to_short((means[0, a] - lowest) * unit - 4 * SCALE)
 
         block = packed.first_block[chunk_of[site]] + 0
         for chunk in range(0, counts[site], CHUNK):
@@ -186,7 +179,7 @@ def _fill(
                         for column in range(width):
                             b = np.uint64(source + column)
                             value = entry(graph, at + across * states[theirs + b]) - means[columns, b] - mean
-                            packed.blocks.flat[np.uint64(out + column)] = _short(value * unit)
+                            packed.blocks.flat[np.uint64(out + column)] = to_short(value * unit)
                     block += 1
 
 
@@ -205,9 +198,9 @@ def _even_out(packed: PackedTables, scales: Floats) -> None:
         share = strength / STRONGEST
         for at in range(first * CHUNK, last * CHUNK):
             if packed.bias[at] < FULL:
-                packed.bias[at] = _short(packed.bias[at] * share)
+                packed.bias[at] = to_short(packed.bias[at] * share)
         for at in range(packed.first_block[first] * CHUNK**2, packed.first_block[last] * CHUNK**2, LANES):
-            store(packed.blocks, at, load(packed.blocks, at) * every(_short(FULL * share)))
+            store(packed.blocks, at, load(packed.blocks, at) * every(to_short(FULL * share)))
 
 
 @kernel

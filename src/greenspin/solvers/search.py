@@ -34,7 +34,7 @@ SPIN_RUN = 4  # steps for each spin in a first run
 QUENCH_STEPS = 3
 FUSION_GROUPS = 4
 # After a short run on many spins, fusing every replica would cost more than the run did.
-SHORT_RUN, MANY_SPINS, PATIENCE = 500, 200, 2
+SHORT_RUN, MANY_SPINS, PATIENCE = 500, 200, 1
 
 
 class _Round(NamedTuple):
@@ -113,7 +113,7 @@ def _search_regions(
 
 def _is_symmetric(graph: Graph) -> bool:
     """Whether turning every spin over leaves the energy as it is."""
-    return not graph.unary.any() and bool(((graph.others >= 0).sum(axis=1) & 1).all())
+    return not graph.unary.any() and bool(np.logical_xor.reduce(graph.others.T >= 0).all())
 
 
 @dataclass(slots=True)
@@ -144,10 +144,11 @@ class _Runner:
             stopped = clock()
             for states in found:
                 self._fuse(states, warm)
+                warm = True
             budget, reserve = budget - steps, clock() - stopped
             if not budget or job.interrupted or clock() + 1.5 * reserve > deadline:
                 return
-            seed, length, warm = seeds.stop % (1 << 62), int(length * RUN_GROWTH), True
+            seed, length = seeds.stop % (1 << 62), int(length * RUN_GROWTH)
 
     def _run(self, steps: int, end: float, warm: bool, seed: int) -> State:
         """Each replica's final state, a row each."""
@@ -193,12 +194,14 @@ class _Runner:
         if self.symmetric:
             # Of a replica and its mirror image, the nearer to the first leaves the smaller patches.
             mirrored = np.count_nonzero(states != states[0], axis=1) > len(sites) // 2
-            states[np.ix_(mirrored, sites)] ^= 1
+            states[mirrored] ^= self.graph.first[1:] > self.graph.first[:-1]
         if len(self.tiling.spans) > 1:
             fused = self.job.share_out(partial(self._fuse_group, warm), np.split(states, FUSION_GROUPS))
             fuse(self.graph, sites, self.state, np.array(fused))
         elif isinstance(self.packed, PackedSpins) and self.job.steps_done < SHORT_RUN and len(sites) > MANY_SPINS:
             # These come best first. In a dense graph they differ in one great patch, and the rest add nothing.
+            if not warm:
+                self.state[:], states = states[0], states[1:]
             fuse(self.graph, sites, self.state, states, PATIENCE)
         else:
             # A second pass finds more, because the patches have shrunk.

@@ -10,6 +10,7 @@ from greenspin.solvers.compiled import inlined
 from greenspin.solvers.lanes import FULL, LANES, Lanes, Shorts, every, load
 from greenspin.spin.checks import Floats
 
+_FULL = float(FULL)
 _NOISE_BITS = 12
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 # With a warm start, half of the replicas begin at it, this far through the schedule.
@@ -67,6 +68,12 @@ def noise_table(quantile: Callable[[Floats], Floats]) -> Shorts:
     values = np.rint(quantile((np.arange(count) + 0.5) / count)).astype(np.int16)
     # NumPy guarantees this generator's stream for ever, so a seed keeps its meaning.
     return np.resize(np.random.RandomState(0).permutation(values), count + 8 * LANES)
+
+
+@inlined
+def to_short(value: float) -> np.int16:
+    value = value if value < _FULL else _FULL
+    return np.int16(np.rint(value if value > -_FULL else -_FULL))
 
 
 @inlined
