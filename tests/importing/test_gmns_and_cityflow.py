@@ -35,6 +35,8 @@ def test_gmns_faults(load, gmns):
     assert load(gmns("movement", "41,2,,12", "41,2,,99")).found("unknown-id")[0].source == "movement 6"
     with pytest.raises(InputError, match="coordinate system is unknown"):
         load(gmns("config", "32619", ""))
+    with pytest.raises(InputError, match="line 9: the file stops in the middle"):
+        load(gmns("link", "1,5,1,0.1864,arterial,35,2\n", "1,5,1,0.18"))
     with pytest.raises(InputError, match="line 2 has the id 21 too"):
         load(gmns("link", "\n12,", "\n21,"))
 

@@ -93,6 +93,14 @@ def test_faults_name_their_place(load, edited, old, new, message):
         load(edited(old, new))
 
 
+@pytest.mark.parametrize("end", ["[Lanes]", "Storage", "[Timeplans]", "[Phases]", "Yellow"])
+def test_a_file_cut_short_is_refused(load, edited, end):
+    path = edited()
+    path.write_bytes(path.read_bytes().partition(end.encode())[0])
+    with pytest.raises(InputError, match="cut short"):
+        load(path)
+
+
 def test_timing_is_laid_over_a_map_by_compass_direction(new_map, load, edited):
     city = new_map()
     west, east, south, _ = map(str, city.crossroads(lanes=4))

@@ -1,5 +1,6 @@
 """Road lines and signal points from GIS layers, read into a street map."""
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
@@ -237,7 +238,7 @@ class _Table:
             source=self.source(row),
             nodes=(),
             road_class=road_class,
-            name=self.text("name", row),
+            name=" ".join(unicodedata.normalize("NFC", self.text("name", row)).split()),
             oneway=oneway,
             roundabout=self.text("junction", row).lower() in ("roundabout", "circular", "yes", "true", "t", "1"),
             lanes=(lanes, 0 if oneway else lanes),

@@ -53,6 +53,8 @@ class _Reader:
         self.tables, self.stated_side = tables, left_hand
         self.draft = Draft(left_hand=bool(left_hand))
         self.crs = crs or self.setting("crs")
+        if not crs and tables.config and re.fullmatch(r"\d[\d.,]*(e\+?\d+)?", self.crs, re.IGNORECASE):
+            self.crs = f"EPSG:{tables.config.number('crs', whole=True):.0f}"
         self.lane_numbers: dict[str, list[int]] = {}
         """Each link's lanes for cars at its end, from the median, by GMNS's numbers."""
         self.through_numbers: dict[str, list[int]] = {}

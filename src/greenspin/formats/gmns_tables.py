@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats.tables import Record, key, read_table
+from greenspin.formats.tables import Record, Table, key, read_table
 from greenspin.network.findings import Finding, Severity
 
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx")
@@ -46,6 +46,17 @@ MAX_LANE_NUMBER = 10
 def table_file(folder: Path, name: str) -> Path | None:
     found = (path for path in sorted(folder.iterdir()) if path.suffix.lower() in _SUFFIXES)
     return next((path for path in found if key(path.stem) == key(name)), None)
+
+
+def _refuse_if_cut_short(path: Path, table: Table) -> None:
+    """A text file that stops with no line end, in a row with fewer cells than the row before."""
+    if separator := table.sheet.separator.encode():
+        *_, before, last = b"", b"", *path.read_bytes()[-4096:].split(b"\n")
+        cells = len(table.header.cells)
+        is_row = len(table) and last.strip(b"\0\x1a \r") and not last.startswith(b"#")
+        if is_row and last.count(separator) + 1 < cells <= before.count(separator) + 1:
+            place = table.sheet.place(table.rows[-1].line)
+            raise InputError(f"{place}: the file stops in the middle of this row. Copy it again.")
 
 
 class Tables:
@@ -94,7 +105,9 @@ class Tables:
                 raise InputError(f"{self.folder}: a GMNS network needs {name}.csv. Put it in this folder.")
             return {}
         rows: dict[str, Record] = {}
-        for row in read_table(path, _COLUMNS[name]):
+        table = read_table(path, _COLUMNS[name])
+        _refuse_if_cut_short(path, table)
+        for row in table:
             column = _COLUMNS[name][0]
             if not (row_id := row.id(column)):
                 raise InputError(f"{row.place(column)}: the cell is empty. Give every row an id.")

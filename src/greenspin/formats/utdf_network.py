@@ -30,6 +30,7 @@ def read(utdf: Utdf) -> Draft:
             f"{utdf.sheet.path}: it has no [Nodes] and [Links], so it holds no map. "
             "Lay it over a network: greenspin import NETWORK --timing THIS_FILE."
         )
+    _refuse_if_cut_short(utdf)
     reader = _Reader(utdf)
     for node in utdf.links:
         for direction in DIRECTIONS:
@@ -39,6 +40,21 @@ def read(utdf: Utdf) -> Draft:
             reader.add_turns(node, direction)
     reader.add_control()
     return reader.draft
+
+
+def _refuse_if_cut_short(utdf: Utdf) -> None:
+    """The format has no closing mark, but each section implies the next."""
+    for node in (node for node in utdf.nodes if utdf.nodes.number(node, "", "TYPE", None) == _SIGNALISED):
+        if utdf.lanes.row(node, "Volume") is None and not utdf.timeplans.rows:
+            lacking = "volumes under [Lanes]"
+        elif utdf.lanes.row(node, "Phase1") is not None and not utdf.phases.rows:
+            lacking = "[Timeplans] or [Phases]"
+        else:
+            continue
+        raise InputError(
+            f"{utdf.sheet.path}: intersection {node} is signalised, but the file has no {lacking}. "
+            "It may be cut short; export it from Synchro again, with every section."
+        )
 
 
 class _Reader:
