@@ -11,7 +11,7 @@ import pytest
 from support import shared
 
 from greenspin.solvers import SolveInterrupted, search, solve
-from greenspin.spin import PairwiseProblem
+from greenspin.spin import IsingProblem, PairwiseProblem
 
 KINDS = ("pairwise", "ising", "pspin")
 searches = pytest.mark.parametrize("solver", ["sb", "sa"])
@@ -33,7 +33,7 @@ def test_a_planted_optimum_is_found(solver, kind, layout, lattice, monkeypatch):
 @searches
 def test_threads_change_nothing_on_a_tiled_problem(solver, lattice):
     planted, _ = lattice("pairwise", 70)
-    problem = PairwiseProblem(planted.unary, planted.edges, np.abs(planted.tables))  # no longer easy
+    problem = PairwiseProblem(planted.unary, planted.edges, np.random.default_rng(1).random(planted.tables.shape))
     one, *more = (solve(problem, solver, steps=140, threads=threads).state for threads in (1, 2, 5))
     assert all((state == one).all() for state in more)
     assert (solve(problem, solver, steps=140, seed=2).state != one).any()
@@ -46,6 +46,16 @@ def test_a_huge_penalty_does_not_drown_the_rest(solver, lattice):
     unary = problem.unary.copy()
     unary[np.arange(144), (best + 1) % 8] = 1e12
     assert (solve(PairwiseProblem(unary, problem.edges, problem.tables), solver).state == best).all()
+
+
+@searches
+def test_a_qubo_with_a_dense_constraint_keeps_it_and_beats_descent(solver):
+    # Pick 5 of 200: the costs plus (Σx − 5)², expanded.
+    costs, pairs = np.random.default_rng(1).permutation(200) / 250, np.column_stack(np.triu_indices(200, 1))
+    problem = IsingProblem.from_qubo(costs + 1 - 2 * 5, pairs, np.full(len(pairs), 2), 5**2)
+    found = solve(problem, solver)
+    assert (found.state > 0).sum() == 5
+    assert found.energy < solve(problem, "descent").energy
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -86,7 +96,7 @@ import sys, threading
 import numpy as np
 from numba.core import event
 from greenspin.solvers import solve
-from greenspin.spin import PairwiseProblem
+from greenspin.spin import IsingProblem, PairwiseProblem
 
 random = np.random.default_rng(1)
 edges = [[site, (site + step) % 60] for site in range(60) for step in (1, 7)]
