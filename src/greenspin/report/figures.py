@@ -31,7 +31,6 @@ def _controller(results: Results, name: str) -> Json:
     runs, traffic, before = results.metrics[name], results.traffic[name], results.metrics[results.baseline]
     is_baseline, hours = name == results.baseline, _vehicle_hours(runs)
     by_band = np.sum([run["vehicles_by_band"] for run in traffic], axis=0)
-    movements = _per_vehicle([run["movements"] for run in traffic])
     return {
         "vehicle_hours": round(fmean(hours), 3),
         "change": {} if is_baseline else {"vehicle_hours": _change(hours, _vehicle_hours(before))},
@@ -41,7 +40,7 @@ def _controller(results: Results, name: str) -> Json:
             signal["id"]: _signal(_at(signal["id"], runs), None if is_baseline else _at(signal["id"], before))
             for signal in results.drawing["signals"]
         },
-        "movements": movements | {"level": [level_of_service(delay) for delay in movements["delay"]]},
+        "movements": _movements(traffic, None if is_baseline else results.traffic[results.baseline]),
         "roads": _per_vehicle([run["roads"] for run in traffic])
         | {"queue": np.mean([run["roads"]["queue"] for run in traffic], axis=0).round(1).tolist()},
     }
@@ -61,6 +60,15 @@ def _signal(runs: Sequence[Json], before: Sequence[Json] | None) -> Json:
     return found | {"level": level_of_service(found["delay"]), "change": change}
 
 
+def _movements(traffic: Sequence[Json], before: Sequence[Json] | None) -> Json:
+    def by_seed(runs: Sequence[Json]) -> Iterable[Sequence[float | None]]:
+        return zip(*(_per_vehicle([run["movements"]])["delay"] for run in runs), strict=True)
+
+    found = _per_vehicle([run["movements"] for run in traffic])
+    changes = list(map(_change, by_seed(traffic), by_seed(before))) if before else None
+    return found | {"level": [level_of_service(delay) for delay in found["delay"]], "change": changes}
+
+
 def _per_vehicle(runs: Sequence[Json]) -> Json:
     vehicles, lost = (np.mean([run[key] for run in runs], axis=0).tolist() for key in ("vehicles", "lost"))
     return {
@@ -70,9 +78,9 @@ def _per_vehicle(runs: Sequence[Json]) -> Json:
 
 
 def _change(after: Sequence[float | None], before: Sequence[float | None]) -> Json | None:
-    """Over the seeds that have both values, in the layout of a change in `compare.json`."""
+    """Over the seeds that have both values, as in `compare.json`. One seed out of several is too little to go by."""
     pairs = [(new, old) for new, old in zip(after, before, strict=True) if new is not None and old is not None]
-    if not pairs:
+    if len(pairs) < min(len(after), 2):
         return None
     differences, base = [new - old for new, old in pairs], fmean(old for _, old in pairs)
     return {

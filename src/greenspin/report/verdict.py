@@ -52,6 +52,18 @@ def signals_by_outcome(results: Results, figures: Json) -> dict[Outcome, list[Js
     return {kind: sorted(found[kind], key=lambda row: -abs(row["change"])) for kind in kinds}
 
 
+def losing_movements(results: Results, figures: Json) -> list[Json]:
+    """The movements with more delay, largest loss first. A signal can gain while its side street loses."""
+    signals, changes = results.drawing["signals"], figures["controllers"][results.featured]["movements"]["change"]
+    movements = [(index, movement) for index, signal in enumerate(signals) for movement in signal["movements"]]
+    found = [
+        {"index": index, "title": title(signals[index]), "movement": movement, "change": change["mean"]}
+        for (index, movement), change in zip(movements, changes, strict=True)
+        if change and outcome(change) == "worse"
+    ]
+    return sorted(found, key=lambda row: -row["change"])
+
+
 def title(signal: Json) -> str:
     return signal["name"] or f"Signal {signal['id']}"
 

@@ -18,6 +18,7 @@ from greenspin.runs.atlas import Atlas
 from greenspin.runs.meter import DELAY, TURN, Meter
 from greenspin.runs.trips import Trips, mean
 from greenspin.signals.approaches import Approaches
+from greenspin.signals.table import Flags
 from greenspin.sim.street import Street
 
 _INTERVALS = 30
@@ -34,7 +35,7 @@ class Recorder:
         self._network, self._roads, self._begin, self._end = network, roads, begin, end
         self._atlas = Atlas(network)
         self._times: list[float] = []
-        # Roads and looks are counted from 1 here, so that a new vehicle's zeros match none.
+        # Roads are counted from 1 here, so that a new vehicle's zero matches none.
         self._road_number = self._atlas.lane_road + 1
         self._entries = np.zeros(len(self._atlas.roads) + 1, int)
         self._vehicles = np.zeros(1024, _VEHICLE)
@@ -48,16 +49,17 @@ class Recorder:
         self._vehicles = _with_room(self._vehicles, track.max(initial=0) + 1)
         road, last_road = self._road_number[street.vehicles.lane], self._vehicles["road"]
         np.add.at(self._entries, road[road != last_road[track]], 1)
+        self._record_standstills(street, look, just_entered=last_road[track] == 0)
         last_road[track] = road
-        self._record_standstills(street, look)
         if passed := len(street.passed_track):
             self._passes.append(np.array([np.full(passed, look), street.passed_track, street.passed_movement]))
 
-    def _record_standstills(self, street: Street, look: int) -> None:
+    def _record_standstills(self, street: Street, look: int, just_entered: Flags) -> None:
+        """A vehicle that enters the network at rest has not stopped."""
         vehicles, stood_at, row = street.vehicles, self._vehicles["stood_at"], self._vehicles["standstill"]
-        standing = np.flatnonzero((vehicles.speed < _STANDSTILL) & ~street.dwelling)
+        standing = np.flatnonzero((vehicles.speed < _STANDSTILL) & ~street.dwelling & ~just_entered)
         track = vehicles.track[standing]
-        if len(new := standing[stood_at[track] < max(look, 1)]):
+        if len(new := standing[stood_at[track] < look]):
             first, self._stand_count = self._stand_count, self._stand_count + len(new)
             self._stands = _with_room(self._stands, self._stand_count)
             rows = self._stands[first : self._stand_count]

@@ -5,7 +5,7 @@ const CLOCK_STEPS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
 
 function startChart(study, choices, palette) {
   const holder = byId("over-time"), size = () => ({ width: holder.clientWidth, height: 280 });
-  const axis = { stroke: palette.muted, grid: { stroke: palette.line, width: 1 }, ticks: { show: false } };
+  const axis = { font: `12px ${palette.font}`, stroke: palette.muted, grid: { stroke: palette.line, width: 1 }, ticks: { show: false } };
   const line = (own, n) => ({
     label: own.label,
     stroke: styleValue("--series", own.series),

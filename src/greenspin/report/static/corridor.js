@@ -20,7 +20,7 @@ function startCorridor(study, choices) {
     const [start, end] = [study.signals[first], study.signals[last]];
     corridor = corridorOf(study, start, end);
     const fault = start === end ? "A corridor needs two different signals." : "No road leads from the first signal to the second.";
-    byId("corridor-note").textContent = corridor ? `${formatNumber(corridor.length, 0)} m from ${start.title} to ${end.title}.` : fault;
+    byId("corridor-note").textContent = corridor ? `${formatNumber(corridor.length, 0)} m from ${text(start)} to ${text(end)}.` : fault;
     draw();
   };
   const jump = (first, last) => {
@@ -59,15 +59,11 @@ function timeSpaceDiagram(study, controller, corridor, time, width) {
     svg("path", { class: "driving", d: pathData(driving), stroke: "#17242b77", "stroke-width": 0.8 }),
     svg("path", { class: "standing", d: pathData(standing), stroke: "var(--standing)", "stroke-width": 1.5 }));
 
-  let lastLabel = Infinity;
-  const labels = corridor.stops.flatMap(({ metres, movement }) => {
-    if (lastLabel - y(metres) < 22) return [];
-    lastLabel = y(metres);
-    return [
-      svg("text", { x: axis.left - 5, y: lastLabel + 4, "text-anchor": "end" }, `${Math.round(metres)} m`),
-      svg("text", { class: "street", x: axis.left + 2, y: lastLabel - 8 }, shortened(movement.signal.title, Math.floor(across / 7))),
-    ];
-  });
+  const hasRoomAbove = (stop, n, stops) => n === stops.length - 1 || y(stop.metres) - y(stops[n + 1].metres) > 21;
+  const labels = corridor.stops.filter(hasRoomAbove).flatMap(({ metres, movement }) => [
+    svg("text", { x: axis.left - 5, y: y(metres) + 4, "text-anchor": "end" }, `${Math.round(metres)} m`),
+    svg("text", { class: "street", x: axis.left + 2, y: y(metres) - 8 }, shortened(movement.signal.title, Math.floor(across / 7))),
+  ]);
   const lights = corridor.stops.map(({ metres, movement }) => lightBars(controller.replay, movement.signal, movement.links, axis, y(metres), 0.7));
   const attributes = { viewBox: `0 0 ${width} ${bottom + 18}`, role: "img", "aria-label": `Time–space diagram under ${controller.label}` };
   return svg("svg", attributes, timeGrid(study, axis, bottom), lights, traffic, labels);

@@ -52,7 +52,7 @@ function whenVisible(node, draw) {
 /** One controller's half of a side-by-side pair. */
 function controllerPanel(controller, remark, picture) {
   const name = html("b", { class: controller.series }, html("i", { class: "swatch" }), controller.label);
-  return html("figure", { class: "panel" }, html("figcaption", { class: "caption" }, name, remark), picture);
+  return html("figure", { class: "panel" }, html("figcaption", { class: "caption" }, name, remark), ...[picture].flat());
 }
 
 /** The room for a picture in each of `count` panels of a pair. */

@@ -3,7 +3,8 @@
 const formatNumber = (value, decimals = 1) =>
   value === null ? "–" : value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
-const formatSigned = (value) => (value >= 0.05 ? "+" : value <= -0.05 ? "−" : "") + formatNumber(Math.abs(value));
+// toFixed rounds the stored binary value, as Python does. toLocaleString alone rounds its shortest decimal form.
+const formatSigned = (value) => (value >= 0.05 ? "+" : value <= -0.05 ? "−" : "") + Math.abs(value).toFixed(1);
 
 function formatClock(seconds) {
   const two = (value) => String(Math.floor(value)).padStart(2, "0");
@@ -11,5 +12,16 @@ function formatClock(seconds) {
 }
 
 const shortened = (text, most) => ([...text].length > most ? [...text].slice(0, most - 1).join("") + "…" : text);
+
+/** The same rule as `outcome` in verdict.py. */
+function outcomeOf({ mean, interval }) {
+  const [low, high] = interval ?? [mean, mean];
+  return high < 0 ? "better" : low > 0 ? "worse" : low === high ? "same" : "unclear";
+}
+
+function outcomeBadge(change) {
+  const kind = outcomeOf(change);
+  return html("span", { class: `badge ${kind}` }, { unclear: "not clear", same: "no change" }[kind] ?? kind);
+}
 
 const levelBadge = (level) => level && html("span", { class: `level level-${level}`, title: "Level of service" }, level);

@@ -22,7 +22,7 @@ const boxAround = ([x, y], dx, dy = dx) => [x - dx, y - dy, x + dx, y + dy];
 /** The view of `points` in so many pixels, showing no fewer than `least` metres across. */
 function viewOf(points, width, height, least) {
   const [left, bottom, right, top] = boundsOf(points);
-  const scale = 0.86 * Math.min(width / Math.max(right - left, least), height / Math.max(top - bottom, least));
+  const scale = 0.82 * Math.min(width / Math.max(right - left, least), height / Math.max(top - bottom, least));
   return { x: (left + right) / 2, y: (bottom + top) / 2, scale };
 }
 

@@ -1,14 +1,14 @@
 // A junction from above. Each arrow is a lane's movement, coloured by level of service and as wide as its traffic.
 
 function junctionDiagram(study, controller, signal, width) {
-  const height = Math.min(width, 380), points = signal.movements.flatMap((movement) => movement.lines.flat());
+  const height = Math.min(width, 420), points = signal.movements.flatMap((movement) => movement.lines.flat());
   const frame = frameOf(viewOf([signal.position, ...points], width, height - 40, 40), width, height);
   const path = (lines, attributes) => svg("path", { d: pathData(lines.map((line) => line.map(frame.toPixel))), ...attributes });
   const paved = (lines, lanes) => path(lines, { stroke: "#e4e8e7", "stroke-width": lanes * LANE_WIDTH * frame.scale + 1 });
   const roads = study.roads.filter((road) => road.cars && overlap(road.box, frame.box));
   const pavement = [
-    ...roads.flatMap((road) => [paved([road.line], road.lanes), paved(connectors(road), road.lanes)]),
-    ...signal.movements.map((movement) => paved(movement.lines.map((line) => line.slice(1)), 1)),
+    ...roads.flatMap((road) => [paved([road.line], road.lanes), paved(road.movements.length ? [] : connectors(road), road.lanes)]),
+    ...signal.movements.map((movement) => paved(movement.lines, 1.1)),
   ];
   const zebra = { stroke: "#fff", "stroke-width": 3 * frame.scale, "stroke-dasharray": 0.6 * frame.scale };
   const crossings = signal.crossings.map(({ line }) => path([line], zebra));
@@ -25,7 +25,7 @@ function junctionDiagram(study, controller, signal, width) {
       svg("path", { d: heads.map((head) => pathData([head]) + "Z").join(""), fill: colour, stroke: edge, "stroke-width": 0.7 }),
       path(lines, { stroke: colour, "stroke-width": thick }));
   };
-  const arrows = [...signal.movements].sort((a, b) => vehicles[a.index] - vehicles[b.index]).map(arrow);
+  const arrows = [...signal.usedMovements].sort((a, b) => vehicles[a.index] - vehicles[b.index]).map(arrow);
 
   const attributes = { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `Junction diagram under ${controller.label}` };
   const drawing = svg("g", { fill: "none", "stroke-linejoin": "round" }, pavement, crossings, arrows);
@@ -41,7 +41,7 @@ function junctionLabels(signal, frame) {
     taken.push(box);
     return svg("text", { class: "street", x: pixel[0], y: pixel[1], "text-anchor": "middle" }, text);
   };
-  const approaches = [...groupBy(signal.movements, (movement) => movement.from)].map(([road, [{ lines: [line] }]]) => {
+  const approaches = [...groupBy(signal.usedMovements.filter(({ isInner }) => !isInner), ({ from }) => from)].map(([road, [{ lines: [line] }]]) => {
     const text = shortened(roadTitle(road), 26), angle = heading(...line), [x, y] = frame.toPixel(line[0]);
     return label(text, [x - Math.cos(angle) * (8 + 3.2 * text.length), y + Math.sin(angle) * 14 + 4]);
   });

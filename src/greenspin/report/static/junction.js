@@ -16,12 +16,14 @@ function startJunction(study, choices) {
     const diagram = (own) => {
       const { delay, level } = own.signals[signal.id];
       const remark = html("span", {}, level ? `${formatNumber(delay)} s a vehicle ` : "No traffic", levelBadge(level));
-      return controllerPanel(own, remark, junctionDiagram(study, own, signal, width));
+      return controllerPanel(own, remark, [junctionDiagram(study, own, signal, width), signalFacts(own.signals[signal.id])]);
     };
     byId("junction-title").textContent = signal.title;
     byId("junction-id").textContent = `Signal ${signal.id}. Arrows take the colour of their level of service; wider ones carry more traffic.`;
     byId("junction-diagrams").replaceChildren(...shown.map(diagram));
     byId("movements").replaceChildren(...movementTable(signal, shown));
+    const unused = signal.movements.length - signal.usedMovements.length;
+    byId("unused-movements").textContent = unused ? `Movements without traffic are left out: ${unused}.` : "";
     byId("findings").replaceChildren(...findingList(signal));
     drawTimelines();
   });
@@ -39,19 +41,31 @@ function startJunction(study, choices) {
   }
 }
 
+function signalFacts({ stops, longest_wait, pedestrian_wait }) {
+  const facts = [
+    stops !== null && `${formatNumber(stops, 2)} stops a vehicle`,
+    stops !== null && `longest standstill ${formatNumber(longest_wait, 0)} s`,
+    pedestrian_wait !== null && `wait to cross ${formatNumber(pedestrian_wait)} s`,
+  ];
+  return html("p", { class: "note" }, facts.filter(Boolean).join(" · "));
+}
+
 function movementTable(signal, shown) {
-  const headings = ["Movement", ...shown.flatMap((own) => ["Vehicles", own.label])];
+  const changes = shown.at(-1).movements.change;
+  const headings = ["Movement", "Vehicles", ...shown.map((own) => own.label), ...(changes ? ["Change"] : [])];
   const row = ({ index, label, from }) => {
-    const cells = shown.flatMap(({ movements }) => [
-      html("td", { class: "note" }, formatNumber(movements.vehicles[index])),
-      html("td", {}, `${formatNumber(movements.delay[index])} `, levelBadge(movements.level[index])),
-    ]);
+    const change = changes?.[index];
+    const cells = [
+      html("td", {}, formatNumber(shown[0].movements.vehicles[index])),
+      ...shown.map(({ movements }) => html("td", {}, `${formatNumber(movements.delay[index])} `, levelBadge(movements.level[index]))),
+      changes && html("td", {}, change ? [`${formatSigned(change.mean)} `, outcomeBadge(change)] : "–"),
+    ];
     const name = html("th", { scope: "row" }, `${label} `, html("span", { class: "note" }, `from ${roadTitle(from)}`));
     return Object.assign(html("tr", {}, name, cells), { onpointerenter: () => pointAt(index), onpointerleave: () => pointAt(null) });
   };
   return [
     html("thead", {}, html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)))),
-    html("tbody", {}, signal.movements.map(row)),
+    html("tbody", {}, signal.usedMovements.map(row)),
   ];
 }
 

@@ -9,7 +9,7 @@ function startMap(study, choices, palette) {
     for (const pane of panes) if (pane !== leader) pane.basemap.view = leader.basemap.view;
     following = false;
   };
-  for (const _ of choices.shown) panes.push(new Pane(study, choices, overlay, Basemap, follow));
+  for (const node of document.querySelectorAll(".pane")) panes.push(new Pane(node, study, choices, overlay, Basemap, follow));
   const ground = groundStrokes(study), main = panes.at(-1);
   for (const pane of panes) pane.basemap.draw("ground", ground);
 

@@ -1,7 +1,7 @@
 // What lies over the roads: names, signals and the replay. It is drawn on a canvas, with the browser's own fonts.
 
 const MARKER_RADIUS = 10;
-const LANES_APART = 1.6; // pixels to the metre, from which each lane gets its own light
+const LANES_APART = 2.5; // pixels to the metre, from which each lane gets its own light
 
 class Overlay {
   constructor(study, palette) {
@@ -26,8 +26,8 @@ class Overlay {
     } else {
       const roomy = placed.filter(([, hasRoom]) => hasRoom).length > 0.5 * placed.length;
       for (const [signal, hasRoom] of placed.reverse()) this.#marker(signal, scene, hasRoom && roomy);
+      this.#disc(frame.toPixel(scene.signal.position), MARKER_RADIUS + 5, "transparent", this.palette.ink);
     }
-    this.#disc(frame.toPixel(scene.signal.position), MARKER_RADIUS + 5, "transparent", this.palette.ink);
     this.#scaleBar();
   }
 
@@ -53,7 +53,7 @@ class Overlay {
   }
 
   #text(text, pixel, fillStyle, weight) {
-    const font = `${weight} 11px system-ui, sans-serif`;
+    const font = `${weight} 11px ${this.palette.font}`;
     Object.assign(this.context, { font, fillStyle, textAlign: "center", textBaseline: "middle" }).fillText(text, ...pixel);
   }
 
@@ -63,7 +63,7 @@ class Overlay {
 
   #streetNames() {
     const { context, frame } = this, written = new Set();
-    context.font = "400 11px system-ui, sans-serif";
+    context.font = `400 11px ${this.palette.font}`;
     for (const road of this.named) {
       if (written.size >= 24) break;
       if (road.drawnLength * frame.scale < 36 || written.has(road.name) || !overlap(frame.box, road.box)) continue;
@@ -88,14 +88,14 @@ class Overlay {
     const { level, change } = controller.signals[signal.id], pixel = this.frame.toPixel(signal.position);
     let look = { fill: "#fff", text: this.palette.muted, sign: "" };
     if (mode === "change" && change) {
-      const [low, high] = change.interval ?? [change.mean, change.mean], { colours } = SCALES.change;
-      if (high < 0) look = { fill: colours[0], text: "#fff", sign: "−" };
-      else if (low > 0) look = { fill: colours[3], text: this.palette.ink, sign: "+" };
+      const kind = outcomeOf(change), { colours } = SCALES.change;
+      if (kind === "better") look = { fill: colours[0], text: "#fff", sign: "▼" };
+      else if (kind === "worse") look = { fill: colours[3], text: this.palette.ink, sign: "▲" };
       else look.sign = "~";
     } else if (mode !== "change" && level) {
       look = { ...this.palette.levels[level], sign: level };
     }
-    this.#disc(pixel, hasRoom ? MARKER_RADIUS : 3, look.fill, "#17242b99");
+    this.#disc(pixel, hasRoom && look.sign ? MARKER_RADIUS : 3, look.fill, "#17242b99");
     if (hasRoom) this.#text(look.sign, [pixel[0], pixel[1] + 0.5], look.text, 700);
   }
 
@@ -116,7 +116,7 @@ class Overlay {
     if (frame.scale < 0.1 && this.study.signals.length > 60) return this.#disc(centre, 1.5, "#fff", this.palette.muted);
     signal.heads ??= signalHeads(signal);
     for (const { point, angle, links } of signal.heads[frame.scale > LANES_APART ? "lanes" : "roads"]) {
-      const aspect = aspectOf(state, links).replace("yield", "green"), size = Math.max(4, 1.4 * frame.scale);
+      const aspect = aspectOf(state, links).replace("yield", "green"), size = Math.max(clamp(12 * frame.scale, 4, 6), 1.4 * frame.scale);
       let pixel = frame.toPixel(point);
       if (distance(pixel, centre) < 7) pixel = moved(centre, -angle, -7);
       const turns = { yellow: [0, 1.57, 3.14, 4.71], red: [1.2, 1.94, 4.34, 5.08] }[aspect];

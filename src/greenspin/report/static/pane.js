@@ -3,14 +3,14 @@
 const REACH_OF_POINTER = 16; // pixels
 
 class Pane {
-  constructor(study, choices, overlay, Basemap, onMove) {
-    Object.assign(this, { study, choices, overlay });
+  constructor(node, study, choices, overlay, Basemap, onMove) {
+    Object.assign(this, { node, study, choices, overlay });
     const base = html("div", { class: "basemap" });
     this.canvas = html("canvas", { "aria-hidden": true });
     this.caption = html("p", { class: "name" });
     this.tip = html("p", { class: "tip" });
     const credit = html("p", { class: "credit" }, study.credit);
-    this.node = byId("panes").appendChild(html("div", { class: "pane" }, base, this.canvas, this.caption, credit, this.tip));
+    node.append(base, this.canvas, this.caption, credit, this.tip);
     this.redraw = whenVisible(this.node, () => this.#drawOverlay());
     this.basemap = new Basemap(base, study.signals[0].position, () => {
       this.tip.textContent = "";

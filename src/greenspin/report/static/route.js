@@ -43,16 +43,16 @@ function corridorOf(study, from, to, routes = routesFrom(study, from)) {
   return { ends, stops, length: metres, leadIn: Math.min(LEAD_IN, roads[0].length) };
 }
 
-/** The pair of busy signals whose corridor passes the most traffic straight through its stop lines. */
+/** The pair of busy signals whose corridor passes the most traffic straight through its stop lines, with few turns. */
 function mainCorridor(study) {
   const { signals, movements } = study.controllers[0];
   const busy = [...study.signals].sort((a, b) => signals[b.id].vehicles - signals[a.id].vehicles).slice(0, 12);
-  let best = { from: busy[0], to: busy.at(-1), worth: -1 };
+  const worthOf = ({ turn, index, signal }) => (turn === "through" ? movements.vehicles[index] : -signals[signal.id].vehicles);
+  let best = { from: busy[0], to: busy.at(-1), worth: -Infinity };
   for (const from of busy) {
     const routes = routesFrom(study, from, 1800);
     for (const to of busy) {
-      const through = corridorOf(study, from, to, routes)?.stops.filter(({ movement }) => movement.turn === "through");
-      const worth = through?.reduce((sum, { movement }) => sum + movements.vehicles[movement.index], 0);
+      const worth = corridorOf(study, from, to, routes)?.stops.reduce((sum, { movement }) => sum + worthOf(movement), 0);
       if (worth > best.worth) best = { from, to, worth };
     }
   }

@@ -27,7 +27,7 @@ const SCALES = {
 };
 
 function readPalette() {
-  const named = Object.fromEntries([...ASPECTS, "standing", "ink", "muted", "line"].map((name) => [name, styleValue(`--${name}`)]));
+  const named = Object.fromEntries([...ASPECTS, "standing", "ink", "muted", "line", "font"].map((name) => [name, styleValue(`--${name}`)]));
   const level = (letter) => ({
     fill: styleValue("--level", `level-${letter}`),
     text: styleValue("--on-level", `level-${letter}`) || named.ink,
@@ -49,22 +49,30 @@ function groundStrokes(study) {
   const streets = kinds.filter(([lanes]) => lanes);
   return [
     ...kinds.filter(([lanes]) => !lanes).map((kind) => stroke(kind, "#d9ded9", 0)),
-    ...streets.map((kind) => stroke(kind, "#cbd2cf", 1.2)),
+    ...streets.map((kind) => stroke(kind, "#bcc6c2", 1.2)),
     ...streets.map((kind) => stroke(kind, "#ffffff", 0)),
   ];
 }
 
+/** Busier roads are wider, and those far from calm are drawn last. */
 function trafficStrokes(study, scale, controller) {
-  const value = (road) => scale.value(road, controller, study.controllers[0]);
+  const [baseline] = study.controllers, { vehicles } = baseline.roads;
+  const value = (road) => scale.value(road, controller, baseline), isUsed = (road) => value(road) !== null;
   const band = (road) => countUpTo(scale.limits, value(road));
-  const strokes = [...groupBy(study.roads.filter((road) => value(road) !== null), band)].map(([index, roads]) => ({
-    colour: scale.colours[index],
-    pixels: (1.6 + 0.7 * Math.abs(index - (scale.calm ?? 0))) * (study.roads.length > 5000 ? 0.6 : 1),
-    metres: LANE_WIDTH,
-    aside: study.kerbSide,
-    lines: roads.flatMap((road) => [road.line, ...straightOn(road).filter((next) => value(next) !== null).map((next) => [road.line.at(-1), next.line[0]])]),
-  }));
-  return strokes.sort((a, b) => a.pixels - b.pixels);
+  const busiest = vehicles.reduce((a, b) => Math.max(a, b), 1), widest = study.roads.length > 5000 ? 2.5 : 4;
+  const weight = (road) => Math.max(1, Math.ceil(4 * Math.sqrt(vehicles[road.index] / busiest))) / 4;
+  const strokes = [...groupBy(study.roads.filter(isUsed), (road) => `${band(road)} ${weight(road)}`).values()].map((roads) => {
+    const alarm = Math.abs(band(roads[0]) - (scale.calm ?? 0));
+    return {
+      alarm,
+      colour: scale.colours[band(roads[0])],
+      pixels: widest * (weight(roads[0]) + 0.12 * alarm),
+      metres: LANE_WIDTH,
+      aside: study.kerbSide,
+      lines: roads.flatMap((road) => [road.line, ...connectors(road, straightOn(road).filter(isUsed))]),
+    };
+  });
+  return strokes.sort((a, b) => a.alarm - b.alarm);
 }
 
 function straightOn(road) {
@@ -86,6 +94,6 @@ function legendOf(mode, palette) {
   const { title, limits, colours } = SCALES[mode];
   const written = limits.map((limit) => String(limit).replace("-", "−"));
   const range = (n) => (n === 0 ? `under ${written[0]}` : n === limits.length ? `${written[n - 1]} or more` : `${written[n - 1]} to ${written[n]}`);
-  const signals = mode === "change" ? "Signals: − less delay, + more, ~ not clear" : "Letters: level of service, A best to F worst";
+  const signals = mode === "change" ? "Signals: ▼ less delay, ▲ more, ~ not clear" : "Letters: level of service, A best to F worst";
   return [html("b", {}, title), ...colours.map((colour, n) => entry(colour, range(n))), html("span", { class: "note" }, signals)];
 }

@@ -15,6 +15,10 @@ async function loadStudy() {
     series: `series-${index}`,
     replay: new Replay(data.replays[name]),
   }));
+  for (const signal of signals) {
+    const used = signal.movements.filter(({ index }) => controllers.some((own) => own.movements.vehicles[index]));
+    signal.usedMovements = used.length ? used : signal.movements;
+  }
   return { ...data, roads, signals, movements, controllers, kerbSide: data.map.left_hand ? -1 : 1 };
 }
 
@@ -52,14 +56,18 @@ function unpackSignal(stored, index, roads, findings) {
     lines: movement.shapes.map(unpackShape),
     label: `${movement.bound}bound ${movement.turn}`,
   }));
-  for (const movement of signal.movements) movement.from.movements.push(movement);
+  for (const movement of signal.movements) {
+    movement.from.movements.push(movement);
+    movement.isInner = signal.movements.some(({ to }) => to === movement.from);
+    if (movement.isInner) movement.label += ", inner";
+  }
   return signal;
 }
 
 const roadTitle = (road) => road.name || `Road ${road.id}`;
 
 /** The lines that tie a road to those that it leads to, across the junction. */
-const connectors = (road) => road.next.map((next) => [road.line.at(-1), next.line[0]]);
+const connectors = (road, onward = road.next) => onward.map((next) => [road.line.at(-1), next.line[0]]);
 
 /** What the reader has chosen. Each part of the page listens to the choices that it shows. */
 class Choices {

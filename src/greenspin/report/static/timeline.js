@@ -28,10 +28,10 @@ function lightBars(replay, signal, links, axis, y, thickness = 1) {
 }
 
 function stageTimeline(study, controller, signal, time, width) {
-  const rows = [...signal.movements, ...signal.crossings.map((crossing, n) => ({ ...crossing, label: `Crossing ${n + 1}` }))];
-  const axis = timeAxis(study, time, 155, width - 14), bottom = 17 * rows.length + 2;
+  const rows = [...signal.usedMovements, ...signal.crossings.map((crossing, n) => ({ ...crossing, label: `Crossing ${n + 1}` }))];
+  const axis = timeAxis(study, time, Math.min(190, 0.52 * width), width - 14), bottom = 17 * rows.length + 2;
   const drawn = rows.flatMap(({ label, links }, n) => [
-    svg("text", { x: 0, y: 17 * n + 13 }, label),
+    svg("text", { x: 0, y: 17 * n + 13 }, width < 400 ? label.replace("bound", "") : label),
     lightBars(controller.replay, signal, links, axis, 17 * n + 9),
   ]);
   const attributes = { viewBox: `0 0 ${width} ${bottom + 18}`, role: "img", "aria-label": `Stage timeline under ${controller.label}` };
