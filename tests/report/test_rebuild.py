@@ -37,6 +37,12 @@ def test_a_rebuild_does_not_adopt_the_users_files(copy):
         check_replaceable(copy)
 
 
+def test_a_retiming_without_a_comparison_points_to_its_sheets(tmp_path):
+    (tmp_path / "retime.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match="compared no plans"):
+        rebuild_report(tmp_path)
+
+
 def test_timing_sheets_are_linked_only_where_they_exist(copy):
     assert b'href="timing-sheets.html"' not in (copy / "report.html").read_bytes()
     (copy / "timing-sheets.html").touch()

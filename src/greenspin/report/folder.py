@@ -45,6 +45,11 @@ def read_results(folder: Path) -> Results:
     elif (folder / "metrics.json").is_file():
         only = read_json(folder / "metrics.json")
         summary, runs = summarise({only["controller"]: [only]}), {only["controller"]: [folder]}
+    elif (folder / "retime.json").is_file():
+        raise InputError(
+            f"{folder}: retime compared no plans here, so there is nothing to report. "
+            "Open timing-sheets.html, or give the folder of one period."
+        )
     else:
         fault = "it holds neither compare.json nor metrics.json" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder}: {fault}. Give the folder that run, compare or retime wrote.")

@@ -1,5 +1,6 @@
 """The first screen, in plain words: what changed, how sure that is, and who lost."""
 
+import re
 from collections import defaultdict
 from typing import Literal
 
@@ -38,6 +39,11 @@ def headline(results: Results) -> str:
         "unclear": f"{subject} shows no clear change in delay",
         "same": f"{subject} leaves delay as it is",
     }[outcome(change)]
+
+
+def sentences(results: Results) -> list[str]:
+    """The verdict of `compare.json`, with `retimed` as a noun."""
+    return [re.sub("^retimed", "Retiming", text).replace("retimed", "retiming") for text in results.summary["verdict"]]
 
 
 def signals_by_outcome(results: Results, figures: Json) -> dict[Outcome, list[Json]]:
