@@ -32,7 +32,7 @@ class Drive(NamedTuple):
 def trace_of(
     graph: RoadGraph, route: list[int], rng: np.random.Generator, noise: float = 10, spacing: float = 15
 ) -> Drive:
-    """A drive at 60–100% of the limit that halts at one junction in ten, with `noise` metres of error on each axis."""
+    """A drive at 60–100% of the limit that halts at one junction in ten, with `noise` metres on each axis."""
     corners, seconds = [graph.shape(route[0])[0]], [0.0]
     for road in route:
         speed = graph.speed[road] * rng.uniform(0.6, 1.0)
@@ -140,7 +140,8 @@ def main() -> None:
     traces = drives(graph, options.trips, seed=1)
     matchers = {"greenspin": ours(graph)} | {f"leuvenmapmatching, lattice width {n}": leuven(graph, n) for n in (5, 20)}
     print(
-        "| Matcher | True length found | Found length true | µs a point | Times greenspin's |\n| --- | --- | --- | --- | --- |"
+        "| Matcher | True length found | Found length true | µs a point | Times greenspin's |\n"
+        "| --- | --- | --- | --- | --- |"
     )
     base = 0.0
     for name, match in matchers.items():

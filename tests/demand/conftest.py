@@ -14,7 +14,10 @@ def build(tmp_path_factory):
 
     def build(nodes, roads, signals=(), names=None):
         folder = tmp_path_factory.mktemp("net")
-        location = f'<location netOffset="-500000,-5316000" convBoundary="0,0,1,1" origBoundary="0,0,1,1" projParameter="{PROJECTION}"/>'
+        location = (
+            '<location netOffset="-500000,-5316000" convBoundary="0,0,1,1" origBoundary="0,0,1,1" '
+            f'projParameter="{PROJECTION}"/>'
+        )
         points = (
             f'<node id="{n}" x="{x}" y="{y}" type="{"traffic_light" if n in signals else "priority"}"/>'
             for n, (x, y) in nodes.items()
@@ -24,7 +27,8 @@ def build(tmp_path_factory):
             ends = road.replace(">", "-").split("-")
             for a, b in [ends, ends[::-1]][: 1 + ("-" in road)]:
                 edges.append(
-                    f'<edge id="{a}_{b}" from="{a}" to="{b}" numLanes="2" speed="13.9" name="{(names or {}).get(road, "Unnamed")}"/>'
+                    f'<edge id="{a}_{b}" from="{a}" to="{b}" numLanes="2" speed="13.9" '
+                    f'name="{(names or {}).get(road, "Unnamed")}"/>'
                 )
         (folder / "n.xml").write_text(f"<nodes>{location}{''.join(points)}</nodes>")
         (folder / "e.xml").write_text(f"<edges>{''.join(edges)}</edges>")

@@ -169,7 +169,7 @@ def test_departures_keep_the_peaking_and_the_classes_of_the_counts(corridor, tmp
 
 
 def test_a_period_without_counts_is_refused(corridor, tmp_path):
-    with pytest.raises(InputError, match="nothing was counted in 12:00-13:00.* within 08:00-09:00"):
+    with pytest.raises(InputError, match=r"nothing was counted in 12:00-13:00.* within 08:00-09:00"):
         make_demand(corridor, Request(counts=hour(tmp_path, ("Main & First", A)), period="12:00-13:00"))
 
 

@@ -28,19 +28,36 @@ LAYOUTS = {
     "blanks and totals": "Time;EBR;SBT;SBL;Total\n1:00 PM;;70;5;75\n1:15 PM;3;80;-;83\nTotal;3;150;5;158\n",
     "ranges": "Period,SB Left,SB Thru,EB Right\n1:00-1:15 PM,5,70,\n1:15-1:30 PM,,80,3\n13:00-14:00 total,5,150,3\n",
     "interval ends": "End time,SBL,SBT,EBR\n13:15,5,70,0\n13:30,0,80,3\n",
-    "synchro": 'Turning Movement Count\n15 Minute Counts\nDATE,TIME,INTID,SBL,SBT,EBR\n3/5/2024,="1300",7,5,70,0\n3/5/2024,="1315",7,0,80,3\n',
-    "legs": "start,n_appr_cars_l,n_appr_cars_t,n_appr_bus_t,w_appr_cars_r,n_appr_peds\n13:00,5,68,2,0,9\n13:15,0,80,0,3,9\n",
+    "synchro": (
+        'Turning Movement Count\n15 Minute Counts\nDATE,TIME,INTID,SBL,SBT,EBR\n3/5/2024,="1300",7,5,70,0\n'
+        '3/5/2024,="1315",7,0,80,3\n'
+    ),
+    "legs": (
+        "start,n_appr_cars_l,n_appr_cars_t,n_appr_bus_t,w_appr_cars_r,n_appr_peds\n13:00,5,68,2,0,9\n13:15,0,80,0,3,9\n"
+    ),
     "leg to leg": "time,N to E,N to S,W to S\n13:00,5,70,0\n13:15,0,80,3\n",
-    "stacked": "Location: Main & First\n,North St,,,,South Rd,\n,From North,,,,From West,\nStart Time,Thru,Left,Peds,App. Total,Right,Int. Total\n"
-    "13:00,70,5,4,79,0,79\n13:15,80,0,0,80,3,83\nGrand Total,150,5,4,159,3,162\nApprch %,94.3,3.1,2.5,,100,\n",
+    "stacked": (
+        "Location: Main & First\n,North St,,,,South Rd,\n,From North,,,,From West,\n"
+        "Start Time,Thru,Left,Peds,App. Total,Right,Int. Total\n"
+        "13:00,70,5,4,79,0,79\n13:15,80,0,0,80,3,83\nGrand Total,150,5,4,159,3,162\nApprch %,94.3,3.1,2.5,,100,\n"
+    ),
     "leg and direction": "Leg,North,,West\nDirection,Southbound,,Eastbound\nStart Time,Left,Thru,Right\n"
     "2024-03-05 13:00:00,5,70,0\n2024-03-05 13:15:00,0,80,3\n",
     "unassigned": ",Southbound,,Eastbound,Unassigned\n,L,T,R,T\n13:00,5,70,,900\n13:15,,80,3,900\n",
-    "long": "time,direction,turn,class,count\n13:00,SB,L,car,5\n13:00,SB,T,car,60\n13:00,SB,T,truck,10\n13:00,SB,T,bicycle,6\n13:15,SB,T,car,80\n13:15,EB,R,car,3\n",
-    "long by leg": "from,to,start,volume\nNorth,East,13:00,5\nNorth,South,13:00,70\nNorth,South,13:15,80\nWest,South,13:15,3\n",
+    "long": (
+        "time,direction,turn,class,count\n13:00,SB,L,car,5\n13:00,SB,T,car,60\n13:00,SB,T,truck,10\n"
+        "13:00,SB,T,bicycle,6\n13:15,SB,T,car,80\n13:15,EB,R,car,3\n"
+    ),
+    "long by leg": (
+        "from,to,start,volume\nNorth,East,13:00,5\nNorth,South,13:00,70\nNorth,South,13:15,80\nWest,South,13:15,3\n"
+    ),
     "a row an approach": "time,approach,left,through,right\n13:00,North,5,70,\n13:15,North,,80,\n13:15,West,,,3\n",
-    "class blocks": "Cars\ntime,SBL,SBT,EBR\n13:00,5,60,0\n13:15,0,80,3\n\nTrucks\ntime,SBL,SBT,EBR\n13:00,0,10,0\n13:15,0,0,0\n",
-    "all and heavy": "time,movement,all vehicles,heavy\n13:00,SBL,5,0\n13:00,SBT,70,10\n13:15,SBT,80,0\n13:15,EBR,3,1\n",
+    "class blocks": (
+        "Cars\ntime,SBL,SBT,EBR\n13:00,5,60,0\n13:15,0,80,3\n\nTrucks\ntime,SBL,SBT,EBR\n13:00,0,10,0\n13:15,0,0,0\n"
+    ),
+    "all and heavy": (
+        "time,movement,all vehicles,heavy\n13:00,SBL,5,0\n13:00,SBT,70,10\n13:15,SBT,80,0\n13:15,EBR,3,1\n"
+    ),
 }
 
 
@@ -70,6 +87,8 @@ def test_a_bare_compass_point_is_asked_about(tmp_path):
         ("time,leg,direction,turn,count\n07:00,North,Northbound,Left,4\n", "line 2.* disagree"),
         ("time,direction,turn,count\n07:00,NB,Sideways,4\n", "line 2, column 'turn'"),
         ("time,NBL,NBT\n07:00,1,2\n07:15,1,9000000\n", "line 3.* more than any road carries"),
+        ("direction,turn,count\nNB,L,4\nNB,T,n/a\n", "line 3, column 'count'"),
+        ("time,direction,lane,count\n07:00,NB,1,4\n07:00,NB,2,4\n", "line 3.* counted again"),
         ("a,b\n1,2\n", "no table of counts"),
     ],
 )

@@ -66,7 +66,8 @@ def workbook(path, cells):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(
             "_rels/.rels",
-            f'<Relationships><Relationship Id="r0" Type="{types}/officeDocument" Target="xl/workbook.xml"/></Relationships>',
+            f'<Relationships><Relationship Id="r0" Type="{types}/officeDocument" '
+            'Target="xl/workbook.xml"/></Relationships>',
         )
         archive.writestr(
             "xl/workbook.xml",
@@ -74,11 +75,13 @@ def workbook(path, cells):
         )
         archive.writestr(
             "xl/_rels/workbook.xml.rels",
-            f'<Relationships><Relationship Id="r1" Type="{types}/worksheet" Target="worksheets/sheet1.xml"/></Relationships>',
+            f'<Relationships><Relationship Id="r1" Type="{types}/worksheet" '
+            'Target="worksheets/sheet1.xml"/></Relationships>',
         )
         archive.writestr(
             "xl/worksheets/sheet1.xml",
-            f'<worksheet><sheetData><row r="3"><c r="B3" t="str"><v>count</v></c></row><row>{cells}</row></sheetData></worksheet>',
+            '<worksheet><sheetData><row r="3"><c r="B3" '
+            f't="str"><v>count</v></c></row><row>{cells}</row></sheetData></worksheet>',
         )
     return path
 

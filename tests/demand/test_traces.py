@@ -1,6 +1,7 @@
 import csv
 import json
 import runpy
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_jumps_and_halts_make_no_false_turns(berlin):
         )
 
     def u_turns(routes):
-        turns = (turn for route in routes for turn in zip(route, route[1:], strict=False))
+        turns = (turn for route in routes for turn in pairwise(route))
         return sum(berlin.turns[turn].turn == "t" for turn in turns if turn in berlin.turns)
 
     assert u_turns(found) <= u_turns(drive.route for drive in drives)

@@ -52,7 +52,7 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
 
 
 def add_demand(scenario: Scenario, request: Request, folder: Path) -> tuple[Scenario, Demand]:
-    """Write into `folder` the whole scenario with its traffic replaced, and fit.json. Its files may be there already."""
+    """Write into `folder` the whole scenario, with its traffic replaced, and fit.json."""
     demand = make_demand(scenario, request)
     folder = folder.absolute()
     sumo_routes.write(folder / ROUTES_NAME, demand.journeys)

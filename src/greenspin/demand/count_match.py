@@ -87,13 +87,15 @@ def _entries_by_site(sites: Sequence[Site], table: Sequence[Entry], notes: list[
             in_file[key(name)].append(number)
     known = {name: numbers[0] for name, numbers in in_file.items() if len(numbers) == 1}
     known |= {key(site.name): number for number, site in enumerate(sites)}
-    found, unknown = defaultdict(list), {}
+    known |= {site.name: number for number, site in enumerate(sites)}
+    found = defaultdict(list)
+    unknown: dict[str, str] = {}
     for entry in table:
-        number = known.get(key(entry.site), known.get(key(PureWindowsPath(entry.site).stem)))
-        if number is None:
+        spellings = (entry.site, key(entry.site), key(PureWindowsPath(entry.site).stem))
+        if (named := next((known[name] for name in spellings if name in known), None)) is None:
             unknown.setdefault(entry.site, entry.place)
         else:
-            found[number].append(entry)
+            found[named].append(entry)
     if unknown and not found:
         name, place = next(iter(unknown.items()))
         raise unknown_name("site", name, [site.name for site in sites], place)
@@ -175,7 +177,8 @@ class _Matcher:
             fit, how = best_fit(self.places, self.places.junctions_named(placed.junction), site), "table, bearings"
             if fit.share < 0.5 and not given:
                 raise _Question(
-                    f"junction {placed.junction} has ways for only {fit.share:.0%} of its traffic; is that the right one?"
+                    f"junction {placed.junction} has ways for only {fit.share:.0%} of its traffic; "
+                    "is that the right one?"
                 )
         elif given and at_junction:
             seed = frozenset(self.graph.roads[match.routes[0][0]].end for match in given)

@@ -65,7 +65,7 @@ def _record(green: Green, seen: dict[int, float], code: int, time: float) -> Non
 
 
 def volumes(log: Log, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The starts of the intervals in which anything was logged, the detectors, and actuations by [interval, detector]."""
+    """The starts of the intervals that were logged, the detectors, and actuations by [interval, detector]."""
     starts, step = np.unique(log.times // interval * interval, return_inverse=True)
     on = log.codes == DETECTOR_ON
     detectors, column = np.unique(log.parameters[on], return_inverse=True)

@@ -153,7 +153,8 @@ def _findings(demand: Demand) -> list[str]:
     ]
     disagreeing = [
         f"Counts disagree on road {item['road']}: {item['leaving']:,} an hour leave {item['from']!r} and "
-        f"{item['arriving']:,} reach {item['to']!r} (GEH {item['geh']}, {'with' if item['side_roads'] else 'no'} side roads between)."
+        f"{item['arriving']:,} reach {item['to']!r} (GEH {item['geh']}, "
+        f"{'with' if item['side_roads'] else 'no'} side roads between)."
         for item in demand.fit["disagreements"]
     ]
     implausible = [
@@ -180,7 +181,8 @@ def _judge(graph: RoadGraph, matches: Sequence[Match], counted: np.ndarray, dema
     demand.summary.append(f"In simulation, under the scenario's own signals, {share:.0%} have GEH under 5.")
     missed = sorted((m for m in demand.fit["movements"] if m["geh"] >= GEH_LIMIT), key=lambda m: -m["geh"])
     sentences = [
-        f"{m['site']!r} {m['movement']}: counted {m['counted']:,.0f}, simulated {m['simulated']:,.0f} (GEH {m['geh']:.1f})."
+        f"{m['site']!r} {m['movement']}: counted {m['counted']:,.0f}, "
+        f"simulated {m['simulated']:,.0f} (GEH {m['geh']:.1f})."
         for m in missed
     ]
     demand.warnings += at_most(5, sentences, "movements with GEH of 5 or more")

@@ -88,7 +88,8 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
     }
     thin = (
         f"{len(pieces):,} routes from GPS traces, each standing for {scale:.3g} vehicles. A road that they use sees "
-        f"{fit['traces_per_road_and_step']:.2f} of them in five minutes, and none in {fit['empty_road_steps_share']:.0%} of steps."
+        f"{fit['traces_per_road_and_step']:.2f} of them in five minutes, "
+        f"and none in {fit['empty_road_steps_share']:.0%} of steps."
     )
     demand = Demand(journeys, begin, end, f"The traffic is a sample: {thin}", fit)
     demand.summary = [
@@ -99,7 +100,7 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
     demand.warnings = (
         warnings if len(warnings) < 7 else [*warnings[:5], f"... and {len(warnings) - 5:,} more like these."]
     )
-    for state in ("off the map", "partly matched", "too short"):
+    for state in ("off the map", "partly off the map", "partly matched", "too short"):
         if tally[state]:
             rest = f", as are {tally[state] - 1:,} more; fit.json lists them" * (tally[state] > 1)
             demand.warnings.append(f"{traces[states.index(state)].place}: this trace is {state}{rest}.")
@@ -138,7 +139,8 @@ def _match(matcher: Matcher, graph: RoadGraph, trace: Trace, warnings: list[str]
             )
         if len(off) < len(points) and trace.lines[0] != trace.lines[-1]:
             warnings.append(
-                f"{place} {trace.lines[off[0]]}: off the map, so left out ({len(off)} of this trace's {len(points)} points)."
+                f"{place} {trace.lines[off[0]]}: off the map, "
+                f"so left out ({len(off)} of this trace's {len(points)} points)."
             )
     return matcher.match(points, trace.times)
 
@@ -148,7 +150,9 @@ def _state(trace: Trace, match: Matched) -> str:
         return "off the map"
     if match.trace_metres < SHORTEST_METRES:
         return "too short"
-    return "matched" if match.explained >= MATCHED_SHARE else "partly matched"
+    if match.explained >= MATCHED_SHARE:
+        return "matched"
+    return "partly matched" if match.on_map > 0.9 else "partly off the map"
 
 
 def _same_length(match: Matched) -> bool:
@@ -175,7 +179,8 @@ def _journeys(
     """A route's copies are spread round its own time, so that they do not set off as one platoon."""
     if len(pieces) * scale > MAX_JOURNEYS:
         raise InputError(
-            f"The traces would stand for more than {MAX_JOURNEYS:,} vehicles. Raise --sampling-rate or shorten --period."
+            f"The traces would stand for more than {MAX_JOURNEYS:,} vehicles. "
+            "Raise --sampling-rate or shorten --period."
         )
     copies = np.diff(np.floor(np.arange(len(pieces) + 1) * scale + rng.random())).astype(int)
     spread, length, journeys = min(_MAX_SPREAD, 30 * max(scale - 1, 0)), period[1] - period[0], []

@@ -124,7 +124,8 @@ def from_trip_table(
     wanted = sum(pair.trips for pair in pairs)
     if not 0.5 <= wanted <= MAX_JOURNEYS:
         raise InputError(
-            f"{path}: it has {wanted:,.0f} trips in {clock.period_text(*period)}, and 1 to {MAX_JOURNEYS:,} can be made. "
+            f"{path}: it has {wanted:,.0f} trips in {clock.period_text(*period)}, "
+            f"and 1 to {MAX_JOURNEYS:,} can be made. "
             f"Check --period, and the largest number, at {max(table.pairs, key=lambda pair: pair.trips).place}."
         )
     # Rounding the running total keeps fractions of trips, which most cells of a modelled table are.
@@ -150,7 +151,8 @@ def from_trip_table(
     if not journeys:
         pair = (lost or inside)[0]
         raise InputError(
-            f"{pair.place}: no way leads from {pair.origin!r} to {pair.destination!r}, nor for any other trip. Check the zones."
+            f"{pair.place}: no way leads from {pair.origin!r} to {pair.destination!r}, "
+            "nor for any other trip. Check the zones."
         )
     fit = {
         "source": "od",
@@ -165,7 +167,8 @@ def from_trip_table(
         journeys, *period, "The traffic comes from a trip table; the routes are assigned, not observed.", fit
     )
     demand.summary = [
-        f"Routed {len(journeys):,} of {len(trips):,} trips between zones ({fit['matched_share']:.1%}) in {fit['period']}."
+        f"Routed {len(journeys):,} of {len(trips):,} trips between zones ({fit['matched_share']:.1%}) in "
+        f"{fit['period']}."
     ]
     demand.warnings = table.notes
     if inside:
@@ -174,7 +177,8 @@ def from_trip_table(
         )
     if lost:
         demand.warnings.append(
-            f"{lost[0].place}: no way leads from {lost[0].origin!r} to {lost[0].destination!r}; such trips are left out ({len(lost):,} in all)."
+            f"{lost[0].place}: no way leads from {lost[0].origin!r} to {lost[0].destination!r}; "
+            f"such trips are left out ({len(lost):,} in all)."
         )
     return demand
 

@@ -29,12 +29,13 @@ class Piece:
 
 @dataclass(frozen=True)
 class Matched:
-    """`trace_metres` is the trace's length once halts and wild points are gone; `explained` the part that pieces span."""
+    """`trace_metres` leaves out halts and wild points. `explained` is the share of it that the pieces span."""
 
     pieces: list[Piece]
     trace_metres: float
     explained: float
-    on_map: bool
+    on_map: float
+    """The share of its points that have a road within reach."""
 
     @property
     def metres(self) -> float:
@@ -73,7 +74,8 @@ class Matcher:
                 if piece := self._piece(fixes[used], road[used, choice], along[used, choice]):
                     pieces.append(piece)
                     explained += travelled[used[-1]] - travelled[used[0]]
-        return Matched(pieces, float(travelled[-1]), float(explained / max(travelled[-1], 1e-9)), bool(len(near)))
+        length = float(travelled[-1])
+        return Matched(pieces, length, float(explained / max(length, 1e-9)), len(near) / max(len(fixes), 1))
 
     def _piece(self, fixes: np.ndarray, road: np.ndarray, along: np.ndarray) -> Piece | None:
         route, ends, reached = hmm.follow(self.roads, self._search, road, along)

@@ -6,6 +6,7 @@ Long and wide layouts are one thing here: a number's meaning is that of its colu
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from greenspin.formats.count_labels import Label, label
 from greenspin.formats.sheets import Row
@@ -24,7 +25,7 @@ ROLES = {
     "longitude": "longitude lon lng long",
     "from": "fromroad fromedge fromlink fromleg fromarm from origin road roadid edge edgeid link linkid",
     "to": "toroad toedge tolink toleg toarm to destination",
-    "direction": "directionoftravel traveldirection direction dir bound heading",
+    "direction": "directionoftravel traveldirection direction approachdirection dir bound heading",
     "leg": "leg arm approach approachleg appr",
     "turn": "movement turn turningmovement turntype mvmt mvt manoeuvre maneuver",
     "class": "class vehicleclass vehicletype classification vehclass mode type vehicle",
@@ -91,7 +92,7 @@ def _title(rows: list[Row]) -> dict[str, tuple[str, int]]:
     for row in rows:
         cells = [part.strip() for cell in row.cells for part in re.split(r"(?<=[a-zA-Z ]):", cell, maxsplit=1)]
         cells = list(filter(None, cells))
-        for n, (name, value) in enumerate(zip(cells, cells[1:], strict=False)):
+        for n, (name, value) in enumerate(pairwise(cells)):
             rest = ",".join(cells[n + 1 : n + 3])
             if key(name) in ("location", "coordinates", "latlon", "latlong", "latitudeandlongitude", "gps") and (
                 point := re.match(r"(-?\d+\.\d+)[ ,;]+(-?\d+\.\d+)", rest)
@@ -113,7 +114,7 @@ def _spread(row: Row, width: int) -> list[Label]:
         if cell := row.cell(column):
             current = Label() if key(cell) in _ANY_ROLE else replace(label(cell), volume=False)
             if current.foreign and not current.has_approach:
-                current = Label(other=current.other, foreign=True)
+                current = Label(other=current.other * (current.other != "derived"), foreign=True)
         labels.append(current)
     return labels
 
@@ -152,7 +153,7 @@ def _infer_roles(roles: dict[str, int], keys: list[str], values: dict[int, Label
     """Columns of times and of approaches often have no heading, and From and To may hold times."""
     sample = [row for row in rows[:20] if _has_numbers(row)]
 
-    def mostly(column: int, test: "re.Pattern[str] | None") -> bool:
+    def mostly(column: int, test: re.Pattern[str] | None) -> bool:
         cells = [row.cell(column) for row in sample]
         fits = (test.search(cell) if test else label(cell).has_approach for cell in cells)
         return 2 * sum(map(bool, fits)) > len(cells)

@@ -3,29 +3,22 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from greenspin.errors import InputError
 from greenspin.formats import clock
-from greenspin.formats.count_labels import Label, between_legs, label, opposite
+from greenspin.formats.count_labels import Label, opposite
 from greenspin.formats.count_layout import Block, find_blocks
+from greenspin.formats.count_rows import When, is_summary, row_label, time_of
 from greenspin.formats.count_sites import Counts, Interval, Site, Stream
 from greenspin.formats.sheets import Row
-from greenspin.formats.tables import Sheet, key, plain_id, read_sheets
+from greenspin.formats.tables import Sheet, plain_id, read_sheets
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet")
 MAX_PER_HOUR = 50_000
 _BLANKS = ("", "-", "–", "—", "*")
-_SUMMARY = re.compile(r"total|sum\b|peak|phf|%|average|factor", re.IGNORECASE)
-
-
-class _When(NamedTuple):
-    day: str
-    start: float | None
-    end: float | None
 
 
 @dataclass
@@ -33,9 +26,9 @@ class _Tally:
     """A site's numbers as written: by time, stream and class, each with its kind of vehicle and its place."""
 
     site: Site
-    cells: dict[_When, dict[tuple[Stream, str], tuple[str, float, str]]] = field(default_factory=dict)
-    places: dict[_When, str] = field(default_factory=dict)
-    filled: set[_When] = field(default_factory=set)
+    cells: dict[When, dict[tuple[Stream, str], tuple[str, float, str]]] = field(default_factory=dict)
+    places: dict[When, str] = field(default_factory=dict)
+    filled: set[When] = field(default_factory=set)
 
 
 def count_files(path: Path) -> list[Path]:
@@ -74,6 +67,7 @@ class _Reader:
         self.tallies: dict[str, _Tally] = {}
         self.notes: list[str] = []
         self.left_out: Counter[str] = Counter()
+        self.in_block: set[tuple[str, When, tuple[Stream, str]]] = set()
 
     def add_file(self, sheets: list[Sheet]) -> None:
         path = sheets[0].path
@@ -97,14 +91,15 @@ class _Reader:
             self.notes.append(f"{block.sheet.place(block.header.line)}: not read as counts: {', '.join(names[:12])}.")
         latest: dict[tuple[str, str], float] = {}
         carried: dict[str, str] = {}
+        self.in_block.clear()
         for row in block.rows:
             cells = {role: row.cell(column) for role, column in block.roles.items()}
-            if _is_summary(block, row, cells):
+            if is_summary(block, row, cells):
                 continue
             # A merged cell, or one left blank to mean "as above", holds its text in the first row only.
             carried |= {role: cells[role] for role in ("site", "date", "direction", "leg") if cells.get(role)}
             cells |= carried
-            when, tally = _when(block, row, cells), self._tally(block, row, cells)
+            when, tally = time_of(block, row, cells), self._tally(block, row, cells)
             _refuse_twelve_hour_clock(block, row, cells, when, tally, latest)
             self._add_row(block, row, cells, when, tally)
 
@@ -120,13 +115,13 @@ class _Reader:
         path = block.sheet.path
         unnamed = f"{position[1]:.5f} {position[0]:.5f}" if position and "latitude" in cells else path.stem
         name = " ".join(plain_id(stated["site"][0]).split()) if "site" in stated else unnamed
-        identity = key(name) or name
+        identity = name.casefold()
         if identity not in self.tallies:
             self.tallies[identity] = _Tally(Site(name, path.name, block.sheet.place(line), position))
         return self.tallies[identity]
 
-    def _add_row(self, block: Block, row: Row, cells: dict[str, str], when: _When, tally: _Tally) -> None:
-        described, roads = _row_label(block, row, cells)
+    def _add_row(self, block: Block, row: Row, cells: dict[str, str], when: When, tally: _Tally) -> None:
+        described, roads = row_label(block, row, cells)
         found = tally.cells.setdefault(when, {})
         tally.places.setdefault(when, block.sheet.place(row.line))
         for column, own in block.values.items():
@@ -142,23 +137,15 @@ class _Reader:
             if meaning.other:
                 self.left_out[meaning.other] += count
                 continue
-            stream = (
-                Stream(roads=roads)
-                if roads
-                else self._stream(
-                    meaning, block.sheet.place(block.header.line if own.turn or own.compass else row.line, heading)
-                )
-            )
-            slot = (stream, meaning.class_name)
-            if slot in found and (
-                found[slot][1] != count or found[slot][2].startswith(place.rpartition(", column")[0] + ",")
-            ):
+            named_at = block.sheet.place(block.header.line if own.turn or own.compass else row.line, heading)
+            slot = (Stream(roads=roads) if roads else self._stream(meaning, named_at), meaning.class_name)
+            # Another table may repeat a figure, as a list of the peak hour does.
+            if slot in found and (found[slot][1] != count or (tally.site.name, when, slot) in self.in_block):
                 raise InputError(
-                    f"{place}: {stream} at {tally.site.name!r} is counted again for the same time; see {found[slot][2]}. "
-                    "Remove one, or tell them apart by site, date, approach or class."
+                    f"{place}: {slot[0]} at {tally.site.name!r} is counted again for the same time; "
+                    f"see {found[slot][2]}. Remove one, or tell them apart by site, date, approach or class."
                 )
-            if slot in found and "start" not in block.roles:
-                continue
+            self.in_block.add((tally.site.name, when, slot))
             found[slot] = (meaning.kind, count, place)
 
     def _stream(self, meaning: Label, place: str) -> Stream:
@@ -187,13 +174,13 @@ class _Reader:
             interval = interval._replace(day=str(days.get(when.day) or when.day))
             volumes = _by_kind(tally.cells[when])
             for _, count, place in tally.cells[when].values():
-                if count * 3600 / interval.seconds > MAX_PER_HOUR * 4 and count > MAX_PER_HOUR / 10:
+                if count > MAX_PER_HOUR * max(interval.seconds / 3600, 0.25):
                     raise InputError(f"{place}: {count:,.0f} vehicles are more than any road carries. Correct it.")
             tally.site.volumes.setdefault(interval, {}).update(volumes)
         _drop_sums(tally.site)
         return tally.site
 
-    def _intervals(self, tally: _Tally) -> Iterator[tuple[_When, Interval]]:
+    def _intervals(self, tally: _Tally) -> Iterator[tuple[When, Interval]]:
         """Where only starts or only ends are given, an interval is as long as the commonest step between them."""
         marks = sorted({when.start if when.start is not None else when.end or 0 for when in tally.places})
         steps = Counter(b - a for a, b in pairwise(marks))
@@ -203,7 +190,7 @@ class _Reader:
             self.notes.append(
                 f"{tally.places[open_ended[0]]}: no length of time is given, so the count is taken as one hour's."
             )
-        taken: dict[str, list[tuple[float, float, _When]]] = defaultdict(list)
+        taken: dict[str, list[tuple[float, float, When]]] = defaultdict(list)
         for when in tally.cells:
             start = when.start if when.start is not None or when.end is None else (when.end - step) % clock.DAY
             seconds = step if start is None or when.end is None else (when.end - start) % clock.DAY or clock.DAY
@@ -220,42 +207,8 @@ class _Reader:
                     )
 
 
-def _is_summary(block: Block, row: Row, cells: dict[str, str]) -> bool:
-    """Whether a row is a total, a remark or a heading, and so holds no counts of its own."""
-    time = cells.get("start") or cells.get("end") or ""
-    first = next(filter(None, row.cells))
-    if any(_SUMMARY.search(text) for text in (time, cells.get("date", ""))) or (
-        label(first).total and not label(first).foreign and first != cells.get("class")
-    ):
-        return True
-    numbers = any(re.search(r"\d", row.cell(column)) for column in block.values)
-    if block.timed and clock.span(time):
-        return False
-    return not numbers or bool(label(time).kind or label(time).other)
-
-
-def _when(block: Block, row: Row, cells: dict[str, str]) -> _When:
-    times: dict[str, clock.Stamp | None] = {"start": None, "end": None}
-    for role in ("start", "end"):
-        if role in cells:
-            text, heading = cells[role], block.header.cell(block.roles[role])
-            found = clock.span(f"{text}:00" if key(heading) == "hour" and text.isdigit() and len(text) < 3 else text)
-            if found is None:
-                raise InputError(
-                    f"{block.sheet.place(row.line, heading)}: {text[:40]!r} is not a time. "
-                    "Write it like 07:15 or 2024-05-31 07:15."
-                )
-            times |= {"start": found[0], "end": found[1]} if found[1] else {role: found[0]}
-    start, end = (None if time is None else round(time.seconds) for time in times.values())
-    if start is not None and end is None and cells.get("minutes"):
-        end = start + round(60 * block.sheet.number(cells["minutes"], row.line, "minutes"))
-    stamped = times["start"] or times["end"]
-    day = (stamped and stamped.day) or cells.get("date") or block.title.get("date", ("",))[0]
-    return _When(day, start, end)
-
-
 def _refuse_twelve_hour_clock(
-    block: Block, row: Row, cells: dict[str, str], when: _When, tally: _Tally, latest: dict[tuple[str, str], float]
+    block: Block, row: Row, cells: dict[str, str], when: When, tally: _Tally, latest: dict[tuple[str, str], float]
 ) -> None:
     if when.start is None:
         return
@@ -267,41 +220,6 @@ def _refuse_twelve_hour_clock(
             f"{block.sheet.place(row.line)}: {cells['start']} comes after {clock.hhmm(before)}, so it may be in the "
             "morning or the afternoon. Add AM and PM, or use the 24-hour clock."
         )
-
-
-def _row_label(block: Block, row: Row, cells: dict[str, str]) -> tuple[Label, tuple[str, ...]]:
-    """What a row says of its numbers, and the network's roads if it names them."""
-    found, roads = Label(), ()
-    origin, destination = (label(cells.get(role, "")) for role in ("from", "to"))
-    if origin.compass and not origin.foreign:
-        found = (
-            between_legs(origin.compass, destination.compass)
-            if destination.compass
-            else Label(compass=origin.compass, sense="origin")
-        )
-    elif cells.get("from") and not (
-        cells.get("direction") or cells.get("leg") or any(v.has_approach for v in block.values.values())
-    ):
-        roads = tuple(plain_id(cells[role].removeprefix("'")) for role in ("from", "to") if cells.get(role))
-    for role in ("direction", "leg", "turn", "class"):
-        if not (text := cells.get(role)):
-            continue
-        own, heading = label(text), block.header.cell(block.roles[role])
-        if own.compass and not own.sense:
-            own = replace(own, sense=label(heading).sense)
-        if role == "class" and not (own.other or own.total):
-            own = Label(kind=own.kind or "car", class_name=key(text))
-        if own.has_approach or own.turn or own.other or own.kind or own.total:
-            found |= own
-        elif not (roads or (role == "leg" and found.has_approach) or key(text) in ("both", "twoway", "bothways")):
-            raise InputError(
-                f"{block.sheet.place(row.line, heading)}: {text[:40]!r} is no {role} that greenspin knows. "
-                "Write it like NB, Northbound, From south, Left, Through, Right, U-turn or NBL."
-            )
-    for text in (block.title.get("class", ("",))[0], block.sheet.name):
-        if (whole := label(text)).kind or whole.other in ("pedestrians", "bicycles"):
-            found |= Label(kind=whole.kind, class_name=whole.class_name, other=whole.other)
-    return found, roads
 
 
 def _by_kind(cells: dict[tuple[Stream, str], tuple[str, float, str]]) -> dict[Stream, dict[str, float]]:

@@ -36,7 +36,7 @@ _ABOUT = {
 
 @dataclass(frozen=True)
 class Trace:
-    """`points` are longitude and latitude. `times` are seconds since 1970 on the local clock; `lines` are for messages."""
+    """`points` are longitude and latitude. `times` are seconds since 1970 on the local clock."""
 
     name: str
     place: str
@@ -156,7 +156,8 @@ def _refuse_mixed(records: Sequence[Record], times: np.ndarray) -> None:
     steps = np.diff(times)
     if ((steps < 0).any() and (steps > 0).any()) or np.sum(steps == 0) > 0.3 * len(steps):
         raise InputError(
-            f"{records[int(np.argmax(steps <= 0)) + 1].place('time')}: time stands still or runs back here, and nothing "
+            f"{records[int(np.argmax(steps <= 0)) + 1].place('time')}: time stands still or runs back here, "
+            "and nothing "
             "tells one vehicle from another. Add a column trip_id or vehicle_id, or sort a single trip's rows by time."
         )
 

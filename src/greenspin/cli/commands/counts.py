@@ -58,7 +58,10 @@ def _facts(site: dict[str, Any]) -> Iterator[str]:
         factor = f", peak-hour factor {site['peak_hour_factor']:.2f}" if site["peak_hour_factor"] else ""
         yield f"  Peak hour  {site['peak_hour']}, {site['peak_hour_vehicles']:,.0f} vehicles{factor}"
     if errors := site["forecast"]:
-        yield f"  Forecast   mean error {errors['mae']:.1f} a movement and interval; repeating the last gives {errors['last_interval_mae']:.1f}"
+        yield (
+            f"  Forecast   mean error {errors['mae']:.1f} a movement and interval; "
+            f"repeating the last gives {errors['last_interval_mae']:.1f}"
+        )
 
 
 def _volumes(site: dict[str, Any]) -> Iterator[str]:
