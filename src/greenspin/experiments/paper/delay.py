@@ -79,6 +79,8 @@ def draw(results: dict[str, Any]) -> Figure:
         scatter.plot(found["H_q_by_seed"], delays, "o", color=colour, markersize=4.5)
     bars.set(xlabel="Delay (s a vehicle)")
     bars.margins(x=0.15)
+    scatter.update_datalim([(0, 0)])
+    scatter.margins(0.08)
     scatter.set(
         xlabel=r"Measured $H_\mathrm{q}$ per signal", ylabel="Delay (s a vehicle)", xlim=(0, None), ylim=(0, None)
     )

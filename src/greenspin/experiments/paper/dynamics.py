@@ -1,6 +1,7 @@
 """The paper's two models in closed loop: each step's flows are what the last step's signals left behind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,11 @@ def _grid(steps: int, seed: int) -> dict[str, list[float]]:
         # The best choice of a signal that leaves its neighbours out of account.
         local = local.after(np.where(local.kappa.ravel() + local.eta * local.previous >= 0, 1, -1))
         alone.append(local)
-    runs = {"local": alone, "sb": start.evolve(steps, seed=seed)}
-    return {name: [float((model.kappa**2).mean()) for model in models] for name, models in runs.items()}
+    runs: dict[str, Iterable[GridModel]] = {"local": alone, "sb": start.evolve(steps, seed=seed)}
+    return {
+        name: [before.energy(after.previous) / _GRID_SIDE**2 for before, after in pairwise([start, *models])]
+        for name, models in runs.items()
+    }
 
 
 def measure(model: BalanceModel, steps: int, seed: int) -> dict[str, Any]:
@@ -61,7 +65,7 @@ def measure(model: BalanceModel, steps: int, seed: int) -> dict[str, Any]:
     rules = {"in turn": _in_turn, "most served": _most_served, "paper-sb": solver("paper-sb"), "sb": solver("sb")}
     return {
         "balance": {name: _close_loop(model, rule, steps) for name, rule in rules.items()},
-        "grid": {"side": _GRID_SIDE, "eta": _GRID_ETA, "straight": _STRAIGHT, "kappa_squared": _grid(steps, seed)},
+        "grid": {"side": _GRID_SIDE, "eta": _GRID_ETA, "straight": _STRAIGHT, "H": _grid(steps, seed)},
     }
 
 
@@ -73,10 +77,12 @@ def draw(results: dict[str, Any]) -> Figure:
         variance.plot(steps, found["H_q"], color=_LOOKS[name], label=name)
         served.plot(steps, 100 * np.array(found["served_share"]), color=_LOOKS[name])
     figure.legend(loc="outside lower left", ncols=4)
-    for name, values in results["grid"]["kappa_squared"].items():
+    for name, values in results["grid"]["H"].items():
         grid.plot(np.arange(len(values)) + 1, values, color=_LOOKS[name], label=name)
     grid.legend()
-    for panel, label in zip(panels, (r"$H_\mathrm{q}$ per signal", "Per cent of all vehicles", "Mean κ²"), strict=True):
+    for panel, label in zip(
+        panels, (r"$H_\mathrm{q}$ per signal", "Per cent of all vehicles", "H per signal"), strict=True
+    ):
         panel.set(xlabel="Step", ylabel=label, ylim=(0, None))
         panel.xaxis.get_major_locator().set_params(integer=True)
     style.title(panels, ["Flow variance", "Vehicles served", "The two-phase grid"])
