@@ -20,6 +20,8 @@ _ERRORS_SHOWN = 5
 def all_findings(network: Network, notes: Mapping[str, Any]) -> list[Finding]:
     """Those that the import stored in the scenario's notes, and those of the network as it is now; gravest first."""
     found = [Finding(**stored) for stored in notes.get("findings", ())] + audit(network, notes.get("source_ids"))
+    if "not measured" in (caveat := notes.get("demand_caveat", "")):
+        found.append(Finding("synthetic-demand", "guess", "demand", f"{caveat} Replace it with `greenspin demand`."))
     if not network.signals:
         found.append(Finding("no-signals", "error", "network", "It has no signals, so there is nothing to control."))
     return sorted(dict.fromkeys(found), key=lambda finding: (SEVERITIES.index(finding.severity), finding.code))

@@ -1,13 +1,14 @@
 """The overrides of an import: read from the user's file or from the last import's folder, and never lost."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from greenspin.errors import InputError
-from greenspin.files import MANIFEST
 from greenspin.formats import overrides
 from greenspin.formats.overrides import Overrides
+from greenspin.formats.sheets import decode
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,20 @@ def find_overrides(given: Path | None, out: Path, options: dict[str, Any]) -> Ke
     elsewhere = given is not None and not (own.is_file() and own.samefile(given))
     if elsewhere and own.is_file() and _edited(own) and overrides.read(own) != settings:
         raise InputError(f"{own}: it holds corrections that {given} would replace. Merge the two, or delete one.")
+    if given and elsewhere:
+        content = decode(content, given).encode()
+        content = _stamp(content) + content
     stated = {name: value for name, value in options.items() if value not in (None, {})}
     stated["columns"] = settings.columns | stated.get("columns", {})
     return KeptOverrides(settings.model_copy(update=stated), content, [given] if given and elsewhere else [])
 
 
+def _stamp(content: bytes) -> bytes:
+    return b"# A copy of the file that --overrides named (%08x).\n" % zlib.crc32(content)
+
+
 def _edited(path: Path) -> bool:
-    """Whether the file has been written since the import that made its folder."""
-    manifest = path.with_name(MANIFEST)
-    return not manifest.is_file() or path.stat().st_mtime_ns > manifest.stat().st_mtime_ns
+    """Whether the file holds anything that exists nowhere else: it is neither the template nor an untouched copy."""
+    content = path.read_bytes()
+    first, newline, rest = content.partition(b"\n")
+    return first + newline != _stamp(rest) and overrides.read(path) != Overrides()

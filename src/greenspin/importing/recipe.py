@@ -179,6 +179,7 @@ def _refuse_idle_options(source: Source, options: Options) -> None:
         ("--signals", options.signals, maps),
         ("--left-hand", settings.left_hand, (*maps, "gmns")),
         ("--crs", settings.crs, (*maps, "gmns")),
+        ("a CityFlow flow file", options.demand and is_flow_file(options.demand), ("cityflow",)),
         ("--column", settings.columns, ("gis",)),
         ("the override plan", settings.plan, ("gmns",)),
         (

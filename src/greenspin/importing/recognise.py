@@ -20,6 +20,7 @@ _JSON_KEYS = (
     ("flows", '"(route|vehicle)"'),
 )
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
+_PASSED_OVER = (*_SIDECARS, ".html", ".htm", ".md", ".pdf", ".qmd", ".qml", ".svg")
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _contents(given: Path, scratch: Path) -> Iterator[tuple[str, Path]]:
     elif table_file(path, "node") or table_file(path, "link"):
         yield "gmns", path
     else:
-        files = [file for file in sorted(path.iterdir()) if file.is_file() and file.suffix.lower() not in _SIDECARS]
+        files = [file for file in sorted(path.iterdir()) if file.is_file() and file.suffix.lower() not in _PASSED_OVER]
         for number, file in enumerate(file for file in files if not file.name.startswith(".")):
             if kind := _sumo_kind(file):
                 yield kind, file

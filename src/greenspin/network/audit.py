@@ -91,7 +91,7 @@ class _SignalCheck:
                 yield "never-green", "error", f"No phase gives green to {self.describe(links)}."
 
     def conflicts(self) -> Iterator[Fault]:
-        seen = set()
+        seen: set[tuple[int, int]] = set()
         for number, phase in enumerate(self.phases):
             state = phase.state
             pairs = {
@@ -143,7 +143,7 @@ class _SignalCheck:
             yield "yellow-trap", "warning", message
 
     def nema_timing(self) -> Iterator[Fault]:
-        short = {}
+        short: dict[int, float] = {}
         for phase in self.signal.programme.phases:
             served = [link for link in self.vehicle_links if phase.state[link] == "G"]
             if phase.yellow == 0 and served:

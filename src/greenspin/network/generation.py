@@ -68,7 +68,7 @@ class Links:
     def changes(self, states: Sequence[str]) -> list[list[Phase]]:
         """For each stage, the phases that lead to the next. The all-red suits the signal's longest path."""
         red = math.ceil(max(red_time(m.length, self.lane[n].speed) for n, m in self.movement.items()) - 1e-9)
-        changes = []
+        changes: list[list[Phase]] = []
         for before, after in zip(states, [*states[1:], states[0]], strict=True):
             ending = {
                 n for n in self.movement if before[n] in GREEN and (after[n] == "r" or before[n] + after[n] == "Gg")

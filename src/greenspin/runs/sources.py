@@ -2,13 +2,12 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from greenspin.demand.build import FIT_NAME, add_demand
 from greenspin.demand.result import Request
 from greenspin.demand.synthetic import suggested_rate, write_random_demand
-from greenspin.errors import InputError
 from greenspin.files import write_json
 from greenspin.formats import match_table, xmlfile
 from greenspin.formats import scenario as scenario_format
@@ -77,10 +76,6 @@ def _demand_request(imported: Imported, options: Options, scratch: Path) -> Requ
     if (path := options.demand) is not None:
         if not is_flow_file(path):
             return replace(_request_for(path), match=options.match)
-        if not imported.scenario.routes:
-            raise InputError(
-                f"{path}: CityFlow flows fit only their own road network. Import that, or give other demand."
-            )
     elif imported.volumes:
         match_table.write(scratch / "turns.csv", imported.counted_turns)
         return Request(counts=imported.volumes, match=scratch / "turns.csv")
@@ -103,11 +98,5 @@ def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, s
     rate = suggested_rate(network, "light")
     write_random_demand(network, folder / ROUTES_NAME, vehicles_per_hour=rate, begin=scenario.begin, end=end, seed=seed)
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
-    guess = asdict(Finding("synthetic-demand", "guess", "demand", f"{caveat} Replace it with `greenspin demand`."))
-    notes = {
-        **scenario.notes,
-        "caveats": [*scenario.notes.get("caveats", ()), caveat],
-        "demand_caveat": caveat,
-        "findings": [*scenario.notes.get("findings", ()), guess],
-    }
+    notes = {**scenario.notes, "caveats": [*scenario.notes.get("caveats", ()), caveat], "demand_caveat": caveat}
     return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=notes)
