@@ -60,7 +60,7 @@ _PLATES = (
         "phases",
         "Phases over time",
         switching.draw_phases,
-        "(a to d) Each signal's phase in four consecutive steps at η = 100. Below, each row is one signal's phases.",
+        "(a to d) Each signal's phase in four consecutive steps at η = 100. Below, the first 40 signals, one a row.",
         ("network",),
     ),
     _Plate(

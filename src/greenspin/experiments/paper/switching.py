@@ -14,6 +14,7 @@ from greenspin.models.balance.district import District
 SOLVERS = ("paper-sa", "paper-sb", "sb")
 MAPPED_ETAS = (10, 100, 1000)
 _MIDDLE_ETA = 100
+_SHOWN = 40  # rows of a heat map; more would blur into noise
 _DURATION_BANDS = ((1, 2, "1"), (2, 3, "2"), (3, 6, "3 to 5"), (6, None, "6 or more"))
 
 
@@ -82,8 +83,8 @@ def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
         titles.append(f"paper-sb, step {shown + 1}")
     for row, (solver, by_eta) in zip(heat, results["histories"].items(), strict=True):
         for panel, (eta, history) in zip(row, by_eta.items(), strict=True):
-            extent = (0.5, len(history[0]) + 0.5, len(history) + 0.5, 0.5)
-            panel.imshow(_digits(history), aspect="auto", interpolation="nearest", extent=extent, **colours)
+            extent = (0.5, len(history[0]) + 0.5, min(len(history), _SHOWN) + 0.5, 0.5)
+            panel.imshow(_digits(history[:_SHOWN]), aspect="auto", interpolation="nearest", extent=extent, **colours)
             panel.locator_params(integer=True, min_n_ticks=1)
             titles.append(f"{solver}, η = {eta}")
         row[0].set_ylabel("Signal")
