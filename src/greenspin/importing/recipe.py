@@ -43,7 +43,7 @@ def import_network(paths: Sequence[Path], options: Options, folder: Path, scratc
     """Write the network, its programmes and any routes of the source into `folder`."""
     source = recognise(paths, scratch)
     _refuse_idle_options(source, options)
-    with _without_garbage_collection():
+    with without_garbage_collection():
         built, imported = _build(source, options, folder, scratch)
         if options.timing:
             timing.lay_over(built, options.timing, options.match, inherited=source.kind == "sumo")
@@ -196,7 +196,7 @@ def _refuse_idle_options(source: Source, options: Options) -> None:
 
 
 @contextmanager
-def _without_garbage_collection() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """A large map is millions of small objects that all stay alive; searching them for garbage doubles the time."""
     was_on = gc.isenabled()
     gc.disable()

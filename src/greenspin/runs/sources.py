@@ -5,22 +5,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from greenspin.demand.build import FIT_NAME, add_demand
+from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Request
-from greenspin.demand.synthetic import suggested_rate, write_random_demand
+from greenspin.demand.synthetic import MAX_JOURNEYS, _routes, suggested_rate
 from greenspin.files import write_json
-from greenspin.formats import match_table, xmlfile
+from greenspin.formats import match_table, sumo_routes, xmlfile
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats.archives import first_bytes
 from greenspin.formats.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.formats.sumo_routes import Journey
 from greenspin.formats.tables import key
 from greenspin.importing import audit_file
 from greenspin.importing.options import Options
-from greenspin.importing.recipe import ROUTES_NAME, Imported, import_network, is_flow_file
+from greenspin.importing.recipe import ROUTES_NAME, Imported, import_network, is_flow_file, without_garbage_collection
 from greenspin.importing.recognise import is_sumo
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
 
+# Each origin costs one search of the whole network, so a large network gets fewer.
+_FEWEST_ORIGINS, _MOST_ORIGINS, _ROADS_SEARCHED = 200, 2000, 20_000_000
 _TRAFFIC = ("vehicle", "trip", "flow", "person", "personFlow", "include")
 
 
@@ -49,7 +55,7 @@ def open_scenario(paths: list[Path], workspace: Path) -> Scenario:
 def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None = None, seed: int = 1) -> ImportResult:
     """Write into `folder` a scenario that runs, with its notes and its audit."""
     options, folder = options or Options(), folder.absolute()
-    with tempfile.TemporaryDirectory(prefix="greenspin-") as name:
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as name, without_garbage_collection():
         imported = import_network(paths, options, folder, Path(name))
         scenario, remarks = imported.scenario, []
         if request := _demand_request(imported, options, Path(name)):
@@ -96,7 +102,11 @@ def _request_for(path: Path) -> Request:
 def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, seed: int) -> Scenario:
     end = scenario.end or scenario.begin + DEFAULT_PERIOD
     rate = suggested_rate(network, "light")
-    write_random_demand(network, folder / ROUTES_NAME, vehicles_per_hour=rate, begin=scenario.begin, end=end, seed=seed)
+    graph, rng = RoadGraph.of(network), np.random.default_rng(seed)
+    origins = min(_MOST_ORIGINS, max(_FEWEST_ORIGINS, _ROADS_SEARCHED // len(graph)))
+    routes = _routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
+    journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
+    sumo_routes.write(folder / ROUTES_NAME, journeys)
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
     notes = {**scenario.notes, "caveats": [*scenario.notes.get("caveats", ()), caveat], "demand_caveat": caveat}
     return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=notes)
