@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import cg
 
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.junction_fit import Route
@@ -128,7 +128,8 @@ def fit_flows(passes: csr_array, guess: np.ndarray, volumes: np.ndarray) -> np.n
         if np.abs(slope).max() < 0.05:
             break
         curvature = passes @ diags_array(flows) @ passes.T + diags_array(variance)
-        step = np.atleast_1d(spsolve(curvature.tocsc(), -slope, permc_spec="MMD_AT_PLUS_A"))
+        # Factorising fills in on a large network, and a rough step is enough.
+        step, _ = cg(curvature, -slope, rtol=1e-3, maxiter=500, M=diags_array(1 / curvature.diagonal()))
         for _ in range(50):
             if (tried := dual(prices + step))[0] <= value + 1e-4 * slope @ step:
                 break
