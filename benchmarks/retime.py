@@ -1,6 +1,6 @@
 """Delay under the existing plans, SUMO's timing tools and `greenspin retime`, on seeds that the search never saw.
 
-    python benchmarks/retime.py WORK_FOLDER SCENARIO.sumocfg... [--seeds 5] [--plans existing,sumo-tools,retimed]
+    python benchmarks/retime.py WORK_FOLDER SCENARIO.sumocfg... [--seeds 5] [--plans existing,retimed]
 
 Every plan and finished simulation is kept in WORK_FOLDER, so the same command continues where it stopped.
 """
@@ -8,7 +8,9 @@ Every plan and finished simulation is kept in WORK_FOLDER, so the same command c
 import argparse
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean, mode
 
@@ -63,15 +65,20 @@ def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
     return replace(scenario, net=net, additional=(*scenario.additional, splits, offsets))
 
 
-def retimed(scenario: Scenario, folder: Path) -> Scenario:
+def retimed(scenario: Scenario, folder: Path, trials: int) -> Scenario:
     from greenspin.retiming import retime
 
     if not (folder / "out").exists():
-        retime(scenario.config, out=folder / "out", seeds=(), minutes=600, jobs=1)
+        retime(scenario.config, out=folder / "out", trials=trials, seeds=(), minutes=600, jobs=1)
     return scenario_format.read([folder / "out"])
 
 
-PLANS = {"existing": lambda scenario, folder: scenario, "sumo-tools": under_sumo_tools, "retimed": retimed}
+PLANS: dict[str, Callable[[Scenario, Path], Scenario]] = {
+    "existing": lambda scenario, folder: scenario,
+    "sumo-tools": under_sumo_tools,
+    "model-only": partial(retimed, trials=0),
+    "retimed": partial(retimed, trials=12),
+}
 
 
 def mean_delay(scenario: Scenario, plan: str, folder: Path, seeds: int) -> float:

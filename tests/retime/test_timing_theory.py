@@ -10,7 +10,7 @@ from greenspin.models.timing.model import Plan
 from greenspin.models.timing.problem import OffsetProblem
 from greenspin.planning.corridors import band
 from greenspin.planning.day_periods import day_periods
-from greenspin.planning.feedback import calibrate
+from greenspin.planning.feedback import Seen, calibrate
 from greenspin.planning.optimise import Optimiser
 
 SATURATION = 1 / (1.35 + 7.5 / 12.5)  # vehicles a second, by the model's stated headway
@@ -98,8 +98,8 @@ def test_more_delay_than_the_model_expects_lowers_only_that_saturation_flow(stre
     brief = street(signals=1).brief()
     model = brief.model
     model.load(model.existing)
-    seen = {turn: model.state.delay[next(iter(own))] for turn, own in enumerate(model.streams.of_turn)}
-    calibrate(model, model.existing, seen | {0: seen[0] + 40})
+    seen = {turn: Seen(model.state.delay[next(iter(own))], 1.0) for turn, own in enumerate(model.streams.of_turn)}
+    calibrate(model, model.existing, seen | {0: Seen(seen[0].delay + 40, 1.0)})
     assert np.flatnonzero(model.lanes.efficiency != 1).tolist() == list(model.streams.of_turn[0])
     assert model.lanes.efficiency.min() < 0.95
 

@@ -13,6 +13,7 @@ from greenspin.network.rings import RingPhase, RingPlan
 from greenspin.planning import assessment
 from greenspin.planning.assessment import Performance, turn_name
 from greenspin.planning.brief import Brief
+from greenspin.planning.feedback import Seen
 from greenspin.planning.ring_views import RingView
 from greenspin.signals.rules import rules_of
 
@@ -26,12 +27,12 @@ _MOVEMENT_NOTE = (
 
 @dataclass(frozen=True)
 class Outcome:
-    """`plan` is None if the existing one is kept. `simulated` holds SUMO's delay by turn, before and after."""
+    """`plan` is None if the existing one is kept. `simulated` holds what SUMO showed of each turn, before and after."""
 
     brief: Brief
     plan: Plan | None
     sentences: Sequence[str]
-    simulated: tuple[Mapping[int, float], Mapping[int, float]] = ({}, {})
+    simulated: tuple[Mapping[int, Seen], Mapping[int, Seen]] = ({}, {})
 
     @cached_property
     def views(self) -> tuple[list[RingView], list[RingView]]:
@@ -177,7 +178,7 @@ def _movement_table(outcome: Outcome, turns: Sequence[int], units: Units) -> Tab
         row += [Alert(own.level) if own.level == "F" else own.level for own in both]
         row += [Alert(queue) if storage.blocks and queue > units.length(storage.metres) else queue for queue in queues]
         row += [units.length(storage.metres) if storage.blocks else "open"]
-        rows.append(row + [round(seen[turn], 1) if turn in seen else None for seen in outcome.simulated])
+        rows.append(row + [round(seen[turn].delay, 1) if turn in seen else None for seen in outcome.simulated])
     header = [
         "Movement",
         "From",

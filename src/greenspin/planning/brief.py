@@ -22,7 +22,7 @@ from greenspin.planning.optimise import Bounds
 from greenspin.planning.ring_views import RingView
 
 CYCLES = (20, 300)  # s, the widest bounds that may be asked for
-USUAL_CYCLES = (30, 120)
+USUAL_CYCLES = (30, 150)
 PRIORITY_WEIGHT = 3.0
 
 
@@ -69,7 +69,7 @@ class Brief:
         used = {turn.signal for turn in self.traffic.turns if turn.flow}
         self.phasings = [self._phasing(signal, n in used) for n, signal in enumerate(network.signals)]
         self.bounds = wishes.bounds(self.phasings)
-        self.model = Model(Streams(self.traffic), self.phasings)
+        self.model = Model(Streams(self.traffic, self.phasings), self.phasings)
         favoured = [named_corridor(self.traffic, name, "--priority") for name in wishes.priority]
         named = [named_corridor(self.traffic, name, "--corridor") for name in wishes.corridors]
         self.corridors: list[Corridor] = favoured + (named or main_corridors(self.traffic, favoured))

@@ -15,6 +15,7 @@ from greenspin.models.timing.traffic import Traffic
 
 MOST_CORRIDORS, _MOST_SIGNALS = 8, 20
 _LEAST_SHARE = 0.3  # of a turn's traffic that must go on to the next, for the corridor to continue
+_STRAIGHT_BONUS = 3
 _RESOLUTION = 0.1  # s
 
 
@@ -73,13 +74,13 @@ def named_corridor(traffic: Traffic, name: str, flag: str) -> Corridor:
 def _grown(
     traffic: Traffic, seed: tuple[int, int], allowed: Collection[int], taken: Collection[frozenset[int]]
 ) -> list[int]:
-    """Extend a pair of turns at both ends, each time by the way that most of its traffic takes."""
+    """Extend a pair of turns at both ends, by the way that most traffic takes, or straight on if many do."""
     turns, chain = traffic.turns, list(seed)
     for end, other in ((-1, 1), (0, 0)):
         while len(chain) < _MOST_SIGNALS:
             last, passed = chain[end], {turns[turn].signal for turn in chain}
             options = [
-                (leg.flow, pair[other])
+                (leg.flow * (_STRAIGHT_BONUS if turns[pair[other]].letter == "s" else 1), pair[other])
                 for pair, leg in traffic.legs.items()
                 if pair[1 - other] == last
                 and (signal := turns[pair[other]].signal) in allowed

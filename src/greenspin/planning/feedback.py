@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,25 @@ from greenspin.models.timing.traffic import Traffic
 
 _APPROACH = 300.0  # m; delay farther from the stop line is taken to have other causes
 _FEWEST_VEHICLES = 10
-_CHANGES = np.geomspace(0.7, 1.15, 26)
-_EFFICIENCIES = (0.45, 1.2)
-_DAMPING = 0.6
+_CHANGES = 1.02 ** np.arange(-18, 26)
+_EFFICIENCIES = (0.45, 1.5)
+_DAMPING = 0.7
 _TOLERANCE = 4.0  # s; about what dawdling and slowing for the turn cost without any signal
 
 
-def turn_delays(traffic: Traffic, driven: Path, end: float) -> dict[int, float]:
-    """Mean seconds lost on the way to each turn's stop line, from SUMO's routes with exit times."""
+class Seen(NamedTuple):
+    """The mean seconds lost on the way to a turn's stop line, and the share of its demand that got there."""
+
+    delay: float
+    served: float
+
+
+def turns_seen(traffic: Traffic, driven: Path, end: float) -> dict[int, Seen]:
+    """For each turn with enough vehicles, from SUMO's routes with exit times."""
     network, lost = traffic.network, defaultdict(list)
     for vehicle in xmlfile.children(driven, "vehicle"):
         route = vehicle.find(".//route")
-        if route is None or vehicle.find("stop") is not None:
+        if route is None or vehicle.find("stop") is not None:  # A bus's dwell time is not the signal's doing.
             continue
         roads = [network.road_index[name] for name in route.get("edges", "").split()]
         exits = [time for time in map(float, route.get("exitTimes", "").split()) if time >= 0]
@@ -42,7 +50,10 @@ def turn_delays(traffic: Traffic, driven: Path, end: float) -> dict[int, float]:
             if n >= len(exits):
                 break
             clock, (metres, seconds) = left, traffic.passage.get(pair, (0.0, 0.0))
-    return {turn: round(float(np.mean(own)), 2) for turn, own in lost.items() if len(own) >= _FEWEST_VEHICLES}
+    due = {
+        turn: traffic.turns[turn].flow * traffic.seconds for turn, own in lost.items() if len(own) >= _FEWEST_VEHICLES
+    }
+    return {turn: Seen(round(float(np.mean(lost[turn])), 2), len(lost[turn]) / max(n, 1.0)) for turn, n in due.items()}
 
 
 def _near_the_end(stretch: list[tuple[float, float]]) -> float:
@@ -53,21 +64,26 @@ def _near_the_end(stretch: list[tuple[float, float]]) -> float:
     return max(lost, 0.0)
 
 
-def calibrate(model: Model, plan: Plan, delays: Mapping[int, float]) -> None:
-    """Move each stream's saturation flow towards the one at which the model gives the delay seen under `plan`."""
+def calibrate(model: Model, plan: Plan, turns: Mapping[int, Seen]) -> None:
+    """Move each stream's saturation flow towards the one at which the model gives the delay seen under `plan`.
+
+    The comparison is for the traffic that got through, since vehicles held up elsewhere add no delay here.
+    """
     model.load(plan)
     lanes, capacities = model.lanes, np.maximum(model.capacities(), 1e-3)
-    seen, known = np.zeros((2, len(lanes.flow)))
-    for turn, delay in delays.items():
+    known, delays, served = np.zeros((3, len(lanes.flow)))
+    for turn, seen in turns.items():
         for stream, flow in model.streams.of_turn[turn].items():
-            seen[stream] += flow * delay
             known[stream] += flow
+            delays[stream] += flow * seen.delay
+            served[stream] += flow * min(seen.served, 1.0)
     for stream in np.flatnonzero(known > lanes.flow / 2):
-        flow, capacity = lanes.flow[stream], capacities[stream]
         if model.phasings[lanes.signal[stream]].control != "fixed-time":
             continue  # An actuated signal's delay says little of what its longest greens would serve.
-        error = seen[stream] / known[stream] - model.state.delay[stream]
-        error = np.sign(error) * max(abs(error) - _TOLERANCE - 0.1 * model.state.delay[stream], 0.0)
-        queues = np.array([overflow_queue(lanes, stream, capacity * change) for change in (1.0, *_CHANGES)])
-        change = _CHANGES[np.argmin(np.abs((queues[1:] - queues[0]) / flow - error))] if error else 1.0
+        flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]
+        cyclic = model.state.delay[stream] - overflow_queue(lanes, stream, capacity) / flow
+        relative = capacity * known[stream] / max(served[stream], 1e-9)
+        expected = cyclic + np.array([overflow_queue(lanes, stream, relative * c) for c in _CHANGES]) / flow
+        misfit = np.maximum(np.abs(expected - delay) - _TOLERANCE - 0.1 * delay, 0.0)
+        change = _CHANGES[np.argmin(misfit + np.abs(np.log(_CHANGES)))]
         lanes.efficiency[stream] = np.clip(lanes.efficiency[stream] * change**_DAMPING, *_EFFICIENCIES)

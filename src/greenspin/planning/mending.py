@@ -23,7 +23,7 @@ def mended(network: Network, signal: Signal) -> tuple[Programme, list[Finding]]:
             parameters[key] = f"{_USUAL_DETECTOR:g}"
             said.append(
                 f"The {lanes} detection zones were {length:.1f} m long, so a waiting vehicle could go unseen. "
-                f"The new plan needs {_USUAL_DETECTOR:g} m."
+                f"The new plan needs {_USUAL_DETECTOR:g} m ({_USUAL_DETECTOR / 0.3048:.0f} ft)."
             )
     never_gap_out = listed(programme, "maxRecall") + (held_phases(programme) if is_coordinated(programme) else [])
     for n, phase in enumerate(phases):

@@ -53,7 +53,8 @@ class Optimiser:
                 found.append(common)
         plans = []
         for done, groups in enumerate(found[:count], 1):
-            plans.append(self.polished(self._assembled(groups)))
+            if (plan := self.polished(self._assembled(groups))) not in plans:
+                plans.append(plan)
             if not self._proceed(0.7 + 0.3 * done / count):
                 break
         return plans
@@ -105,12 +106,16 @@ class Optimiser:
 
     def _assembled(self, groups: Mapping[int, int]) -> Plan:
         timings: dict[int, Timing] = {}
+        periods: dict[int, int] = {}
         for period in sorted(set(groups.values())):
             members = {signal: self._variants(signal, period) for signal, own in groups.items() if own == period}
-            timings |= self._coordinate(period, members).timings
+            found = self._coordinate(period, members).timings
+            timings |= found
+            # If all run the half cycle, that is the group's cycle.
+            periods |= dict.fromkeys(found, whole(max(timing.cycle for timing in found.values())))
         signals = range(len(self.model.phasings))
         chosen = tuple(timings.get(signal) or self._by_itself(signal) for signal in signals)
-        return Plan(chosen, tuple(groups.get(signal, 0) for signal in signals))
+        return Plan(chosen, tuple(periods.get(signal, 0) for signal in signals))
 
     def _by_itself(self, signal: int) -> Timing:
         phasing = self.model.phasings[signal]

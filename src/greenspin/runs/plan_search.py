@@ -1,8 +1,8 @@
 """The search for a plan: the flow model proposes, SUMO judges, and what SUMO shows corrects the model."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import astuple
 from statistics import fmean
 from typing import Any
@@ -31,26 +31,35 @@ class Search:
 
     def best(self) -> Plan | None:
         """The plan to adopt, or None if nothing beat the existing one."""
-        plans = self._proposed("first", lambda optimiser: optimiser.plans(_FIRST_PLANS if self.budget else 1))
-        try:
-            if self.budget:
+        with self._until_time_ends():
+            self._learn_from(self._try([None] if self.budget else [], SEARCH_SEEDS[0]))
+        plans = self._proposed("first", lambda optimiser: optimiser.plans(_FIRST_PLANS if self.budget > 2 else 1))
+        with self._until_time_ends():
+            if self.trials.done:
                 self._simulate(plans)
-        except OutOfTime:
-            self.cut_short = True
         if len(self.trials.done) < 2:
             return plans[0] if self.model.load(plans[0]) < self.model.load(self.model.existing) else None
         return self._ranked()[0]
+
+    @contextmanager
+    def _until_time_ends(self) -> Iterator[None]:
+        try:
+            yield
+        except OutOfTime:
+            self.cut_short = True
+
+    def _learn_from(self, trials: Sequence[Trial]) -> None:
+        for trial in trials:
+            calibrate(self.model, trial.plan or self.model.existing, trial.turns)
 
     def _simulate(self, plans: Sequence[Plan]) -> None:
         confirming = (_FINALISTS + 1) * (self.budget >= _FEWEST_FOR_A_SECOND_SEED)
         exploring = self.budget - confirming
         # Mended detectors under today's timing are a plan too.
-        first = [None, *plans, *[self.model.existing] * bool(self.brief.mendings)]
-        self._try(first[:2], SEARCH_SEEDS[0])
-        self._try(first[2:exploring], SEARCH_SEEDS[0])
-        for trial in self.trials.done:
-            calibrate(self.model, trial.plan or self.model.existing, trial.turns)
-        with suppress(OutOfTime):
+        first = [plans[0], *[self.model.existing] * bool(self.brief.mendings), *plans[1:]][: exploring - 1]
+        self._learn_from(self._try(first[:1], SEARCH_SEEDS[0], optional=False))
+        self._learn_from(self._try(first[1:], SEARCH_SEEDS[0]))
+        with self._until_time_ends():
             for step in range(exploring - len(self.trials.done)):
                 self._check_time(1 + confirming)
                 self._refine(step)
@@ -63,21 +72,22 @@ class Search:
         leader = next(plan for plan in self._ranked() if plan)
         afresh = step % 2 == 0 or leader == self.model.existing
         plans = self._proposed(
-            f"{step} {self.model.lanes.efficiency.tolist()} {leader}",
+            f"{step} {leader}",
             lambda optimiser: optimiser.plans(1) if afresh else [optimiser.polished(leader)],
         )
         tried = [trial.plan for trial in self.trials.done]
-        for trial in self._try([plan for plan in plans if plan not in tried], SEARCH_SEEDS[0]):
-            calibrate(self.model, trial.plan or self.model.existing, trial.turns)
+        self._learn_from(self._try([plan for plan in plans if plan not in tried], SEARCH_SEEDS[0]))
 
     def _check_time(self, simulations: int) -> None:
         rounds = math.ceil(simulations / self.trials.workers) + math.ceil(self.reserved / self.trials.workers)
         if rounds * self.trials.seconds > self.bench.left:
-            self.cut_short = True
             raise OutOfTime
 
-    def _try(self, plans: Sequence[Plan | None], seed: int) -> list[Trial]:
-        self._check_time(len(plans))
+    def _try(self, plans: Sequence[Plan | None], seed: int, *, optional: bool = True) -> list[Trial]:
+        if not plans:
+            return []
+        if optional:
+            self._check_time(len(plans))
         self._progress("Trying plans in SUMO", len(self.trials.done) / self.budget)
         return self.trials.run(plans, seed)
 
@@ -90,10 +100,11 @@ class Search:
         return sorted((p for p, own in delays.items() if len(own) >= seeds), key=lambda p: fmean(delays[p][:seeds]))
 
     def _proposed(self, key: str, propose: Callable[[Optimiser], list[Plan]]) -> list[Plan]:
+        key = f"plans {key} {self.budget} {self.model.lanes.efficiency.tolist()}"
         stop = self.bench.left * (1 - _MODEL_TIME) if self.budget else 0.0
 
         def proceed(share: float) -> bool:
-            if not self.trials.done and not math.isnan(share):
+            if len(self.trials.done) < 2 and not math.isnan(share):
                 self._progress("Optimising", share)
             self.cut_short |= self.bench.left <= stop
             return self.bench.left > stop
@@ -101,7 +112,7 @@ class Search:
         def make() -> list[Any]:
             return [astuple(plan) for plan in propose(Optimiser(self.model, self.brief.bounds, proceed))]
 
-        return [_plan(*stored) for stored in self.bench.kept(f"plans {key}", make, lambda: self.bench.left > stop)]
+        return [_plan(*stored) for stored in self.bench.kept(key, make, lambda: self.bench.left > stop)]
 
 
 def _plan(timings: Sequence[Any], periods: Sequence[int]) -> Plan:

@@ -18,7 +18,7 @@ from greenspin.formats.scenario import Scenario
 from greenspin.models.timing.model import Plan
 from greenspin.network.programme import Programme
 from greenspin.planning.brief import Brief
-from greenspin.planning.feedback import turn_delays
+from greenspin.planning.feedback import Seen, turns_seen
 from greenspin.runs.trips import read_trips
 
 _MARK = "job.json"
@@ -68,12 +68,12 @@ def with_programmes(scenario: Scenario, programmes: Mapping[str, Programme], pat
 
 
 class Trial(NamedTuple):
-    """`plan` is None for the existing programmes. `turns` holds the mean delay at each busy turn."""
+    """`plan` is None for the existing programmes."""
 
     plan: Plan | None
     seed: int
     delay: float
-    turns: dict[int, float]
+    turns: dict[int, Seen]
 
 
 class Trials:
@@ -89,7 +89,7 @@ class Trials:
             changes = self.brief.changes(plan)
             found = self.bench.kept(f"{seed} {changes}", lambda: self._simulate(changes, seed))
             self.seconds = found["seconds"]
-            return Trial(plan, seed, found["delay"], {int(turn): delay for turn, delay in found["turns"].items()})
+            return Trial(plan, seed, found["delay"], {int(turn): Seen(*seen) for turn, seen in found["turns"].items()})
 
         threads = ThreadPoolExecutor(self.workers)
         try:
@@ -130,5 +130,5 @@ class Trials:
             if done.returncode or b"Interrupt signal" in done.stdout + done.stderr:
                 raise SimulationError(f"{place}: SUMO was stopped. Run the same command again to go on.")
             delay = read_trips(trips, self.end, ()).metrics(1.0)["delay"]
-            turns = turn_delays(self.brief.traffic, driven, self.end)
+            turns = turns_seen(self.brief.traffic, driven, self.end)
         return {"delay": delay or 0.0, "turns": turns, "seconds": time.monotonic() - began}

@@ -13,7 +13,7 @@ def command(
     scenario: options.Scenario = None,
     min_cycle: Annotated[int | None, typer.Option(help="The shortest cycle, in seconds. Default: 30.")] = None,
     max_cycle: Annotated[
-        int | None, typer.Option(help="The longest cycle. Default: 120, or the longest that runs today.")
+        int | None, typer.Option(help="The longest cycle. Default: 150, or the longest that runs today.")
     ] = None,
     lock: Annotated[str, typer.Option(help="Signals to leave as they are: ids with commas between.")] = "",
     priority: Annotated[list[str] | None, typer.Option(help=f"A corridor to favour. {_CORRIDOR}")] = None,

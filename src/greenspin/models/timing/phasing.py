@@ -76,6 +76,12 @@ class Phasing:
         return np.array([[_CODES.get(letter, RED) for letter in slot.state] for slot in self.slots], np.int8)
 
     @cached_property
+    def green_shares(self) -> list[float]:
+        """Each link's green in the existing timing, as a share of the cycle."""
+        links = range(self.codes.shape[1])
+        return [sum(b - a for a, b in self.greens(self.existing, link)) / self.existing.cycle for link in links]
+
+    @cached_property
     def _least_sides(self) -> list[float]:
         return [max(sum(self.slots[n].least for n in ring) for ring in side) for side in self.sides]
 

@@ -20,6 +20,7 @@ _GAP = 3.3  # s; a yielding turn's capacity falls by e for each oncoming vehicle
 _YIELDING, _AFTER_STOPPING, _LEAST_YIELDING = 0.85, 0.4, 0.03
 _FIRST_SECOND_OF_YELLOW, _SNEAKING = 0.7, 0.7
 _LEAST_CAPACITY = 0.002
+_QUEUE_FORMS = 6  # s
 
 
 class Profiles(NamedTuple):
@@ -40,12 +41,15 @@ class Profiles(NamedTuple):
 def blank_profiles(lanes: Lanes, links: int, longest: int) -> Profiles:
     signals, streams = len(lanes.streams) - 1, len(lanes.flow)
     return Profiles(
-        -1 - np.arange(signals),
-        np.ones(signals, np.int64),
-        *np.zeros((2, streams, longest)),
-        *np.zeros((2, streams)),
-        np.zeros((links, longest), np.int8),
-        *np.zeros((2, longest)),
+        group=-1 - np.arange(signals),
+        period=np.ones(signals, np.int64),
+        capacity=np.zeros((streams, longest)),
+        departures=np.zeros((streams, longest)),
+        delay=np.zeros(streams),
+        queue=np.zeros(streams),
+        lights=np.zeros((links, longest), np.int8),
+        arrivals=np.zeros(longest),
+        platoon=np.zeros(longest),
     )
 
 
@@ -112,20 +116,37 @@ def _rate(lanes: Lanes, state: Profiles, use: int, t: int, period: int) -> float
 
 @part
 def _set_capacity(lanes: Lanes, state: Profiles, stream: int, period: int) -> None:
-    """In a shared lane, vehicles leave until the first that has no green reaches the stop line."""
-    row, was_held, clear = state.capacity[stream], -1.0, 1.0
+    row, held, partly = state.capacity[stream], state.platoon, False
     for t in range(period):
-        held, headway = 0.0, 0.0
+        held[t], headway = 0.0, 0.0
         for use in range(lanes.uses[stream], lanes.uses[stream + 1]):
             rate = _rate(lanes, state, use, t, period)
             if rate > 0:
                 headway += lanes.use_share[use] / rate
             else:
-                held += lanes.use_share[use]
-        if held != was_held:
-            was_held, clear = held, 1 - held
-        row[t] = lanes.efficiency[stream] * clear * (1 - held) / headway if headway > 0 else 0.0
-        clear *= 1 - held * row[t] / max(clear, 1e-9)
+                held[t] += lanes.use_share[use]
+        row[t] = lanes.efficiency[stream] * (1 - held[t]) / headway if headway > 0 else 0.0
+        partly = partly or (headway > 0 and held[t] > 0)
+    if partly:
+        _block(row, held, period, lanes.flow[stream] * lanes.peaking[stream])
+
+
+@part
+def _block(capacity: np.ndarray, held: np.ndarray, period: int, flow: float) -> None:
+    """In a shared lane, vehicles leave until the first whose turn is `held` at red reaches the stop line.
+
+    They come to it at saturation if a queue has stood there, and otherwise only as fast as they arrive.
+    """
+    before, since, clear, queued = -1.0, 0, 1.0, False
+    for step in range(2 * period):
+        t = step if step < period else step - period
+        if held[t] != before:
+            queued = before > held[t] and step - since > _QUEUE_FORMS
+            before, since, clear = held[t], step, 1 - held[t]
+        rate = capacity[t] if queued or held[t] == 0 else min(capacity[t], flow)
+        if step >= period:
+            capacity[t] = rate * clear
+        clear *= 1 - held[t] * rate
 
 
 @part

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenspin.models.timing.phasing import Phasing
 from greenspin.models.timing.traffic import Storage, Traffic, Way, storages
 
 # The headway in a discharging queue: a driver's reaction, then the time to cover one standing car's space.
@@ -16,6 +17,7 @@ _TIME_TO_SPEED_UP = 1.5  # s
 _BLOCKING = {"signal": 2.0, "through lane": 1.0, "": 0.0}
 _CALM_IN_PLATOONS = 0.4  # Platoons from a signal vary less from cycle to cycle than random arrivals do.
 
+_LEAST_GREEN_SHARE = 0.05
 _MINUTE = 60.0
 SURGE_STEP = 1.1
 SURGE_CAPACITIES = 0.5 * SURGE_STEP ** np.arange(40)
@@ -60,9 +62,9 @@ class Lanes(NamedTuple):
 class Streams:
     """`of_turn` gives each turn's vehicles a second by stream."""
 
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: Traffic, phasings: Sequence[Phasing]) -> None:
         self.traffic = traffic
-        network, flows = traffic.network, _lane_flows(traffic)
+        network, flows = traffic.network, _lane_flows(traffic, phasings)
         keys = sorted({(traffic.turns[turn].signal, way.movement.source) for turn, way in flows})
         index = {key: n for n, key in enumerate(keys)}
         uses: list[list[tuple[Way, float]]] = [[] for _ in keys]
@@ -167,8 +169,8 @@ class Streams:
         return 1 / (_REACTION + _SPACING / max(min(_FASTEST_DISCHARGE, *speeds), 2.0))
 
 
-def _lane_flows(traffic: Traffic) -> dict[tuple[int, Way], float]:
-    """Each turn's flow on each way. Drivers who have a choice even out the lanes."""
+def _lane_flows(traffic: Traffic, phasings: Sequence[Phasing]) -> dict[tuple[int, Way], float]:
+    """Each turn's flow on each way. Drivers who have a choice even out the lanes' use of today's greens."""
     options = [
         (n, turn.ways[way], flow / len(ways), (n, ways))
         for n, turn in enumerate(traffic.turns)
@@ -179,8 +181,9 @@ def _lane_flows(traffic: Traffic) -> dict[tuple[int, Way], float]:
     choice = _integers(numbers.setdefault(key, len(numbers)) for *_, key in options)
     lane, flows = _integers(way.movement.source for _, way, _, _ in options), _floats(f for _, _, f, _ in options)
     totals = np.bincount(choice, flows)
+    green = _floats(phasings[traffic.turns[turn].signal].green_shares[way.link] for turn, way, _, _ in options)
     for _ in range(30):
-        flows = flows / np.bincount(lane, flows)[lane]
+        flows = flows / np.bincount(lane, flows / np.maximum(green, _LEAST_GREEN_SHARE))[lane]
         flows *= (totals / np.bincount(choice, flows))[choice]
     found: dict[tuple[int, Way], float] = defaultdict(float)
     for (turn, way, _, _), flow, total in zip(options, flows.tolist(), totals[choice].tolist(), strict=True):

@@ -1,0 +1,44 @@
+"""The time to optimise a scenario's plans in the flow model, against that of simulating one hour of it.
+
+    python benchmarks/retime_speed.py SCENARIO.sumocfg
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from greenspin.formats import scenario as scenario_format
+from greenspin.formats import staging
+from greenspin.formats.sumo_tools import run_tool
+from greenspin.planning.brief import Brief, Wishes
+from greenspin.planning.optimise import Optimiser
+from greenspin.planning.routes import journeys_of
+
+
+def processor_seconds() -> float:
+    """Of this process and of the programs that it has run."""
+    return sum(os.times()[:4])
+
+
+def main(path: Path) -> None:
+    scenario, began = scenario_format.read([path]), processor_seconds()
+    end = scenario.begin + 3600
+    brief = Brief(scenario, scenario.read_network(), journeys_of(scenario, end), Wishes())
+    prepared = processor_seconds()
+    (plan,) = Optimiser(brief.model, brief.bounds).plans(1)
+    optimised = processor_seconds()
+    changed = len(brief.changes(plan))
+    print("| Step | Processor seconds |\n| --- | --- |")
+    print(f"| Reading the network and routing the traffic | {prepared - began:.1f} |")
+    print(f"| Optimising: {changed} of {len(brief.phasings)} plans changed | {optimised - prepared:.1f} |", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        options = ("--end", f"{end:g}", "--seed", "1", "--time-to-teleport", "-1", "--no-warnings", "--no-step-log")
+        run_tool("sumo", "-c", staging.stage(scenario, Path(scratch)), *options, about=path)
+    simulated = processor_seconds() - optimised
+    print(f"| One hour in SUMO | {simulated:.1f} |")
+    print(f"| The first two over the third | {(optimised - began) / simulated:.2f} |")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
