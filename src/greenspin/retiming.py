@@ -1,9 +1,11 @@
 """`retime`, for Python and for the command line alike."""
 
 import os
+import shlex
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -78,7 +80,17 @@ def retime(
     """
     sources = [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
     wishes = Wishes(min_cycle, max_cycle, *map(_names, (lock, priority, corridors)), keep_order)
-    job = _Job(sources, wishes, units.strip().lower(), trials, tuple(seeds), jobs, progress or (lambda *_: None))
+    seeds, units = tuple(seeds), units.strip().lower()
+    flags = [
+        *{"min-cycle": min_cycle, "max-cycle": max_cycle, "lock": ",".join(wishes.lock) or None}.items(),
+        *(("priority", name) for name in wishes.priority),
+        *(("corridor", name) for name in wishes.corridors),
+        *{"counts": counts, "match": match, "end": end, "units": units, "trials": trials, "minutes": minutes}.items(),
+        ("seeds", ",".join(map(str, seeds)) or "none"),
+    ]
+    words = [*map(str, sources), *(f"--{name}={value}" for name, value in flags if value is not None)]
+    command = shlex.join(["greenspin", "retime", *words, *["--keep-order"] * keep_order])
+    job = _Job(command, wishes, units, trials, seeds, jobs, progress or (lambda *_: None))
     job.check(minutes)
     if (match and not counts) or (counts and end is not None):
         raise InputError("--match belongs with --counts, and --end without it. Leave one out.")
@@ -119,7 +131,7 @@ def _names(names: Iterable[str]) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class _Job:
-    sources: Sequence[Path]
+    command: str
     wishes: Wishes
     units: str
     trials: int
@@ -169,7 +181,7 @@ class _Job:
         write_json(
             folder / SUMMARY_NAME, _summary(outcome, verdict, trials.done, compared) | {"resumed": bench.resumed}
         )
-        record = provenance("retime", self.sources, self._flags(), scenario, scenario.files)
+        record = provenance("retime", (), {}, scenario, scenario.files) | {"command": self.command}
         write_json(folder / "provenance.json", record)
         if compared:
             write_report(folder)
@@ -182,7 +194,7 @@ class _Job:
                 clock.period_text(period.design, period.design + 3600),
             )
             name = hours.replace(":", "")
-            job = replace(self, progress=lambda step, share, hours=hours: self.progress(f"{hours}: {step}", share))  # type: ignore[misc]
+            job = replace(self, progress=partial(self._progress_in, hours))
             with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
                 fitted, _ = add_demand(scenario, replace(request, period=design), Path(scratch))
                 own = Workbench(bench.folder / name, design, bench.left / (len(periods) - n))
@@ -202,10 +214,8 @@ class _Job:
             folder / package.SHEETS, [Page("", f"Time-of-day plans: {scenario.name}", (), [table])], links
         )
 
-    def _flags(self) -> dict[str, object]:
-        wishes = self.wishes
-        flags = {"min-cycle": wishes.min_cycle, "max-cycle": wishes.max_cycle, "lock": wishes.lock or None}
-        return flags | {"trials": self.trials, "seeds": self.seeds or "none", "units": self.units}
+    def _progress_in(self, hours: str, step: str, share: float) -> None:
+        self.progress(f"{hours}: {step}", share)
 
 
 def _verdict(plan: Plan | None, trials: Sequence[Trial], compared: Mapping[str, Any] | None) -> list[str]:

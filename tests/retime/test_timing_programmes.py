@@ -13,6 +13,7 @@ from greenspin.models.timing.model import Plan
 from greenspin.models.timing.nema_plans import nema_phasing
 from greenspin.models.timing.stage_plans import stage_phasing, stage_programme
 from greenspin.network.programme import Phase, Programme
+from greenspin.planning.mending import mended
 from greenspin.runs.executor import run_all
 from greenspin.runs.plan_trials import with_programmes
 from greenspin.runs.spec import RunSpec
@@ -120,3 +121,12 @@ def test_settings_that_starve_a_movement_are_mended_and_listed(street):
     assert float(programme.parameters["detector-length-leftTurnLane"]) > 6
     assert [phase.name for phase in programme.phases if not phase.passage] == ["2", "6"]
     assert [finding.signal for finding in brief.mendings] == ["s0"] * 7
+
+
+def test_a_phase_that_no_detector_calls_goes_on_recall(street):
+    network = street(signals=1, turn_lanes=True).scenario.read_network()
+    signal = network.signals[0]
+    phases = tuple(replace(p, state=p.state.lower()) if p.name == "3" else p for p in signal.programme.phases)
+    programme, (finding,) = mended(network, replace(signal, programme=replace(signal.programme, phases=phases)), None)
+    assert programme.parameters["minRecall"] == "2,6,3"
+    assert "Phase 3" in finding.message

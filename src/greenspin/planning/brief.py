@@ -79,7 +79,7 @@ class Brief:
     def _phasing(self, signal: Signal, has_traffic: bool) -> Phasing:
         view = self.stated.get(signal.id)
         if signal.id not in self.wishes.lock and has_traffic:
-            programme, findings = mended(self.network, signal)
+            programme, findings = mended(self.network, signal, view.plan if view else None)
             signal, self.mendings = replace(signal, programme=programme), self.mendings + findings
         if signal.programme.kind == "NEMA":
             phasing = nema_phasing(self.network, signal, view.crossing_times() if view else {})

@@ -82,7 +82,7 @@ def _copied(given: RingPlan, own: RingPlan, swapped: set[str]) -> tuple[RingPhas
     for old in given.phases:
         green, partners = new[old.number].split - old.yellow - old.red, given.sides()[_side(given, old)][old.ring]
         position = partners[::-1][partners.index(old)].position if str(old.number) in swapped else old.position
-        passage = new[old.number].passage if old.passage else old.passage
+        passage = new[old.number].passage
         phases.append(
             replace(old, green=round(green, 1), start=new[old.number].start, position=position, passage=passage)
         )
