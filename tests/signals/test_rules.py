@@ -53,7 +53,8 @@ def test_crossing_protected_greens_are_made_to_yield(rules_for):
 
 def test_nema_stages_pair_the_rings_within_a_barrier(rules_for):
     rules = rules_for(NEMA)
-    assert {stage.state for stage in rules.stages} == {"rrGrrrrrGrrr", "rrrrrrGGGrrr", "GGGrrrrrrrrr", NS, EW}
+    both_lefts = "rrgrrrrrGrrr"  # Their paths touch in so small a junction, so one yields.
+    assert {stage.state for stage in rules.stages} == {both_lefts, "rrrrrrGGGrrr", "GGGrrrrrrrrr", NS, EW}
     assert (rules.min_green[NORTH], rules.yellow[NORTH]) == (12, 4.3)
     assert rules.intergreen[NORTH, EAST] == pytest.approx(6.3)
     assert (NORTH_LEFT, SOUTH) in rules.traps

@@ -153,7 +153,15 @@ def _choose(
         return stage, False
     if oldest % 2 and oldest // 2 == stage:
         return stage, True
-    return oldest // 2, False
+    best, most = oldest // 2, 0.0
+    for other in range(count if oldest % 2 == 0 else 0):  # Any stage that keeps everyone in time will do.
+        relieved = 0.0
+        for link in range(table.first_link[signal], table.first_link[signal + 1]):
+            relieved += max(status.waited[link], 0.0) * (is_green(table.letters[link, other]) and not table.crossing[link])
+        visit = busy + entry + table.dwell[signal, other, 0]
+        if relieved > most and slack(table, signal, status.waited, other, False, visit, tick, lights.ages)[0] >= 0:
+            best, most = other, relieved
+    return best, False
 
 
 @part

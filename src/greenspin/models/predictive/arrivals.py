@@ -13,13 +13,15 @@ from greenspin.models.predictive.tuning import BIN, BINS, SPACING, Tuning
 from greenspin.signals.approaches import Approaches
 from greenspin.signals.layout import HALTED
 from greenspin.signals.observation import VIEW, Vehicles
-from greenspin.signals.table import Flags, Floats, Ints
+from greenspin.signals.table import Floats, Ints
 
 JOBS = 48
 TIME, SIZE, WEIGHT, STOP, GATE, DISTANCE = range(6)
+CRAWLING = GATE  # Until gates are set, their column holds how long the vehicle has crawled.
 LEAST = 0.04
 _PULLING_AWAY = 2.0  # seconds that a platoon loses on its way, against the speed limit
-_FREE_ROAD = 30.0
+_FREE_ROAD = 20.0
+_BUILD_UP, _EASE_OFF = 60.0, 120.0  # seconds
 _WAVE = 6.0  # m/s at which room travels back along a queue
 
 Singles = NDArray[np.float32]
@@ -35,7 +37,8 @@ class Arrivals(NamedTuple):
     count: Ints  # [queue]
     row: Ints  # [queue] its row while its signal is planned, or -1
     jobs: Singles  # [queue, JOBS, column] in order of arrival
-    overflowing: Flags  # [queue] it reaches back out of sight
+    overflowing: Floats  # [queue] how much it matters that it reaches back out of sight; 0 if it does not
+    urgency: Floats  # [queue] extra weight, which builds up for as long as it overflows
     held: Floats  # [queue] when its first vehicle has room to leave
     fill: Floats  # [feed] the vehicles between its two stop lines
     flow: Singles  # [queue, BINS] all arrivals, by slice of time
@@ -72,12 +75,12 @@ def _travel_time(distance: float, speed: float, limit: float, acceleration: floa
 
 @kernel
 def gather_seen(
-    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, vehicles: Vehicles, arrivals: Arrivals
+    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, vehicles: Vehicles, crawling: Floats, arrivals: Arrivals
 ) -> None:
     """Share each vehicle in view among the queues that it may join."""
     jobs = arrivals.jobs
     for queue in range(len(arrivals.count)):
-        arrivals.count[queue], arrivals.overflowing[queue] = 0, False
+        arrivals.count[queue], arrivals.overflowing[queue] = 0, 0.0
     for n in range(len(vehicles.lane)):
         lane, speed = vehicles.lane[n], vehicles.speed[n]
         left = max(roads.lane_length[lane] - vehicles.position[n], 0.0)
@@ -86,6 +89,7 @@ def gather_seen(
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             if roads.queue_lane[roads.target_queue[target]] == lane:
                 settled = 1.0 if speed < HALTED else 1.0 - min(left / min(roads.lane_length[lane], VIEW), 1.0) ** 2
+                settled *= min(2.5 * known.chance[target], 1.0)  # Unless nearly all who were seen there did.
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             queue, distance = roads.target_queue[target], left + roads.target_distance[target]
             size = known.chance[target] * (1 - settled) + settled * (roads.queue_lane[queue] == lane)
@@ -97,40 +101,46 @@ def gather_seen(
                 limit = (limit * roads.target_distance[target] + roads.lane_speed[lane] * left) / distance
             jobs[queue, place, TIME] = _travel_time(distance, speed, limit, tuning.acceleration)
             jobs[queue, place, SIZE], jobs[queue, place, DISTANCE] = size, distance
+            jobs[queue, place, CRAWLING] = crawling[n]
             jobs[queue, place, WEIGHT] = size * (tuning.bus if vehicles.bus[n] else 1.0)
             jobs[queue, place, STOP] = 0.0 if speed < HALTED else min(speed / limit + distance / 60, 1.0)
             at_the_edge = distance > VIEW - 2 * SPACING or (structure.is_source[lane] and vehicles.position[n] < 12)
             if at_the_edge and speed < 3 and size > 0.4 and vehicles.position[n] >= 0:
-                arrivals.overflowing[queue] = True
+                # Beyond a road that enters the network, a queue is in nobody else's way.
+                arrivals.overflowing[queue] = tuning.harmless if structure.is_source[lane] else 1.0
     for feed in range(len(arrivals.fill)):
         target, arrivals.fill[feed] = structure.feed_target[feed], 0.0
         for n in range(arrivals.count[target]):
             if jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
                 arrivals.fill[feed] += jobs[target, n, SIZE]
+                if jobs[target, n, STOP] == 0 and jobs[target, n, SIZE] > 0.5:  # Long vehicles fill more than they count.
+                    arrivals.fill[feed] = max(arrivals.fill[feed], jobs[target, n, DISTANCE] / SPACING + 1)
     for queue in range(len(arrivals.count)):
-        _hold_back_stranded(arrivals, queue)
+        _hold_back_stranded(arrivals, queue, tuning.slow_headway)
+        target = tuning.overflow * arrivals.overflowing[queue]
+        arrivals.urgency[queue] += (target - arrivals.urgency[queue]) / (_BUILD_UP if target else _EASE_OFF)
 
 
 @part
-def _hold_back_stranded(arrivals: Arrivals, queue: int) -> None:
-    """A vehicle that stands with free road ahead is held by something else: a bus stop, a give-way, a breakdown."""
-    jobs, ahead, stranded = arrivals.jobs, 0.0, False
+def _hold_back_stranded(arrivals: Arrivals, queue: int, slow_headway: float) -> None:
+    """A vehicle that crawls with free road ahead is held by something else: a give-way, a bus stop, another queue.
+
+    It is expected to be held about as long again, and those crawling behind it to trickle through.
+    """
+    jobs, ahead, held = arrivals.jobs, 0.0, 0.0
     for n in range(arrivals.count[queue]):
-        standing = jobs[queue, n, STOP] == 0
-        stranded = standing and (stranded or jobs[queue, n, DISTANCE] - ahead > _FREE_ROAD)
+        crawling, gap = jobs[queue, n, CRAWLING], jobs[queue, n, DISTANCE] - ahead
+        if crawling > 2 and (held > 0 or gap > _FREE_ROAD):
+            held = held + slow_headway if held > 0 else min(1 + 0.5 * crawling, 20.0)
+            jobs[queue, n, TIME] += held
+            arrivals.overflowing[queue] = 0.0
         ahead = jobs[queue, n, DISTANCE]
-        if stranded:
-            jobs[queue, n, TIME] += 6
-            jobs[queue, n, WEIGHT] *= 0.5
-            arrivals.overflowing[queue] = False
     for n in range(1, arrivals.count[queue]):  # Those that are not held overtake, or come from another road.
         place = n
         while place > 0 and jobs[queue, place - 1, TIME] > jobs[queue, place, TIME] + 3:
             for field in range(6):
-                jobs[queue, place - 1, field], jobs[queue, place, field] = (
-                    jobs[queue, place, field],
-                    jobs[queue, place - 1, field],
-                )
+                later = jobs[queue, place - 1, field]
+                jobs[queue, place - 1, field], jobs[queue, place, field] = jobs[queue, place, field], later
             place -= 1
 
 
@@ -171,7 +181,7 @@ def limit_by_room(
     jobs, count, fill, crowding = arrivals.jobs, arrivals.count[queue], arrivals.fill, 0.0
     for outlet in range(structure.first_outlet[queue], structure.first_outlet[queue + 1]):
         feed = structure.outlet[outlet]
-        target, storage = structure.feed_target[feed], structure.feed_length[feed] / SPACING
+        target, storage = structure.feed_target[feed], structure.feed_storage[feed]
         crowding += known.feed[feed] * min(fill[feed] / max(storage, 8.0), 1.0) ** 2
         if known.feed[feed] < 0.3 or structure.feed_edge[feed] < 0:
             continue
@@ -221,6 +231,9 @@ def add_expected(
         flow[t] += max(rate, 0.0) * beyond_view + (1 - coverage) * known.flow[queue] * (BIN - beyond_view)
     flow[0] += (1 - coverage) * known.backlog[queue]
 
+    waiting = 0.0
+    for n in range(arrivals.count[queue]):
+        waiting += jobs[queue, n, SIZE]
     size, moment, first = 0.0, 0.0, 0
     for t in range(BINS):  # Thin flows are gathered into fewer jobs.
         if size < 1e-3:
@@ -236,5 +249,6 @@ def add_expected(
             size = moment = 0.0
     for n in range(arrivals.count[queue]):
         jobs[queue, n, GATE] = 0.0
+        jobs[queue, n, WEIGHT] *= 1 + arrivals.urgency[queue] + tuning.long_queue * waiting
         if jobs[queue, n, DISTANCE] < np.inf:
             spread(flow, jobs[queue, n, TIME] / BIN - 0.5, jobs[queue, n, SIZE])

@@ -12,7 +12,7 @@ from greenspin.models.predictive.arrivals import LEAST, Arrivals, Outlook, Singl
 from greenspin.models.predictive.junction import FIRST_RUN, FIRST_WAIT, HEADWAY, RUN, YIELDING, Junction
 from greenspin.models.predictive.search import Plans
 from greenspin.models.predictive.structure import Structure
-from greenspin.models.predictive.tuning import BIN, BINS, SPACING, Tuning
+from greenspin.models.predictive.tuning import BIN, BINS, Tuning
 from greenspin.signals.table import Floats, Ints
 
 _BALANCE_AT = 7  # the slice at whose end queues are compared
@@ -117,7 +117,7 @@ def pair_costs(
         edge, first, room, strongest = structure.feed_edge[feed], feed, 0.0, 0.15
         while feed < last and structure.feed_edge[feed] == edge:
             if share[feed] > strongest:
-                strongest, room = share[feed], structure.feed_length[feed] / SPACING
+                strongest, room = share[feed], structure.feed_storage[feed]
             feed += 1
         upstream, platoon = structure.edges[edge, 0] if edge >= 0 else signal, 0.0
         if edge < 0 or room == 0 or plans.count[upstream] == 1:

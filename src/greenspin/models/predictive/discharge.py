@@ -74,6 +74,7 @@ def discharge(at: Junction, node: int, stage: int, end: float, commit: bool) -> 
                 delay = leaves - jobs[n, TIME]
                 if commit:
                     cost += jobs[n, WEIGHT] * (delay + at.stop * jobs[n, STOP] * min(delay * 0.4, 1.0))
+                    cost += at.overdue * max(leaves - at.deadline[row], 0.0) if n == 0 else 0.0
                 else:
                     at.served[node, min(int(max(leaves - at.yellow_used - begin + 0.999, 0.0)), LONGEST)] += jobs[
                         n, WEIGHT
@@ -119,8 +120,9 @@ def leftover_cost(at: Junction, node: int) -> float:
     """Those still waiting at the horizon are served later, with green half of the time."""
     cost = 0.0
     for row in range(at.rows):
-        leaves, jobs = at.horizon + 8, at.jobs[row]
+        leaves, jobs = at.horizon + at.leftover, at.jobs[row]
+        cost += at.overdue * max(leaves - at.deadline[row], 0.0) if at.next_job[node, row] == 0 else 0.0
         for n in range(at.next_job[node, row], at.count[row]):
-            cost += jobs[n, WEIGHT] * (max(leaves - jobs[n, TIME], 8.0) + at.stop * jobs[n, STOP])
+            cost += jobs[n, WEIGHT] * (max(leaves - jobs[n, TIME], at.leftover) + at.stop * jobs[n, STOP])
             leaves += 2 * at.headway[row] * jobs[n, SIZE]
     return cost

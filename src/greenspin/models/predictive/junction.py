@@ -28,12 +28,13 @@ JUNCTION = np.dtype(
         ("rows", "i8"),
         ("stages", "i8"),
         ("ordered", "i8"),
-        *((name, "f8") for name in ("horizon", "yellow_used", "stop", "gap", "switch", "worth_holding", "margin")),
+        *((name, "f8") for name in ("horizon", "yellow_used", "stop", "gap", "switch", "worth_holding", "margin", "leftover", "overdue")),
         ("queue", "i8", ROWS),  # -1 for a crossing
         ("count", "i8", ROWS),
         ("jobs", "f8", (ROWS, JOBS, 5)),
         ("headway", "f8", ROWS),
         ("first_free", "f8", ROWS),  # when its next vehicle can pass in the stage in force
+        ("deadline", "f8", ROWS),  # when the maximum wait will begin to force its turn
         ("walk", "f8", ROWS),  # how long a crossing's walk binds the signal
         ("service", "f8", (STAGES, ROWS, 5)),
         ("members", "i8", (STAGES, ROWS)),  # the rows that a stage serves
@@ -60,7 +61,7 @@ JUNCTION = np.dtype(
 
 def new_junction(tuning: Tuning) -> np.ndarray:
     junction = np.zeros(1, JUNCTION)
-    for name in ("horizon", "yellow_used", "stop", "gap", "worth_holding", "margin"):
+    for name in ("horizon", "yellow_used", "stop", "gap", "worth_holding", "margin", "leftover", "overdue"):
         junction[name] = getattr(tuning, name)
     junction["discount"] = tuning.pairs * np.exp(-(np.arange(BINS) + 0.5) * BIN / tuning.pair_trust)
     return junction

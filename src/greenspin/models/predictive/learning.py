@@ -21,8 +21,10 @@ _REFRESH = 5.0
 _SHARE_MEMORY, _FLOW_MEMORY, _HEADWAY_MEMORY = 1800.0, 400.0, 600.0
 # First guesses, and how many vehicles or seconds of evidence they are worth.
 _GUESS_VEHICLES, _GUESS_FLOW, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 0.03, 30.0, 12.0
-_HEADWAY_RANGE = (1.4, 4.0)
-_NEAR = 20.0
+_HEADWAY_RANGE = (1.4, 3.2)
+# A longer pause in a queue's discharge is a blockage, and says nothing of its saturation flow.
+_BLOCKED_AFTER = 4.0
+_NEAR, _CRAWL = 20.0, 3.5
 
 
 class Evidence(NamedTuple):
@@ -35,6 +37,7 @@ class Evidence(NamedTuple):
     track: NDArray[np.int64]  # [slot] a hash table of the vehicles being followed
     last_seen: Floats  # [slot]
     has_halted: Flags  # [slot]
+    last_fast: Floats  # [slot] when it last drove faster than a crawl
     trail: Ints  # [slot, _TRAIL] the lanes that it was seen on, newest first
     head_distance: Floats  # [queue] working space: the first vehicle in line
     head: Ints
@@ -64,6 +67,7 @@ class Learner:
             track=np.full(slots, -1, np.int64),
             last_seen=np.zeros(slots),
             has_halted=np.zeros(slots, bool),
+            last_fast=np.zeros(slots),
             trail=np.full((slots, _TRAIL), -1, np.int32),
             head_distance=np.zeros(queues),
             head=np.zeros(queues, np.int32),
@@ -85,15 +89,18 @@ class Learner:
         """Replace the first guess of each queue's flow, where `flow` is not NaN, by a forecast."""
         self._first_flow = np.where(np.isnan(flow), self._first_flow, flow)
 
-    def learn(self, observation: Observation) -> None:
+    def learn(self, observation: Observation) -> Floats:
+        """Take in one second. Returns how long each vehicle in view has stood or crawled."""
         now, readings, status = float(observation.time), observation.readings, observation.status
         vehicles, passages, self._coverage = readings.vehicles, readings.passages, readings.coverage
-        _follow(self._roads, self._evidence, vehicles, passages, now)
+        crawling = np.zeros(len(vehicles.lane))
+        _follow(self._roads, self._evidence, vehicles, passages, now, crawling)
         _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages, status, now)
         if self._refreshed is None or now - self._refreshed >= _REFRESH:
             _forget_lost(self._evidence, now)
             self._refresh(0.0 if self._refreshed is None else now - self._refreshed)
             self._refreshed = now
+        return crawling
 
     def _refresh(self, elapsed: float) -> None:
         roads, paths, seen, known = self._roads, self._structure, self._evidence, self.knowledge
@@ -122,7 +129,7 @@ class Learner:
 
 
 @kernel
-def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Passages, now: float) -> None:
+def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Passages, now: float, crawling: Floats) -> None:
     """When a vehicle crosses a stop line, every lane that it was seen on learns where its traffic goes."""
     mask = len(seen.track) - 1
     for n in range(len(passages.queue)):
@@ -144,14 +151,16 @@ def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Pas
         if vehicles.track[n] < 0 or not roads.to_stop_line[lane] < VIEW:
             continue
         if seen.track[slot] != vehicles.track[n]:
-            seen.track[slot], seen.has_halted[slot] = vehicles.track[n], False
+            seen.track[slot], seen.has_halted[slot], seen.last_fast[slot] = vehicles.track[n], False, now
             for step in range(_TRAIL):
                 seen.trail[slot, step] = -1
         if seen.trail[slot, 0] != lane:
             for step in range(_TRAIL - 1, 0, -1):
                 seen.trail[slot, step] = seen.trail[slot, step - 1]
             seen.trail[slot, 0] = lane
-        seen.last_seen[slot] = now
+        if vehicles.speed[n] > _CRAWL:
+            seen.last_fast[slot] = now
+        seen.last_seen[slot], crawling[n] = now, now - seen.last_fast[slot]
         seen.has_halted[slot] |= vehicles.speed[n] < HALTED
 
 
@@ -212,7 +221,8 @@ def _watch_heads(
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             known.first_share[turn] /= likely
         known.backlog[queue] = min(max(known.backlog[queue] + known.flow[queue] - served / known.headway[queue], 0), 20)
-        if head >= 0 and protected > 0.85 and vehicles.track[head] >= 0:
+        flowing = now - known.last_passage[queue] < _BLOCKED_AFTER
+        if head >= 0 and protected > 0.85 and flowing and vehicles.track[head] >= 0:
             slot = vehicles.track[head] & (len(seen.track) - 1)
             if seen.track[slot] == vehicles.track[head] and seen.has_halted[slot]:
                 seen.saturated_seconds[queue] += 1

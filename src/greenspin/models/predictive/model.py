@@ -40,7 +40,8 @@ class PredictiveModel:
             count=np.zeros(queues, np.int32),
             row=np.zeros(queues, np.int32),
             jobs=np.zeros((queues, JOBS, 6), np.float32),
-            overflowing=np.zeros(queues, bool),
+            overflowing=np.zeros(queues),
+            urgency=np.zeros(queues),
             held=np.zeros(queues),
             fill=np.zeros(len(self._structure.feed_source)),
             flow=np.zeros((queues, BINS), np.float32),
@@ -62,9 +63,9 @@ class PredictiveModel:
     def problem(self, observation: Observation) -> PairwiseProblem:
         table, roads, structure, tuning = self._layout.table, self._layout.approaches, self._structure, self._tuning
         readings, status, now = observation.readings, observation.status, float(observation.time)
-        self.learner.learn(observation)
+        crawling = self.learner.learn(observation)
         known, arrivals = self.learner.knowledge, self._arrivals
-        arriving.gather_seen(roads, structure, known, tuning, readings.vehicles, arrivals)
+        arriving.gather_seen(roads, structure, known, tuning, readings.vehicles, crawling, arrivals)
         common = (roads, structure, known, tuning, arrivals, self.outlook, self.plans, self._flows)
         self._share_out(
             _plan_signals,

@@ -64,7 +64,7 @@ def _rank_stages(at: Junction, node: int, glance: float) -> None:
                 break
             ready += jobs[n, WEIGHT] * (1.5 - (leaves - begin - _CHANGE) / glance)
             free = leaves + at.headway[row] * jobs[n, SIZE]
-        at.ready[row] = ready
+        at.ready[row] = ready + at.overdue * (at.next_job[node, row] == 0 and closes > at.deadline[row] and ready > 0)
     for stage in range(at.stages):
         merit = 0.0
         for member in range(at.member_count[stage]):

@@ -15,6 +15,7 @@ from greenspin.signals.table import PROTECTED, RED, STOP_FIRST, Floats, Ints, Si
 from greenspin.signals.waiting import is_green
 
 _UNLIMITED = 1e3
+_NOTICE = 20.0
 _STOP_SIGN = 0.6  # how much longer the headway is where each vehicle must stop first
 
 
@@ -34,6 +35,7 @@ def _describe_queue(
     waited = 0.0
     for turn in range(first, last):
         waited = max(waited, status.waited[roads.turn_link[turn]] * min(4 * known.first_share[turn], 1.0))
+    at.deadline[row] = table.max_wait[roads.queue_signal[queue]] - _NOTICE - waited if waited > 0 else np.inf
     at.jobs[row, 0, WEIGHT] *= 1 + (waited / tuning.patience) ** 2
     for stage in range(at.stages):
         served = yielding = stopping = first_served = first_wait = starts = 0.0
@@ -138,6 +140,7 @@ def describe(
         if pedestrians[link] > 0 and status.waited[link] >= 0 and table.crossing[link] and rows < ROWS:
             weight = pedestrians[link] * tuning.pedestrian * (1 + (status.waited[link] / tuning.patience) ** 2)
             _describe_crossing(table, at, rows, link, weight, status.green_in[link])
+            at.deadline[rows] = table.max_wait[signal] - _NOTICE - status.waited[link]
             rows += 1
     at.rows = rows
     for stage in range(at.stages):

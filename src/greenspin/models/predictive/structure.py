@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenspin.models.predictive.tuning import SPACING
 from greenspin.signals.layout import Layout
 from greenspin.signals.observation import VIEW
 from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats, Ints, SignalTable, offsets
@@ -18,6 +19,7 @@ class Structure(NamedTuple):
     feed_source: Ints  # [feed]
     feed_target: Ints  # [feed]
     feed_length: Floats  # [feed] from stop line to stop line
+    feed_storage: Floats  # [feed] standing vehicles that fit
     feed_time: Floats  # [feed] at the speed limit
     feed_edge: Ints  # [feed] the pair of signals, or -1 within one signal
     first_outlet: Ints  # [queue + 1]
@@ -47,6 +49,8 @@ def build_structure(layout: Layout) -> Structure:
     feed_target, feed_source = np.divmod(keys, max(queues, 1))
     feed_length = np.full(len(keys), np.inf)
     np.minimum.at(feed_length, path_feed, length)
+    room = np.full(len(keys), np.inf)
+    np.minimum.at(room, path_feed, length - roads.turn_length[turn])
     ends = np.stack((roads.queue_signal[feed_source], roads.queue_signal[feed_target]), axis=1)
     apart = ends[:, 0] != ends[:, 1]
     edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
@@ -63,6 +67,7 @@ def build_structure(layout: Layout) -> Structure:
         feed_source=ints(feed_source),
         feed_target=ints(feed_target),
         feed_length=feed_length,
+        feed_storage=room / SPACING + 1,
         feed_time=feed_length / roads.lane_speed[roads.queue_lane[feed_target]],
         feed_edge=ints(feed_edge),
         first_outlet=offsets(np.bincount(feed_source, minlength=queues).tolist()),
