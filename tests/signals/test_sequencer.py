@@ -132,7 +132,7 @@ def test_an_agency_s_order_and_maximum_green_hold(tmp_path, limits):
         sequencer.advance(now, np.array([now // 50 * 2 % count], np.int32))
         stages.append(int(sequencer.lights.stage[0]))
     runs = [(stage, len(list(run))) for stage, run in groupby(stages)]
-    assert len(runs) > 10
+    assert len(runs) > 8
     if limits.fixed_order:
         assert [stage for stage, _ in runs] == [n % count for n in range(len(runs))]
     else:

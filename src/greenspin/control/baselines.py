@@ -68,7 +68,7 @@ class _Rule:
         on_a_queue = np.bincount(vehicle, in_queue, len(counts))[vehicle] > 0
         size = np.where(on_a_queue, in_queue, known.chance[target])
         near = distance <= np.broadcast_to(within, roads.queue_lane.shape)[queue]
-        return np.bincount(queue, size * near, len(roads.queue_lane))[roads.turn_queue] * known.share
+        return np.bincount(queue, size * near, len(roads.queue_lane))[roads.turn_queue] * known.first_share
 
     def _pressure(self, observation: Observation) -> Floats:
         """By turn, the standing vehicles that want it, less its share of those in a lane of the road beyond."""
@@ -82,7 +82,7 @@ class _Rule:
 class Greedy(_Rule):
     """Serves the stage with most vehicles within 50 m."""
 
-    interval = 1.0
+    interval = 5.0
 
     def _scores(self, observation: Observation) -> Floats:
         return self._by_stage(self._approaching(observation, True, 50.0))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from greenspin.errors import InputError
 from greenspin.formats import policy as policy_format
-from greenspin.formats import scenario as scenario_format
 from greenspin.formats import xmlfile
 from greenspin.formats.policy import Policy
 from greenspin.formats.scenario import Scenario
 from greenspin.network.model import Network
 from greenspin.runs.example import write_example
+from greenspin.runs.sources import open_scenario
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,13 @@ class Study:
 
 def open_study(sources: Sequence[Path], policy: Path | None, workspace: Path) -> Study:
     """No sources means the built-in example. A scenario that has to be made is written into `workspace`."""
-    scenario = scenario_format.read(sources) if sources else write_example(workspace)
+    scenario = open_scenario(list(sources), workspace) if sources else write_example(workspace)
     network, place = scenario.read_network(), scenario.config or scenario.net
     if not network.signals:
         raise InputError(
             f"{scenario.net}: this network has no road signals to control. "
             "Add them in netedit or with netconvert --tls.guess, or bring the map in with greenspin import."
         )
-    if not scenario.routes and not scenario.additional:
-        raise InputError(f"{place}: it names no route file. Give one after it, or make one with greenspin demand.")
     for path in scenario.routes:  # SUMO reads routes as it goes, and would miss a cut beyond the end of the run.
         if (root := xmlfile.check(path)) == "net":
             raise InputError(f"{path}: it holds <{root}>, not routes. Name a .rou.xml file in {place}.")

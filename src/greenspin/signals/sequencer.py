@@ -15,6 +15,8 @@ _SOON = 1e-6
 _LONG_AGO = -1e9
 # A call outlasts a short gap in detection.
 _CALL_MEMORY = 8.0
+# In place of the time of a call: the crossing's walk is promised, and starts as soon as its intergreens allow.
+_PROMISED = -np.inf
 
 
 class Lights(NamedTuple):
@@ -93,11 +95,13 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
             status.free_in[signal, other] = 0.0
         for link in range(table.first_link[signal], table.first_link[signal + 1]):
             green = is_green(lights.shown[link])
-            if calls[link] and not green and table.home[link] >= 0:
-                lights.called[link], lights.last_call[link] = min(lights.called[link], now), now
-            elif green or now - lights.last_call[link] > _CALL_MEMORY:
-                lights.called[link] = np.inf
-            status.waited[link] = max(now - lights.called[link], -1.0)
+            promised = lights.called[link] == _PROMISED and not green and is_green(table.letters[link, stage])
+            if not promised:
+                if green or now - lights.last_call[link] > _CALL_MEMORY or lights.called[link] == _PROMISED:
+                    lights.called[link] = np.inf
+                if calls[link] and not green and table.home[link] >= 0:
+                    lights.called[link], lights.last_call[link] = min(lights.called[link], now), now
+            status.waited[link] = -1.0 if promised else max(now - lights.called[link], -1.0)
             starts = np.inf
             if green:
                 starts = lights.since[link] - now
@@ -107,8 +111,11 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
             status.green_in[link] = starts
             if table.crossing[link]:
                 # Vehicles keep their green until the crossing's clearance has only their yellow left to run.
-                walk_ends = starts + table.min_green[link] if green else lights.ended[link] - now
-                binds, pending = walk_ends + max(table.clearance[link] - MIN_YELLOW, 0.0), 0.0
+                walk_ends = starts + table.min_green[link] if green or promised else lights.ended[link] - now
+                binds, pending = (
+                    walk_ends + max(table.clearance[link] - MIN_YELLOW, 0.0),
+                    starts + tick if promised else 0.0,
+                )
             elif starts < np.inf:
                 binds, pending = starts + table.min_green[link], 0.0 if green else starts + tick
             else:
@@ -140,7 +147,7 @@ def _choose(
         return stage, True
     overdue = status.due_in[signal] - busy < tick
     if wanted == stage and not overdue:
-        walk = max(busy, table.dwell[signal, stage, 1] + tick)
+        walk = max(busy, max(entry - elapsed, tick) + table.dwell[signal, stage, 1])
         return stage, slack(table, signal, status.waited, stage, True, walk, tick, lights.ages)[0] >= 0
     if wanted != stage:
         visit = busy + entry + table.dwell[signal, wanted, 0]
@@ -157,7 +164,9 @@ def _choose(
     for other in range(count if oldest % 2 == 0 else 0):  # Any stage that keeps everyone in time will do.
         relieved = 0.0
         for link in range(table.first_link[signal], table.first_link[signal + 1]):
-            relieved += max(status.waited[link], 0.0) * (is_green(table.letters[link, other]) and not table.crossing[link])
+            relieved += max(status.waited[link], 0.0) * (
+                is_green(table.letters[link, other]) and not table.crossing[link]
+            )
         visit = busy + entry + table.dwell[signal, other, 0]
         if relieved > most and slack(table, signal, status.waited, other, False, visit, tick, lights.ages)[0] >= 0:
             best, most = other, relieved
@@ -199,7 +208,9 @@ def _advance(table: SignalTable, lights: Lights, status: Status, requests: Reque
 
         for link in range(first, last):
             shown, letter = lights.shown[link], table.letters[link, stage]
-            asked = not table.crossing[link] or (may_walk and status.waited[link] >= 0)
+            if table.crossing[link] and may_walk and status.waited[link] >= 0 and is_green(letter):
+                lights.called[link] = _PROMISED
+            asked = not table.crossing[link] or lights.called[link] == _PROMISED
             ready = is_green(shown) or (shown != AMBER and lights.since[link] < now and asked)
             if is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link):
                 _show(lights, signal, link, letter, now)

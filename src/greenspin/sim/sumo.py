@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from greenspin.errors import InputError
 from greenspin.formats.scenario import DEFAULT_PERIOD
 from greenspin.formats.sumo_tools import sumo_home
 from greenspin.network.model import Network
@@ -29,10 +31,12 @@ class SumoSimulator:
     def __init__(
         self, config: Path, network: Network, commanded: Sequence[str], options: Iterable[str], *, gui: bool = False
     ) -> None:
-        if gui:  # libsumo has no window; the same calls go to sumo-gui over a local socket.
-            import traci as sumo
-        else:
-            import libsumo as sumo
+        try:
+            sumo = import_module("traci" if gui else "libsumo")  # libsumo has no window; traci drives sumo-gui.
+        except ImportError as error:
+            raise InputError(
+                f"SUMO cannot be loaded: {error}. On Debian or Ubuntu, install libgl1, libxrender1 and libatomic1."
+            ) from error
         program = [str(sumo_home() / "bin" / "sumo-gui"), "--start", "--quit-on-end", "--delay", "100"]
         sumo.start([*(program if gui else ["sumo"]), "-c", str(config), *options])
         self._sumo: Any = sumo

@@ -75,7 +75,13 @@ def _travel_time(distance: float, speed: float, limit: float, acceleration: floa
 
 @kernel
 def gather_seen(
-    roads: Approaches, structure: Structure, known: Knowledge, tuning: Tuning, vehicles: Vehicles, crawling: Floats, arrivals: Arrivals
+    roads: Approaches,
+    structure: Structure,
+    known: Knowledge,
+    tuning: Tuning,
+    vehicles: Vehicles,
+    crawling: Floats,
+    arrivals: Arrivals,
 ) -> None:
     """Share each vehicle in view among the queues that it may join."""
     jobs = arrivals.jobs
@@ -113,7 +119,9 @@ def gather_seen(
         for n in range(arrivals.count[target]):
             if jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
                 arrivals.fill[feed] += jobs[target, n, SIZE]
-                if jobs[target, n, STOP] == 0 and jobs[target, n, SIZE] > 0.5:  # Long vehicles fill more than they count.
+                if (
+                    jobs[target, n, STOP] == 0 and jobs[target, n, SIZE] > 0.5
+                ):  # Long vehicles fill more than they count.
                     arrivals.fill[feed] = max(arrivals.fill[feed], jobs[target, n, DISTANCE] / SPACING + 1)
     for queue in range(len(arrivals.count)):
         _hold_back_stranded(arrivals, queue, tuning.slow_headway)

@@ -28,7 +28,20 @@ JUNCTION = np.dtype(
         ("rows", "i8"),
         ("stages", "i8"),
         ("ordered", "i8"),
-        *((name, "f8") for name in ("horizon", "yellow_used", "stop", "gap", "switch", "worth_holding", "margin", "leftover", "overdue")),
+        *(
+            (name, "f8")
+            for name in (
+                "horizon",
+                "yellow_used",
+                "stop",
+                "gap",
+                "switch",
+                "worth_holding",
+                "margin",
+                "leftover",
+                "overdue",
+            )
+        ),
         ("queue", "i8", ROWS),  # -1 for a crossing
         ("count", "i8", ROWS),
         ("jobs", "f8", (ROWS, JOBS, 5)),

@@ -129,7 +129,9 @@ class Learner:
 
 
 @kernel
-def _follow(roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Passages, now: float, crawling: Floats) -> None:
+def _follow(
+    roads: Approaches, seen: Evidence, vehicles: Vehicles, passages: Passages, now: float, crawling: Floats
+) -> None:
     """When a vehicle crosses a stop line, every lane that it was seen on learns where its traffic goes."""
     mask = len(seen.track) - 1
     for n in range(len(passages.queue)):

@@ -1,0 +1,217 @@
+"""Every controller on every public scenario: delay, lock-ups, stress, ablations and sensing, as Markdown tables.
+
+    python benchmarks/control.py [PART ...] [--seeds 5] [--data ../shared/data] [--work greenspin-control]
+
+Each finished run is kept in the work folder and not repeated, so the benchmark can be stopped and continued.
+Empty that folder after changing the controller.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from statistics import fmean, geometric_mean, median
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+from greenspin.control.interface import Settings
+from greenspin.files import read_json, write_file
+from greenspin.formats import scenario as scenario_format
+from greenspin.formats.scenario import Scenario
+from greenspin.runs.executor import run_all
+from greenspin.runs.spec import RunSpec, Sensing
+
+RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")
+FOLDERS = {
+    **{name: f"sumo/resco-{name}" for name in RESCO},
+    **{name: f"sumo/{name}" for name in ("bologna-acosta", "bologna-joined", "hamburg-tavf")},
+    "chattanooga": "counts/chattanooga/output/SUMO",
+}
+TUNED_ON = ("cologne1", "cologne3", "ingolstadt7", "arterial4x4", "bologna-acosta", "hamburg-tavf")
+CLOSE_SIGNALS = ("cologne3", "ingolstadt7", "ingolstadt21", "bologna-acosta", "bologna-joined", "chattanooga")
+BASELINES = ("existing", "actuated", "greedy", "max-pressure", "advanced-pressure")
+
+
+@dataclass(frozen=True)
+class Variant:
+    controller: str = "greenspin"
+    solver: str = "sb"
+    tuning: dict[str, float] = field(default_factory=dict)
+    sensing: str = "cameras"
+
+
+VARIANTS = {
+    **{name: Variant(name) for name in ("greenspin", *BASELINES)},
+    "alone": Variant(tuning={"platoons": 0}),
+    "no-pair-costs": Variant(tuning={"pairs": 0}),
+    "descent": Variant(solver="descent"),
+    "annealing": Variant(solver="sa"),
+    "balance-term": Variant(tuning={"balance": 1}),
+    "loops": Variant(sensing="loops"),
+    "dead-loops": Variant(sensing="loops:dead=0.1"),
+    "connected": Variant(sensing="connected:0.3"),
+}
+Results = dict[tuple[str, str], list[dict[str, Any]]]
+
+
+class Bench:
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.data, self.work, self.jobs = arguments.data, arguments.work, arguments.jobs
+        self.seeds = range(1, arguments.seeds + 1)
+        self.names: list[str] = arguments.scenarios.split(",")
+
+    def scenario(self, name: str, stress: str = "") -> Scenario:
+        scenario = scenario_format.read([self.data / FOLDERS[name]])
+        if stress == "more-demand":
+            return replace(scenario, options={**scenario.options, "scale": "1.5"})
+        return self._with_a_lane_closed(name, scenario) if stress else scenario
+
+    def _with_a_lane_closed(self, name: str, scenario: Scenario) -> Scenario:
+        """From five minutes in, a broken-down car stands for ten on a lane of the largest signal's widest approach."""
+        network = scenario.read_network()
+        signal = max(network.signals, key=lambda signal: sum(map(len, signal.links)))
+        sources = {network.movements[movement].source for link in signal.links for movement in link}
+        lanes = [network.lanes[lane] for lane in sorted(sources) if network.lanes[lane].cars]
+        width = Counter(lane.road for lane in lanes)
+        lane = max(lanes, key=lambda lane: (lane.length > 30, width[lane.road], lane.length))
+        path = self.work.absolute() / f"{name}-closure.rou.xml"
+        write_file(
+            path,
+            f'<routes><vehicle id="breakdown" depart="{scenario.begin + 300}" departPos="stop" insertionChecks="collision">'
+            f"<route edges={quoteattr(network.roads[lane.road].id)}/>"
+            f'<stop lane={quoteattr(lane.id)} endPos="{lane.length / 2}" duration="600"/></vehicle></routes>',
+        )
+        return replace(scenario, routes=(*scenario.routes, path))
+
+    def folder(self, name: str, variant: str, seed: int, stress: str = "") -> Path:
+        return self.work / "_".join(filter(None, (name, stress, variant, str(seed))))
+
+    def results(
+        self, names: Sequence[str], variants: Sequence[str], seeds: Iterable[int] = (), stress: str = ""
+    ) -> Results:
+        chosen, jobs = list(seeds or self.seeds), []
+        for name in names:
+            scenario = self.scenario(name, stress)
+            for label, seed in ((label, seed) for seed in chosen for label in variants):
+                variant, folder = VARIANTS[label], self.folder(name, label, seed, stress)
+                settings = Settings(seed, solver=variant.solver, tuning=variant.tuning)
+                spec = RunSpec(
+                    scenario, variant.controller, settings, sensing=Sensing.parse(variant.sensing), detailed=False
+                )
+                jobs += [] if (folder / "metrics.json").exists() else [(spec, folder)]
+        run_all(jobs, self.jobs)
+        return {
+            (name, label): [read_json(self.folder(name, label, seed, stress) / "metrics.json") for seed in chosen]
+            for name in names
+            for label in variants
+        }
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def means(results: Results, key: str = "delay") -> dict[tuple[str, str], float]:
+    return {job: fmean(run[key] for run in runs) for job, runs in results.items()}
+
+
+def against(
+    title: str, values: dict[tuple[str, str], float], ours: Sequence[str], others: Sequence[str], best: Callable = min
+) -> None:
+    """Each variant's figure, and each of `ours` over the best of `others`."""
+    names = list(dict.fromkeys(name for name, _ in values))
+    ratio = {(n, own): values[n, own] / best(values[n, other] for other in others) for n in names for own in ours}
+    rows = [
+        [n, *(f"{values[n, v]:.1f}" for v in (*others, *ours)), *(f"{ratio[n, own]:.2f}" for own in ours)]
+        for n in names
+    ]
+    groups = {
+        "all": names,
+        "tuned on": [n for n in names if n in TUNED_ON],
+        "held out": [n for n in names if n not in TUNED_ON],
+    }
+    for label, group in groups.items():
+        if group:
+            figures = (f"{geometric_mean(values[n, v] for n in group):.1f}" for v in (*others, *ours))
+            rows.append(
+                [
+                    f"Geometric mean, {label}",
+                    *figures,
+                    *(f"{geometric_mean(ratio[n, own] for n in group):.2f}" for own in ours),
+                ]
+            )
+    print_table(
+        title, ["Scenario", *others, *ours, *(f"{own} / {'best' if others[1:] else others[0]}" for own in ours)], rows
+    )
+
+
+def delay(bench: Bench) -> None:
+    results = bench.results(bench.names, ("greenspin", *BASELINES))
+    against("Delay, seconds a vehicle", means(results), ["greenspin"], BASELINES)
+    against("95th percentile of delay", means(results, "delay_p95"), ["greenspin"], BASELINES)
+
+
+def judge(bench: Bench) -> None:
+    rows = []
+    for (name, _), runs in bench.results(bench.names, ["greenspin"]).items():
+        for run in runs:
+            log, config = bench.folder(name, "greenspin", run["seed"]) / "signals.csv", bench.scenario(name).config
+            command = [
+                sys.executable,
+                bench.data.parent / "tools" / "judge.py",
+                config,
+                log,
+                "--seed",
+                str(run["seed"]),
+            ]
+            found = json.loads(subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1])
+            rows.append([name, run["seed"], f"{run['delay']:.2f}", found["delay"], found["breaches"]])
+    print_table("Replayed in plain SUMO", ["Scenario", "Seed", "Delay", "Delay replayed", "Breaches"], rows)
+
+
+def lockups(bench: Bench) -> None:
+    delays = [run["delay"] for run in bench.results(["ingolstadt21"], ["greenspin"], range(1, 21)).popitem()[1]]
+    row = [f"{figure:.2f}" for figure in (min(delays), median(delays), max(delays), max(delays) / median(delays))]
+    print_table("ingolstadt21 over 20 seeds", ["Least", "Median", "Most", "Most / median"], [row])
+
+
+def stress(bench: Bench) -> None:
+    for kind, title in (("more-demand", "at 1.5 times the demand"), ("lane-closed", "with a lane closed")):
+        results = bench.results(bench.names, ("greenspin", *BASELINES), stress=kind)
+        against(f"Vehicles through an hour {title}", means(results, "throughput"), ["greenspin"], BASELINES, max)
+
+
+def ablations(bench: Bench) -> None:
+    parts = ["alone", "no-pair-costs", "descent", "annealing", "balance-term"]
+    results = bench.results([name for name in bench.names if name in CLOSE_SIGNALS], ["greenspin", *parts])
+    against("Delay with one part changed, where signals are close", means(results), parts, ["greenspin"])
+
+
+def sensing(bench: Bench) -> None:
+    kinds = ["loops", "dead-loops", "connected"]
+    results = means(bench.results(bench.names, ["existing", "actuated", *kinds]))
+    against("Delay with other sensors", results, kinds, ["actuated"])
+    against("Delay with a tenth of the loops dead", results, ["dead-loops"], ["existing"])
+
+
+PARTS = {part.__name__: part for part in (delay, judge, lockups, stress, ablations, sensing)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--scenarios", default=",".join(FOLDERS))
+    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
+    parser.add_argument("--work", type=Path, default=Path("greenspin-control"))
+    parser.add_argument("--jobs", type=int)
+    parsed = parser.parse_args()
+    if unknown := ({*parsed.parts} - {*PARTS}) | ({*parsed.scenarios.split(",")} - {*FOLDERS}):
+        parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*PARTS, *FOLDERS])}.")
+    for part in parsed.parts or PARTS:
+        PARTS[part](Bench(parsed))
