@@ -41,7 +41,7 @@ def main() -> None:
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     from measure import Settings
 
-    seeds, patience = (15, 20.0) if arguments.full else (1, 0.05) if arguments.smoke else (5, 1.0)
+    seeds, patience = (15, 20.0) if arguments.full else (1, 0.05) if arguments.smoke else (5, 0.4)
     settings = Settings(arguments.data, range(1, seeds + 1), patience, arguments.smoke)
     print(describe_machine(), f"Figures are medians over {seeds} seeds, on one thread, unless stated.\n")
     for part in arguments.parts or PARTS:

@@ -12,7 +12,7 @@ from peers import is_installed, toulbar2
 from greenspin.formats import scenario
 from greenspin.models.balance import torus
 from greenspin.runs.capture import capture_problems
-from greenspin.solvers import solve
+from greenspin.solvers import solve, warm_up
 from greenspin.spin import PairwiseProblem
 
 SCENARIOS = {
@@ -34,7 +34,7 @@ def _prove(problem: PairwiseProblem) -> Run:
 
 def _solve_all(caught: Caught, optima: list[float], solver: str, *, warm: bool) -> tuple[float, float, float]:
     """The share of optima, the mean time of a call with the building of its problem, and the mean steps."""
-    solve(caught[0][0], solver)
+    warm_up(solver)
     hits, seconds, steps = [], [], []
     for seed, ((problem, start), optimum) in enumerate(zip(caught, optima, strict=True)):
         began = perf_counter()
@@ -48,11 +48,10 @@ def _solve_all(caught: Caught, optima: list[float], solver: str, *, warm: bool) 
 
 def _report_captured(settings: Settings) -> None:
     optimal, warmth = [], []
-    solve(torus(4).to_pairwise())  # compiles what only some of the problems reach
     for name, config in SCENARIOS.items():
         if not (path := settings.file(config)):
             continue
-        after, count = (20, 20) if settings.smoke else (600, 600)
+        after, count = (20, 20) if settings.smoke else (600, 300)
         with closing(capture_problems(scenario.read([path]), after)) as problems:
             caught = list(islice(problems, count))
         proofs = [_prove(problem) for problem, _ in caught]

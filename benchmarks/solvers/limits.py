@@ -70,7 +70,7 @@ def _measure_kernel(steps: int) -> dict[str, float]:
     code = sb.STATES.advance.inspect_asm(sb.STATES.advance.signatures[0])
     problem = torus(98).to_pairwise()
     state = solve(problem, steps=50).state
-    # The difference between two budgets leaves out everything but the steps.
+    # The difference between two budgets leaves out the set-up, but not the fusion between runs.
     short, long = (_best_of(lambda count=count: solve(problem, steps=count), 2) for count in (steps, 2 * steps))
     return {
         "ready": ready,
@@ -83,7 +83,7 @@ def _measure_kernel(steps: int) -> dict[str, float]:
 
 
 def report(settings: Settings) -> None:
-    steps, builds = 100 if settings.smoke else 1024, {"This processor": {}}
+    steps, builds = 100 if settings.smoke else 440, {"This processor": {}}
     if platform.machine() in ("x86_64", "AMD64"):
         builds["AVX2 alone"] = AVX2
     rows, results = [], []
@@ -124,7 +124,7 @@ def report(settings: Settings) -> None:
     ]
     for name, size, moved in (
         ("Cache, for a tile of 1 MB", 1 << 20, BYTES),
-        ("Main memory, once in 16 steps", 1 << 29, RESIDENT_BYTES / 16),
+        ("Main memory, once in 8 steps", 1 << 29, RESIDENT_BYTES / 8),
     ):
         limit = _bytes_a_second(size)
         rows.append([name, f"{moved / step / 1e9:.1f} GB/s", f"{limit / 1e9:.1f} GB/s", f"{moved / step / limit:.0%}"])

@@ -47,7 +47,7 @@ class GreenspinSampler(dimod.Sampler):
         if not isinstance(num_reads, int | np.integer) or num_reads < 1:
             raise InputError(f"num_reads is {num_reads!r}. Give a whole number of 1 or more.")
         labels, binary = list(bqm.variables), bqm.vartype is dimod.BINARY
-        linear, (rows, columns, weights), offset = bqm.to_numpy_vectors(labels)
+        linear, (rows, columns, weights), offset = bqm.to_numpy_vectors(labels)[:3]
         build = IsingProblem.from_qubo if binary else IsingProblem
         problem = build(linear, np.column_stack([rows, columns]), weights, float(offset))
         start = None

@@ -50,6 +50,7 @@ def test_edges_without_weights_weigh_one(tmp_path):
             [-1, 1],
             5,
         ),
+        ('```json\n// pasted\n{"kind": "ising", "fields": [2]}\n```', [-1], -2),
         ({"Kind": "QUBO", "linear": [1, 2], "edges": [[0, 1]], "weights": [4]}, [1, 1], 7),
         ({"kind": "p-spin", "sites": 3, "terms": [[0, 1, 2], [1]], "weights": [1, 2]}, [-1, 1, 1], 1),
         ({"kind": "pairwise", "unary": [[1, None, 2], [4]], "edges": [[1, 0]], "tables": [[[8, 0, 16]]]}, [2, 0], 22),

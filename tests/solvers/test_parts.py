@@ -1,6 +1,7 @@
 """Reductions, fusion, bounds and tiles, each against brute force or a planted optimum."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from greenspin.solvers.graph import build_graph, to_state, to_values
 from greenspin.solvers.job import Job
 from greenspin.solvers.pruning import open_states
 from greenspin.solvers.relaxation import relax
-from greenspin.solvers.tiles import regions, tile
+from greenspin.solvers.tiles import Tiling, regions, tile
 from greenspin.spin import IsingProblem, PairwiseProblem
 
 KINDS = ("pairwise", "ising", "pspin")
@@ -113,3 +114,24 @@ def test_regions_overlap_so_that_every_edge_lies_inside_one(lattice):
     assert len(found) == 4
     assert all(len(set(region)) == len(region) < 800 for region in found)
     assert np.any([np.isin(problem.edges, region).all(axis=1) for region in found], axis=0).all()
+
+
+@pytest.mark.parametrize("threads", [2, 7])
+def test_tiles_that_touch_keep_their_order_on_any_number_of_threads(threads):
+    touching = [[1, 2], [0, 3], [0, 3], [1, 2], [], [6], [5]]
+    tiling, played = Tiling(np.arange(7), [(tile, tile + 1) for tile in range(7)], touching), []
+    job = Job(None, None, 1, threads, None)
+
+    def advance(number, span):
+        time.sleep(1e-4 * span[0])
+        played.append((number, span[0]))
+
+    tiling.play(range(9), advance, job)
+    with pytest.raises(ZeroDivisionError):
+        tiling.play(range(9), lambda number, span: 1 / (number * span[0] - 6), job)
+    job.close()
+    assert sorted(played) == list(itertools.product(range(9), range(7)))
+    for one, others in enumerate(touching):
+        for other in others:
+            pair = [turn for turn in played if turn[1] in (one, other)]
+            assert pair == sorted(pair)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import shared
 
-from greenspin.solvers import SolveInterrupted, search, solve
+from greenspin.solvers import SolveInterrupted, search, solve, warm_up
 from greenspin.spin import IsingProblem, PairwiseProblem
 
 KINDS = ("pairwise", "ising", "pspin")
@@ -122,3 +122,10 @@ def test_a_second_start_compiles_nothing_and_a_processor_without_avx2_gives_the_
     generic = _small_solve(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path))
     assert int(generic[0]) > 0
     assert generic[3:] == again[3:]
+
+
+def test_warming_up_reaches_the_search(monkeypatch):
+    runs = []
+    monkeypatch.setattr(search._Runner, "improve", lambda runner, *_: runs.append(runner.job.start))
+    warm_up()
+    assert [start is not None for start in runs] == [True]

@@ -13,7 +13,7 @@ from greenspin.spin import IsingProblem
 
 MOST_NODES = 20_000_000
 MOST_TITLE_LINES = 100
-_COMMENT = re.compile(r"[#%]|//|^\s*c(\s|$)|^```|^\"?sep=")
+_COMMENT = re.compile(r"[#%]|//|^\s*c(\s|$)|^\"?sep=")
 _HEADER = re.compile(r"\d+(\.0*)?")
 _PLAIN_EDGE = re.compile(r"(\d{1,9})[ \t]+(\d{1,9})[ \t]+(-?\d{1,15})\s*", re.ASCII)
 

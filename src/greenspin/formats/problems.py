@@ -1,6 +1,7 @@
 """Problem files, known by their content and not by their name."""
 
 import gzip
+import re
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from greenspin.formats.sheets import MAX_BYTES, decode
 from greenspin.spin import Problem
 
 _ZIP, _GZIP = b"PK", b"\x1f\x8b"
+# Lines of comment, and the fences of a pasted block. Their line breaks stay, so that messages count lines rightly.
+_REMARK = re.compile(r"^[ \t]*(#|//|```)[^\r\n]*", re.MULTILINE)
 
 
 class ProblemFile(NamedTuple):
@@ -43,6 +46,7 @@ def read(path: str | Path) -> ProblemFile:
         text = decode(data, path).lstrip("\ufeff")
     except InputError as error:
         raise InputError(f"{path}: this is not text. Give a max-cut graph, a JSON problem or an .npz file.") from error
+    text = _REMARK.sub("", text)
     if text.lstrip().startswith(("{", "[")):
         return ProblemFile(*problem_json.parse(text, path))
     return ProblemFile("max-cut", max_cut.parse(text, path))

@@ -1,5 +1,5 @@
 """Solvers for spin problems. They know nothing of roads."""
 
-from greenspin.solvers.interface import SOLVERS, Solution, SolveInterrupted, solve
+from greenspin.solvers.interface import SOLVERS, Solution, SolveInterrupted, solve, warm_up
 
-__all__ = ["SOLVERS", "Solution", "SolveInterrupted", "solve"]
+__all__ = ["SOLVERS", "Solution", "SolveInterrupted", "solve", "warm_up"]

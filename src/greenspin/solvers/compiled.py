@@ -11,6 +11,7 @@ from numba.core import event
 
 # Kernels allocate nothing, so they can do without numba's reference counts, which are atomic and slow.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 # The modules whose code ends up inside another module's kernels.
 _SHARED = ("compiled", "graph", "lanes", "packed_spins", "packed_tables", "stepping")
 _VERSION = zlib.crc32(b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SHARED))
@@ -25,7 +26,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_OPTIONS, **_INLINE)(function)
 
 
 class _Compilation(event.Listener):

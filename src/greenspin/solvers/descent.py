@@ -47,7 +47,7 @@ def _settle(graph: Graph, weights: Floats, state: State, unsettled: NDArray, cos
                 if costs[value] < costs[best]:
                     added, doubt = change(graph, weights, state, site, value)
                     if added + doubt < lowest:
-                        best, lowest = value, added
+                        best, lowest = np.int64(value), added
             if best != state[site]:
                 state[site], moved = best, True
                 for link in range(graph.first[site], graph.first[site + 1]):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from greenspin.errors import InputError, unknown_name
 from greenspin.solvers.compiled import clock
 from greenspin.solvers.job import Job
-from greenspin.spin import Problem
+from greenspin.spin import PairwiseProblem, Problem
 from greenspin.spin.checks import Integers
 
 # Each is a function (problem, job) -> state. Its module is imported when it is first used.
@@ -112,3 +112,10 @@ def solve(
     if job.interrupted:
         raise SolveInterrupted(solution)
     return solution
+
+
+def warm_up(solver: str = "sb") -> None:
+    """Compile or load what small pairwise problems need. Pruning can hide that cost until late in a run."""
+    # Three sites that all want to differ: no state can be pruned.
+    triangle = PairwiseProblem(np.zeros((3, 2)), [[0, 1], [1, 2], [0, 2]], [np.eye(2)] * 3)
+    solve(triangle, solver, steps=1, start=[0, 0, 1])

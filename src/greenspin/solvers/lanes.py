@@ -41,6 +41,11 @@ def aligned(rows: int) -> Shorts:
     return memory[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
+def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """A numba intrinsic. Callers leave out the first argument, which a type checker would not know."""
+    return intrinsic(typer)
+
+
 def _has_avx2(context: Any) -> bool:
     return "+avx2" in context.codegen().magic_tuple()[2].split(",")
 
@@ -89,7 +94,7 @@ def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: list[i
     return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
 
 
-@intrinsic
+@_instruction
 def load(_: Any, array: Any, index: Any) -> Any:
     """The sixteen numbers from flat position `index` on. Nothing checks the bounds."""
 
@@ -99,7 +104,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _lanes(array, index), build
 
 
-@intrinsic
+@_instruction
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> None:
         builder.store(values[2], _address(context, builder, signature, values, _VECTOR), align=2)
@@ -113,7 +118,7 @@ def _repeat(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
     return builder.bitcast(_shuffle(builder, first, first, [0] * count), _VECTOR)
 
 
-@intrinsic
+@_instruction
 def every(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
@@ -123,13 +128,13 @@ def every(_: Any, number: Any) -> Any:
     return _lanes(number), build
 
 
-@intrinsic
+@_instruction
 def pairs(_: Any, two_numbers: Any) -> Any:
     """The two halves of an int32 in every pair of lanes."""
     return _lanes(types.int32), lambda context, builder, signature, values: _repeat(builder, values[0])
 
 
-@intrinsic
+@_instruction
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def build(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
         return builder.select(builder.icmp_signed("<", values[0], _VECTOR(0)), values[1], values[2])
@@ -137,7 +142,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), build
 
 
-@intrinsic
+@_instruction
 def eight_registers(_: Any) -> Any:
     """Room for eight values, indexed like an array. LLVM keeps them in registers."""
 
@@ -147,7 +152,7 @@ def eight_registers(_: Any) -> Any:
     return types.CPointer(_lanes)(), build
 
 
-@intrinsic
+@_instruction
 def look_up(_: Any, array: Any, index: Any, picks: Any) -> Any:
     """Each lane's pick of the eight numbers from flat position `index` on.
 

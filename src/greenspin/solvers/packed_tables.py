@@ -174,11 +174,11 @@ def _fill(
                     height = CHUNK if counts[site] - chunk > CHUNK else counts[site] - chunk
                     width = CHUNK if counts[other] - source > CHUNK else counts[other] - source
                     for row in range(height):
-                        a, out = np.uint64(chunk + row), (block * CHUNK + row) * CHUNK
-                        at, mean = table + down * states[ours + a], means[rows, a]
+                        own, out = np.uint64(chunk + row), (block * CHUNK + row) * CHUNK
+                        at, mean = table + down * states[ours + own], means[rows, own]
                         for column in range(width):
-                            b = np.uint64(source + column)
-                            value = entry(graph, at + across * states[theirs + b]) - means[columns, b] - mean
+                            reply = np.uint64(source + column)
+                            value = entry(graph, at + across * states[theirs + reply]) - means[columns, reply] - mean
                             packed.blocks.flat[np.uint64(out + column)] = to_short(value * unit)
                     block += 1
 

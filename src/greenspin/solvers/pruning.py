@@ -29,7 +29,7 @@ def is_worth_pruning(graph: Graph, state: State) -> bool:
     sample[np.linspace(0, len(state) - 1, SAMPLE).astype(np.int64)] = True
     before, rivals = np.count_nonzero(left), np.count_nonzero(left[sample]) - SAMPLE
     _prune(graph, state, left, sample, np.empty_like(sample), np.empty(left.shape[1]))
-    return before - np.count_nonzero(left) >= LEAST_SHARE * rivals
+    return bool(before - np.count_nonzero(left) >= LEAST_SHARE * rivals)
 
 
 @kernel

@@ -46,7 +46,7 @@ class Method(NamedTuple):
 
 
 def schedule(*settings: tuple[ArrayLike, float]) -> Schedule:
-    """Each setting is given as its control points (first, middle, last), for all lanes or each, and its quench value."""
+    """Each setting is its control points (first, middle, last), for all lanes or each, and its quench value."""
     curves = [np.broadcast_to(np.reshape(points, (3, -1)), (3, LANES)) for points, _ in settings]
     first, middle, last = np.clip(curves, -1, 1).transpose(1, 0, 2)
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from heapq import heappop, heappush
+from itertools import islice, pairwise
 from threading import Condition
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ Round = TypeVar("Round")
 OUTSIDE, UNCLAIMED = -2, -1
 # Parts that cut more of the links than this would spend their time answering stale neighbours.
 MOST_CUT = 0.3
+MOST_LEAD = 2  # rounds
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,33 +36,64 @@ class Tiling:
                 for span in self.spans:
                     advance(current, span)
             return
-        turns = ((number, current, tile) for number, current in enumerate(rounds) for tile in range(len(self.spans)))
-        done, changed, failed = [0] * len(self.spans), Condition(), False
-
-        def is_ready(number: int, tile: int) -> bool:
-            return done[tile] == number and all(done[other] >= number + (other < tile) for other in self.touching[tile])
+        turns = _Turns(self.touching, iter(rounds))
 
         def work(_: int) -> None:
-            nonlocal failed
             try:
-                while not failed:
-                    with changed:
-                        if (turn := next(turns, None)) is None:
-                            return
-                        number, current, tile = turn
-                        while not (failed or is_ready(number, tile)):
-                            changed.wait()
-                    advance(current, self.spans[tile])
-                    with changed:
-                        done[tile] += 1
-                        changed.notify_all()
-            except BaseException:
-                with changed:
-                    failed = True
-                    changed.notify_all()
-                raise
+                while turn := turns.take():
+                    advance(turn[0], self.spans[turn[1]])
+                    turns.finish(turn[1])
+            finally:
+                turns.close()
 
         job.share_out(work, range(min(job.threads, len(self.spans))))
+
+
+class _Turns(Generic[Round]):
+    """Hands out any tile whose turn has come: each tile that touches it has moved since it last did."""
+
+    def __init__(self, touching: list[list[int]], rounds: Iterator[Round]) -> None:
+        self._touching, self._upcoming = touching, rounds
+        self._rounds: list[Round] = []
+        self._done = [0] * len(touching)
+        self._awaited = [sum(other < tile for other in others) for tile, others in enumerate(touching)]
+        self._ready = [(0, tile) for tile, count in enumerate(self._awaited) if not count]  # a heap: (round, tile)
+        self._running, self._closed, self._changed = 0, False, Condition()
+
+    def take(self) -> tuple[Round, int] | None:
+        """Waits for a turn. None once the rounds are over."""
+        with self._changed:
+            while not self._closed:
+                # A tile far ahead of the rest would use up rounds that follow the clock.
+                if self._ready and self._ready[0][0] <= min(self._done) + MOST_LEAD:
+                    number, tile = self._ready[0]
+                    if number == len(self._rounds):
+                        self._rounds.extend(islice(self._upcoming, 1))
+                    if number < len(self._rounds):
+                        heappop(self._ready)
+                        self._running += 1
+                        return self._rounds[number], tile
+                if not self._running:
+                    break
+                self._changed.wait()
+            return None
+
+    def finish(self, tile: int) -> None:
+        with self._changed:
+            self._running -= 1
+            self._done[tile] += 1
+            self._awaited[tile] = len(self._touching[tile]) + 1
+            for other in (tile, *self._touching[tile]):
+                self._awaited[other] -= 1
+                if not self._awaited[other]:
+                    heappush(self._ready, (self._done[other], other))
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        """A thread leaves only when the rounds are over or it has failed. Either way the others should leave too."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
 
 
 def tile(graph: Graph, sites: Indices, count: int) -> Tiling:
