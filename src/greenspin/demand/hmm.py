@@ -15,6 +15,7 @@ RADIUS = 60.0
 PIECE = 60.0
 """Roads are cut into straight pieces no longer than this, so that a search needs only nine cells."""
 CELL = RADIUS + PIECE / 2
+COLUMN = 1 << 32
 NOISE = 10.0
 STANDING = 25.0
 FASTEST = 55.0
@@ -52,7 +53,7 @@ class Search(NamedTuple):
 
 @njit(cache=True, inline="always")
 def cell_key(column: int, row: int) -> int:
-    return column * (1 << 32) + row
+    return column * COLUMN + row
 
 
 @njit(cache=True)

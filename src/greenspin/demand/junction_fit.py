@@ -67,7 +67,8 @@ def _groups(places: Places, seed: frozenset[int]) -> Iterator[frozenset[int]]:
 
 def _ring(places: Places, seed: int) -> frozenset[int]:
     """The nodes of the shortest loop of one-way roads through `seed`, if it is no longer than a roundabout."""
-    roads, queue, seen = places.graph.roads, [(0.0, (seed,))], set()
+    roads, seen = places.graph.roads, set()
+    queue: list[tuple[float, tuple[int, ...]]] = [(0.0, (seed,))]
     while queue:
         metres, nodes = heapq.heappop(queue)
         if nodes[-1] == seed and len(nodes) > 1:

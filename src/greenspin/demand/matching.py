@@ -58,7 +58,7 @@ class Matcher:
 
     def near_roads(self, points: np.ndarray) -> np.ndarray:
         """Whether each point has a road within reach."""
-        return (hmm.candidates(self.roads, _bounded(points))[0] >= 0).any(axis=1)
+        return hmm.candidates(self.roads, _bounded(points))[0].max(axis=1) >= 0
 
     def match(self, points: np.ndarray, times: np.ndarray) -> Matched:
         fixes = hmm.tidy(_bounded(points), np.ascontiguousarray(times, dtype=float))
@@ -105,7 +105,7 @@ def _road_map(graph: RoadGraph) -> hmm.RoadMap:
     corner = start[segment] + unit * (before - (np.cumsum(size) - size)[segment])[:, None]
     along = before - (np.cumsum(length) - length)[road[segment]]
     column, row = np.floor((corner + unit * piece_size[:, None] / 2) / hmm.CELL).astype(np.int64).T
-    cells = hmm.cell_key.py_func(column, row)
+    cells = column * hmm.COLUMN + row
     order = np.argsort(cells, kind="stable")
     gaps = [max(math.dist(shapes[a][-1], shapes[b][0]), movement.length) for (a, b), movement in graph.turns.items()]
     return hmm.RoadMap(

@@ -29,8 +29,8 @@ def to_network(network: Network, lon_lat: np.ndarray, place: str) -> np.ndarray:
 
 
 def to_degrees(network: Network, points: np.ndarray) -> np.ndarray:
-    shifted = np.reshape(points, (-1, 2)) - network.offset
-    return np.column_stack(_transformer(network, "The network").transform(*shifted.T, direction="INVERSE"))
+    x, y = (np.reshape(points, (-1, 2)) - network.offset).T
+    return np.column_stack(_transformer(network, "The network").transform(x, y, direction="INVERSE"))
 
 
 def _transformer(network: Network, place: str) -> Transformer:
@@ -129,7 +129,7 @@ class Places:
 
     @cached_property
     def _on_street(self) -> dict[str, set[int]]:
-        found = defaultdict(set)
+        found: dict[str, set[int]] = defaultdict(set)
         for road in self.graph.roads:
             if road.name:
                 found[street_key(road.name)] |= {road.start, road.end}

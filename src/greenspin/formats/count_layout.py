@@ -64,7 +64,7 @@ def find_blocks(sheet: Sheet) -> Iterator[Block]:
     for previous, n, following in zip([-1, *lowest], lowest, [*lowest[1:], len(sheet.rows)], strict=False):
         above = sheet.rows[previous + 1 : n]
         title = title | _title(above)
-        stacked = []
+        stacked: list[Row] = []
         while above and len(stacked) < _HEADER_ROWS - 1 and not _has_numbers(above[-1]):
             stacked.append(above.pop())
         block = _block(sheet, sheet.rows[n], stacked, title, sheet.rows[n + 1 : following])

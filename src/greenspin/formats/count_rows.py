@@ -57,7 +57,8 @@ def time_of(block: Block, row: Row, cells: dict[str, str]) -> When:
 
 def row_label(block: Block, row: Row, cells: dict[str, str]) -> tuple[Label, tuple[str, ...]]:
     """What a row says of its numbers, and the network's roads if it names them."""
-    found, roads = Label(), ()
+    found = Label()
+    roads: tuple[str, ...] = ()
     origin, destination = (label(cells.get(role, "")) for role in ("from", "to"))
     if origin.compass and not origin.foreign:
         found = (

@@ -66,7 +66,7 @@ class _Reader:
         self.approaches = approaches
         self.tallies: dict[str, _Tally] = {}
         self.notes: list[str] = []
-        self.left_out: Counter[str] = Counter()
+        self.left_out: dict[str, float] = defaultdict(float)
         self.in_block: set[tuple[str, When, tuple[Stream, str]]] = set()
 
     def add_file(self, sheets: list[Sheet]) -> None:

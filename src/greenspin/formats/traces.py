@@ -175,7 +175,8 @@ def _gpx_segments(path: Path) -> Iterator[tuple[str, list[list]]]:
     """Each track segment's name, and its points as line, longitude, latitude and time."""
     if (root := xmlfile.check(path)).rpartition(":")[2].lower() != "gpx":
         raise InputError(f"{path}: it holds <{root}>, not GPX. Give a GPX or CSV file of traces.")
-    parser, segments, inside = expat.ParserCreate(), [], []
+    parser, inside = expat.ParserCreate(), []
+    segments: list[list[list]] = []
 
     def enter(name: str, attributes: dict[str, str]) -> None:
         inside.append(tag := name.rpartition(":")[2])
