@@ -71,6 +71,26 @@ def test_in_sumo_the_main_green_keeps_the_offset_and_volumes_are_carried(edited,
     assert sum(n for edges, n in routes.items() if "4-1 1-5" in edges) == pytest.approx(1020, abs=15)
 
 
+def test_a_single_ring_with_a_very_short_phase_runs_actuated_as_stated(edited, tmp_path):
+    path = edited(
+        *("Control Type,1,0", "Control Type,1,3", "MaxGreen,1,10,34,,20.5,10,34,,20.5", "MaxGreen,1,,70,,1"),
+        *("Yellow,1,3,4,,3.5", "Yellow,1,3,4,,2", "BRP,1,111,112,211,212", "BRP,1,113,111,114,112"),
+        *(
+            "Phase1,1,,8,,,4,,5,2,,1,6,",
+            "Phase1,1,,4,,,4,,,2,,,2,",
+            "PermPhase1,1,8,,,4,,,,,,6",
+            "PermPhase1,1,4,,,4,,,2,,,2",
+        ),
+    )
+    (out := tmp_path / "out").mkdir()
+    result = import_scenario([path], out)
+    assert result.network.signals[0].programme.kind == "NEMA"
+    assert {"short-yellow", "minimum-over-maximum"} <= {finding.code for finding in result.findings}
+    run_tool("sumo", "-c", "scenario.sumocfg", "--end", "200", "--tripinfo-output", "trips.xml", about=path, folder=out)
+    entries = {trip.get("departLane").partition("-")[0] for trip in ElementTree.parse(out / "trips.xml").getroot()}
+    assert entries >= {"2", "3", "4", "5"}
+
+
 def test_crossing_greens_and_unserved_turns_are_named(load, edited):
     result = load(edited("Phase1,1,,8,", "Phase1,1,,2,"))
     assert "generated plan instead" in result.found("conflicting-greens")[0].message

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from greenspin.network.clearance import MIN_GREEN, MIN_YELLOW
+from greenspin.network.clearance import MIN_GREEN
 from greenspin.network.generation import PROGRAMME_ID, Links
 from greenspin.network.programme import GREEN, Phase, Programme
 from greenspin.network.rings import RingPhase, RingPlan, Service
@@ -178,7 +178,6 @@ def _detected(links: Links, states: Mapping[int, str]) -> set[int]:
 
 def _nema_phase(phase: RingPhase, state: str) -> Phase:
     least = max(phase.minimum, phase.walk + phase.pedestrian_clearance if phase.recall == "pedestrian" else 0.0)
-    yellow = max(phase.yellow, MIN_YELLOW)
-    green = round(phase.green + phase.yellow - yellow, 1)
+    green = max(0.1, round(phase.green, 1))
     passage = phase.passage or _USUAL_PASSAGE
-    return Phase(state, green, min(least, green), green, str(phase.number), (), yellow, phase.red, passage)
+    return Phase(state, green, min(least, green), green, str(phase.number), (), phase.yellow, phase.red, passage)
