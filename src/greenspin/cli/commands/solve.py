@@ -1,5 +1,9 @@
 """`greenspin solve`: one problem file, one solver."""
 
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,13 +47,33 @@ def command(
     if out is not None:
         _check_output(out, problem)
     settings = {"solver": solver.lower(), "steps": steps, "seconds": seconds, "seed": seed, "threads": threads}
-    result = (_solve_balance if problems.is_archive(problem) else _solve_spins)(problem, settings)
+    with _one_interrupt_a_second():
+        result = (_solve_balance if problems.is_archive(problem) else _solve_spins)(problem, settings)
     result = {"solver": settings["solver"], "seed": seed} | {
         name: value for name, value in result.items() if value is not None
     }
     if out is not None:
         write_json(out, result, [problem], compact=True)
     _report(result, out)
+
+
+@contextmanager
+def _one_interrupt_a_second() -> Iterator[None]:
+    """Launchers such as `timeout` deliver a signal twice, and the second must not cost the best state so far."""
+    last = -float("inf")
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() > last + 1:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _check_output(out: Path, problem: Path) -> None:
