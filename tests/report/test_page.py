@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import shutil
 
 import numpy as np
 import pyproj
@@ -11,7 +12,9 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from greenspin.runs.comparison import MEASURES
+from greenspin.files import read_json, write_json
+from greenspin.report.build import write_report
+from greenspin.runs.comparison import MEASURES, summarise
 
 SCRIPT = "</script><img src=x onerror=alert(1)>"
 NAMES = ("existing", "actuated")
@@ -212,6 +215,27 @@ def test_one_run_with_no_place_on_earth_fits_a_phone_and_prints(open_report, unp
     page.emulate_media(media="print")
     assert page.is_visible(".pane")
     assert not page.is_visible("nav")
+
+
+def test_a_third_controller_can_be_chosen_and_played(open_report, comparison, tmp_path):
+    folder = shutil.copytree(comparison, tmp_path / "three")
+    sources = {"existing": "existing", "actuated": "actuated", "retimed": "existing"}
+    runs = {name: [f"{source}-seed{seed}" for seed in (1, 2)] for name, source in sources.items()}
+    summary = summarise({name: [read_json(folder / run / "metrics.json") for run in own] for name, own in runs.items()})
+    for name, own in runs.items():
+        summary["controllers"][name]["runs"] = own
+    write_json(folder / "compare.json", summary)
+    page = open_report(write_report(folder).parent)
+    assert page.inner_text("h1") == "Retiming leaves delay as it is"
+    assert texts(page, "#junction-diagrams b") == ["Existing plans", "Retimed plans"]
+    page.select_option("#challenger", "actuated")
+    assert texts(page, "#junction-diagrams b") == ["Existing plans", "actuated"]
+    page.check("[value=change]", force=True)
+    assert "actuated against Existing plans" in settled_pane(page).inner_text()
+    page.fill("#time", "390")
+    page.click("#play")
+    page.get_by_text("actuated · 0 standing at 0:06:39").wait_for()
+    assert page.inner_text("#play") == "Play"
 
 
 def test_the_verdict_and_tables_need_no_scripts(open_report, comparison):

@@ -1,12 +1,12 @@
 """The first screen, in plain words: what changed, how sure that is, and who lost."""
 
 import re
-from collections import defaultdict
 from typing import Literal
 
 from greenspin.report.folder import Json, Results
 
 Outcome = Literal["better", "worse", "unclear", "same"]
+_LONGEST_ID = 30
 _LABELS = {"existing": "Existing plans", "retimed": "Retimed plans"}
 
 
@@ -41,21 +41,23 @@ def headline(results: Results) -> str:
     }[outcome(change)]
 
 
-def sentences(results: Results) -> list[str]:
-    """The verdict of `compare.json`, with `retimed` as a noun."""
-    return [re.sub("^retimed", "Retiming", text).replace("retimed", "retiming") for text in results.summary["verdict"]]
+def sentences(results: Results) -> dict[str, str]:
+    """The verdict of `compare.json` on each controller but the baseline, with `retimed` as a noun."""
+    names = [name for name in results.summary["controllers"] if name != results.baseline]
+    texts = (re.sub("^retimed", "Retiming", text).replace("retimed", "retiming") for text in results.summary["verdict"])
+    return dict(zip(names, texts, strict=False))
 
 
 def signals_by_outcome(results: Results, figures: Json) -> dict[Outcome, list[Json]]:
     """The signals that have traffic, largest change first. `unclear` includes those that stay the same."""
-    own, found = figures["controllers"][results.featured]["signals"], defaultdict(list)
+    own = figures["controllers"][results.featured]["signals"]
+    found: dict[Outcome, list[Json]] = {"better": [], "unclear": [], "worse": []}
     for index, signal in enumerate(results.drawing["signals"]):
         if change := own[signal["id"]]["change"]:
             kind = outcome(change)
             row = {"index": index, "title": title(signal), "change": change["mean"]}
             found["unclear" if kind == "same" else kind].append(row)
-    kinds: tuple[Outcome, ...] = ("better", "unclear", "worse")
-    return {kind: sorted(found[kind], key=lambda row: -abs(row["change"])) for kind in kinds}
+    return {kind: sorted(rows, key=lambda row: -abs(row["change"])) for kind, rows in found.items()}
 
 
 def losing_movements(results: Results, figures: Json) -> list[Json]:
@@ -71,7 +73,8 @@ def losing_movements(results: Results, figures: Json) -> list[Json]:
 
 
 def title(signal: Json) -> str:
-    return signal["name"] or f"Signal {signal['id']}"
+    """SUMO's ids of joined junctions run to hundreds of characters."""
+    return signal["name"] or f"Signal {signal['id'][:_LONGEST_ID]}{'…' * (len(signal['id']) > _LONGEST_ID)}"
 
 
 def warnings(results: Results) -> list[str]:

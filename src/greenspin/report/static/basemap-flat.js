@@ -37,8 +37,10 @@ class FlatBasemap {
     const context = freshContext(this.canvas), { scale } = this.#view;
     context.translate(...frameOf(this.#view, this.canvas.clientWidth, this.canvas.clientHeight).toPixel(this.origin));
     context.scale(scale, -scale);
-    context.lineCap = context.lineJoin = "round";
-    for (const { colour, pixels, metres, path } of Object.values(this.#layers).flat()) {
+    const isNear = scale >= SCALE_AT_ZOOM_0 * 2 ** NEAR_ZOOM;
+    Object.assign(context, { lineCap: isNear ? "round" : "butt", lineJoin: isNear ? "round" : "bevel" });
+    for (const { colour, pixels, metres, path, only } of Object.values(this.#layers).flat()) {
+      if (only === (isNear ? "far" : "near")) continue;
       Object.assign(context, { strokeStyle: colour, lineWidth: Math.max(pixels / scale, metres) }).stroke(path);
     }
     this.node.setAttribute("aria-busy", false);

@@ -3,6 +3,7 @@
 
 const EARTH = 2 * Math.PI * 6378137;
 const SCALE_AT_ZOOM_0 = 512 / EARTH;
+const NEAR_ZOOM = 13;
 
 const hasWebGL = () => Boolean(document.createElement("canvas").getContext("webgl2"));
 
@@ -65,7 +66,8 @@ function strokeLayer(id) {
   };
   return {
     id, source: id, type: "line",
-    layout: { "line-cap": "round", "line-join": "round" },
+    filter: ["!=", ["get", "only"], ["step", ["zoom"], "near", NEAR_ZOOM, "far"]],
+    layout: { "line-cap": ["step", ["zoom"], "butt", NEAR_ZOOM, "round"], "line-join": ["step", ["zoom"], "bevel", NEAR_ZOOM, "round"] },
     paint: {
       "line-color": ["get", "colour"],
       "line-width": byZoom((width) => ["max", ["get", "pixels"], width]),

@@ -8,7 +8,7 @@ function junctionDiagram(study, controller, signal, width) {
   const roads = study.roads.filter((road) => road.cars && overlap(road.box, frame.box));
   const pavement = [
     ...roads.flatMap((road) => [paved([road.line], road.lanes), paved(road.movements.length ? [] : connectors(road), road.lanes)]),
-    ...signal.movements.map((movement) => paved(movement.lines, 1.1)),
+    ...roads.flatMap((road) => road.movements).map((movement) => paved(movement.lines, 1.1)),
   ];
   const zebra = { stroke: "#fff", "stroke-width": 3 * frame.scale, "stroke-dasharray": 0.6 * frame.scale };
   const crossings = signal.crossings.map(({ line }) => path([line], zebra));

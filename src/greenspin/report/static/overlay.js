@@ -1,15 +1,18 @@
 // What lies over the roads: names, signals and the replay. It is drawn on a canvas, with the browser's own fonts.
 
 const MARKER_RADIUS = 10;
+const MOST_LIT = 80; // signals in a distant view, beyond which their lights would hide the queues
 const LANES_APART = 2.5; // pixels to the metre, from which each lane gets its own light
 
 class Overlay {
   constructor(study, palette) {
     Object.assign(this, { study, palette });
-    const { roads, signals } = study.controllers[0];
+    const { roads } = study.controllers[0];
     const weight = (road) => road.drawnLength * (1 + roads.vehicles[road.index]);
     this.named = study.roads.filter((road) => road.name && road.cars).sort((a, b) => weight(b) - weight(a));
-    this.busiestFirst = [...study.signals].sort((a, b) => signals[b.id].vehicles - signals[a.id].vehicles);
+    // Where markers overlap, the signal with more delay stays in sight.
+    const worstFirst = ({ signals }) => [...study.signals].sort((a, b) => signals[b.id].delay - signals[a.id].delay);
+    this.worstFirst = new Map(study.controllers.map((own) => [own, worstFirst(own)]));
   }
 
   /** `scene` is { controller, mode, time, signal, found, standing }. */
@@ -17,12 +20,13 @@ class Overlay {
     Object.assign(this, { context: freshContext(canvas), frame, taken: [] });
     this.context.lineCap = this.context.lineJoin = "round";
     this.#highlight(scene.found);
-    const signals = this.busiestFirst.filter((signal) => overlap(frame.box, boxAround(signal.position, 80)));
+    const signals = this.worstFirst.get(scene.controller).filter((signal) => overlap(frame.box, boxAround(signal.position, 80)));
     const placed = signals.map((signal) => [signal, this.#claim(boxAround(frame.toPixel(signal.position), MARKER_RADIUS))]);
     this.#streetNames();
     if (scene.mode === "replay") {
       this.#vehicles(scene.standing);
-      for (const signal of signals) this.#lights(signal, scene.controller.replay.stateAt(signal, scene.time));
+      const lit = signals.length <= MOST_LIT || frame.scale > 0.2 ? signals : [];
+      for (const signal of lit) this.#lights(signal, scene.controller.replay.stateAt(signal, scene.time));
     } else {
       const roomy = placed.filter(([, hasRoom]) => hasRoom).length > 0.5 * placed.length;
       for (const [signal, hasRoom] of placed.reverse()) this.#marker(signal, scene, hasRoom && roomy);
@@ -108,12 +112,11 @@ class Overlay {
       const front = moved(point, angle + Math.PI / 2, study.kerbSide * (lane - (road.lanes - 1) / 2) * LANE_WIDTH);
       cars.push([moved(front, angle, -1), moved(front, angle, -4)].map(frame.toPixel));
     }
-    this.#stroke(cars, this.palette.standing, Math.max(frame.scale > 0.1 ? 4.5 : 2.5, 2 * frame.scale));
+    this.#stroke(cars, this.palette.standing, Math.max(4.5, 2 * frame.scale));
   }
 
   #lights(signal, state) {
     const { frame } = this, centre = frame.toPixel(signal.position);
-    if (frame.scale < 0.1 && this.study.signals.length > 60) return this.#disc(centre, 1.5, "#fff", this.palette.muted);
     signal.heads ??= signalHeads(signal);
     for (const { point, angle, links } of signal.heads[frame.scale > LANES_APART ? "lanes" : "roads"]) {
       const aspect = aspectOf(state, links).replace("yield", "green"), size = Math.max(clamp(12 * frame.scale, 4, 6), 1.4 * frame.scale);
