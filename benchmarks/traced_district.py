@@ -59,7 +59,7 @@ def main() -> None:
     write_signal_layer(streets, layer)
     greenspin("import", options.map, "--crop", options.crop, "--signals", layer, "--out", signals)
     greenspin("demand", signals, "--gps", options.traces, "--sampling-rate", options.sampling_rate, "--out", traced)
-    greenspin("paper", traced, "--flows", traced / "flows.npz", "--no-simulate", "--out", paper)
+    greenspin("paper", traced, "--no-simulate", "--out", paper)
     print_tables(read_json(traced / "fit.json"), read_json(paper / "results.json"))
 
 

@@ -13,7 +13,10 @@ from greenspin.demand.graph import RoadGraph
 from greenspin.demand.matching import Matcher
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
+from greenspin.experiments.paper.subject import of_scenario
 from greenspin.formats import flows_npz, sumo_net, traces
+from greenspin.formats.policy import Policy
+from greenspin.runs.study import Study
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/matching_speed.py"))
 # From the west at 10 m/s, turning left at B after 65 s.
@@ -119,6 +122,15 @@ def test_traces_give_flows_turn_shares_and_scaled_routes(corridor, tmp_path):
         if row["from_road"] == "M_B"
     }
     assert shares == pytest.approx({"left": 1 / 3, "through": 2 / 3}, abs=1e-3)
+
+
+def test_the_papers_experiments_take_a_traced_scenarios_own_flows(corridor, tmp_path):
+    rows = point_rows("a", DRIVE) + point_rows("b", DRIVE, EIGHT + 600)
+    made, _ = add_demand(corridor, Request(gps=saved(tmp_path, "trip_id,timestamp,lon,lat\n" + rows)), tmp_path)
+    subject = of_scenario(Study(made, made.read_network(), Policy()), None, 120, "measured", "counted", seed=1)
+    # Each trip passes both signals.
+    assert subject.district.q.sum(axis=(1, 2)).tolist() == [2, 0, 2]
+    assert "a sample: 2 routes" in subject.source["flows"]
 
 
 def test_a_trace_off_the_map_is_named_and_counts_as_unmatched(corridor, tmp_path):

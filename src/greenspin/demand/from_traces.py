@@ -23,7 +23,6 @@ from greenspin.formats.time_columns import zone_named
 from greenspin.formats.traces import Trace
 
 STEP = 300
-FLOWS_NAME = "flows.npz"
 SHORTEST_METRES = 100.0
 """A trace that moves less is no trip."""
 MATCHED_SHARE = 0.8
@@ -110,7 +109,7 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
             f"No trace is on the roads in {len(empty)} five-minute intervals, the first being {step}."
         )
     demand.files = {
-        FLOWS_NAME: partial(flows_npz.write, flows=flows),
+        flows_npz.NAME: partial(flows_npz.write, flows=flows),
         "flows.csv": partial(write_csv, header=("start", "road", "vehicles"), rows=_flow_rows(flows, begin)),
         "turns.csv": partial(
             write_csv, header=("from_road", "to_road", "turn", "vehicles", "share"), rows=_turn_rows(graph, flows)

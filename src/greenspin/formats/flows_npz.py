@@ -10,6 +10,9 @@ import numpy as np
 from greenspin.errors import InputError
 from greenspin.formats import balance_npz
 
+NAME = "flows.npz"
+"""What the file is called beside a scenario."""
+
 
 @dataclass(frozen=True)
 class Flows:

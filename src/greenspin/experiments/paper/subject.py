@@ -42,8 +42,12 @@ def generated(junctions: int, steps: int, boundary: str, seed: int) -> Subject:
 
 
 def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str, shares: str, seed: int) -> Subject:
-    """A flows file gives its first `steps` steps."""
-    scenario, streets = study.scenario, Streets(study.network)
+    """A flows file gives its first `steps` steps. A scenario made from traces brings its own."""
+    scenario, streets, sample = study.scenario, Streets(study.network), ""
+    if scenario.config and (own := scenario.config.with_name(flows_npz.NAME)).is_file():
+        flows_file = flows_file or own
+        if flows_file.resolve() == own.resolve() and (caveat := scenario.notes.get("demand_caveat")):
+            sample = f". {caveat.removesuffix('.')}"
     place = flows_file or scenario.config or scenario.net
     if not streets.crossroads:
         raise InputError(f"{scenario.net}: the network has no traffic signals. Give a scenario that has some.")
@@ -62,7 +66,7 @@ def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str
         raise InputError(f"{place}: no vehicle reaches a signal. Add traffic with `greenspin demand`, or give --flows.")
     source = {
         "name": scenario.name,
-        "flows": f"from {flows_file.name}" if flows_file else "five-minute counts of the scenario's own demand",
+        "flows": f"from {flows_file.name}{sample}" if flows_file else "five-minute counts of the scenario's own demand",
         "shares": SHARES["ratios" if ratios else "counted"],
         "boundary": BOUNDARIES[boundary],
     }
