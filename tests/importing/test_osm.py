@@ -42,6 +42,18 @@ def test_a_crossing_of_divided_roads_has_one_controller_and_the_next_block_its_o
     assert sorted(map(len, approaches)) == [2, 4]
 
 
+def test_two_junction_nodes_on_one_spot_become_one_signal(new_map, load):
+    city = new_map()
+    twin = (1e-6, 0)
+    city.way((-200, 0), (0, 0), twin, (200, 0))
+    city.way((0, -200), (0, 0))
+    city.way(twin, (0, 200))
+    city.signal(twin)
+    network = load(city).network
+    (signal,) = network.signals
+    assert len({network.movements[m].source for (m,) in signal.links}) == 4
+
+
 def test_turn_lanes_and_restrictions_are_honoured(new_map, load):
     city = new_map()
     west = city.way((-200, 0), (0, 0), oneway="yes", lanes=3, turn__lanes="left|left|through;right")

@@ -30,6 +30,7 @@ _FOR_MAPS = (
 _PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
 _UNFIT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.#+-]")
+_NUDGE = 2e-6  # degrees, or 20 cm
 _ROOM_BEFORE_A_POCKET = 30.0  # m; with less, the turn lanes run the whole length
 _JUNCTION_RADIUS = 12.0  # m; a pocket's length is counted from the stop line, not from the node
 
@@ -109,9 +110,12 @@ def _element(tag: str, **attributes: object) -> str:
 
 
 def _map_elements(streets: StreetMap) -> Iterator[str]:
+    stacked: Counter[tuple[float, float]] = Counter()
     for node in sorted({node for street in streets.streets for node in street.nodes}):
-        longitude, latitude = streets.points[node]
-        yield f'<node id="{node}" lat="{latitude:.7f}" lon="{longitude:.7f}"/>\n'
+        longitude, latitude = spot = round(streets.points[node][0], 7), round(streets.points[node][1], 7)
+        # netconvert takes nodes on one spot for the same node, and the ids of the others would be lost.
+        yield f'<node id="{node}" lat="{latitude + _NUDGE * stacked[spot]:.7f}" lon="{longitude:.7f}"/>\n'
+        stacked[spot] += 1
     for street in sorted(streets.streets, key=lambda street: street.id):
         yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)
         yield from (_element("tag", k=name, v=value) for name, value in _tags(street).items() if value)
