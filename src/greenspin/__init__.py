@@ -11,6 +11,7 @@ from greenspin.errors import GreenspinError, InputError, SimulationError
 
 if TYPE_CHECKING:
     from greenspin.api import compare, run
+    from greenspin.models.balance import BalanceModel, solve_balance
     from greenspin.results import Comparison, Run
     from greenspin.solvers.interface import Solution, SolveInterrupted, solve
     from greenspin.spin.ising import IsingProblem
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BalanceModel",
     "Comparison",
     "GreenspinError",
     "InputError",
@@ -32,11 +34,13 @@ __all__ = [
     "compare",
     "run",
     "solve",
+    "solve_balance",
 ]
 
 # Loaded on first use, so that importing greenspin, and so --help, needs neither numba nor SUMO.
 _MODULES = {
     "api": ("compare", "run"),
+    "models.balance": ("BalanceModel", "solve_balance"),
     "results": ("Comparison", "Run"),
     "solvers.interface": ("Solution", "SolveInterrupted", "solve"),
     "spin.ising": ("IsingProblem",),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greenspin.control.baselines import _Rule
+from greenspin.control.baselines import Rule
 from greenspin.control.interface import Settings
 from greenspin.models.balance.movements import MovementModel
 from greenspin.signals.layout import Layout
@@ -14,7 +14,7 @@ ETA = 0.3
 """In squared vehicles a lane. The paper's 100 suits five-minute flows; against queues it freezes the lights."""
 
 
-class BalanceController(_Rule):
+class BalanceController(Rule):
     """It shares the classic rules' sensing, learnt turn shares and timing, but chooses all stages together."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:

@@ -11,7 +11,7 @@ from greenspin.signals.observation import Observation, Requests
 from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats
 
 
-class _Rule:
+class Rule:
     """Scores each stage by the sum of a value over the turns that it serves, and takes the best."""
 
     interval = 10.0
@@ -79,7 +79,7 @@ class _Rule:
         return self._approaching(observation, halted) - beyond
 
 
-class Greedy(_Rule):
+class Greedy(Rule):
     """Serves the stage with most vehicles within 50 m."""
 
     interval = 5.0
@@ -88,14 +88,14 @@ class Greedy(_Rule):
         return self._by_stage(self._approaching(observation, True, 50.0))
 
 
-class MaxPressure(_Rule):
+class MaxPressure(Rule):
     """Varaiya (2013): serves the stage whose queues most exceed those that it feeds."""
 
     def _scores(self, observation: Observation) -> Floats:
         return self._by_stage(self._pressure(observation))
 
 
-class AdvancedPressure(_Rule):
+class AdvancedPressure(Rule):
     """Zhang et al. (2022): max-pressure, but green is held while the moving vehicles that it serves outnumber the
     best pressure. Those count that can reach the line before the next decision.
     """
