@@ -10,7 +10,7 @@ from greenspin.models.predictive.tuning import Tuning
 from greenspin.signals.layout import Layout
 from greenspin.signals.observation import FALL_BACK, Observation, Requests
 from greenspin.signals.table import Floats, Ints
-from greenspin.solvers import solve
+from greenspin.solvers import solve, warm_up
 from greenspin.spin.pairwise import PairwiseProblem
 
 
@@ -25,6 +25,7 @@ class PredictiveController:
         self.last: tuple[PairwiseProblem, Ints] | None = None
         """The latest problem and its warm start."""
         self._settings = settings
+        warm_up(settings.solver)  # Or it would compile in the first second that needs it.
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 

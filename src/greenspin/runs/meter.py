@@ -14,10 +14,10 @@ from greenspin.network.model import Network
 from greenspin.runs.trips import mean, percentile_95
 from greenspin.signals.approaches import REACH, Approaches
 from greenspin.signals.observation import Vehicles
-from greenspin.signals.table import Flags, Floats
+from greenspin.signals.table import Flags, Floats, Ints
 from greenspin.sim.street import Street
 
-DELAY, STOPS, LONGEST, CO2, BUS, TELEPORTS, STANDING, TURN = range(8)
+DELAY, STOPS, LONGEST, CO2, BUS, TELEPORTS, STANDING, TURN, TRACK = range(9)
 _STANDSTILL = 0.1  # m/s, as SUMO counts waiting
 
 
@@ -35,8 +35,8 @@ class Meter:
         self._network, self._roads, self._tick = network, roads, tick
         self._turn_of = np.full(len(network.movements), -1)
         self._turn_of[roads.turn_movement] = np.arange(len(roads.turn_movement))
-        self._open = np.zeros((1024, 8))
-        self._closed: list[Floats] = [np.zeros((0, 8))]
+        self._open = np.zeros((1024, 9))
+        self._closed: list[Floats] = [np.zeros((0, 9))]
         self._last: Street | None = None
         self._walkers: dict[tuple[int, str], float] = {}
         self._walks: dict[int, list[float]] = defaultdict(list)
@@ -50,7 +50,7 @@ class Meter:
         self._open[street.teleported, TELEPORTS] += 1
         for who, turn in zip(street.passed_track.tolist(), self._turn_of[street.passed_movement].tolist(), strict=True):
             if turn >= 0:
-                self._open[who, TURN] = turn
+                self._open[who, TURN:] = turn, who
                 self._closed.append(self._open[who : who + 1].copy())
                 self._open[who, :STANDING] = 0
         co2 = np.zeros(len(track)) if street.co2 is None else street.co2
@@ -77,7 +77,7 @@ class Meter:
             for track, lane in zip(self._last.vehicles.track, self._last.vehicles.lane, strict=True):
                 if roads.first_target[lane] < roads.first_target[lane + 1]:
                     first, last = roads.first_turn[roads.target_queue[roads.first_target[lane]] :][:2]
-                    self._open[track, TURN] = first + roads.turn_guess[first:last].argmax()
+                    self._open[track, TURN:] = first + roads.turn_guess[first:last].argmax(), track
                     cut_short.append(track)
         rows = np.concatenate([*self._closed, self._open[cut_short]])
         return Visits(rows, np.arange(len(rows)) < len(rows) - len(cut_short))
@@ -89,10 +89,20 @@ class Meter:
             waits[movement].append(waited)
         return waits
 
-    def by_signal(self, period: float) -> dict[str, dict[str, Any]]:
+    def _whole_visits(self) -> tuple[Floats, Flags, Ints]:
+        """Visits and their signals, with the stop lines that a vehicle passes in a row at one signal taken together."""
         rows, finished = self.visits()
-        roads, waits, found = self._roads, self.crossing_waits(), {}
-        owner = roads.queue_signal[roads.turn_queue[rows[:, TURN].astype(int)]]
+        order = np.argsort(rows[:, TRACK], kind="stable")
+        rows, finished = rows[order], finished[order]
+        owner = self._roads.queue_signal[self._roads.turn_queue[rows[:, TURN].astype(int)]]
+        first = np.flatnonzero((np.diff(rows[:, TRACK], prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0))
+        whole = np.add.reduceat(rows, first)
+        whole[:, LONGEST] = np.maximum.reduceat(rows[:, LONGEST], first)
+        return whole, np.logical_and.reduceat(finished, first), owner[first]
+
+    def by_signal(self, period: float) -> dict[str, dict[str, Any]]:
+        rows, finished, owner = self._whole_visits()
+        waits, found = self.crossing_waits(), {}
         order = np.argsort(owner, kind="stable")
         bounds = np.searchsorted(owner[order], np.arange(len(self._network.signals) + 1))
         for index, signal in enumerate(self._network.signals):

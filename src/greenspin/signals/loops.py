@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.compiled import kernel, part
+from greenspin.signals.approaches import likeliest_queues
 from greenspin.signals.layout import Layout
 from greenspin.signals.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
 from greenspin.signals.table import Flags, Floats, Ints
@@ -25,7 +26,8 @@ _MOST = 40
 _SPACING, _ACCELERATION = 7.0, 2.0
 # A loop is stuck when occupied, with no count, through this much green.
 _STUCK_GREEN = 45.0
-# It is dead when silent while its partner counts this many, or when both are silent for this long.
+_UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
+# It is dead when silent while its partner counts this many, or for this long if it has no partner.
 _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
 
 
@@ -54,10 +56,9 @@ class _Memory(NamedTuple):
 def advance_distances(layout: Layout) -> Floats:
     """How far before each stop line its advance loop lies."""
     roads = layout.approaches
-    lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
-    leads_there = (roads.target_guess >= 0.25) & (roads.target_distance > 0)
-    room = roads.lane_length[roads.queue_lane].copy()
-    np.maximum.at(room, roads.target_queue[leads_there], (roads.target_distance + roads.lane_length[lane])[leads_there])
+    queue, ahead = likeliest_queues(roads)
+    room = np.zeros(len(roads.queue_lane))
+    np.maximum.at(room, queue[queue >= 0], (ahead + roads.lane_length)[queue >= 0])
     return np.clip(room - 10, 0, ADVANCE_DISTANCE)
 
 
@@ -123,6 +124,7 @@ def _diagnose(memory: _Memory, detections: Detections, queue: int, green: bool, 
             memory.silent[queue, loop] = 0.0
         # Through red a queue fills without its stop line counting, but then that loop is occupied.
         dead = memory.missed[queue, loop] >= _DEAD_COUNT and memory.silent[queue, loop] > 30
+        dead |= loop == STOP_LINE and not has_advance and memory.silent[queue, loop] > _DEAD_SILENCE
         stuck = memory.held[queue, loop] > _STUCK_GREEN
         memory.faulty[queue, loop] = (dead or stuck) and (has_advance or loop == STOP_LINE)
 
@@ -188,7 +190,7 @@ def _estimate(
             if memory.distance[queue, 0] < 4 * limit[queue]:
                 _drop_first(memory, queue)
         memory.passed[queue] = left
-        memory.rate[queue] += (left - memory.rate[queue]) / 300
+        memory.rate[queue] += ((left if sees_line or sees_back else _UNSEEN_RATE) - memory.rate[queue]) / 300
 
         expected = memory.size[queue] > 0 and memory.distance[queue, 0] < PRESENCE_LENGTH
         if left or not sees_line or not (occupied or expected):
@@ -213,7 +215,7 @@ def _estimate(
             sees_back and detections.occupied[queue, ADVANCE] and not arrived and memory.silent[queue, ADVANCE] == 0
         )
         if (not sees_back and not green and (occupied or not sees_line)) or covered:  # Out of sight, it fills as usual.
-            memory.owed[queue] += max(memory.rate[queue], 0.02)
+            memory.owed[queue] += max(memory.rate[queue], 0.02 if sees_line else _UNSEEN_RATE)
         if memory.owed[queue] >= 1:
             memory.owed[queue] -= 1
             _add(memory, queue, min(_SPACING * (memory.size[queue] + 1), VIEW), 0.0)

@@ -1,6 +1,8 @@
 """SUMO, through libsumo. A process can hold one simulation at a time."""
 
 import math
+import os
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
@@ -31,6 +33,8 @@ class SumoSimulator:
     def __init__(
         self, config: Path, network: Network, commanded: Sequence[str], options: Iterable[str], *, gui: bool = False
     ) -> None:
+        if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise InputError("--gui needs a screen, and DISPLAY is not set. Leave it out, and open the report instead.")
         try:
             sumo = import_module("traci" if gui else "libsumo")  # libsumo has no window; traci drives sumo-gui.
         except ImportError as error:
