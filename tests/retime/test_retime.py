@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import zipfile
 
 import pytest
@@ -67,7 +68,7 @@ def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_p
     stored = [path for path in tmp_path.glob(".out.unfinished/*.json") if '"delay"' in path.read_text()]
     assert len(stored) == 2
     for path in stored:
-        path.write_text(json.dumps({"format": 1, "value": {"delay": 12345.0, "turns": {}, "seconds": 0}}))
+        path.write_text(re.sub(r'"delay":[0-9.]+', '"delay":12345.0', path.read_text()))
     result = retime(config, out=out, trials=2, seeds=())
     assert [trial["delay"] for trial in result.summary["trials"]] == [12345.0] * 2
     # Nor did the new plan beat the existing one, on those figures.
