@@ -127,3 +127,9 @@ def test_periods_follow_the_pattern_of_the_day():
 
 def test_steady_traffic_is_one_period():
     assert [period[:2] for period in day_periods(counted(lambda _: (400, 300), range(24, 72)))] == [(21600, 64800)]
+
+
+def test_a_lane_gets_the_traffic_that_sumo_routed_through_it(street):
+    model = street(signals=1).brief(300, 300, 300).model
+    calibrate(model, model.existing, {0: Seen(20.0, 2.0), 1: Seen(20.0, 0.5)})
+    assert sorted(model.lanes.flow * 3600) == pytest.approx([300, 300, 300, 600])

@@ -18,6 +18,7 @@ _FEWEST_VEHICLES = 10
 _CHANGES = 1.02 ** np.arange(-18, 26)
 _EFFICIENCIES = (0.45, 1.5)
 _DAMPING = 0.7
+_MORE_THAN_EXPECTED = 1.1
 _TOLERANCE = 4.0  # s; about what dawdling and slowing for the turn cost without any signal
 
 
@@ -69,20 +70,23 @@ def calibrate(model: Model, plan: Plan, turns: Mapping[int, Seen]) -> None:
 
     The comparison is for the traffic that got through, since vehicles held up elsewhere add no delay here.
     """
-    model.load(plan)
-    lanes, capacities = model.lanes, np.maximum(model.capacities(), 1e-3)
+    lanes = model.lanes
     known, delays, served = np.zeros((3, len(lanes.flow)))
     for turn, seen in turns.items():
         for stream, flow in model.streams.of_turn[turn].items():
             known[stream] += flow
             delays[stream] += flow * seen.delay
-            served[stream] += flow * min(seen.served, 1.0)
-    for stream in np.flatnonzero(known > lanes.flow / 2):
+            served[stream] += flow * seen.served
+    # SUMO routes trips by the traffic of the moment, so a lane may get more than the quickest routes bring it.
+    np.copyto(lanes.flow, served, where=served > _MORE_THAN_EXPECTED * lanes.flow)
+    model.load(plan)
+    capacities = np.maximum(model.capacities(), 1e-3)
+    for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2):
         if model.phasings[lanes.signal[stream]].control != "fixed-time":
             continue  # An actuated signal's delay says little of what its longest greens would serve.
         flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]
         cyclic = model.state.delay[stream] - overflow_queue(lanes, stream, capacity) / flow
-        relative = capacity * known[stream] / max(served[stream], 1e-9)
+        relative = capacity * max(1.0, known[stream] / max(served[stream], 1e-9))
         expected = cyclic + np.array([overflow_queue(lanes, stream, relative * c) for c in _CHANGES]) / flow
         misfit = np.maximum(np.abs(expected - delay) - _TOLERANCE - 0.1 * delay, 0.0)
         change = _CHANGES[np.argmin(misfit + np.abs(np.log(_CHANGES)))]

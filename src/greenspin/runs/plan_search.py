@@ -100,7 +100,7 @@ class Search:
         return sorted((p for p, own in delays.items() if len(own) >= seeds), key=lambda p: fmean(delays[p][:seeds]))
 
     def _proposed(self, key: str, propose: Callable[[Optimiser], list[Plan]]) -> list[Plan]:
-        key = f"plans {key} {self.budget} {self.model.lanes.efficiency.tolist()}"
+        key = f"plans {key} {self.budget} {self.model.lanes.efficiency.tolist()} {self.model.lanes.flow.tolist()}"
         stop = self.bench.left * (1 - _MODEL_TIME) if self.budget else 0.0
 
         def proceed(share: float) -> bool:
