@@ -5,6 +5,7 @@ packed until the decisions are unpacked.
 """
 
 import argparse
+import math
 import multiprocessing
 import os
 import signal
@@ -34,6 +35,8 @@ from greenspin.service.session import Session
 from greenspin.service.setup import Setup
 
 PAPER_SECONDS = 11_400
+# Sizing: of each second, BUDGET is spent, and no more than SERIAL_SECONDS of that in a service's own process.
+TARGET, BUDGET, SERIAL_SECONDS, HALO = 100_000, 0.75, 0.3, 0.06
 PARTS = {
     "engine": (Engine, "observe"),
     "journal": (Journal, "write"),
@@ -92,6 +95,25 @@ def measure(side: int, copies: int, settling: int, decisions: int) -> dict[str, 
     return {"waits": np.array(waits[settling:]), "memory": memory, "sent": len(body), "journalled": journalled, **mean}
 
 
+def print_sizing(run: dict[str, Any], signals: int) -> None:
+    """Scales the measured costs linearly. Planning is taken to have kept every core busy."""
+    scale, planning = TARGET / signals, run["problem"] + run["solve"]
+    slow = np.quantile(run["waits"], 0.99) / run["waits"].mean()
+    serial = scale * slow * (run["waits"].mean() - planning)
+    services = math.ceil(serial / SERIAL_SECONDS)
+    cores = scale * slow * planning * available_cores() * (1 + HALO) / (BUDGET - serial / services)
+    rows = {
+        "Services, one core each": services,
+        "Districts, one core each, over all services": math.ceil(cores),
+        "Memory before each process's copy of the network (GB)": math.ceil(scale * run["memory"] * (1 + HALO) / 1e9),
+        "Observations (Mbit/s)": math.ceil(scale * run["sent"] * 8 / 1e6),
+        "Journal (GB an hour)": math.ceil(scale * run["journalled"] * 3600 / 1e9),
+    }
+    print(f"\n| For {TARGET:,} signals | Needed |\n| --- | ---: |")
+    for name, needed in rows.items():
+        print(f"| {name} | {needed:,} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=98, help="the torus has this many signals squared")
@@ -122,6 +144,7 @@ def main() -> None:
     ratio = PAPER_SECONDS / np.quantile(run["waits"], 0.99)
     print(f"\nThe paper's {PAPER_SECONDS:,} s, for 9,500 signals on its own model and machine, is {ratio:,.0f} times")
     print(f"the 99th percentile at {options.side**2:,} signals, here on {available_cores()} cores.")
+    print_sizing(run, options.side**2)
 
 
 if __name__ == "__main__":

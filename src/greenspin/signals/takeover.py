@@ -125,6 +125,8 @@ class Takeover:
         np.copyto(lights.entered, self._entered, where=chosen)
         np.copyto(lights.since, self._since, where=links)
         np.copyto(lights.ended, self._ended, where=links)
+        # A walk that was promised but not shown must be called again, or its stage would be held for ever.
+        lights.called[links & np.isneginf(lights.called)] = np.inf
 
     def _postpone(self, chosen: Flags) -> None:
         """A change that fell between two reports far apart may have come later than it was advised."""

@@ -64,8 +64,8 @@ class Cutout:
 class _Seat:
     """One district's place at the table, kept filled by starting a new host when the old one is lost."""
 
-    def __init__(self, number: int, charter: Charter, hosting: Hosting) -> None:
-        self.number, self.charter, self._hosting = number, charter, hosting
+    def __init__(self, charter: Charter, hosting: Hosting) -> None:
+        self.number, self.charter, self._hosting = charter.number, charter, hosting
         self._open()
 
     def _open(self) -> None:
@@ -110,7 +110,7 @@ class Districts:
             own = owner[cutout.queues] == number
             halo, shared = (np.flatnonzero(kept).astype(np.int32) for kept in (~own, own & in_a_halo[cutout.queues]))
             ids = frozenset(layout.signals[signal].id for signal in cutout.signals)
-            self.seats.append(_Seat(number, Charter(ids, replace(settings, threads=1), halo, shared), hosting))
+            self.seats.append(_Seat(Charter(number, ids, replace(settings, threads=1), halo, shared), hosting))
         self.deadline: float | None = None
         self.script: Ints | None = None
         self.attendance = np.zeros(count, np.uint8)

@@ -27,6 +27,7 @@ Boundary = NDArray[np.float32]
 class Charter:
     """All that a process needs, besides the network, to become a district. Queues go by the district's numbers."""
 
+    number: int
     signals: frozenset[str]
     settings: Settings
     halo_queues: Ints

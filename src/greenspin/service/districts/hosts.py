@@ -65,9 +65,14 @@ class RayHost:
 
     def __init__(self, network: Any, charter: Charter) -> None:
         import ray
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-        # An actor claims no core, so that a lost node's districts find room on the others.
-        actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy="SPREAD")(District)
+        # An actor claims no core, so that a lost node's districts find room on the others. Ray would put all such
+        # actors on one node, so they are dealt out here.
+        alive = [node for node in ray.nodes() if node["Alive"]]
+        nodes = sorted(node["NodeID"] for node in [node for node in alive if node["Resources"].get("CPU")] or alive)
+        place = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=True)
+        actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy=place)(District)
         self.actor = actor_class.remote(network, charter)
         self.ready: Future[Any] = self.actor.ready.remote().future()
 
