@@ -39,9 +39,9 @@ def check_batch(batch: Batch, layout: Layout, addresses: Addresses) -> None:
         refuse(name, queues < 0, "that lane does not end at a signal")
         reported(name, layout.approaches.queue_signal[queues])
 
-    present = np.bincount(within("signal", 0, signals - 1), minlength=signals)
-    refuse("signal", present[batch.signal] > 1, "give each signal once")
-    present = present > 0
+    reports = np.bincount(within("signal", 0, signals - 1), minlength=signals)
+    refuse("signal", reports[batch.signal] > 1, "give each signal once")
+    present = reports > 0
     within("stage", NOT_GIVEN, layout.table.stages[batch.signal] - 1, "the signal has no such stage")
     links = addresses.links[batch.signal]
     if len(batch.state) not in (0, links.sum()):

@@ -1,5 +1,8 @@
 """Reports from loop detectors, turned into vehicles and added to what other sensors saw."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,10 +44,14 @@ class Detectors:
         vehicles = found.vehicles.where(used[self._lane_queue[found.vehicles.lane]])
         passages = (column[used[found.passages.queue]] for column in found.passages)
         return Readings(
-            Vehicles(*map(np.concatenate, zip(seen.vehicles, vehicles, strict=True))),
-            Passages(*map(np.concatenate, zip(seen.passages, passages, strict=True))),
+            Vehicles(*_joined(seen.vehicles, vehicles)),
+            Passages(*_joined(seen.passages, passages)),
             seen.pedestrians,
             seen.blind | (found.blind & used),
-            np.where(used, found.doubtful, False) | seen.doubtful,  # type: ignore[arg-type, operator]
+            np.where(used, found.doubtful, False) | seen.doubtful,  # type: ignore[arg-type]
             seen.coverage,
         )
+
+
+def _joined(first: Iterable[Any], second: Iterable[Any]) -> list[Any]:
+    return [np.concatenate(columns) for columns in zip(first, second, strict=True)]

@@ -30,7 +30,7 @@ class Metrics:
     def count_decision(self, decisions: Decisions, seconds: float, missed: bool, differing: int) -> None:
         self._seconds.observe(seconds)
         self._missed.inc(missed)
-        self._fallback.set(np.count_nonzero(decisions.mode == FALLBACK))
+        self._fallback.set(int(np.count_nonzero(decisions.mode == FALLBACK)))
         self._differing.set(differing)
 
     def text(self) -> bytes:

@@ -71,7 +71,7 @@ class RayHost:
         # actors on one node, so they are dealt out here.
         alive = [node for node in ray.nodes() if node["Alive"]]
         nodes = sorted(node["NodeID"] for node in [node for node in alive if node["Resources"].get("CPU")] or alive)
-        place = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=True)
+        place: Any = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=True)
         actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy=place)(District)
         self.actor = actor_class.remote(network, charter)
         self.ready: Future[Any] = self.actor.ready.remote().future()

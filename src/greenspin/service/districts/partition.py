@@ -1,6 +1,7 @@
 """Splitting a network into districts with METIS, and finding the halo of signals that each must watch."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from greenspin.errors import InputError
@@ -37,6 +38,6 @@ def split(layout: Layout, districts: int) -> Ints:
     return np.unique(parts, return_inverse=True)[1].astype(np.int32)
 
 
-def with_halo(graph: sparse.csr_array, own: Ints) -> Ints:
+def with_halo(graph: sparse.csr_array, own: NDArray[np.intp]) -> Ints:
     """The signals `own` and their neighbours, in the network's order."""
     return np.union1d(own, graph[own].indices).astype(np.int32)
