@@ -20,8 +20,8 @@ from greenspin.runs.spec import RunSpec
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", type=Path)
-    parser.add_argument("--filling", type=int, default=300, help="seconds before timing starts")
-    parser.add_argument("--seconds", type=int, default=120)
+    parser.add_argument("--filling", type=int, default=600, help="seconds before timing starts")
+    parser.add_argument("--seconds", type=int, default=60)
     options = parser.parse_args()
     scenario, spent = scenario_format.read([options.scenario]), Counter()
 
