@@ -31,7 +31,8 @@ NET, ROUTES = "crossroads.net.xml", "demand.rou.xml"
 SPOILT = {
     "test.sumocfg: no such file": lambda config: config.unlink(),
     "<route-files>: there is no file": lambda config: config.with_name(ROUTES).unlink(),
-    "test.sumocfg: not complete, well-formed XML": rewritten("test.sumocfg", lambda _: b"\x89PNG\r\n"),
+    "test.sumocfg: not complete, well-formed XML": rewritten("test.sumocfg", lambda raw: raw[:-30]),
+    "Give a network in": rewritten("test.sumocfg", lambda _: b"\x89PNG\r\n"),
     "holds <routes>. Give one .sumocfg": rewritten("test.sumocfg", lambda _: b"<routes/>"),
     "<end>: 'noon' is not a time": rewritten("test.sumocfg", lambda raw: raw.replace(b'"300"', b'"noon"')),
     f"{NET}: not complete, well-formed XML": rewritten(NET, lambda raw: raw[:5000]),

@@ -21,13 +21,13 @@ class Tuning(NamedTuple):
     leftover: float = 25.0  # the wait beyond the horizon of the first vehicle that is left over
     overdue: float = 3.0  # the extra weight of a wait that runs into the maximum
     start_up: float = 1.5  # from green to the first vehicle
-    yellow_used: float = 1.0  # how far into yellow vehicles still pass
+    yellow_used: float = 0.5  # how far into yellow vehicles still pass
     acceleration: float = 2.0
     stop: float = 4.0  # the cost of a stop from full speed
     gap: float = 4.0  # in oncoming traffic, for a turn that yields
     bus: float = 1.0  # the weight of a bus, a pedestrian, against a car's 1
     pedestrian: float = 1.0
-    patience: float = 90.0  # a wait this long doubles the weight of the first in line
+    patience: float = 150.0  # a wait this long doubles the weight of the first in line
     unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
     trust: float = 60.0  # the time over which that weight falls by 1/e
     worth_holding: float = 0.25  # vehicles a second that justify holding green
