@@ -72,3 +72,10 @@ def test_limits_tighten_but_never_loosen(rules_for):
     rules = rules_for(own, Limits(min_green=9, yellow=4, all_red=2))
     assert (rules.yellow[NORTH], rules.yellow[EAST], rules.min_green[EAST]) == (5, 4, 9)
     assert rules.intergreen[EAST, NORTH] == 6
+
+
+def test_split_phases_never_run_together(rules_for):
+    split = NEMA.replace("1,2,0,4", "1,2,4,8").replace("5,6,0,8", "5,6,4,8").replace('value="4,8"', 'value="8,8"')
+    states = {stage.state for stage in rules_for(split).stages}
+    assert {"rrrGGgrrrrrr", "rrrrrrrrrGGg"} <= states
+    assert EW not in states

@@ -64,7 +64,13 @@ class Programme:
         """What the lights can show: the phases, or for NEMA each pair of phases that may run together."""
         if self.kind != "NEMA":
             return list(self.phases)
-        pairs = [(a, b) for one, two in self.barrier_sides() for a in one or two for b in two or one]
+        pairs = [
+            (a, b)
+            for one, two in self.barrier_sides()
+            for a in one or two
+            for b in two or one
+            if a is b or (a not in two and b not in one)  # A phase in both rings runs alone.
+        ]
         return [
             Phase(
                 "".join(min(x, y, key=_PRECEDENCE.index) for x, y in zip(a.state, b.state, strict=True)),
