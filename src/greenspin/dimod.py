@@ -11,7 +11,7 @@ from greenspin.spin import IsingProblem
 try:
     import dimod
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("greenspin.dimod needs dimod. Install it with: pip install 'greenspin[dimod]'") from error
+    raise ModuleNotFoundError("greenspin.dimod needs dimod. In greenspin's folder, run: pip install '.[dimod]'") from error
 
 __all__ = ["GreenspinSampler"]
 

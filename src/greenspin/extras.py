@@ -11,5 +11,5 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise InputError(
-            f"{purpose} needs the package {error.name or module}. Install it with: pip install 'greenspin[{extra}]'"
+            f"{purpose} needs the package {error.name or module}. In greenspin's folder, run: pip install '.[{extra}]'"
         ) from error

@@ -26,7 +26,7 @@ class Tuning(NamedTuple):
     stop: float = 4.0  # the cost of a stop from full speed
     gap: float = 4.0  # in oncoming traffic, for a turn that yields
     bus: float = 1.0  # the weight of a bus, a pedestrian, against a car's 1
-    pedestrian: float = 1.0
+    pedestrian: float = 2.0
     patience: float = 150.0  # a wait this long doubles the weight of the first in line
     unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
     trust: float = 60.0  # the time over which that weight falls by 1/e
