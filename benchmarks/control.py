@@ -81,7 +81,8 @@ class Bench:
         path = self.work.absolute() / f"{name}-closure.rou.xml"
         write_file(
             path,
-            f'<routes><vehicle id="breakdown" depart="{scenario.begin + 300}" departPos="stop" insertionChecks="collision">'
+            f'<routes><vehicle id="breakdown" depart="{scenario.begin + 300}" departPos="stop" '
+            'insertionChecks="collision">'
             f"<route edges={quoteattr(network.roads[lane.road].id)}/>"
             f'<stop lane={quoteattr(lane.id)} endPos="{lane.length / 2}" duration="600"/></vehicle></routes>',
         )

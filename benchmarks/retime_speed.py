@@ -1,6 +1,6 @@
 """The time to optimise a scenario's plans in the flow model, against that of simulating one hour of it.
 
-    python benchmarks/retime_speed.py SCENARIO.sumocfg
+python benchmarks/retime_speed.py SCENARIO.sumocfg
 """
 
 import os

@@ -32,7 +32,7 @@ def _peaks(pid: int) -> dict[int, int]:
         ]
     except OSError:
         return {}
-    found = {pid: int(line.split()[1]) for line in lines if line.startswith("VmHWM")}
+    found = {pid: sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))}
     return found | {key: value for child in children for key, value in _peaks(child).items()}
 
 
@@ -48,7 +48,6 @@ if __name__ == "__main__":
         cost(*run, "--end", "25260")
         pairs = [(cost(*run), cost(*replay)) for _ in range(3)]
     print(f"| Run | Replay | Ratio | Peak memory of the run | Cores |\n{'| --- ' * 5}|")
-    print(
-        f"| {median(run[0] for run, _ in pairs):.1f} s | {median(replay[0] for _, replay in pairs):.1f} s "
-        f"| {median(run[0] / replay[0] for run, replay in pairs):.1f} | {max(run[1] for run, _ in pairs):.0f} MB | {os.cpu_count()} |"
-    )
+    ours, theirs = (median(pair[side][0] for pair in pairs) for side in (0, 1))
+    ratio, memory = median(run[0] / replay[0] for run, replay in pairs), max(run[1] for run, _ in pairs)
+    print(f"| {ours:.1f} s | {theirs:.1f} s | {ratio:.1f} | {memory:.0f} MB | {os.cpu_count()} |")

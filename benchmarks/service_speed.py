@@ -12,8 +12,7 @@ import signal
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -71,7 +70,9 @@ def measure(side: int, copies: int, settling: int, decisions: int) -> dict[str, 
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     with tempfile.TemporaryDirectory() as scratch:
-        process = context.Process(target=run_service, args=(side, copies, Path(scratch, "journal"), theirs), daemon=True)
+        process = context.Process(
+            target=run_service, args=(side, copies, Path(scratch, "journal"), theirs), daemon=True
+        )
         process.start()
         theirs.close()
         traffic = Traffic(side, copies)
@@ -123,12 +124,16 @@ def main() -> None:
     found = {1: measure(options.side, 1, 10, options.decisions)}
     found |= {copies: measure(options.side, copies, 2, 4) for copies in options.copies}
 
-    print("| Signals | Decisions | Median (s) | 99th percentile (s) | µs a signal | Peak memory (MB) | Batch (MB) | Journal (MB/s) |")  # fmt: skip
+    print("| Signals | Decisions | Median (s) | 99th percentile (s) | µs a signal ", end="")
+    print("| Peak memory (MB) | Batch (MB) | Journal (MB/s) |")
     print("| ---: " * 8 + "|")
     for copies, run in found.items():
         signals, (median, slow) = copies * options.side**2, np.quantile(run["waits"], (0.5, 0.99))
         sizes = f"{run['memory'] / 1e6:,.0f} | {run['sent'] / 1e6:.1f} | {run['journalled'] / 1e6:.1f}"
-        print(f"| {signals:,} | {len(run['waits'])} | {median:.3f} | {slow:.3f} | {1e6 * median / signals:.0f} | {sizes} |")
+        print(
+            f"| {signals:,} | {len(run['waits'])} | {median:.3f} | {slow:.3f} "
+            f"| {1e6 * median / signals:.0f} | {sizes} |"
+        )
     run = found[1]
     parts = {
         "Packing, HTTP and unpacking": run["waits"].mean() - run["engine"],

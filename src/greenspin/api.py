@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -32,6 +32,7 @@ def run(
     sensing: str = "cameras",
     policy: PathLike | None = None,
     out: PathLike | None = None,
+    inflow: Mapping[str, float] | None = None,
     gui: bool = False,
     remote: str | None = None,
     loss: float = 0.0,
@@ -44,16 +45,16 @@ def run(
     time on the simulation clock. Stuck vehicles are teleported only after `teleport` seconds. With `out`, the
     results and a report are kept in that folder. `progress` is called with the share that is done. `remote` is the
     URL of a `greenspin serve` that makes the decisions; a share `loss` of its messages is lost, and its advice comes
-    `lag` seconds late.
+    `lag` seconds late. `inflow` is a forecast in vehicles a second by road id, as `forecast_inflow` gives; the
+    `greenspin` controller expects those flows until it has seen enough of the real ones.
     """
     if remote is None and (loss or lag):
         raise InputError("loss and lag belong to the line to a service. Add --remote URL.")
     line = None if remote is None else Remote(remote, loss, lag)
     (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), _paths(scenario)
     with _opened(sources, policy, out) as (study, folder, inputs):
-        spec = RunSpec(
-            study.scenario, controller, Settings(seed, study.policy), end, teleport, sensors, gui, remote=line
-        )
+        settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
+        spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
         (metrics,) = run_all([(spec, folder)], progress=progress)
         flags = {"controller": controller, "seed": seed, **_flags(end, teleport, sensing, policy)}
         flags |= {"remote": remote, "loss": loss or None, "lag": lag or None}

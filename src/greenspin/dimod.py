@@ -11,7 +11,9 @@ from greenspin.spin import IsingProblem
 try:
     import dimod
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("greenspin.dimod needs dimod. In greenspin's folder, run: pip install '.[dimod]'") from error
+    raise ModuleNotFoundError(
+        "greenspin.dimod needs dimod. In greenspin's folder, run: pip install '.[dimod]'"
+    ) from error
 
 __all__ = ["GreenspinSampler"]
 

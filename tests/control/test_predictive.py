@@ -101,3 +101,14 @@ def test_it_beats_a_long_fixed_cycle_with_any_sensing(busy, sensing):
     assert metrics["controller_failures"] == 0
     assert metrics["delay"] < fixed_time
     assert (metrics["faulty_detectors"] > 0) == ("dead" in sensing)
+
+
+def test_a_forecast_is_the_first_guess_of_a_road_s_flow(layout):
+    controller = build_controller(
+        "greenspin", layout, Settings(inflow=greenspin.forecast_inflow({"EC": [60] * 4}, 300))
+    )
+    Supervisor(layout, controller, 0.0).step(0, readings(layout))
+    lanes = [layout.network.lanes[lane].id for lane in layout.approaches.queue_lane]
+    assert controller.model.learner.knowledge.flow[lanes.index("EC_0")] == pytest.approx(0.2)
+    with pytest.raises(greenspin.InputError, match="unknown road 'nowhere'"):
+        greenspin.run(inflow={"nowhere": 0.2})

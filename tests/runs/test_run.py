@@ -25,7 +25,8 @@ for row in csv.DictReader(open(log)):
 libsumo.simulationStep(libsumo.simulation.getEndTime())
 libsumo.close()
 """
-WALKERS = '<personFlow id="p" begin="0" end="200" period="9" departPos="260"><walk from="NC" to="CS" arrivalPos="20"/></personFlow>'
+WALKERS = '<personFlow id="p" begin="0" end="200" period="9" departPos="260">'
+WALKERS += '<walk from="NC" to="CS" arrivalPos="20"/></personFlow>'
 WALKERS += WALKERS.replace('"p"', '"q"').replace('from="NC" to="CS"', 'from="SC" to="CW"')
 JOINED = (
     "--grid",

@@ -264,4 +264,4 @@ def test_a_missing_extra_is_named(missing, extra, arguments):
     code = f"import sys; sys.modules[{missing!r}] = None; from greenspin.cli.main import main; main()"
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=False)
     assert done.returncode == 2
-    assert f"greenspin[{extra}]" in done.stderr
+    assert f".[{extra}]" in done.stderr

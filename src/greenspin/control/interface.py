@@ -25,7 +25,7 @@ NAMES = ("greenspin", *RUN_BY_SUMO, *list(CONTROLLERS)[1:])
 
 @dataclass(frozen=True)
 class Settings:
-    """`tuning` overrides the predictive model's constants. `inflow` is a forecast in vehicles an hour by road id."""
+    """`tuning` overrides the predictive model's constants. `inflow` is a forecast in vehicles a second by road."""
 
     seed: int = 1
     policy: Policy = field(default_factory=Policy)

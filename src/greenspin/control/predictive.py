@@ -41,7 +41,7 @@ class PredictiveController:
 
 
 def _queue_flows(layout: Layout, inflow: Mapping[str, float]) -> Floats:
-    """Hourly flows on roads as flows a second at the stop lines that they lead to; NaN where there is none."""
+    """Flows on roads as flows at the stop lines that they lead to; NaN where there is none."""
     roads, network = layout.approaches, layout.network
     flows = np.zeros(len(roads.queue_lane))
     for name, rate in inflow.items():
@@ -50,6 +50,6 @@ def _queue_flows(layout: Layout, inflow: Mapping[str, float]) -> Floats:
             here = np.zeros_like(flows)
             for lane in lanes:
                 targets = slice(*roads.first_target[lane : lane + 2])
-                here[roads.target_queue[targets]] += roads.target_guess[targets] * rate / 3600 / len(lanes)
+                here[roads.target_queue[targets]] += roads.target_guess[targets] * rate / len(lanes)
             flows = np.maximum(flows, here)  # Roads in a row carry the same vehicles.
     return np.where(flows > 0, flows, np.nan)

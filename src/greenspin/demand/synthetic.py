@@ -47,7 +47,7 @@ def road_weights(graph: RoadGraph) -> np.ndarray:
 def suggested_rate(network: Network, level: Literal["light", "moderate"] = "moderate") -> int:
     """Vehicles an hour that put about 120 (light) or 240 on each lane of the busier roads that lead to signals."""
     graph = RoadGraph.of(network)
-    routes = list(_routes(graph, 1500, np.random.default_rng(0), origins=150))
+    routes = list(random_routes(graph, 1500, np.random.default_rng(0), origins=150))
     load = np.bincount(np.concatenate(routes), minlength=len(graph)) / graph.width / len(routes)
     controlled = {network.movements[m].source for signal in network.signals for link in signal.links for m in link}
     approaches = [graph.index[name] for lane in controlled if (name := network.road_of(lane).id) in graph.index]
@@ -84,12 +84,12 @@ def random_journeys(
         )
     graph, rng = RoadGraph.of(network), np.random.default_rng(seed)
     names = [road.id for road in graph.roads]
-    drives = [("car", tuple(names[road] for road in route)) for route in _routes(graph, round(wanted[0]), rng)]
+    drives = [("car", tuple(names[road] for road in route)) for route in random_routes(graph, round(wanted[0]), rng)]
     walks = [("walk", ends) for ends in random_walks(network, round(wanted[1]), rng)]
     return [Journey(rng.uniform(begin, end), roads, kind) for kind, roads in drives + walks]
 
 
-def _routes(
+def random_routes(
     graph: RoadGraph, count: int, rng: np.random.Generator, origins: int = _MAX_ORIGINS
 ) -> Iterator[tuple[int, ...]]:
     """Each origin gets one tree of quickest routes, under travel times of its own so that parallel roads share."""

@@ -212,7 +212,8 @@ class _Reader:
         for name, row in tables.referring("segment_lane", "segment_id", tables["segment"]):
             if (number := self.lane_number("segment_lane", name, row)) and _for_cars(row):
                 added[row.id("segment_id")].add(number)
-        unit, lengths = self.metres("short_length") or 1.0, {}
+        unit = self.metres("short_length") or 1.0
+        lengths: dict[tuple[str, int], float] = {}
         for name, row in tables.referring("segment", "link_id", tables["link"]):
             if (link := self.draft.links.get(link_id := row.id("link_id"))) is None:
                 continue

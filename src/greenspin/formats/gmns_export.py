@@ -94,7 +94,7 @@ def _add_movements(rows: Rows, network: Network, lane_numbers: dict[int, int]) -
     for n, movement in enumerate(network.movements):
         if movement.source in lane_numbers and movement.target in lane_numbers:
             by_roads[network.road_of(movement.source).id, network.road_of(movement.target).id].append(n)
-    ids = {}
+    ids: dict[int, int] = {}
     for row_id, ((source, target), members) in enumerate(by_roads.items(), 1):
         movements = [network.movements[n] for n in members]
         entering, leaving = [lane_numbers[m.source] for m in movements], [lane_numbers[m.target] for m in movements]

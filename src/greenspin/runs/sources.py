@@ -10,7 +10,7 @@ import numpy as np
 from greenspin.demand.build import FIT_NAME, add_demand
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Request
-from greenspin.demand.synthetic import MAX_JOURNEYS, _routes, suggested_rate
+from greenspin.demand.synthetic import MAX_JOURNEYS, random_routes, suggested_rate
 from greenspin.files import write_json
 from greenspin.formats import match_table, sumo_routes, xmlfile
 from greenspin.formats import scenario as scenario_format
@@ -104,7 +104,7 @@ def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, s
     rate = suggested_rate(network, "light")
     graph, rng = RoadGraph.of(network), np.random.default_rng(seed)
     origins = min(_MOST_ORIGINS, max(_FEWEST_ORIGINS, _ROADS_SEARCHED // len(graph)))
-    routes = _routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
+    routes = random_routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
     journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
     sumo_routes.write(folder / ROUTES_NAME, journeys)
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."

@@ -1,10 +1,10 @@
 """A scenario opened and checked for running, so that mistakes show before any simulation starts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from greenspin.errors import InputError
+from greenspin.errors import InputError, unknown_name
 from greenspin.formats import policy as policy_format
 from greenspin.formats import xmlfile
 from greenspin.formats.policy import Policy
@@ -13,12 +13,22 @@ from greenspin.network.model import Network
 from greenspin.runs.example import write_example
 from greenspin.runs.sources import open_scenario
 
+_MOST_INFLOW = 10
+
 
 @dataclass(frozen=True)
 class Study:
     scenario: Scenario
     network: Network
     policy: Policy
+
+    def checked_inflow(self, inflow: Mapping[str, float]) -> dict[str, float]:
+        for road, rate in inflow.items():
+            if road not in self.network.road_index:
+                raise unknown_name("road", str(road), self.network.road_index, "inflow")
+            if not 0 <= rate <= _MOST_INFLOW:
+                raise InputError(f"inflow: road {road!r} has {rate}. Give vehicles a second, from 0 to {_MOST_INFLOW}.")
+        return {road: float(rate) for road, rate in inflow.items()}
 
 
 def open_study(sources: Sequence[Path], policy: Path | None, workspace: Path) -> Study:

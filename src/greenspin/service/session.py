@@ -81,7 +81,7 @@ class Session:
         """The stage that comes next, and the earliest and the likely time at which the change to it begins."""
         table, lights = self._layout.table, self.supervisor.sequencer.lights
         for copy, column in zip(self._lookahead.lights, lights, strict=True):
-            copy[:] = column  # type: ignore[index]
+            copy[:] = column
         free_in = self._lookahead.observe(now, self._layout.calls(readings)).free_in
         signals, stages = np.arange(len(requests)), np.arange(free_in.shape[1])
         others = (stages < table.stages[:, None]) & (stages != lights.stage[:, None])

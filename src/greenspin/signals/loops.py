@@ -34,7 +34,7 @@ _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
 class Detections(NamedTuple):
     """One second of every loop, as [queue, STOP_LINE or ADVANCE]."""
 
-    count: Ints  # vehicles that left the loop
+    count: Ints  # type: ignore[assignment]  # vehicles that left the loop
     occupied: Flags
 
 
@@ -106,7 +106,9 @@ class LoopEstimator:
             memory.missed[:, STOP_LINE] > 0
         )
         quiet = memory.silent.min(axis=1) > _DEAD_SILENCE
-        return Readings(vehicles, passages, pedestrians, memory.faulty.all(axis=1), unsure | quiet)
+        return Readings(
+            vehicles, passages, pedestrians, memory.faulty[:, STOP_LINE] & memory.faulty[:, ADVANCE], unsure | quiet
+        )
 
 
 @part

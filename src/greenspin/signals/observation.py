@@ -27,7 +27,10 @@ class Vehicles(NamedTuple):
     bus: Flags
 
     def where(self, chosen: Flags) -> "Vehicles":
-        return Vehicles(*(column[chosen] for column in self))  # type: ignore[arg-type]
+        return Vehicles._make(column[chosen] for column in self)
+
+    def joined(self, others: "Vehicles") -> "Vehicles":
+        return Vehicles._make(np.concatenate(columns) for columns in zip(self, others, strict=True))
 
 
 class Passages(NamedTuple):

@@ -35,4 +35,4 @@ class ProbeEstimator:
         lane = roads.queue_lane[queue[behind]]
         position = roads.lane_length[lane] - np.maximum(distance[behind] - place * spacing[behind], 0)
         inferred = Vehicles(np.full(len(lane), UNTRACKED), lane, position, speed[behind], np.zeros(len(lane), bool))
-        return Vehicles(*map(np.concatenate, zip(probes, inferred, strict=True)))
+        return probes.joined(inferred)

@@ -20,4 +20,4 @@ class Tracker:
             return seen
         lost = last.where(missed)
         lost = lost._replace(position=lost.position + lost.speed)
-        return Vehicles(*map(np.concatenate, zip(seen, lost, strict=True)))
+        return seen.joined(lost)

@@ -34,7 +34,7 @@ class Arrivals(NamedTuple):
     STOP that it has to lose; the GATE time before which there is no room for it downstream; its DISTANCE now.
     """
 
-    count: Ints  # [queue]
+    number: Ints  # [queue]
     row: Ints  # [queue] its row while its signal is planned, or -1
     jobs: Singles  # [queue, JOBS, column] in order of arrival
     overflowing: Floats  # [queue] how much it matters that it reaches back out of sight; 0 if it does not
@@ -85,8 +85,8 @@ def gather_seen(
 ) -> None:
     """Share each vehicle in view among the queues that it may join."""
     jobs = arrivals.jobs
-    for queue in range(len(arrivals.count)):
-        arrivals.count[queue], arrivals.overflowing[queue] = 0, 0.0
+    for queue in range(len(arrivals.number)):
+        arrivals.number[queue], arrivals.overflowing[queue] = 0, 0.0
     for n in range(len(vehicles.lane)):
         lane, speed = vehicles.lane[n], vehicles.speed[n]
         left = max(roads.lane_length[lane] - vehicles.position[n], 0.0)
@@ -99,7 +99,7 @@ def gather_seen(
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             queue, distance = roads.target_queue[target], left + roads.target_distance[target]
             size = known.chance[target] * (1 - settled) + settled * (roads.queue_lane[queue] == lane)
-            place = _insert(jobs, arrivals.count, queue, DISTANCE, distance) if size >= LEAST else JOBS
+            place = _insert(jobs, arrivals.number, queue, DISTANCE, distance) if size >= LEAST else JOBS
             if place == JOBS:
                 continue
             limit = roads.lane_speed[roads.queue_lane[queue]]
@@ -116,14 +116,14 @@ def gather_seen(
                 arrivals.overflowing[queue] = tuning.harmless if structure.is_source[lane] else 1.0
     for feed in range(len(arrivals.fill)):
         target, arrivals.fill[feed] = structure.feed_target[feed], 0.0
-        for n in range(arrivals.count[target]):
+        for n in range(arrivals.number[target]):
             if jobs[target, n, DISTANCE] <= structure.feed_length[feed]:
                 arrivals.fill[feed] += jobs[target, n, SIZE]
                 if (
                     jobs[target, n, STOP] == 0 and jobs[target, n, SIZE] > 0.5
                 ):  # Long vehicles fill more than they count.
                     arrivals.fill[feed] = max(arrivals.fill[feed], jobs[target, n, DISTANCE] / SPACING + 1)
-    for queue in range(len(arrivals.count)):
+    for queue in range(len(arrivals.number)):
         _hold_back_stranded(arrivals, queue, tuning.slow_headway)
         target = tuning.overflow * arrivals.overflowing[queue]
         arrivals.urgency[queue] += (target - arrivals.urgency[queue]) / (_BUILD_UP if target else _EASE_OFF)
@@ -136,14 +136,14 @@ def _hold_back_stranded(arrivals: Arrivals, queue: int, slow_headway: float) -> 
     It is expected to be held about as long again, and those crawling behind it to trickle through.
     """
     jobs, ahead, held = arrivals.jobs, 0.0, 0.0
-    for n in range(arrivals.count[queue]):
+    for n in range(arrivals.number[queue]):
         crawling, gap = jobs[queue, n, CRAWLING], jobs[queue, n, DISTANCE] - ahead
         if crawling > 2 and (held > 0 or gap > _FREE_ROAD):
             held = held + slow_headway if held > 0 else min(1 + 0.5 * crawling, 20.0)
             jobs[queue, n, TIME] += held
             arrivals.overflowing[queue] = 0.0
         ahead = jobs[queue, n, DISTANCE]
-    for n in range(1, arrivals.count[queue]):  # Those that are not held overtake, or come from another road.
+    for n in range(1, arrivals.number[queue]):  # Those that are not held overtake, or come from another road.
         place = n
         while place > 0 and jobs[queue, place - 1, TIME] > jobs[queue, place, TIME] + 3:
             for field in range(6):
@@ -186,7 +186,7 @@ def limit_by_room(
     queue: int,
 ) -> None:
     """Gate each job until the lanes that it leads to have room."""
-    jobs, count, fill, crowding = arrivals.jobs, arrivals.count[queue], arrivals.fill, 0.0
+    jobs, count, fill, crowding = arrivals.jobs, arrivals.number[queue], arrivals.fill, 0.0
     for outlet in range(structure.first_outlet[queue], structure.first_outlet[queue + 1]):
         feed = structure.outlet[outlet]
         target, storage = structure.feed_target[feed], structure.feed_storage[feed]
@@ -240,7 +240,7 @@ def add_expected(
     flow[0] += (1 - coverage) * known.backlog[queue]
 
     waiting = 0.0
-    for n in range(arrivals.count[queue]):
+    for n in range(arrivals.number[queue]):
         waiting += jobs[queue, n, SIZE]
     size, moment, first = 0.0, 0.0, 0
     for t in range(BINS):  # Thin flows are gathered into fewer jobs.
@@ -249,13 +249,13 @@ def add_expected(
         size, moment = size + flow[t], moment + flow[t] * (t + 0.5) * BIN
         if size > 0.7 + t / 32 or (size > LEAST and t - first >= 2 + t // 3):
             time = moment / size
-            place = _insert(jobs, arrivals.count, queue, TIME, time)
+            place = _insert(jobs, arrivals.number, queue, TIME, time)
             if place < JOBS:
                 jobs[queue, place, TIME], jobs[queue, place, SIZE], jobs[queue, place, STOP] = time, size, 1.0
                 jobs[queue, place, WEIGHT] = size * tuning.unseen * math.exp(-time / tuning.trust)
                 jobs[queue, place, DISTANCE] = np.inf
             size = moment = 0.0
-    for n in range(arrivals.count[queue]):
+    for n in range(arrivals.number[queue]):
         jobs[queue, n, GATE] = 0.0
         jobs[queue, n, WEIGHT] *= 1 + arrivals.urgency[queue] + tuning.long_queue * waiting
         if jobs[queue, n, DISTANCE] < np.inf:

@@ -31,7 +31,7 @@ def lay_out(
     at: Junction, first: int, last: int, balance: float, arrivals: Arrivals, plans: Plans, flows: Flows, signal: int
 ) -> None:
     """The capacity that each plan gives the queues from `first` to `last`, and what they release."""
-    for plan in range(plans.count[signal]):
+    for plan in range(plans.number[signal]):
         total = squares = 0.0
         for queue in range(first, last):
             capacity, row, standing = flows.capacity[queue, plan], arrivals.row[queue], _ZERO
@@ -51,7 +51,7 @@ def lay_out(
                 flows.release[queue, plan, t] = min(standing + arrivals.flow[queue, t], capacity[t])
                 standing = max(standing + (arrivals.flow[queue, t] - capacity[t]), _ZERO)
                 if t == _BALANCE_AT:
-                    total, squares = total + standing, squares + standing * standing
+                    total, squares = total + float(standing), squares + float(standing) ** 2
         queues = max(last - first, 1)
         plans.cost[signal, plan] += balance * (squares - total * total / queues) / queues
 
@@ -108,7 +108,7 @@ def pair_costs(
     difference that another upstream plan makes. Discounting alone would reward any later release; so each vehicle
     that the discount leaves out is charged the platoon's average cost.
     """
-    others, trial, capacity, count, favourite = at.flow[0], at.flow[1], flows.capacity[queue], plans.count[signal], 0
+    others, trial, capacity, count, favourite = at.flow[0], at.flow[1], flows.capacity[queue], plans.number[signal], 0
     for plan in range(count):
         if plans.cost[signal, plan] < plans.cost[signal, favourite]:
             favourite = plan
@@ -120,7 +120,7 @@ def pair_costs(
                 strongest, room = share[feed], structure.feed_storage[feed]
             feed += 1
         upstream, platoon = structure.edges[edge, 0] if edge >= 0 else signal, 0.0
-        if edge < 0 or room == 0 or plans.count[upstream] == 1:
+        if edge < 0 or room == 0 or plans.number[upstream] == 1:
             continue
         for t in range(BINS):
             others[t] = planned[t]
@@ -134,7 +134,7 @@ def pair_costs(
             at.as_planned[plan] = _queue_cost(at, planned, capacity[plan], room, tuning.spillback)
         added = at.as_planned[favourite] - _queue_cost(at, others, capacity[favourite], room, tuning.spillback)
         average = (added + 0.05 * _TYPICAL_DELAY) / (platoon + 0.05)
-        for source_plan in range(plans.count[upstream]):
+        for source_plan in range(plans.number[upstream]):
             for t in range(BINS):
                 trial[t] = others[t]
             for n in range(first, feed):

@@ -63,7 +63,12 @@ class Learner:
         self._roads, self._structure, self._tuning = roads, structure, tuning
         self._target_lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
         self._evidence = Evidence(
-            *(np.zeros(size) for size in (turns, targets, len(roads.lane_length), queues, queues, queues)),
+            turns=np.zeros(turns),
+            targets=np.zeros(targets),
+            lanes=np.zeros(len(roads.lane_length)),
+            passed=np.zeros(queues),
+            saturated_seconds=np.zeros(queues),
+            saturated_vehicles=np.zeros(queues),
             track=np.full(slots, -1, np.int64),
             last_seen=np.zeros(slots),
             has_halted=np.zeros(slots, bool),
@@ -73,14 +78,17 @@ class Learner:
             head=np.zeros(queues, np.int32),
         )
         self.knowledge = Knowledge(
-            *(np.zeros(size) for size in (turns, targets, len(structure.feed_source), queues, queues, queues)),
+            share=roads.turn_guess.copy(),
+            chance=roads.target_guess.copy(),
+            feed=np.zeros(len(structure.feed_source)),
+            flow=np.zeros(queues),
+            headway=np.full(queues, tuning.headway),
+            backlog=np.zeros(queues),
             last_passage=np.full(queues, -np.inf),
             stalled=np.zeros((turns, 2)),
             stalled_at=np.zeros(turns),
             first_share=roads.turn_guess.copy(),
         )
-        self.knowledge.headway[:] = tuning.headway
-        self.knowledge.share[:] = roads.turn_guess
         self._first_flow = np.full(queues, _GUESS_FLOW)
         self._seconds, self._coverage = 0.0, 1.0
         self._refreshed: float | None = None
@@ -107,8 +115,8 @@ class Learner:
         self._seconds += elapsed
         totals = np.bincount(roads.turn_queue, seen.turns)[roads.turn_queue]
         known.share[:] = (seen.turns + _GUESS_VEHICLES * roads.turn_guess) / (totals + _GUESS_VEHICLES)
-        totals = seen.lanes[self._target_lane]
-        known.chance[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (totals + _GUESS_VEHICLES)
+        on_lane = seen.lanes[self._target_lane]
+        known.chance[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (on_lane + _GUESS_VEHICLES)
         by_path = known.share[paths.path_turn] * known.chance[paths.path_target]
         known.feed[:] = np.bincount(paths.path_feed, by_path, len(known.feed))
         known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (

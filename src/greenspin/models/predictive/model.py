@@ -37,7 +37,7 @@ class PredictiveModel:
         self._structure = build_structure(layout)
         self.learner = Learner(roads, self._structure, tuning)
         self._arrivals = Arrivals(
-            count=np.zeros(queues, np.int32),
+            number=np.zeros(queues, np.int32),
             row=np.zeros(queues, np.int32),
             jobs=np.zeros((queues, JOBS, 6), np.float32),
             overflowing=np.zeros(queues),
@@ -49,7 +49,7 @@ class PredictiveModel:
         self.outlook = Outlook(np.zeros((queues, BINS), np.float32), np.ones((queues, BINS), np.float32))
         self._flows = Flows(*np.zeros((2, queues, PLANS, BINS), np.float32))
         self.plans = Plans(
-            count=np.ones(signals, np.int32),
+            number=np.ones(signals, np.int32),
             cost=np.zeros((signals, PLANS)),
             length=np.ones((signals, PLANS), np.int32),
             stage=np.zeros((signals, PLANS, SEGMENTS), np.int32),
@@ -95,7 +95,7 @@ class PredictiveModel:
         _most_alike(self.plans, self.next_stage, self.change_in, start)
         return start
 
-    def adopt(self, choice: Ints) -> Requests:
+    def adopt(self, choice: np.ndarray) -> Requests:
         requests, roads = np.zeros(len(choice), np.int32), self._layout.approaches
         choice = choice.astype(np.int32)
         coupling.adopt(roads.queue_signal, self._flows, choice, self.outlook)

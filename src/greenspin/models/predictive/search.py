@@ -23,8 +23,8 @@ _CHANGE, _GLANCE = 4.0, 10.0  # the greedy rule counts what a green of _GLANCE s
 
 
 class Plans(NamedTuple):
-    count: Ints  # [signal]
-    cost: Floats  # [signal, PLANS] infinite beyond the count
+    number: Ints  # [signal]
+    cost: Floats  # [signal, PLANS] infinite beyond that number
     length: Ints  # [signal, PLANS]
     stage: Ints  # [signal, PLANS, SEGMENTS] the first is the stage in force
     until: Floats  # [signal, PLANS, SEGMENTS]
@@ -141,7 +141,7 @@ def _drop_hopeless(plans: Plans, signal: int, margin: float) -> None:
                     plans.until[signal, plan, n],
                 )
             kept += 1
-    plans.count[signal] = kept
+    plans.number[signal] = kept
 
 
 @part

@@ -126,10 +126,10 @@ def describe(
 ) -> None:
     rows, at.stages, at.ordered = 0, table.stages[signal], table.ordered[signal]
     for queue in range(roads.first_queue[signal], roads.first_queue[signal + 1]):
-        arrivals.row[queue] = rows if arrivals.count[queue] and rows < ROWS else -1
+        arrivals.row[queue] = rows if arrivals.number[queue] and rows < ROWS else -1
         if arrivals.row[queue] >= 0:
-            at.queue[rows], at.count[rows], at.headway[rows] = queue, arrivals.count[queue], known.headway[queue]
-            for n in range(arrivals.count[queue]):
+            at.queue[rows], at.count[rows], at.headway[rows] = queue, arrivals.number[queue], known.headway[queue]
+            for n in range(arrivals.number[queue]):
                 for column in range(5):
                     at.jobs[rows, n, column] = arrivals.jobs[queue, n, column]
             _describe_queue(table, roads, known, tuning, status, at, rows, now)

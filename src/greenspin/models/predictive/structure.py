@@ -42,7 +42,8 @@ def build_structure(layout: Layout) -> Structure:
     turn = np.repeat(np.arange(len(counts)), counts)
     target = roads.first_target[roads.turn_exit[turn]] + np.arange(len(turn)) - offsets(counts.tolist())[turn]
     length = roads.turn_length[turn] + roads.lane_length[roads.turn_exit[turn]] + roads.target_distance[target]
-    turn, target, length = (column[length <= _FURTHEST_FEED] for column in (turn, target, length))
+    near = length <= _FURTHEST_FEED
+    turn, target, length = turn[near], target[near], length[near]
     queues = len(roads.queue_lane)
     keys = roads.target_queue[target].astype(np.int64) * queues + roads.turn_queue[turn]
     keys, path_feed = np.unique(keys, return_inverse=True)
