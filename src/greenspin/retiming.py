@@ -79,7 +79,7 @@ def retime(
     the counted day is cut into periods and each gets a plan. `progress` is told the step and the share of it done.
     """
     sources = [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
-    wishes = Wishes(min_cycle, max_cycle, *map(_names, (lock, priority, corridors)), keep_order)
+    wishes = Wishes(min_cycle, max_cycle, _names(lock), _names(priority), _names(corridors), keep_order)
     seeds, units = tuple(seeds), units.strip().lower()
     flags = [
         *{"min-cycle": min_cycle, "max-cycle": max_cycle, "lock": ",".join(wishes.lock) or None}.items(),
@@ -187,7 +187,8 @@ class _Job:
             write_report(folder)
 
     def run_day(self, scenario: Scenario, request: Request, bench: Workbench, folder: Path) -> None:
-        periods, rows = day_periods(counts_format.read(request.counts or Path())), []
+        periods = day_periods(counts_format.read(request.counts or Path()))
+        rows: list[dict[str, Any]] = []
         for n, period in enumerate(periods):
             hours, design = (
                 clock.period_text(period.begin, period.end),

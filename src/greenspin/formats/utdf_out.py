@@ -99,5 +99,5 @@ def write(path: Path, plans: Mapping[int, RingPlan]) -> None:
             columns[p.number] = _timing(plan, p, 0.0) | dict(zip(_FIXED_RECORDS, kept, strict=True))
         for record in columns[plan.phases[0].number]:
             phases.append([record, node, *(_text(columns[n][record]) if n in columns else "" for n in numbers)])
-    head = [["[Network]"], ["Network Settings"], ["RECORDNAME", "DATA"], ["UTDFVERSION", 8]]
+    head: list[Sequence[object]] = [["[Network]"], ["Network Settings"], ["RECORDNAME", "DATA"], ["UTDFVERSION", 8]]
     write_file(path, _csv([*head, [], *settings, [], *phases]))

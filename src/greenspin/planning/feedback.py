@@ -81,7 +81,7 @@ def calibrate(model: Model, plan: Plan, turns: Mapping[int, Seen]) -> None:
     np.copyto(lanes.flow, served, where=served > _MORE_THAN_EXPECTED * lanes.flow)
     model.load(plan)
     capacities = np.maximum(model.capacities(), 1e-3)
-    for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2):
+    for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2).tolist():
         if model.phasings[lanes.signal[stream]].control != "fixed-time":
             continue  # An actuated signal's delay says little of what its longest greens would serve.
         flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]

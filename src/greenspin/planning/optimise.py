@@ -47,12 +47,12 @@ class Optimiser:
             if not self._proceed(0.7 * done / len(periods)):
                 break
         grouped = self._grouped(choices)
-        found = [grouped]
+        groupings = [grouped]
         for choice in sorted(choices, key=lambda choice: self._cost_with(choice, choices, grouped)):
-            if (common := grouped | dict.fromkeys(choice.timings, choice.period)) not in found:
-                found.append(common)
+            if (common := grouped | dict.fromkeys(choice.timings, choice.period)) not in groupings:
+                groupings.append(common)
         plans = []
-        for done, groups in enumerate(found[:count], 1):
+        for done, groups in enumerate(groupings[:count], 1):
             if (plan := self.polished(self._assembled(groups))) not in plans:
                 plans.append(plan)
             if not self._proceed(0.7 + 0.3 * done / count):
