@@ -213,7 +213,7 @@ class _Reader:
             if (number := self.lane_number("segment_lane", name, row)) and _for_cars(row):
                 added[row.id("segment_id")].add(number)
         unit = self.metres("short_length") or 1.0
-        lengths: dict[tuple[str, int], float] = {}
+        lengths: dict[str, float] = {}
         for name, row in tables.referring("segment", "link_id", tables["link"]):
             if (link := self.draft.links.get(link_id := row.id("link_id"))) is None:
                 continue
