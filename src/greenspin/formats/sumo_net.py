@@ -103,7 +103,8 @@ class _Converter:
         )
 
     def _movement(self, connection: Any) -> Movement:
-        via, step = [], connection
+        via: list[Any] = []
+        step = connection
         while step is not None and step.getViaLaneID() and len(via) < 4:
             via.append(self.net.getLane(step.getViaLaneID()))
             step = next(iter(via[-1].getOutgoing()), None)

@@ -50,8 +50,8 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
     first_link = offsets([len(signal.links) for signal in signals])
     for index, signal in enumerate(signals):
         by_lane = defaultdict(list)
-        for link, movements in enumerate(signal.links, first_link[index]):
-            for movement in movements:
+        for link, controlled in enumerate(signal.links, first_link[index]):
+            for movement in controlled:
                 if network.carries_vehicles(network.movements[movement]):
                     by_lane[network.movements[movement].source].append((link, movement))
         queues += [(index, lane, turns) for lane, turns in sorted(by_lane.items())]
