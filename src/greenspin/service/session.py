@@ -1,6 +1,6 @@
 """One unbroken spell of control. It reads no clock, so the same calls always give the same decisions."""
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Session:
         """The stage that comes next, and the earliest and the likely time at which the change to it begins."""
         table, lights = self._layout.table, self.supervisor.sequencer.lights
         for copy, column in zip(self._lookahead.lights, lights, strict=True):
-            copy[:] = column
+            np.copyto(cast(np.ndarray, copy), cast(np.ndarray, column))
         free_in = self._lookahead.observe(now, self._layout.calls(readings)).free_in
         signals, stages = np.arange(len(requests)), np.arange(free_in.shape[1])
         others = (stages < table.stages[:, None]) & (stages != lights.stage[:, None])
