@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 import numpy as np
@@ -153,7 +153,10 @@ def test_a_lost_ray_node_costs_only_its_district(predictive, two_nodes, breaches
 
         def kill():
             lost = places.index(worker.node_id)
+            pid = ray.get(districts.seats[lost].host.actor.__ray_call__.remote(lambda _: os.getpid()))
             two_nodes.remove_node(worker, allow_graceful=False)
+            with suppress(ProcessLookupError):  # On one machine, an actor outlives its node by a moment.
+                os.kill(pid, signal.SIGKILL)
             return lost
 
         survive(Engine(predictive, districts=districts), kill, breaches)
