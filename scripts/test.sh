@@ -11,5 +11,5 @@ PATH="$(cd "$venv/bin" && pwd):$PATH"
 ruff check .
 ruff format --check .
 lint-imports
-mypy
+PYTHONHASHSEED=0 mypy
 pytest -n 2 --dist worksteal "$@"

@@ -1,6 +1,6 @@
 """One unbroken spell of control. It reads no clock, so the same calls always give the same decisions."""
 
-from typing import Protocol, cast
+from typing import Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from greenspin.formats.wire import ADAPTIVE, FALLBACK, NOT_GIVEN, Decisions
 from greenspin.service.inbox import Inbox
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
-from greenspin.signals.observation import FALL_BACK, Observation, Readings, Requests
+from greenspin.signals.observation import FALL_BACK, Observation, Readings, Requests, columns_of
 from greenspin.signals.sequencer import Sequencer
 from greenspin.signals.table import Flags, Floats, Ints
 from greenspin.signals.takeover import Takeover
@@ -80,8 +80,8 @@ class Session:
     def _next_change(self, now: float, readings: Readings, requests: Requests) -> tuple[Ints, Floats, Floats]:
         """The stage that comes next, and the earliest and the likely time at which the change to it begins."""
         table, lights = self._layout.table, self.supervisor.sequencer.lights
-        for copy, column in zip(self._lookahead.lights, lights, strict=True):
-            np.copyto(cast(np.ndarray, copy), cast(np.ndarray, column))
+        for copy, column in zip(columns_of(self._lookahead.lights), columns_of(lights), strict=True):
+            copy[:] = column
         free_in = self._lookahead.observe(now, self._layout.calls(readings)).free_in
         signals, stages = np.arange(len(requests)), np.arange(free_in.shape[1])
         others = (stages < table.stages[:, None]) & (stages != lights.stage[:, None])

@@ -1,7 +1,7 @@
 """What a controller is given each second, and what it gives back."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,11 @@ Requests = Ints
 """The stage wanted at each signal."""
 
 
+def columns_of(arrays: Any) -> list[Any]:
+    """The arrays of a named tuple, whose types differ."""
+    return list(arrays)
+
+
 class Vehicles(NamedTuple):
     """The vehicles in view. A position is measured from the lane's start; an estimate may lie before that."""
 
@@ -27,10 +32,10 @@ class Vehicles(NamedTuple):
     bus: Flags
 
     def where(self, chosen: Flags) -> "Vehicles":
-        return Vehicles._make(column[chosen] for column in self)
+        return Vehicles._make(column[chosen] for column in columns_of(self))
 
     def joined(self, others: "Vehicles") -> "Vehicles":
-        return Vehicles._make(np.concatenate(columns) for columns in zip(self, others, strict=True))
+        return Vehicles._make(map(np.concatenate, zip(columns_of(self), columns_of(others), strict=True)))
 
 
 class Passages(NamedTuple):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from greenspin.compiled import kernel, part
 from greenspin.network.clearance import MIN_YELLOW
-from greenspin.signals.observation import Requests, Status
+from greenspin.signals.observation import Requests, Status, columns_of
 from greenspin.signals.table import AMBER, PROTECTED, RED, YIELDING, Flags, Floats, Ints, SignalTable
 from greenspin.signals.waiting import is_green, slack
 
@@ -64,7 +64,7 @@ class Sequencer:
     def observe(self, now: float, calls: Flags) -> Status:
         """Note the links at which someone waits. The answer is a copy, which a controller may keep."""
         _observe(self.table, self.lights, self._status, calls, float(now), self.tick)
-        return Status(*(column.copy() for column in self._status))  # type: ignore[arg-type]
+        return Status._make(column.copy() for column in columns_of(self._status))
 
     def advance(self, now: float, requests: Requests) -> dict[int, str]:
         """Move towards the requested stages as far as is safe. Returns the new state of each signal that changed."""

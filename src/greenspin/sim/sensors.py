@@ -7,7 +7,7 @@ import numpy as np
 from greenspin.signals.approaches import likeliest_queues
 from greenspin.signals.layout import Layout
 from greenspin.signals.loops import PRESENCE_LENGTH, Detections, LoopEstimator, advance_distances
-from greenspin.signals.observation import VIEW, VIEW_BEHIND, Passages, Readings, Vehicles
+from greenspin.signals.observation import VIEW, VIEW_BEHIND, Passages, Readings, Vehicles, columns_of
 from greenspin.signals.probes import ProbeEstimator
 from greenspin.signals.table import Flags, Floats
 from greenspin.signals.tracking import Tracker
@@ -94,7 +94,7 @@ class ConnectedVehicles:
             self._connected = np.append(self._connected, self._random.random(4096) < self._share)
         probes = street.vehicles.where(self._connected[street.vehicles.track] & self._roadside.in_view(street.vehicles))
         passages = self._roadside.passages(street)
-        passages = Passages(*(column[self._connected[passages.track]] for column in passages))  # type: ignore[arg-type]
+        passages = Passages._make(column[self._connected[passages.track]] for column in columns_of(passages))
         vehicles, pedestrians = self._estimator.complete(probes), self._roadside.pedestrians(street)
         return Readings(vehicles, passages, pedestrians, self._blind, self._blind | (self._share < 1), self._share)
 
