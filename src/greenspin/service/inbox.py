@@ -8,7 +8,7 @@ from greenspin.formats.wire import Batch
 from greenspin.service.detectors import Detectors
 from greenspin.signals.addresses import Addresses
 from greenspin.signals.layout import Layout
-from greenspin.signals.observation import Passages, Readings, Vehicles
+from greenspin.signals.observation import Passages, Readings, Vehicles, columns_of
 from greenspin.signals.table import Flags, Floats, Ints
 from greenspin.signals.takeover import SILENT_AFTER, Letters
 
@@ -116,7 +116,7 @@ class Inbox:
             moved = np.minimum(vehicles.position + vehicles.speed * np.maximum(age, 0), furthest)
             vehicles = vehicles._replace(position=moved).where(~silent[seen.signal])
         passages = Passages(*map(np.concatenate, zip(*self._passed, strict=True)))
-        self._passed = [Passages(*(column[:0].copy() for column in passages))]  # type: ignore[arg-type]
+        self._passed = [Passages._make(column[:0].copy() for column in columns_of(passages))]
         blind = self._blind | silent[roads.queue_signal]
         found = Readings(vehicles, passages, self._pedestrians.copy(), blind, self._doubtful.copy(), self._coverage)
         return self._detectors.added_to(found, shown, silent) if self._detectors else found
