@@ -68,10 +68,10 @@ class RayHost:
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         # An actor claims no core, so that a lost node's districts find room on the others. Ray would put all such
-        # actors on one node, so they are dealt out here.
+        # actors on one node, so they are dealt out here, and firmly: Ray moves an actor whose place is only a wish.
         alive = [node for node in ray.nodes() if node["Alive"]]
         nodes = sorted(node["NodeID"] for node in [node for node in alive if node["Resources"].get("CPU")] or alive)
-        place: Any = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=True)
+        place: Any = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=False)
         actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy=place)(District)
         self.actor = actor_class.remote(network, charter)
         self.ready: Future[Any] = self.actor.ready.remote().future()
