@@ -135,7 +135,7 @@ def test_the_balance_controller_serves_the_one_full_approach(crossing, road):
     readings = Readings(queue, nobody, np.zeros(links), np.zeros(4, bool))
     sequencer = Sequencer(layout.table, 0)
     sequencer.observe(0, layout.calls(readings))
-    sequencer.advance(0, np.zeros(1, np.int32))
+    sequencer.advance(0, np.zeros(1, np.int32), np.zeros(len(layout.table.home), bool))
     observation = Observation(30, readings, sequencer.observe(30, layout.calls(readings)))
     (stage,) = BalanceController(layout, Settings()).decide(observation)
     roads = layout.approaches

@@ -11,7 +11,7 @@ from greenspin.formats import scenario
 from greenspin.signals.layout import build_layout
 from greenspin.signals.observation import FALL_BACK
 from greenspin.signals.rules import Limits, rules_of
-from greenspin.signals.sequencer import Sequencer
+from greenspin.signals.sequencer import LONGEST_EXTENSION, Sequencer
 from greenspin.signals.waiting import longest_wait
 
 WALKS = ("--sidewalks.guess", "--crossings.guess")
@@ -59,7 +59,7 @@ def drive(layout, temper, seed, tick=1.0, steps=900):
         longest = np.maximum(longest, now - called)
         sequencer.observe(now, np.isfinite(called))
         requests = TEMPERS[temper](random, table, requests).astype(np.int32)
-        sequencer.advance(now, requests)
+        sequencer.advance(now, requests, random.random(len(called)) < (0.0, 0.1, 1.0)[step // 300 % 3])
         called[np.isin(sequencer.lights.shown, list(b"Gg"))] = np.inf
         states.append([sequencer.state(signal) for signal in range(len(requests))])
     return list(zip(*states, strict=True)), np.maximum.reduceat(longest, table.first_link[:-1])
@@ -79,6 +79,7 @@ def breaches(signal, rules, states, tick):
         if old == new:
             continue
         ended |= {link: step * tick for link in range(len(new)) if old[link] in "Gg" and new[link] not in "Gg"}
+        ended = {link: time for link, time in ended.items() if not (rules.crossing[link] and new[link] in "Gg")}
         found += [f"{new}: {i} and {j} protected" for i, j in signal.crossing_foes if new[i] == new[j] == "G"]
         for (i, j), gap in rules.intergreen.items():
             if new[j] in "Gg" and old[j] not in "Gg" and step * tick - ended.get(i, -math.inf) + 1e-6 < gap:
@@ -129,7 +130,7 @@ def test_an_agency_s_order_and_maximum_green_hold(tmp_path, limits):
     sequencer, stages, count = Sequencer(layout.table, 0.0), [], layout.table.stages[0]
     for now in range(600):
         sequencer.observe(now, np.ones(len(layout.table.home), bool))
-        sequencer.advance(now, np.array([now // 50 * 2 % count], np.int32))
+        sequencer.advance(now, np.array([now // 50 * 2 % count], np.int32), np.zeros(len(layout.table.home), bool))
         stages.append(int(sequencer.lights.stage[0]))
     runs = [(stage, len(list(run))) for stage, run in groupby(stages)]
     assert len(runs) > 8
@@ -137,3 +138,16 @@ def test_an_agency_s_order_and_maximum_green_hold(tmp_path, limits):
         assert [stage for stage, _ in runs] == [n % count for n in range(len(runs))]
     else:
         assert max(length for _, length in runs) <= 20
+
+
+@pytest.mark.parametrize(("leaves_at", "extension"), [(0, 0), (25, 2), (math.inf, LONGEST_EXTENSION)])
+def test_the_cross_street_waits_a_little_for_a_turn_caught_in_the_junction(tmp_path, leaves_at, extension):
+    phases = programme(("GGgrrrGGgrrr", 20), ("yyyrrryyyrrr", 3), ("rrrGGgrrrGGg", 20), ("rrryyyrrryyy", 3))
+    layout = build_layout(scenario.read([configured(crossroads(tmp_path), "", additional=phases)]).read_network())
+    sequencer, states, turn = Sequencer(layout.table, 0.0), [], np.arange(12) == 2
+    for now in range(40):
+        sequencer.observe(now, np.zeros(12, bool))
+        sequencer.advance(now, np.array([now >= 20], np.int32), turn & (now < leaves_at))
+        states.append(sequencer.state(0))
+    first_green = {link: [state[link] for state in states].index("G") for link in (4, 9)}
+    assert first_green == {4: 23 + extension, 9: 23}  # The right turn from the west does not cross its path.

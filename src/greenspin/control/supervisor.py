@@ -47,6 +47,6 @@ class Supervisor:
                 self.first_failure = f"{now:g} s: {type(error).__name__}: {error}"
             self.failures += 1
             requests = np.full(count, FALL_BACK, np.int32)
-        changes = self.sequencer.advance(now, requests)
+        changes = self.sequencer.advance(now, requests, self.layout.caught(readings))
         self.seconds.append(time.perf_counter() - began)
         return changes

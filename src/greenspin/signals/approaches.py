@@ -38,6 +38,7 @@ class Approaches(NamedTuple):
     lane_speed: Floats  # [lane]
     to_stop_line: Floats  # [lane] from its end to the nearest
     from_stop_line: Floats  # [lane] to its start, for lanes in and just after a signal's junction
+    entered_by: Ints  # [lane] the link that leads onto it, for lanes inside a signal's junction; otherwise -1
     first_target: Ints  # [lane + 1]
     target_queue: Ints  # [target]
     target_distance: Floats  # [target] from the lane's end
@@ -62,6 +63,9 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
     targets, nearest = _Lookahead(network, {movement: queue for queue, _, movement in turns}).search()
     flat = [(queue, *found) for lane in targets for queue, found in lane.items()]
     queue_signal = np.array([signal for signal, _, _ in queues], np.int32)
+    entered_by = np.full(len(network.lanes), -1, np.int32)
+    for link, crossing in zip(turn_link, movements, strict=True):
+        entered_by[list(crossing.via)] = link
     return Approaches(
         first_queue=offsets(np.bincount(queue_signal, minlength=len(signals)).tolist()),
         queue_signal=queue_signal,
@@ -77,6 +81,7 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
         lane_speed=np.array([max(lane.speed, 1.0) for lane in network.lanes], float),
         to_stop_line=nearest,
         from_stop_line=_distance_behind(network, movements),
+        entered_by=entered_by,
         first_target=offsets([len(lane) for lane in targets]),
         target_queue=np.array([queue for queue, _, _ in flat], np.int32),
         target_distance=np.array([distance for _, _, distance in flat], float),

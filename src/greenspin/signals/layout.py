@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from greenspin.compiled import kernel
 from greenspin.network.model import Network, Signal
 from greenspin.signals.approaches import Approaches, build_approaches
@@ -32,6 +34,13 @@ class Layout:
         calls = readings.pedestrians > 0
         calls[self.approaches.turn_link[waiting[self.approaches.turn_queue]]] = True
         return calls
+
+    def caught(self, readings: Readings) -> Flags:
+        """The links by which someone has entered the junction who now stands inside it."""
+        vehicles, caught = readings.vehicles, np.zeros(len(self.table.home), bool)
+        links = self.approaches.entered_by[vehicles.lane[vehicles.speed < HALTED]]
+        caught[links[links >= 0]] = True
+        return caught
 
 
 def build_layout(

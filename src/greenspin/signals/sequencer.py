@@ -17,6 +17,8 @@ _LONG_AGO = -1e9
 _CALL_MEMORY = 8.0
 # In place of the time of a call: the crossing's walk is promised, and starts as soon as its intergreens allow.
 _PROMISED = -np.inf
+LONGEST_EXTENSION = 6.0
+"""The most seconds by which a red is extended for a vehicle that is caught in the junction."""
 
 
 class Lights(NamedTuple):
@@ -66,9 +68,12 @@ class Sequencer:
         _observe(self.table, self.lights, self._status, calls, float(now), self.tick)
         return Status._make(column.copy() for column in columns_of(self._status))
 
-    def advance(self, now: float, requests: Requests) -> dict[int, str]:
-        """Move towards the requested stages as far as is safe. Returns the new state of each signal that changed."""
-        _advance(self.table, self.lights, self._status, requests, float(now), self.tick)
+    def advance(self, now: float, requests: Requests, caught: Flags) -> dict[int, str]:
+        """Move towards the requested stages as far as is safe. Returns the new state of each signal that changed.
+
+        `caught` marks the links whose vehicles stand inside the junction.
+        """
+        _advance(self.table, self.lights, self._status, requests, caught, float(now), self.tick)
         changed = np.flatnonzero(self.lights.changed | (not self._started))
         self._started = True
         return {signal: self.state(signal) for signal in changed.tolist()}
@@ -83,8 +88,20 @@ def _clear_at(table: SignalTable, lights: Lights, link: int) -> float:
     """When the last intergreen before this link runs out."""
     time = _LONG_AGO
     for n in range(table.first_foe[link], table.first_foe[link + 1]):
-        time = max(time, lights.ended[table.foe[n]] + table.intergreen[n])
+        foe = table.foe[n]
+        if not (table.crossing[foe] and is_green(lights.shown[foe])):  # A turn may start beside the walk it yields to.
+            time = max(time, lights.ended[foe] + table.intergreen[n])
     return time
+
+
+@part
+def _walk_may_end(table: SignalTable, lights: Lights, link: int, stage: int, held: float) -> bool:
+    """Not before the turns that yield to it have started, or they would have to wait out its clearance too."""
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        foe = table.foe[n]
+        if not table.crossing[foe] and is_green(table.letters[foe, stage]) and not is_green(lights.shown[foe]):
+            return False
+    return held >= table.min_green[link]
 
 
 @kernel
@@ -111,7 +128,7 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
             status.green_in[link] = starts
             if table.crossing[link]:
                 # Vehicles keep their green until the crossing's clearance has only their yellow left to run.
-                walk_ends = starts + table.min_green[link] if green or promised else lights.ended[link] - now
+                walk_ends = max(starts + table.min_green[link], 0.0) if green or promised else lights.ended[link] - now
                 binds, pending = (
                     walk_ends + max(table.clearance[link] - MIN_YELLOW, 0.0),
                     starts + tick if promised else 0.0,
@@ -184,8 +201,27 @@ def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> No
         lights.shown[link], lights.changed[signal] = letter, True
 
 
+@part
+def _extends_red(
+    table: SignalTable, lights: Lights, status: Status, caught: Flags, signal: int, link: int, now: float, tick: float
+) -> bool:
+    """Traffic that drives up to a caught vehicle can lock the junction for good. The maximum wait comes first."""
+    stage, late = lights.stage[signal], now - max(_clear_at(table, lights, link), lights.entered[signal])
+    if is_green(lights.shown[link]) or table.crossing[link] or late + tick > LONGEST_EXTENSION + _SOON:
+        return False
+    spare = min(status.due_in[signal] - status.free_in[signal, stage], table.max_wait[signal] - status.waited[link])
+    if spare < 2 * tick:
+        return False
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        if caught[table.foe[n]] and not is_green(table.letters[table.foe[n], stage]):
+            return True
+    return False
+
+
 @kernel
-def _advance(table: SignalTable, lights: Lights, status: Status, requests: Requests, now: float, tick: float) -> None:
+def _advance(
+    table: SignalTable, lights: Lights, status: Status, requests: Requests, caught: Flags, now: float, tick: float
+) -> None:
     for signal in range(len(table.stages)):
         lights.changed[signal] = False
         before, first, last = lights.stage[signal], table.first_link[signal], table.first_link[signal + 1]
@@ -201,7 +237,9 @@ def _advance(table: SignalTable, lights: Lights, status: Status, requests: Reque
             if not is_green(shown):
                 if shown != AMBER or held >= table.yellow[link]:
                     _show(lights, signal, link, resting, now)
-            elif table.opens[link, before, stage] > 0 or (table.crossing[link] and held >= table.min_green[link]):
+            elif table.opens[link, before, stage] > 0 or (
+                table.crossing[link] and _walk_may_end(table, lights, link, stage, held)
+            ):
                 _show(lights, signal, link, AMBER if table.yellow[link] > 0 else resting, now)
             elif letter == YIELDING:
                 _show(lights, signal, link, letter, now)
@@ -212,5 +250,6 @@ def _advance(table: SignalTable, lights: Lights, status: Status, requests: Reque
                 lights.called[link] = _PROMISED
             asked = not table.crossing[link] or lights.called[link] == _PROMISED
             ready = is_green(shown) or (shown != AMBER and lights.since[link] < now and asked)
-            if is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link):
+            due = is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link)
+            if due and not _extends_red(table, lights, status, caught, signal, link, now, tick):
                 _show(lights, signal, link, letter, now)
