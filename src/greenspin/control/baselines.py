@@ -28,24 +28,23 @@ class Rule:
         self._exists = np.arange(letters.shape[1]) < layout.table.stages[:, None]
         self._lane_road = np.array([lane.road for lane in layout.network.lanes])
         self._road_lanes = np.bincount(self._lane_road, [lane.vehicles for lane in layout.network.lanes]).clip(1)
-        self._requests = np.zeros(len(layout.signals), np.int32)
         self._next_decision = np.full(len(layout.signals), -np.inf)
         self._entry = layout.table.entry
 
     def decide(self, observation: Observation) -> Requests:
         status, now = observation.status, observation.time
         self._learner.learn(observation)
-        signals = np.arange(len(self._requests))
+        signals = np.arange(len(status.stage))
         can_change = status.free_in[signals, status.stage] <= 0
         due = (self._next_decision <= now) & can_change
-        self._requests = status.stage.copy()
+        requests = status.stage.copy()
         if due.any():
             scores = np.where(self._exists, self._scores(observation), -np.inf)
             best = scores.argmax(axis=1)
             changes = due & (scores[signals, best] > scores[signals, status.stage] + 1e-6)
-            self._requests[changes] = best[changes]
+            requests[changes] = best[changes]
             self._next_decision[due] = now + self.interval + (changes * self._entry * (self.interval > 1))[due]
-        return self._requests
+        return requests
 
     def _scores(self, observation: Observation) -> Floats:
         raise NotImplementedError

@@ -14,6 +14,8 @@ from greenspin.signals.table import Flags, SignalTable, build_table
 
 HALTED = 1.0
 """Slower than this, in m/s, a vehicle counts as standing."""
+SPACING = 7.0
+"""Metres of lane for a standing vehicle."""
 # A vehicle stops this close to the line, which on a short lane means on the lane before.
 _AT_THE_LINE = 25.0
 

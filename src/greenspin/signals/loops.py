@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from greenspin.compiled import kernel, part
 from greenspin.signals.approaches import likeliest_queues
-from greenspin.signals.layout import Layout
+from greenspin.signals.layout import SPACING, Layout
 from greenspin.signals.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
 from greenspin.signals.table import Flags, Floats, Ints
 from greenspin.signals.waiting import is_green
@@ -23,7 +23,7 @@ PRESENCE_LENGTH = 10.0
 ADVANCE_DISTANCE = 100.0
 """Metres before the stop line, or as far back as the road goes."""
 _MOST = 40
-_SPACING, _ACCELERATION = 7.0, 2.0
+_ACCELERATION = 2.0
 # A loop is stuck when occupied, with no count, through this much green.
 _STUCK_GREEN = 45.0
 _UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
@@ -160,7 +160,7 @@ def _drive(memory: _Memory, queue: int, limit: float, moving: bool) -> None:
         was = memory.distance[queue, n]
         speed = max(min(memory.speed[queue, n] + _ACCELERATION, limit, was - furthest), 0.0)
         memory.distance[queue, n], memory.speed[queue, n] = max(was - speed, 0.0), speed
-        furthest = was + _SPACING
+        furthest = was + SPACING
 
 
 @kernel
@@ -204,7 +204,7 @@ def _estimate(
         # Under red, an empty loop proves nothing until it has shown that it works: it may be dead.
         if memory.empty_for[queue] > (1 if green else 5) and (green or memory.missed[queue, STOP_LINE] < 3):
             _drop_first(memory, queue)
-            if green and memory.size[queue] > 0 and memory.distance[queue, 0] < 3 * _SPACING:
+            if green and memory.size[queue] > 0 and memory.distance[queue, 0] < 3 * SPACING:
                 _drop_first(memory, queue)
         if occupied and not expected:
             if memory.size[queue] > 0 and memory.distance[queue, 0] < 3 * limit[queue]:
@@ -220,7 +220,7 @@ def _estimate(
             memory.owed[queue] += max(memory.rate[queue], 0.02 if sees_line else _UNSEEN_RATE)
         if memory.owed[queue] >= 1:
             memory.owed[queue] -= 1
-            _add(memory, queue, min(_SPACING * (memory.size[queue] + 1), VIEW), 0.0)
+            _add(memory, queue, min(SPACING * (memory.size[queue] + 1), VIEW), 0.0)
         for _ in range(arrived):
             last = memory.size[queue] - 1
             if (

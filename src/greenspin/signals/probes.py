@@ -3,10 +3,8 @@
 import numpy as np
 
 from greenspin.signals.approaches import likeliest_queues
-from greenspin.signals.layout import HALTED, Layout
+from greenspin.signals.layout import HALTED, SPACING, Layout
 from greenspin.signals.observation import UNTRACKED, Vehicles
-
-_SPACING = 7.0
 
 
 class ProbeEstimator:
@@ -27,8 +25,8 @@ class ProbeEstimator:
         order = np.lexsort((distance, queue))
         order = order[queued[order]]
         queue, distance, speed = queue[order], distance[order], probes.speed[order]
-        before = np.where(np.diff(queue, prepend=-1) == 0, np.roll(distance, 1), -_SPACING)
-        spacing = _SPACING + 1.5 * speed * (speed >= HALTED)
+        before = np.where(np.diff(queue, prepend=-1) == 0, np.roll(distance, 1), -SPACING)
+        spacing = SPACING + 1.5 * speed * (speed >= HALTED)
         hidden = np.maximum((distance - before) / spacing - 0.7, 0).astype(int)
         behind = np.repeat(np.arange(len(order)), hidden)
         place = np.arange(len(behind)) - (np.cumsum(hidden) - hidden)[behind] + 1

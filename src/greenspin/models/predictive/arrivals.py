@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from greenspin.compiled import kernel, part
 from greenspin.models.predictive.learning import Knowledge
 from greenspin.models.predictive.structure import Structure
-from greenspin.models.predictive.tuning import BIN, BINS, SPACING, Tuning
+from greenspin.models.predictive.tuning import BIN, BINS, Tuning
 from greenspin.signals.approaches import Approaches
-from greenspin.signals.layout import HALTED
+from greenspin.signals.layout import HALTED, SPACING
 from greenspin.signals.observation import VIEW, Vehicles
 from greenspin.signals.table import Floats, Ints
 
@@ -21,6 +21,9 @@ CRAWLING = GATE  # Until gates are set, their column holds how long the vehicle 
 LEAST = 0.04
 _PULLING_AWAY = 2.0  # seconds that a platoon loses on its way, against the speed limit
 _FREE_ROAD = 20.0
+_KEPT_CLEAR = 25.0  # metres that a standing queue may leave empty, at a junction or for a vehicle that was missed
+_A_MOMENT = 2.0  # seconds of crawling that mean nothing yet
+_PULLING_UP = 4.0  # seconds in which a gap closes if nothing holds the vehicle behind it
 _BUILD_UP, _EASE_OFF = 60.0, 120.0  # seconds
 _WAVE = 6.0  # m/s at which room travels back along a queue
 
@@ -39,6 +42,8 @@ class Arrivals(NamedTuple):
     jobs: Singles  # [queue, JOBS, column] in order of arrival
     overflowing: Floats  # [queue] how much it matters that it reaches back out of sight; 0 if it does not
     urgency: Floats  # [queue] extra weight, which builds up for as long as it overflows
+    standing: Floats  # [queue] its standing vehicles, averaged over the last minutes
+    stranded: Floats  # [queue] for how long someone has crawled towards it with free road ahead
     held: Floats  # [queue] when its first vehicle has room to leave
     fill: Floats  # [feed] the vehicles between its two stop lines
     flow: Singles  # [queue, BINS] all arrivals, by slice of time
@@ -124,6 +129,10 @@ def gather_seen(
                 ):  # Long vehicles fill more than they count.
                     arrivals.fill[feed] = max(arrivals.fill[feed], jobs[target, n, DISTANCE] / SPACING + 1)
     for queue in range(len(arrivals.number)):
+        standing = 0.0
+        for n in range(arrivals.number[queue]):
+            standing += jobs[queue, n, SIZE] * (jobs[queue, n, CRAWLING] > _A_MOMENT)
+        arrivals.standing[queue] += (standing - arrivals.standing[queue]) / _EASE_OFF
         _hold_back_stranded(arrivals, queue, tuning.slow_headway)
         target = tuning.overflow * arrivals.overflowing[queue]
         arrivals.urgency[queue] += (target - arrivals.urgency[queue]) / (_BUILD_UP if target else _EASE_OFF)
@@ -135,14 +144,17 @@ def _hold_back_stranded(arrivals: Arrivals, queue: int, slow_headway: float) -> 
 
     It is expected to be held about as long again, and those crawling behind it to trickle through.
     """
-    jobs, ahead, held = arrivals.jobs, 0.0, 0.0
+    jobs, ahead, held, free_road, seconds = arrivals.jobs, 0.0, 0.0, _FREE_ROAD, 0.0
     for n in range(arrivals.number[queue]):
         crawling, gap = jobs[queue, n, CRAWLING], jobs[queue, n, DISTANCE] - ahead
-        if crawling > 2 and (held > 0 or gap > _FREE_ROAD):
-            held = held + slow_headway if held > 0 else min(1 + 0.5 * crawling, 20.0)
-            jobs[queue, n, TIME] += held
-            arrivals.overflowing[queue] = 0.0
-        ahead = jobs[queue, n, DISTANCE]
+        if crawling > _A_MOMENT and (held > 0 or gap > free_road):
+            seconds = arrivals.stranded[queue] + 1
+            if seconds > _PULLING_UP:
+                held = held + slow_headway if held > 0 else min(1 + 0.5 * min(crawling, seconds), 20.0)
+                jobs[queue, n, TIME] += held
+                arrivals.overflowing[queue] = 0.0
+        ahead, free_road = jobs[queue, n, DISTANCE], _FREE_ROAD + _KEPT_CLEAR * (crawling > 0)
+    arrivals.stranded[queue] = seconds if seconds else 0.7 * arrivals.stranded[queue]
     for n in range(1, arrivals.number[queue]):  # Those that are not held overtake, or come from another road.
         place = n
         while place > 0 and jobs[queue, place - 1, TIME] > jobs[queue, place, TIME] + 3:
@@ -239,9 +251,6 @@ def add_expected(
         flow[t] += max(rate, 0.0) * beyond_view + (1 - coverage) * known.flow[queue] * (BIN - beyond_view)
     flow[0] += (1 - coverage) * known.backlog[queue]
 
-    waiting = 0.0
-    for n in range(arrivals.number[queue]):
-        waiting += jobs[queue, n, SIZE]
     size, moment, first = 0.0, 0.0, 0
     for t in range(BINS):  # Thin flows are gathered into fewer jobs.
         if size < 1e-3:
@@ -257,6 +266,6 @@ def add_expected(
             size = moment = 0.0
     for n in range(arrivals.number[queue]):
         jobs[queue, n, GATE] = 0.0
-        jobs[queue, n, WEIGHT] *= 1 + arrivals.urgency[queue] + tuning.long_queue * waiting
+        jobs[queue, n, WEIGHT] *= 1 + arrivals.urgency[queue]
         if jobs[queue, n, DISTANCE] < np.inf:
             spread(flow, jobs[queue, n, TIME] / BIN - 0.5, jobs[queue, n, SIZE])

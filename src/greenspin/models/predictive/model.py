@@ -42,6 +42,8 @@ class PredictiveModel:
             jobs=np.zeros((queues, JOBS, 6), np.float32),
             overflowing=np.zeros(queues),
             urgency=np.zeros(queues),
+            standing=np.zeros(queues),
+            stranded=np.zeros(queues),
             held=np.zeros(queues),
             fill=np.zeros(len(self._structure.feed_source)),
             flow=np.zeros((queues, BINS), np.float32),
@@ -130,9 +132,11 @@ def _plan_signals(
             if tuning.platoons > 0:
                 arriving.limit_by_room(structure, known, tuning, outlook, arrivals, queue)
         describe(table, roads, structure, known, tuning, status, pedestrians, arrivals, at, signal, now)
-        at.switch = switch_cost[signal]
+        backlog, queues = 0.0, (roads.first_queue[signal], roads.first_queue[signal + 1])
+        for queue in range(queues[0], queues[1]):
+            backlog += max(arrivals.standing[queue] - tuning.calm, 0.0)
+        at.switch = switch_cost[signal] + tuning.inertia * backlog
         search(at, status.stage[signal], status.free_in[signal], status.due_in[signal], plans, signal)
-        queues = roads.first_queue[signal], roads.first_queue[signal + 1]
         coupling.lay_out(at, queues[0], queues[1], tuning.balance, arrivals, plans, flows, signal)
 
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.models.predictive.tuning import SPACING
-from greenspin.signals.layout import Layout
+from greenspin.signals.layout import SPACING, Layout
 from greenspin.signals.observation import VIEW
 from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats, Ints, SignalTable, offsets
 

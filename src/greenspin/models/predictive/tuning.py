@@ -8,8 +8,6 @@ SEGMENTS = 10
 """The most stages in a plan."""
 BIN, BINS = 2.0, 32
 """Flows between signals are predicted in `BINS` slices of `BIN` seconds."""
-SPACING = 7.0
-"""Metres of lane for a standing vehicle."""
 
 
 class Tuning(NamedTuple):
@@ -38,7 +36,8 @@ class Tuning(NamedTuple):
     platoons: float = 1.0  # 1 to foresee what neighbours release and have room for, 0 to plan alone
     overflow: float = 5.0  # the extra weight that a queue reaching out of sight builds up to
     harmless: float = 0.1  # the share of that where it blocks no junction
-    long_queue: float = 0.0  # the extra weight for each vehicle in the queue
     metering: float = 0.3  # how much less a vehicle counts when it would join a full lane
     balance: float = 0.0  # the weight of the paper's variance of queues
     switch: float = 0.5  # η: the cost of a change of stage
+    inertia: float = 15.0  # its extra cost for each vehicle of backlog: lost green also delays later arrivals
+    calm: float = 8.0  # the standing vehicles that a queue may average with no backlog
