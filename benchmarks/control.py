@@ -1,6 +1,6 @@
 """Every controller on every public scenario: delay, lock-ups, stress, ablations and sensing, as Markdown tables.
 
-    python benchmarks/control.py [PART ...] [--seeds 5] [--data ../shared/data] [--work greenspin-control]
+    python benchmarks/control.py [PART ...] [--seeds 5] [--within 1.25] [--ray local] [--work greenspin-control]
 
 Each finished run is kept in the work folder and not repeated, so the benchmark can be stopped and continued.
 Empty that folder after changing the controller.
@@ -8,21 +8,22 @@ Empty that folder after changing the controller.
 
 import argparse
 import json
+import math
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
-from greenspin.control.interface import Settings
+from greenspin.control.interface import RUN_BY_SUMO, Settings
 from greenspin.files import read_json, write_file
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats.scenario import Scenario
-from greenspin.runs.executor import run_all
+from greenspin.runs.executor import run_all, spreading
 from greenspin.runs.spec import RunSpec, Sensing
 
 RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")
@@ -63,6 +64,7 @@ class Bench:
         self.data, self.work, self.jobs = arguments.data, arguments.work, arguments.jobs
         self.seeds = range(1, arguments.seeds + 1)
         self.names: list[str] = arguments.scenarios.split(",")
+        self.within: float = arguments.within
 
     def scenario(self, name: str, stress: str = "") -> Scenario:
         scenario = scenario_format.read([self.data / FOLDERS[name]])
@@ -123,15 +125,18 @@ def means(results: Results, key: str = "delay") -> dict[tuple[str, str], float]:
 
 
 def against(
-    title: str, values: dict[tuple[str, str], float], ours: Sequence[str], others: Sequence[str], best: Callable = min
+    title: str,
+    values: dict[tuple[str, str], float],
+    ours: Sequence[str],
+    others: Sequence[str],
+    best: Callable = min,
+    bracketed: Collection[tuple[str, str]] = (),
 ) -> None:
     """Each variant's figure, and each of `ours` over the best of `others`."""
     names = list(dict.fromkeys(name for name, _ in values))
     ratio = {(n, own): values[n, own] / best(values[n, other] for other in others) for n in names for own in ours}
-    rows = [
-        [n, *(f"{values[n, v]:.1f}" for v in (*others, *ours)), *(f"{ratio[n, own]:.2f}" for own in ours)]
-        for n in names
-    ]
+    cells = {job: f"({value:.1f})" if job in bracketed else f"{value:.1f}" for job, value in values.items()}
+    rows = [[n, *(cells[n, v] for v in (*others, *ours)), *(f"{ratio[n, own]:.2f}" for own in ours)] for n in names]
     groups = {
         "all": names,
         "tuned on": [n for n in names if n in TUNED_ON],
@@ -152,10 +157,21 @@ def against(
     )
 
 
+def baselines(bench: Bench) -> Results:
+    """On every seed, but for the adaptive rules that the first seed puts out of the running."""
+    results = bench.results(bench.names, BASELINES, [1])
+    first = means(results)
+    for name in bench.names:
+        limit = bench.within * min(first[name, label] for label in BASELINES)
+        results |= bench.results([name], [b for b in BASELINES if b in RUN_BY_SUMO or first[name, b] <= limit])
+    return results
+
+
 def delay(bench: Bench) -> None:
-    results = bench.results(bench.names, ("greenspin", *BASELINES))
-    against("Delay, seconds a vehicle", means(results), ["greenspin"], BASELINES)
-    against("95th percentile of delay", means(results, "delay_p95"), ["greenspin"], BASELINES)
+    results = baselines(bench) | bench.results(bench.names, ["greenspin"])
+    once = {job for job, runs in results.items() if len(runs) < len(bench.seeds)}
+    against("Delay, seconds a vehicle", means(results), ["greenspin"], BASELINES, bracketed=once)
+    against("95th percentile of delay", means(results, "delay_p95"), ["greenspin"], BASELINES, bracketed=once)
 
 
 def judge(bench: Bench) -> None:
@@ -207,6 +223,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument(
+        "--within", type=float, default=math.inf, help="drop a rule that seed 1 puts this many times behind the best"
+    )
+    parser.add_argument("--ray", help="local, or the address of a Ray cluster")
     parser.add_argument("--scenarios", default=",".join(FOLDERS))
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--work", type=Path, default=Path("greenspin-control"))
@@ -214,5 +234,6 @@ if __name__ == "__main__":
     parsed = parser.parse_args()
     if unknown := ({*parsed.parts} - {*PARTS}) | ({*parsed.scenarios.split(",")} - {*FOLDERS}):
         parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*PARTS, *FOLDERS])}.")
-    for part in parsed.parts or PARTS:
-        PARTS[part](Bench(parsed))
+    with spreading(parsed.ray):
+        for part in parsed.parts or PARTS:
+            PARTS[part](Bench(parsed))
