@@ -1,11 +1,12 @@
 """Delay under the existing plans, SUMO's timing tools and `greenspin retime`, on seeds that the search never saw.
 
-    python benchmarks/retime.py WORK_FOLDER SCENARIO.sumocfg... [--seeds 5] [--plans existing,retimed]
+    python benchmarks/retime.py WORK_FOLDER SCENARIO.sumocfg... [--seeds 5] [--plans existing,retimed] [--ray local]
 
 Every plan and finished simulation is kept in WORK_FOLDER, so the same command continues where it stopped.
 """
 
 import argparse
+import json
 import subprocess
 import sys
 from collections.abc import Callable
@@ -18,9 +19,11 @@ from greenspin.control.interface import Settings
 from greenspin.files import read_json
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats import sumo_tools
-from greenspin.formats.scenario import Scenario
+from greenspin.formats.scenario import CONFIG_NAME, Scenario
 from greenspin.planning.routes import write_routes
-from greenspin.runs.executor import run_all
+from greenspin.retiming import retime
+from greenspin.runs.executor import run_all, spreading
+from greenspin.runs.plan_trials import finished
 from greenspin.runs.spec import RunSpec
 
 
@@ -65,49 +68,60 @@ def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
     return replace(scenario, net=net, additional=(*scenario.additional, splits, offsets))
 
 
-def retimed(scenario: Scenario, folder: Path, trials: int) -> Scenario:
-    from greenspin.retiming import retime
-
+def retimed(scenario: Scenario, folder: Path, trials: int, jobs: int | None) -> Scenario:
     if not (folder / "out").exists():
-        retime(scenario.config, out=folder / "out", trials=trials, seeds=(), minutes=600, jobs=1)
+        retime(scenario.config, out=folder / "out", trials=trials, seeds=(), minutes=600, jobs=jobs)
     return scenario_format.read([folder / "out"])
 
 
-PLANS: dict[str, Callable[[Scenario, Path], Scenario]] = {
-    "existing": lambda scenario, folder: scenario,
-    "sumo-tools": under_sumo_tools,
-    "model-only": partial(retimed, trials=0),
-    "retimed": partial(retimed, trials=12),
-}
+def plan_makers(jobs: int | None) -> dict[str, Callable[[Scenario, Path], Scenario]]:
+    return {
+        "existing": lambda scenario, folder: scenario,
+        "sumo-tools": under_sumo_tools,
+        "model-only": partial(retimed, trials=0, jobs=jobs),
+        "retimed": partial(retimed, trials=12, jobs=jobs),
+    }
 
 
-def mean_delay(scenario: Scenario, plan: str, folder: Path, seeds: int) -> float:
+def mean_delay(scenario: Scenario, plan: str, folder: Path, seeds: int, jobs: int | None) -> float:
     folder.mkdir(parents=True, exist_ok=True)
-    timed = PLANS[plan](scenario, folder)
+    timed = plan_makers(jobs)[plan](scenario, folder)
     runs = {seed: folder / f"seed{seed}" for seed in range(1, seeds + 1)}
-    for seed, run in runs.items():
-        if not (run / "metrics.json").exists():
-            run_all([(RunSpec(timed, "existing", Settings(seed), detailed=False), run)])
+    specs = {run: RunSpec(timed, "existing", Settings(seed), detailed=False) for seed, run in runs.items()}
+    run_all([(spec, run) for run, spec in specs.items() if not finished(run)], jobs)
     return fmean(read_json(run / "metrics.json")["delay"] for run in runs.values())
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("scenarios", type=Path, nargs="+")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--plans", type=lambda text: text.split(","), default=list(PLANS))
-    options = parser.parse_args()
-    print(f"| Scenario | {' | '.join(options.plans)} |\n|{' --- |' * (len(options.plans) + 1)}")
+def breaches(judge: Path, scenario: Scenario, folder: Path) -> int:
+    """The judge records what the new plans show, and replays that under the rules of the original scenario."""
+    for arguments in ((folder / "out" / CONFIG_NAME, "--record"), (scenario.config,)):
+        said = subprocess.run([sys.executable, judge, *arguments, folder / "shown.csv"], capture_output=True, text=True)
+    return json.loads(said.stdout.splitlines()[-1])["breaches"]
+
+
+def main(options: argparse.Namespace) -> None:
+    header = ["Scenario", *options.plans, *["Breaches"] * bool(options.judge)]
+    print(f"| {' | '.join(header)} |\n|{' --- |' * len(header)}")
     rows = []
     for path in options.scenarios:
         scenario = scenario_format.read([path])
         home = options.work.absolute() / scenario.name
-        rows.append([mean_delay(scenario, plan, home / plan, options.seeds) for plan in options.plans])
-        print(f"| {scenario.name} | {' | '.join(f'{delay:.1f}' for delay in rows[-1])} |", flush=True)
+        rows.append([mean_delay(scenario, plan, home / plan, options.seeds, options.jobs) for plan in options.plans])
+        judged = f" {breaches(options.judge, scenario, home / 'retimed')} |" if options.judge else ""
+        print(f"| {scenario.name} | {' | '.join(f'{delay:.1f}' for delay in rows[-1])} |{judged}", flush=True)
     ratios = (geometric_mean(row[n] / row[0] for row in rows) for n in range(len(options.plans)))
     print(f"| Geometric mean, over {options.plans[0]} | {' | '.join(f'{ratio:.2f}' for ratio in ratios)} |")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("scenarios", type=Path, nargs="+")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--plans", type=lambda text: text.split(","), default=list(plan_makers(None)))
+    parser.add_argument("--judge", type=Path, help="judge.py, to replay the retimed plans on seed 1")
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--ray", help="local, or the address of a Ray cluster")
+    parsed = parser.parse_args()
+    with spreading(parsed.ray):
+        main(parsed)

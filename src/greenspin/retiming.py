@@ -27,7 +27,7 @@ from greenspin.planning.brief import Brief, Wishes
 from greenspin.planning.day_periods import day_periods
 from greenspin.planning.routes import journeys_of
 from greenspin.report.build import write_report
-from greenspin.runs.executor import available_cores
+from greenspin.runs.executor import places, spreading
 from greenspin.runs.plan_check import check, write_scenario
 from greenspin.runs.plan_search import SEARCH_SEEDS, Search
 from greenspin.runs.plan_trials import Trial, Trials, Workbench
@@ -70,6 +70,7 @@ def retime(
     seeds: Iterable[int] = (1, 2, 3, 4, 5),
     minutes: float = 60.0,
     jobs: int | None = None,
+    ray: str | None = None,
     progress: Progress | None = None,
 ) -> Retiming:
     """Find new cycles, splits, offsets and phase orders, and write them with their timing sheets into `out`.
@@ -77,6 +78,7 @@ def retime(
     The search may run `trials` simulations; its result is then checked on `seeds`. Both stop after `minutes`.
     A corridor in `priority` or `corridors` is a street's name, or signal ids with commas between. With `counts`,
     the counted day is cut into periods and each gets a plan. `progress` is told the step and the share of it done.
+    `ray` is the address of a Ray cluster to run the simulations on, or "local".
     """
     sources = [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
     wishes = Wishes(min_cycle, max_cycle, _names(lock), _names(priority), _names(corridors), keep_order)
@@ -110,7 +112,7 @@ def retime(
             f"{greenspin.__version__} {wishes} {end} {source.notes} {[checksum(f) for f in files if f.is_file()]}"
         )
         work = target.resolve().with_name(f".{target.resolve().name}.unfinished")
-        with output_folder(target, inputs) as folder:
+        with spreading(ray), output_folder(target, inputs) as folder:
             bench = Workbench(work, identity, 60 * minutes)
             try:
                 if counts:
@@ -156,7 +158,7 @@ class _Job:
             )
 
     def run(self, scenario: Scenario, bench: Workbench, folder: Path, hours: tuple[float, float] | None = None) -> None:
-        end, workers = RunSpec(scenario).ends_at, self.jobs or available_cores()
+        end, workers = RunSpec(scenario).ends_at, self.jobs or places()
         self.progress("Reading the traffic", 0.0)
         brief = Brief(scenario, scenario.read_network(), journeys_of(scenario, end), self.wishes)
         trials = Trials(brief, end, bench, workers)

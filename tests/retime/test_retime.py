@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 import zipfile
 
 import pytest
@@ -65,10 +64,10 @@ def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_p
         retime(config, out=out, trials=2, seeds=(), progress=interrupt)
     assert not out.exists()
     # A figure that no simulation gives shows that the stored one is used.
-    stored = [path for path in tmp_path.glob(".out.unfinished/*.json") if '"delay"' in path.read_text()]
+    stored = list(tmp_path.glob(".out.unfinished/*/metrics.json"))
     assert len(stored) == 2
     for path in stored:
-        path.write_text(re.sub(r'"delay":[0-9.]+', '"delay":12345.0', path.read_text()))
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"delay": 12345.0}))
     result = retime(config, out=out, trials=2, seeds=())
     assert [trial["delay"] for trial in result.summary["trials"]] == [12345.0] * 2
     # Nor did the new plan beat the existing one, on those figures.

@@ -15,7 +15,6 @@ from greenspin.models.timing.stage_plans import stage_phasing, stage_programme
 from greenspin.network.programme import Phase, Programme
 from greenspin.planning.mending import mended
 from greenspin.runs.executor import run_all
-from greenspin.runs.plan_trials import with_programmes
 from greenspin.runs.spec import RunSpec
 from greenspin.signals.rules import rules_of
 
@@ -50,8 +49,8 @@ def test_sumo_shows_each_green_when_the_model_has_it(street, tmp_path, settings)
     timings = [
         replace(random_timing(p, rng), swapped=p.orders[n % len(p.orders)]) for n, p in enumerate(brief.phasings)
     ]
-    scenario = with_programmes(own.scenario, brief.changes(Plan(tuple(timings), (0,) * 4)), tmp_path / "new.add.xml")
-    run_all([(RunSpec(scenario, "existing", detailed=False), tmp_path / "run")])
+    changed = brief.changes(Plan(tuple(timings), (0,) * 4))
+    run_all([(RunSpec(own.scenario, "existing", detailed=False, programmes=changed), tmp_path / "run")])
     with (tmp_path / "run" / "signals.csv").open() as file:
         log = list(csv.DictReader(file))
     for signal, phasing, timing in zip(brief.network.signals, brief.phasings, timings, strict=True):

@@ -15,7 +15,9 @@ from greenspin.control.interface import Settings
 from greenspin.errors import InputError
 from greenspin.formats.journal import Journal
 from greenspin.formats.wire import ADAPTIVE, FALLBACK, Batch
+from greenspin.retiming import retime
 from greenspin.runs import cluster
+from greenspin.runs.processes import Processes
 from greenspin.service.districts.coordinator import Districts
 from greenspin.service.districts.hosts import InlineHost
 from greenspin.service.districts.partition import split
@@ -138,6 +140,13 @@ def test_ray_gives_the_results_of_local_processes(town, two_nodes, tmp_path):
     compare(town, controllers=["existing"], seeds=[1, 2], out=tmp_path / "here")
     for name in ("compare.json", "existing-seed2/signals.csv", "existing-seed2/metrics.json"):
         assert (tmp_path / "ray" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()
+
+
+def test_retiming_on_ray_gives_the_plans_of_local_processes(town, two_nodes, tmp_path, monkeypatch):
+    here = retime(town, trials=2, seeds=[1], out=tmp_path / "here")
+    monkeypatch.delattr(Processes, "run")  # In this process only, so nothing can run here.
+    assert retime(town, trials=2, seeds=[1], ray=two_nodes.address, out=tmp_path / "ray").summary == here.summary
+    assert len(here.summary["trials"]) == 2
 
 
 def test_a_lost_ray_node_costs_only_its_district(predictive, two_nodes, breaches):

@@ -27,14 +27,21 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def places() -> int:
+    """How many simulations `run_all` runs at once, unless it is told."""
+    ray, _ = _spread.get()
+    return max(int(ray.cluster_resources().get("CPU", 0)), 1) if ray else available_cores()
+
+
 @contextmanager
 def spreading(ray: str | None = None, out: Path | None = None) -> Iterator[None]:
     """Within the block, `run_all` uses the Ray cluster at this address, or a new one for "local".
+    Without an address, it keeps to that of an enclosing block.
 
     With `out`, finished runs are kept beside that folder until the block succeeds, and a later block reuses them.
     """
     shelf = Shelf(shelf_beside(out)) if out else None
-    with cluster.connected(ray) if ray else nullcontext() as connection:
+    with cluster.connected(ray) if ray else nullcontext(_spread.get()[0]) as connection:
         token = _spread.set((connection, shelf))
         try:
             yield
@@ -45,7 +52,7 @@ def spreading(ray: str | None = None, out: Path | None = None) -> Iterator[None]
 
 
 def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress | None = None) -> list[dict[str, Any]]:
-    """The metrics of each job, in order. The first failure or Ctrl-C stops them all."""
+    """The metrics of each job, in order. The first failure, in a run or in `progress`, or Ctrl-C stops them all."""
     ray, shelf = _spread.get()
     pool, done = RayTasks(ray) if ray else Processes(), [0.0] * len(jobs)
 
@@ -66,8 +73,7 @@ def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress 
         report(1.0)
         return read_json(folder / "metrics.json")
 
-    cores = max(int(ray.cluster_resources().get("CPU", 0)), 1) if ray else available_cores()
-    with ThreadPoolExecutor(workers or cores) as threads:
+    with ThreadPoolExecutor(workers or places()) as threads:
         try:
             futures = [threads.submit(run, index) for index in range(len(jobs))]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:

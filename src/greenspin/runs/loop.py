@@ -19,7 +19,7 @@ from greenspin.network.model import Network
 from greenspin.runs.meter import Meter
 from greenspin.runs.recording import Recorder
 from greenspin.runs.remote import RemoteController
-from greenspin.runs.spec import RunSpec
+from greenspin.runs.spec import DRIVEN, RunSpec
 from greenspin.runs.trips import mean, read_trips
 from greenspin.signals.approaches import build_approaches
 from greenspin.signals.waiting import longest_wait
@@ -37,11 +37,12 @@ class ClosedLoop:
         layout = None if spec.controller in RUN_BY_SUMO else layout_under(network, spec.settings.policy)
         commanded = [signal.id for signal in layout.signals] if layout else []
         scenario = spec.scenario
-        if spec.controller == "actuated":
-            sumo_programmes.write(scratch / "actuated.add.xml", actuated_programmes(network))
-            scenario = replace(scenario, additional=(*scenario.additional, scratch / "actuated.add.xml"))
-        self._trips = scratch / "trips.xml"
-        config = staging.stage(scenario, scratch, set(commanded))
+        programmes = actuated_programmes(network) if spec.controller == "actuated" else spec.programmes
+        if programmes:
+            sumo_programmes.write(scratch / "programmes.add.xml", programmes)
+            scenario = replace(scenario, additional=(*scenario.additional, scratch / "programmes.add.xml"))
+        self._trips, self._driven = scratch / "trips.xml", scratch / DRIVEN
+        config = staging.stage(scenario, scratch, {*commanded, *programmes})
         self.sim = SumoSimulator(config, network, commanded, self._options(), gui=spec.gui)
         self.supervisor: Supervisor | None = None
         self._remote: RemoteController | None = None
@@ -76,6 +77,9 @@ class ClosedLoop:
         }
         if self.spec.detailed:  # Deterministic, so that no random number is drawn and the traffic stays the same.
             options |= {"device.emissions.probability": 1, "device.emissions.deterministic": "true"}
+        if self.spec.keep_routes:
+            options["vehroute-output"] = self._driven
+            options |= {f"vehroute-output.{flag}": "true" for flag in ("exit-times", "write-unfinished", "last-route")}
         return [str(word) for name, value in options.items() for word in (f"--{name}", value)]
 
     def step(self) -> bool:
@@ -123,6 +127,8 @@ class ClosedLoop:
                 "signals": self.meter.by_signal(period),
             }
             self._recorder.write(folder, self.meter, trips)
+        if spec.keep_routes:
+            write_file(folder / DRIVEN, self._driven.read_bytes())
         write_file(folder / "signals.csv", _signal_log(sim.log))
         write_json(folder / "metrics.json", metrics)
         return metrics

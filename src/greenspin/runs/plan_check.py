@@ -16,8 +16,7 @@ from greenspin.formats.scenario import CONFIG_NAME, Scenario
 from greenspin.formats.scenario_copy import copy_without_routes
 from greenspin.network.programme import Programme
 from greenspin.runs.comparison import summarise
-from greenspin.runs.executor import run_all
-from greenspin.runs.plan_trials import OutOfTime, Workbench, digest
+from greenspin.runs.plan_trials import OutOfTime, Workbench, digest, finished
 from greenspin.runs.spec import RunSpec
 
 PLANS_NAME = "plans.add.xml"
@@ -66,20 +65,10 @@ def check(
     shutil.rmtree(home / "scenario", ignore_errors=True)
     scenarios = {"existing": scenario, "retimed": write_scenario(scenario, programmes, home / "scenario")}
     runs = {(name, seed): home / f"{name}-seed{seed}" for seed in seeds for name in scenarios}
-
-    def finished(name: str, seed: int) -> bool:
-        return (runs[name, seed] / "metrics.json").is_file()
-
-    def watch(share: float) -> None:
-        progress(share)
-        if bench.left < 0:
-            raise OutOfTime
-
-    jobs = [(RunSpec(scenarios[n], "existing", Settings(s)), run) for (n, s), run in runs.items() if not finished(n, s)]
+    specs = {run: RunSpec(scenarios[name], "existing", Settings(seed)) for (name, seed), run in runs.items()}
     with suppress(OutOfTime):
-        if bench.left > 0:
-            run_all(jobs, workers, watch)
-    if not (paired := [seed for seed in seeds if all(finished(name, seed) for name in scenarios)]):
+        bench.simulate(specs, workers, progress)
+    if not (paired := [seed for seed in seeds if all(finished(runs[name, seed]) for name in scenarios)]):
         return None
     metrics: dict[str, list[dict[str, Any]]] = {name: [] for name in scenarios}
     for (name, seed), run in runs.items():

@@ -1,25 +1,23 @@
 """Simulations of candidate plans within a time budget, each kept so that an interrupted job can go on."""
 
 import hashlib
+import math
 import shutil
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from greenspin.errors import InputError, SimulationError
+from greenspin.control.interface import Settings
+from greenspin.errors import InputError
 from greenspin.files import read_json, write_json
-from greenspin.formats import staging, sumo_programmes, sumo_tools
-from greenspin.formats.scenario import Scenario
 from greenspin.models.timing.model import Plan
-from greenspin.network.programme import Programme
 from greenspin.planning.brief import Brief
 from greenspin.planning.feedback import Seen, turns_seen
-from greenspin.runs.trips import read_trips
+from greenspin.runs.executor import run_all
+from greenspin.runs.processes import Progress
+from greenspin.runs.spec import DRIVEN, RunSpec
 
 _MARK = "job.json"
 
@@ -54,6 +52,20 @@ class Workbench:
             write_json(path, {"value": value}, compact=True)
         return value
 
+    def simulate(self, runs: Mapping[Path, RunSpec], workers: int, progress: Progress | None = None) -> int:
+        """Make the runs that are not yet `finished`, and say how many those were."""
+
+        def watch(share: float) -> None:
+            if self.left <= 0:
+                raise OutOfTime
+            if progress:
+                progress(share)
+
+        if jobs := [(spec, folder) for folder, spec in runs.items() if not finished(folder)]:
+            watch(0.0)
+            run_all(jobs, workers, watch)
+        return len(jobs)
+
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -62,9 +74,8 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def with_programmes(scenario: Scenario, programmes: Mapping[str, Programme], path: Path) -> Scenario:
-    sumo_programmes.write(path, programmes)
-    return replace(scenario, additional=(*scenario.additional, path))
+def finished(run: Path) -> bool:
+    return (run / "metrics.json").is_file()
 
 
 class Trial(NamedTuple):
@@ -85,50 +96,19 @@ class Trials:
         self.seconds = 0.0
 
     def run(self, plans: Sequence[Plan | None], seed: int) -> list[Trial]:
-        def one(plan: Plan | None) -> Trial:
-            changes = self.brief.changes(plan)
-            found = self.bench.kept(f"{seed} {changes}", lambda: self._simulate(changes, seed))
-            self.seconds = found["seconds"]
-            return Trial(plan, seed, found["delay"], {int(turn): Seen(*seen) for turn, seen in found["turns"].items()})
-
-        threads = ThreadPoolExecutor(self.workers)
+        """If the time runs out, those that had finished still count as `done`."""
+        today = RunSpec(self.brief.scenario, "existing", Settings(seed), self.end, detailed=False, keep_routes=True)
+        specs = [replace(today, programmes=self.brief.changes(plan)) for plan in plans]
+        folders = [self.bench.folder / digest(f"{seed} {spec.programmes}") for spec in specs]
+        began = time.monotonic()
         try:
-            for trial in threads.map(one, plans):
-                self.done.append(trial)
+            if made := self.bench.simulate(dict(zip(folders, specs, strict=True)), self.workers):
+                self.seconds = (time.monotonic() - began) / math.ceil(made / self.workers)
         finally:
-            threads.shutdown(cancel_futures=True)
-        return self.done[len(self.done) - len(plans) :]
+            trials = [self._read(plan, seed, run) for plan, run in zip(plans, folders, strict=True) if finished(run)]
+            self.done += trials
+        return trials
 
-    def _simulate(self, programmes: Mapping[str, Programme], seed: int) -> dict[str, Any]:
-        began, source = time.monotonic(), self.brief.scenario
-        with tempfile.TemporaryDirectory(prefix="greenspin-") as name:
-            scratch = Path(name)
-            scenario = with_programmes(source, programmes, scratch / "plans.add.xml")
-            trips, driven = scratch / "trips.xml", scratch / "driven.xml"
-            command = [
-                *(sumo_tools.sumo_home() / "bin" / "sumo", "-c", staging.stage(scenario, scratch, programmes)),
-                *("--seed", seed, "--end", self.end, "--time-to-teleport", -1, "--mesosim", "false"),
-                *("--xml-validation", "never", "--no-warnings", "--no-step-log", "--human-readable-time", "false"),
-                *("--tripinfo-output", trips, "--tripinfo-output.write-unfinished"),
-                *("--tripinfo-output.write-undeparted", "--vehroute-output", driven, "--vehroute-output.exit-times"),
-                *("--vehroute-output.write-unfinished", "--vehroute-output.last-route"),
-            ]
-            try:
-                done = subprocess.run(
-                    list(map(str, command)),
-                    capture_output=True,
-                    cwd=scratch,
-                    env=sumo_tools.environment(),
-                    timeout=max(self.bench.left, 0.0),
-                )
-            except subprocess.TimeoutExpired as error:
-                raise OutOfTime from error
-            place, said = source.config or source.net, sumo_tools.errors_in(done.stderr.decode(errors="replace"))
-            if done.returncode > 0:
-                raise InputError(f"{place}: SUMO could not run it: {said} Mend that and run again.")
-            # Ctrl-C makes SUMO close its files and leave as if it had finished.
-            if done.returncode or b"Interrupt signal" in done.stdout + done.stderr:
-                raise SimulationError(f"{place}: SUMO was stopped. Run the same command again to go on.")
-            delay = read_trips(trips, self.end, ()).metrics(1.0)["delay"]
-            turns = turns_seen(self.brief.traffic, driven, self.end)
-        return {"delay": delay or 0.0, "turns": turns, "seconds": time.monotonic() - began}
+    def _read(self, plan: Plan | None, seed: int, run: Path) -> Trial:
+        delay = read_json(run / "metrics.json")["delay"]
+        return Trial(plan, seed, delay, turns_seen(self.brief.traffic, run / DRIVEN, self.end))

@@ -37,19 +37,20 @@ class RayTasks:
             task = self._task.remote(spec, {path: path.read_bytes() for path in spec.scenario.files})
             self._running.add(task)
         try:
+            while not self._ray.wait([task], timeout=1)[0]:
+                report(0.0)  # A node tells nothing until it is done, but the caller may want to stop.
             result = self._ray.get(task)
         except self._ray.exceptions.RayError as error:
             raise SimulationError(
                 f"Ray could not run {spec.controller}, seed {spec.seed}. Check that every node has this version of "
                 f"greenspin. {str(error).strip().splitlines()[-1]}"
             ) from error
-        finally:
-            with self._lock:
-                self._running.discard(task)
+        with self._lock:
+            self._running.discard(task)
         if isinstance(result, GreenspinError):
             raise result
-        for name, content in result.items():
-            write_file(folder / name, content)
+        for name in sorted(result, key=lambda name: name.name == "metrics.json"):  # It marks a run as whole.
+            write_file(folder / name, result[name])
 
 
 def _run_on_node(spec: RunSpec, inputs: Files) -> Files | GreenspinError:

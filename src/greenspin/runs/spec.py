@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from urllib.parse import urlsplit
@@ -10,10 +11,13 @@ from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.extras import require
 from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
+from greenspin.network.programme import Programme
 
 SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
 MAX_SEED = 2**31 - 1
 MAX_PERIOD = 7 * 86400
+DRIVEN = "driven.xml.gz"
+"""Each vehicle's route, with the time at which it left each road."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,10 @@ class Remote:
 
 @dataclass(frozen=True)
 class RunSpec:
-    """With `detailed` off, a run measures only what SUMO's trip records give, and is quicker."""
+    """With `detailed` off, a run measures only what SUMO's trip records give, and is quicker.
+
+    `programmes` take the place of those signals' own. With `keep_routes`, the run also writes `DRIVEN`.
+    """
 
     scenario: Scenario
     controller: str = "greenspin"
@@ -81,6 +88,8 @@ class RunSpec:
     gui: bool = False
     detailed: bool = True
     remote: Remote | None = None
+    programmes: Mapping[str, Programme] = field(default_factory=dict)
+    keep_routes: bool = False
 
     def __post_init__(self) -> None:
         if self.controller not in NAMES:

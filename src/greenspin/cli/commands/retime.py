@@ -27,6 +27,7 @@ def command(
     seeds: Annotated[str, typer.Option(help="For the final check, such as 1-5; or none.")] = "1-5",
     minutes: Annotated[float, typer.Option(help="The time budget for the search and the check.")] = 60.0,
     jobs: Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")] = None,
+    ray: options.Ray = None,
     out: options.Out = Path("greenspin-retime"),
 ) -> None:
     """Find new timing plans for today's controllers, check them in SUMO, and write their timing sheets.
@@ -54,7 +55,7 @@ def command(
             scenario, out=out, min_cycle=min_cycle, max_cycle=max_cycle, keep_order=keep_order, units=units,
             lock=[name.strip() for name in lock.split(",") if name.strip()], priority=priority or (),
             corridors=corridor or (), counts=counts, match=match, end=end, trials=trials, seeds=chosen,
-            minutes=minutes, jobs=jobs, progress=progress,
+            minutes=minutes, jobs=jobs, ray=ray, progress=progress,
         )  # fmt: skip
     findings = [finding for finding in result.summary["findings"] if finding["code"] != "unchanged"]
     lines = [f"{finding['source']}: {finding['message']}" for finding in findings[:_MOST_FINDINGS]]
