@@ -35,6 +35,7 @@ FOLDERS = {
 TUNED_ON = ("cologne1", "cologne3", "ingolstadt7", "arterial4x4", "bologna-acosta", "hamburg-tavf")
 CLOSE_SIGNALS = ("cologne3", "ingolstadt7", "ingolstadt21", "bologna-acosta", "bologna-joined", "chattanooga")
 BASELINES = ("existing", "actuated", "greedy", "max-pressure", "advanced-pressure")
+STRESS_SECONDS = 1800  # A jammed hour takes SUMO several times as long.
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,12 @@ class Bench:
 
     def scenario(self, name: str, stress: str = "") -> Scenario:
         scenario = scenario_format.read([self.data / FOLDERS[name]])
+        if not stress:
+            return scenario
+        scenario = replace(scenario, end=scenario.begin + STRESS_SECONDS)
         if stress == "more-demand":
             return replace(scenario, options={**scenario.options, "scale": "1.5"})
-        return self._with_a_lane_closed(name, scenario) if stress else scenario
+        return self._with_a_lane_closed(name, scenario)
 
     def _with_a_lane_closed(self, name: str, scenario: Scenario) -> Scenario:
         """From five minutes in, a broken-down car stands for ten on a lane of the largest signal's widest approach."""

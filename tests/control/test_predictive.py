@@ -8,6 +8,7 @@ import greenspin
 from greenspin.control.interface import Settings, build_controller
 from greenspin.control.supervisor import Supervisor
 from greenspin.formats import scenario
+from greenspin.models.predictive.structure import build_structure
 from greenspin.signals.layout import build_layout
 from greenspin.signals.observation import Passages, Readings, Vehicles
 
@@ -59,6 +60,23 @@ def test_green_is_held_for_a_platoon_that_outweighs_one_waiting_car(layout):
 
 def test_a_queue_that_stands_through_green_stops_attracting_it(layout):
     assert EAST_WEST in stages_under(layout, lambda now: queue("NC_0", 15) + queue("EC_0", 2), 25)[0]
+
+
+def test_a_crowd_stranded_far_from_the_line_does_not_hold_the_green(layout):
+    def traffic(speed):
+        return lambda now: [*(("NC_0", 60 + 7 * n, speed) for n in range(8)), *queue("EC_0", 1) * (now >= 20)]
+
+    assert EAST_WEST in stages_under(layout, traffic(0.0), 22)[0]
+    assert EAST_WEST not in stages_under(layout, traffic(13.0), 22)[0]
+
+
+@pytest.mark.parametrize(("spacing", "tight"), [(35, True), (120, False)])
+def test_queues_between_two_signals_can_lock_only_where_the_roads_are_short(tmp_path, spacing, tight):
+    sizes = ("--grid.x-number", "2", "--grid.y-number", "1", "--grid.length", str(spacing))
+    net = generated(tmp_path, "--grid", *sizes, "--grid.attach-length", "200")
+    pair = build_layout(scenario.read([net]).read_network())
+    lanes = pair.approaches.queue_lane[build_structure(pair).is_tight]
+    assert {pair.network.road_of(lane).id for lane in lanes} == ({"A0B0", "B0A0"} if tight else set())
 
 
 def test_signals_carry_on_when_the_controller_fails(layout):

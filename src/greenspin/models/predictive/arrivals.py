@@ -266,6 +266,6 @@ def add_expected(
             size = moment = 0.0
     for n in range(arrivals.number[queue]):
         jobs[queue, n, GATE] = 0.0
-        jobs[queue, n, WEIGHT] *= 1 + arrivals.urgency[queue]
+        jobs[queue, n, WEIGHT] *= (1 + arrivals.urgency[queue]) * (1 + tuning.tight * structure.is_tight[queue])
         if jobs[queue, n, DISTANCE] < np.inf:
             spread(flow, jobs[queue, n, TIME] / BIN - 0.5, jobs[queue, n, SIZE])

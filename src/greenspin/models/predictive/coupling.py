@@ -113,6 +113,7 @@ def pair_costs(
         if plans.cost[signal, plan] < plans.cost[signal, favourite]:
             favourite = plan
     feed, last = structure.first_feed[queue], structure.first_feed[queue + 1]
+    weight = 1 + tuning.tight * structure.is_tight[queue]
     while feed < last:  # One pass for each upstream signal, whose feeds lie together.
         edge, first, room, strongest = structure.feed_edge[feed], feed, 0.0, 0.15
         while feed < last and structure.feed_edge[feed] == edge:
@@ -148,7 +149,7 @@ def pair_costs(
                 difference += at.discount[t] * abs(trial[t] - planned[t])
             for plan in range(count if difference > 0.02 else 0):
                 cost = _queue_cost(at, trial, capacity[plan], room, tuning.spillback)
-                tables[edge, source_plan, plan] += cost - at.as_planned[plan] + average * left_out
+                tables[edge, source_plan, plan] += weight * (cost - at.as_planned[plan] + average * left_out)
 
 
 @kernel

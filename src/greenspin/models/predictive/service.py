@@ -136,6 +136,8 @@ def describe(
             rows += 1
     for row in range(rows):
         _find_priors(table, roads, structure, known, arrivals.row, at, row)
+        for stage in range(at.stages if structure.is_tight[at.queue[row]] else 0):
+            at.service[stage, row, HEADWAY] *= 1 + tuning.wary * at.service[stage, row, YIELDING]
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         if pedestrians[link] > 0 and status.waited[link] >= 0 and table.crossing[link] and rows < ROWS:
             weight = pedestrians[link] * tuning.pedestrian * (1 + (status.waited[link] / tuning.patience) ** 2)

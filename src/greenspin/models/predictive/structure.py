@@ -9,6 +9,7 @@ from greenspin.signals.observation import VIEW
 from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats, Ints, SignalTable, offsets
 
 _FURTHEST_FEED = 500.0
+_TIGHT = 30.0  # metres of road between two signals
 
 
 class Structure(NamedTuple):
@@ -31,6 +32,7 @@ class Structure(NamedTuple):
     prior: Ints  # the turns that a turn yields to
     queue_road: Ints  # [queue]
     warning: Floats  # [queue] for how many seconds its traffic can be seen coming
+    is_tight: Flags  # [queue] it holds only a few vehicles, and so does the road back to the signal that feeds it
     dwell: Floats  # [signal, stage, next stage] from the start of a change until the next may start
     is_source: Flags  # [lane] traffic enters the network here
 
@@ -56,7 +58,7 @@ def build_structure(layout: Layout) -> Structure:
     edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
     feed_edge = np.full(len(keys), -1)
     feed_edge[apart] = edge.ravel()
-    priors = _priors(layout)
+    short, priors = apart & (room <= _TIGHT), _priors(layout)
     depth, is_source = _depths(layout)
 
     def ints(values: object) -> Ints:
@@ -80,9 +82,18 @@ def build_structure(layout: Layout) -> Structure:
         prior=ints([other for found in priors for other in found]),
         queue_road=ints([layout.network.lanes[lane].road for lane in roads.queue_lane]),
         warning=np.minimum(depth, VIEW) / roads.lane_speed[roads.queue_lane],
+        is_tight=_tight_queues(ends[short], feed_target[short], queues),
         dwell=_dwells(layout.table),
         is_source=is_source,
     )
+
+
+def _tight_queues(ends: Ints, targets: Ints, queues: int) -> Flags:
+    """Of the short feeds with these `ends` and `targets`, those with another in the opposite direction."""
+    pairs = set(map(tuple, ends.tolist()))
+    tight = np.zeros(queues, bool)
+    tight[targets] = [(end, start) in pairs for start, end in ends.tolist()]
+    return tight
 
 
 def _dwells(table: SignalTable) -> Floats:
