@@ -70,13 +70,31 @@ def test_a_crowd_stranded_far_from_the_line_does_not_hold_the_green(layout):
     assert EAST_WEST not in stages_under(layout, traffic(13.0), 22)[0]
 
 
-@pytest.mark.parametrize(("spacing", "tight"), [(35, True), (120, False)])
+def two_signals(folder, spacing):
+    """A0 and B0, each with a stage for every approach."""
+    sizes = ("--grid.x-number", "2", "--grid.y-number", "1", "--grid.length", spacing, "--grid.attach-length", "200")
+    net = generated(folder, "--grid", *sizes, "--tls.layout", "incoming")
+    return build_layout(scenario.read([net]).read_network())
+
+
+@pytest.mark.parametrize(("spacing", "tight"), [("35", {"A0B0", "B0A0"}), ("120", set())])
 def test_queues_between_two_signals_can_lock_only_where_the_roads_are_short(tmp_path, spacing, tight):
-    sizes = ("--grid.x-number", "2", "--grid.y-number", "1", "--grid.length", str(spacing))
-    net = generated(tmp_path, "--grid", *sizes, "--grid.attach-length", "200")
-    pair = build_layout(scenario.read([net]).read_network())
+    pair = two_signals(tmp_path, spacing)
     lanes = pair.approaches.queue_lane[build_structure(pair).is_tight]
-    assert {pair.network.road_of(lane).id for lane in lanes} == ({"A0B0", "B0A0"} if tight else set())
+    assert {pair.network.road_of(lane).id for lane in lanes} == tight
+
+
+@pytest.mark.parametrize(("waiting", "flushed"), [(3, True), (2, False)])
+def test_a_full_short_road_is_emptied_for_a_while_before_the_road_back_is_fed(tmp_path, waiting, flushed):
+    pair = two_signals(tmp_path, "35")
+    supervisor = Supervisor(pair, build_controller("greenspin", pair, Settings()), 0.0)
+    lanes = [pair.network.lanes[lane].id for lane in pair.approaches.queue_lane]
+    link, green = pair.approaches.turn_link[pair.approaches.first_turn[lanes.index("A0B0_0")]], []
+    for now in range(60):
+        supervisor.step(now, readings(pair, *queue("A0B0_0", waiting), ("right0B0_0", 20, 13.0)))
+        green.append(supervisor.sequencer.lights.shown[link] == ord("G"))
+    assert all(green[12:30]) == flushed
+    assert not all(green[30:])
 
 
 def test_signals_carry_on_when_the_controller_fails(layout):

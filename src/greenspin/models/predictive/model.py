@@ -11,6 +11,7 @@ from greenspin.models.predictive import arrivals as arriving
 from greenspin.models.predictive import coupling
 from greenspin.models.predictive.arrivals import JOBS, Arrivals, Outlook
 from greenspin.models.predictive.coupling import Flows
+from greenspin.models.predictive.flushing import Flusher
 from greenspin.models.predictive.junction import new_junction
 from greenspin.models.predictive.learning import Knowledge, Learner
 from greenspin.models.predictive.search import Plans, search
@@ -36,6 +37,8 @@ class PredictiveModel:
         self._layout, self._tuning, self._switch_cost = layout, tuning, switch_cost
         self._structure = build_structure(layout)
         self.learner = Learner(roads, self._structure, tuning)
+        self._flusher = Flusher(layout, self._structure) if self._structure.is_tight.any() else None
+        self._flushing = (np.zeros(0, np.int32), np.zeros(0, np.int32))
         self._arrivals = Arrivals(
             number=np.zeros(queues, np.int32),
             row=np.zeros(queues, np.int32),
@@ -66,6 +69,8 @@ class PredictiveModel:
         table, roads, structure, tuning = self._layout.table, self._layout.approaches, self._structure, self._tuning
         readings, status, now = observation.readings, observation.status, float(observation.time)
         crawling = self.learner.learn(observation)
+        if self._flusher and tuning.platoons > 0:
+            self._flushing = self._flusher.due(readings.vehicles)
         known, arrivals = self.learner.knowledge, self._arrivals
         arriving.gather_seen(roads, structure, known, tuning, readings.vehicles, crawling, arrivals)
         common = (roads, structure, known, tuning, arrivals, self.outlook, self.plans, self._flows)
@@ -102,6 +107,8 @@ class PredictiveModel:
         choice = choice.astype(np.int32)
         coupling.adopt(roads.queue_signal, self._flows, choice, self.outlook)
         _first_second(self.plans, choice, self.next_stage, self.change_in, requests)
+        signals, stages = self._flushing
+        requests[signals] = stages
         return requests
 
 

@@ -9,7 +9,8 @@ from greenspin.signals.observation import VIEW
 from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats, Ints, SignalTable, offsets
 
 _FURTHEST_FEED = 500.0
-_TIGHT = 30.0  # metres of road between two signals
+TIGHT = 30.0
+"""Two signals are tight if the roads between them, both ways, are at most this many metres long."""
 
 
 class Structure(NamedTuple):
@@ -58,7 +59,7 @@ def build_structure(layout: Layout) -> Structure:
     edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
     feed_edge = np.full(len(keys), -1)
     feed_edge[apart] = edge.ravel()
-    short, priors = apart & (room <= _TIGHT), _priors(layout)
+    short, priors = apart & (room <= TIGHT), _priors(layout)
     depth, is_source = _depths(layout)
 
     def ints(values: object) -> Ints:
