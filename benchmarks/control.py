@@ -179,21 +179,16 @@ def delay(bench: Bench) -> None:
 
 
 def judge(bench: Bench) -> None:
-    rows = []
+    rows, script = [], bench.data.parent / "tools" / "judge.py"
     for (name, _), runs in bench.results(bench.names, ["greenspin"]).items():
+        found = []
         for run in runs:
             log, config = bench.folder(name, "greenspin", run["seed"]) / "signals.csv", bench.scenario(name).config
-            command = [
-                sys.executable,
-                bench.data.parent / "tools" / "judge.py",
-                config,
-                log,
-                "--seed",
-                str(run["seed"]),
-            ]
-            found = json.loads(subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1])
-            rows.append([name, run["seed"], f"{run['delay']:.2f}", found["delay"], found["breaches"]])
-    print_table("Replayed in plain SUMO", ["Scenario", "Seed", "Delay", "Delay replayed", "Breaches"], rows)
+            command = [sys.executable, script, config, log, "--seed", str(run["seed"])]
+            found.append(json.loads(subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1]))
+        apart = max(abs(run["delay"] - replay["delay"]) for run, replay in zip(runs, found, strict=True))
+        rows.append([name, len(runs), f"{apart:.2f}", sum(replay["breaches"] for replay in found)])
+    print_table("Replayed in plain SUMO", ["Scenario", "Runs", "Largest difference in delay (s)", "Breaches"], rows)
 
 
 def lockups(bench: Bench) -> None:

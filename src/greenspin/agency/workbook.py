@@ -2,37 +2,41 @@
 
 import io
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
-from greenspin.agency.document import Alert, Page, Table
+from greenspin.agency.document import Alert, Cell, Page, Table
 from greenspin.files import write_file
 
 _LONGEST_TAB = 31
-_COLUMNS = 15
+_WIDTHS = (16, 30, 30, *[10] * 12)  # characters
+_LINE = 15  # points
 
 
 def write_workbook(path: Path, pages: Sequence[Page]) -> None:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        grid = {"border": 1, "border_color": "#BBBBBB", "valign": "top"}
+        wrapped = {"text_wrap": True, "valign": "top"}
+        grid = {**wrapped, "border": 1, "border_color": "#BBBBBB", "align": "center"}
         styles = {
             "title": book.add_format({"bold": True, "font_size": 15}),
             "heading": book.add_format({"bold": True, "font_size": 12}),
-            "header": book.add_format({**grid, "bold": True, "text_wrap": True, "bg_color": "#EEF2EF"}),
-            "cell": book.add_format({**grid, "text_wrap": True}),
+            "header": book.add_format({**grid, "bold": True, "bg_color": "#EEF2EF"}),
+            "cell": book.add_format(grid),
+            "finding": book.add_format(grid | {"align": "left"}),
             "alert": book.add_format({**grid, "bold": True, "font_color": "#B3261E"}),
-            "prose": book.add_format({"text_wrap": True, "valign": "top"}),
+            "prose": book.add_format(wrapped),
         }
         for page, tab in zip(pages, _tabs(pages), strict=True):
             sheet = book.add_worksheet(tab)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
-            sheet.set_column(0, 2, 26)
-            sheet.set_column(3, _COLUMNS, 10)
+            for column, width in enumerate(_WIDTHS):
+                sheet.set_column(column, column, width)
             sheet.write_string(0, 0, page.title, styles["title"])
             for line, sentence in enumerate(page.sentences, 1):
                 _prose(sheet, line, 0, sentence, styles["prose"])
@@ -56,26 +60,39 @@ def _tabs(pages: Sequence[Page]) -> Iterator[str]:
         yield name
 
 
+def _lines(text: str, width: int) -> int:
+    """Spreadsheets do not reliably fit a row to its wrapped text, so heights are worked out here."""
+    return max(1, len(textwrap.wrap(text, int(0.9 * width))))
+
+
 def _prose(sheet: Any, line: int, column: int, text: str, style: Any) -> None:
-    sheet.merge_range(line, column, line, _COLUMNS - 1, "", style)
+    sheet.merge_range(line, column, line, len(_WIDTHS) - 1, "", style)
     sheet.write_string(line, column, text, style)
-    sheet.set_row(line, 15 * (1 + len(text) // 140))
+    sheet.set_row(line, _LINE * _lines(text, sum(_WIDTHS[column:])))
+
+
+def _row(sheet: Any, line: int, cells: Sequence[Cell], style: Any, alert: Any) -> None:
+    lines = 1
+    for column, cell in enumerate(cells):
+        value, own = (cell.value, alert) if isinstance(cell, Alert) else (cell, style)
+        if isinstance(value, int | float):
+            sheet.write_number(line, column, value, own)
+        else:
+            sheet.write_string(line, column, value or "", own)
+            lines = max(lines, _lines(value or "", _WIDTHS[min(column, len(_WIDTHS) - 1)]))
+    sheet.set_row(line, _LINE * lines)
 
 
 def _table(sheet: Any, line: int, table: Table, styles: dict[str, Any]) -> int:
     sheet.write_string(line, 0, table.title, styles["heading"])
-    for column, heading in enumerate(table.header):
-        sheet.write_string(line + 1, column, heading.replace("|", ", "), styles["header"])
+    _row(sheet, line + 1, [heading.replace("|", ", ") for heading in table.header], styles["header"], None)
     line += 2
     for row in table.rows:
-        for column, cell in enumerate(row):
-            value, style = (cell.value, styles["alert"]) if isinstance(cell, Alert) else (cell, styles["cell"])
-            if isinstance(value, int | float):
-                sheet.write_number(line, column, value, style)
-            elif table.header[column] == "Finding":
-                _prose(sheet, line, column, value or "", style)
-            else:
-                sheet.write_string(line, column, value or "", style)
+        if table.header[-1] == "Finding":
+            _row(sheet, line, row[:-1], styles["cell"], styles["alert"])
+            _prose(sheet, line, len(row) - 1, str(row[-1]), styles["finding"])
+        else:
+            _row(sheet, line, row, styles["cell"], styles["alert"])
         line += 1
     if table.note:
         _prose(sheet, line, 0, table.note, styles["prose"])
