@@ -1,6 +1,8 @@
 """The time to optimise a scenario's plans in the flow model, against that of simulating one hour of it.
 
-python benchmarks/retime_speed.py SCENARIO.sumocfg
+    python benchmarks/retime_speed.py SCENARIO.sumocfg [MINUTES]
+
+With MINUTES only the hour's start is simulated, which gives a lower bound on SUMO's time.
 """
 
 import os
@@ -21,7 +23,7 @@ def processor_seconds() -> float:
     return sum(os.times()[:4])
 
 
-def main(path: Path) -> None:
+def main(path: Path, minutes: int = 60) -> None:
     scenario, began = scenario_format.read([path]), processor_seconds()
     end = scenario.begin + 3600
     brief = Brief(scenario, scenario.read_network(), journeys_of(scenario, end), Wishes())
@@ -33,12 +35,13 @@ def main(path: Path) -> None:
     print(f"| Reading the network and routing the traffic | {prepared - began:.1f} |")
     print(f"| Optimising: {changed} of {len(brief.phasings)} plans changed | {optimised - prepared:.1f} |", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        options = ("--end", f"{end:g}", "--seed", "1", "--time-to-teleport", "-1", "--no-warnings", "--no-step-log")
+        stop = scenario.begin + 60 * minutes
+        options = ("--end", f"{stop:g}", "--seed", "1", "--time-to-teleport", "-1", "--no-warnings", "--no-step-log")
         run_tool("sumo", "-c", staging.stage(scenario, Path(scratch)), *options, about=path)
     simulated = processor_seconds() - optimised
-    print(f"| One hour in SUMO | {simulated:.1f} |")
+    print(f"| The first {minutes} minutes in SUMO | {simulated:.1f} |")
     print(f"| The first two over the third | {(optimised - began) / simulated:.2f} |")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
