@@ -18,7 +18,7 @@ from statistics import fmean, geometric_mean, mode
 from greenspin.control.interface import Settings
 from greenspin.files import read_json
 from greenspin.formats import scenario as scenario_format
-from greenspin.formats import sumo_tools
+from greenspin.formats import sumo_programmes, sumo_tools
 from greenspin.formats.scenario import CONFIG_NAME, Scenario
 from greenspin.planning.routes import write_routes
 from greenspin.retiming import retime
@@ -30,8 +30,8 @@ from greenspin.runs.spec import RunSpec
 def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
     """Webster's splits on one common cycle, then offsets, with the scenario's usual yellow and 5 s minimum green.
 
-    The tools cannot read NEMA programmes, so those are rebuilt as stages. They crash on a signal with an unused link,
-    so that one keeps its splits.
+    The tools read programmes from the network alone, so those in force are put there, and NEMA ones rebuilt as stages.
+    They crash on a signal with an unused link, so that one keeps its splits.
     """
     routes, splits, offsets = (folder / name for name in ("routes.xml", "splits.add.xml", "offsets.add.xml"))
     signals, net = scenario.read_network().signals, scenario.net
@@ -39,6 +39,11 @@ def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
         net = folder / "stages.net.xml"
         rebuild = ("--tls.rebuild", "--tls.default-type", "static")
         sumo_tools.run_tool("netconvert", "-s", scenario.net, *rebuild, "-o", net, about=scenario.net)
+    elif scenario.additional:
+        net, in_force = folder / "in-force.net.xml", folder / "in-force.add.xml"
+        own = {signal.id: signal.programme.id for signal in replace(scenario, additional=()).read_network().signals}
+        sumo_programmes.write(in_force, {s.id: replace(s.programme, id=own[s.id]) for s in signals})
+        sumo_tools.run_tool("netconvert", "-s", scenario.net, "--tllogic-files", in_force, "-o", net, about=in_force)
     if not offsets.exists():
         write_routes(scenario, RunSpec(scenario).ends_at, routes)
         yellow = mode(
