@@ -32,7 +32,7 @@ FOLDERS = {
     **{name: f"sumo/{name}" for name in ("bologna-acosta", "bologna-joined", "hamburg-tavf")},
     "chattanooga": "counts/chattanooga/output/SUMO",
 }
-TUNED_ON = ("cologne1", "cologne3", "ingolstadt7", "arterial4x4", "bologna-acosta", "hamburg-tavf")
+TUNED_ON = ("cologne1", "cologne3", "ingolstadt7", "ingolstadt21", "arterial4x4", "bologna-acosta", "hamburg-tavf")
 CLOSE_SIGNALS = ("cologne3", "ingolstadt7", "ingolstadt21", "bologna-acosta", "bologna-joined", "chattanooga")
 BASELINES = ("existing", "actuated", "greedy", "max-pressure", "advanced-pressure")
 STRESS_SECONDS = 1800  # A jammed hour takes SUMO several times as long.
@@ -203,10 +203,17 @@ def stress(bench: Bench) -> None:
         against(f"Vehicles through an hour {title}", means(results, "throughput"), ["greenspin"], BASELINES, max)
 
 
-def ablations(bench: Bench) -> None:
-    parts = ["alone", "no-pair-costs", "descent", "annealing", "balance-term"]
+def _with_one_part_changed(bench: Bench, title: str, parts: Sequence[str]) -> None:
     results = bench.results([name for name in bench.names if name in CLOSE_SIGNALS], ["greenspin", *parts])
-    against("Delay with one part changed, where signals are close", means(results), parts, ["greenspin"])
+    against(f"Delay {title}, where signals are close", means(results), parts, ["greenspin"])
+
+
+def coordination(bench: Bench) -> None:
+    _with_one_part_changed(bench, "with less coordination", ["no-pair-costs", "alone"])
+
+
+def ablations(bench: Bench) -> None:
+    _with_one_part_changed(bench, "with another solver or the paper's term", ["descent", "annealing", "balance-term"])
 
 
 def sensing(bench: Bench) -> None:
@@ -216,7 +223,7 @@ def sensing(bench: Bench) -> None:
     against("Delay with a tenth of the loops dead", results, ["dead-loops"], ["existing"])
 
 
-PARTS = {part.__name__: part for part in (delay, judge, lockups, stress, ablations, sensing)}
+PARTS = {part.__name__: part for part in (delay, judge, lockups, stress, coordination, ablations, sensing)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

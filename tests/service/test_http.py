@@ -134,6 +134,7 @@ def test_json_and_the_compact_form_mean_the_same(url, web, network, message):
         ("passages", [{"lane": "B1A1_1", "exit": "B0C0_1"}], "passages[0].exit"),
         ("pedestrians", [{"link": 500}], "pedestrians[0].link"),
         ("detectors", [{"id": "nowhere", "count": 1, "occupancy": 0.5}], "detectors[0].id"),
+        ("stage", 0.5, "stage"),
         ("colour", "green", "colour"),
     ],
 )
@@ -143,6 +144,11 @@ def test_one_bad_field_is_named_and_the_whole_batch_changes_nothing(url, web, jo
     answer = web.post(f"{url}/v1/observations", data=json.dumps(bad), headers={"Content-Type": "application/json"})
     assert (answer.status_code, answer.json()["field"]) == (422, f"signals[1].{field}")
     assert journal.stat().st_size == size
+    assert web.post(f"{url}/v1/observations", json=message).json()["accepted"] == 1
+
+
+def test_a_whole_number_may_be_written_with_a_point(url, web, message):
+    message["signals"] = [{"id": "A1", "stage": 1.0}]
     assert web.post(f"{url}/v1/observations", json=message).json()["accepted"] == 1
 
 

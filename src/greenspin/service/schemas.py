@@ -2,17 +2,22 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from greenspin.formats.wire import LATEST_TIME, LEAST_COVERAGE
 from greenspin.runs.spec import MAX_SEED
 from greenspin.service.checks import FASTEST, FURTHEST, MOST_COUNTED, MOST_PEOPLE, MOST_ROWS
 from greenspin.signals.takeover import LETTERS
 
+# To JSON Schema 3.0 is an integer, and programs that hold all numbers as floats write it so.
+_WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
+
 Time = Annotated[float, Field(ge=0, le=LATEST_TIME)]
-Index = Annotated[int, Field(ge=0, le=9999)]
+Index = Annotated[int, Field(ge=0, le=9999), _WHOLE]
+Count = Annotated[int, Field(ge=0, le=MOST_COUNTED), _WHOLE]
 Track = Annotated[
-    int | None, Field(ge=0, le=2**53 - 1, description="The same number while a vehicle stays in view, if it has one.")
+    Annotated[int, Field(ge=0, le=2**53 - 1), _WHOLE] | None,
+    Field(description="The same number while a vehicle stays in view, if it has one."),
 ]
 
 
@@ -38,7 +43,7 @@ class Passage(_Incoming):
 
 class Detector(_Incoming):
     id: str = Field(description="LANE:stop or LANE:advance.")
-    count: int = Field(ge=0, le=MOST_COUNTED, description="Vehicles that have left it since the last report.")
+    count: Count = Field(description="Vehicles that have left it since the last report.")
     occupancy: float = Field(ge=0, le=1, description="The share of that time that it was covered, or its state now.")
 
 
@@ -75,7 +80,7 @@ class Observations(_Incoming):
 class Simulation(_Incoming):
     begin: Time = 0
     tick: float = Field(1, ge=1, le=4, description="Seconds between decisions.")
-    seed: int | None = Field(None, ge=0, le=MAX_SEED, description="Default: the service's.")
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED), _WHOLE] | None = Field(None, description="Default: the service's.")
     from_red: bool = Field(False, description="Every signal starts from a long all-red.")
 
 
