@@ -84,14 +84,16 @@ def test_queues_between_two_signals_can_lock_only_where_the_roads_are_short(tmp_
     assert {pair.network.road_of(lane).id for lane in lanes} == tight
 
 
-@pytest.mark.parametrize(("waiting", "flushed"), [(3, True), (2, False)])
-def test_a_full_short_road_is_emptied_for_a_while_before_the_road_back_is_fed(tmp_path, waiting, flushed):
+@pytest.mark.parametrize(("waiting", "buses", "flushed"), [(3, False, True), (2, False, False), (2, True, True)])
+def test_a_full_short_road_is_emptied_for_a_while_before_the_road_back_is_fed(tmp_path, waiting, buses, flushed):
     pair = two_signals(tmp_path, "35")
     supervisor = Supervisor(pair, build_controller("greenspin", pair, Settings()), 0.0)
     lanes = [pair.network.lanes[lane].id for lane in pair.approaches.queue_lane]
     link, green = pair.approaches.turn_link[pair.approaches.first_turn[lanes.index("A0B0_0")]], []
     for now in range(60):
-        supervisor.step(now, readings(pair, *queue("A0B0_0", waiting), ("right0B0_0", 20, 13.0)))
+        seen = readings(pair, *queue("A0B0_0", waiting), ("right0B0_0", 20, 13.0))
+        seen.vehicles.bus[0] = buses
+        supervisor.step(now, seen)
         green.append(supervisor.sequencer.lights.shown[link] == ord("G"))
     assert all(green[12:30]) == flushed
     assert not all(green[30:])

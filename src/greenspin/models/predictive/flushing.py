@@ -39,9 +39,9 @@ class Flusher:
     def due(self, vehicles: Vehicles) -> tuple[Ints, Ints]:
         """The signals that must flush now, and the stage that does it at each."""
         queue, queues = self._queue_of[vehicles.lane], len(self._stage)
-        count, slow = (
-            np.bincount(queue[(queue >= 0) & own], minlength=queues) for own in (True, vehicles.speed < _SLOW)
-        )
+        near = queue >= 0
+        count = np.bincount(queue[near], 1 + vehicles.bus[near], queues)  # A bus takes the room of two cars.
+        slow = np.bincount(queue[near], vehicles.speed[near] < _SLOW, queues)
         self._full_for = (self._full_for + 1) * ((self._stage >= 0) & (slow > 0) & (count > np.maximum(self._room, 1)))
         flushed = (self._full_for > 0) & (self._full_for <= _LONGEST)
         return self._signal[flushed], self._stage[flushed]
