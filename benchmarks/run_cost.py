@@ -8,8 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
+
+import psutil
 
 
 def cost(*command: str | Path) -> tuple[float, float]:
@@ -25,15 +28,13 @@ def cost(*command: str | Path) -> tuple[float, float]:
 
 
 def _peaks(pid: int) -> dict[int, int]:
-    try:
-        lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-        children = [
-            int(child) for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()
-        ]
-    except OSError:
-        return {}
-    found = {pid: sum(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))}
-    return found | {key: value for child in children for key, value in _peaks(child).items()}
+    peaks = {}
+    with suppress(OSError, psutil.Error):
+        for own in (pid, *(child.pid for child in psutil.Process(pid).children(recursive=True))):
+            lines = Path(f"/proc/{own}/status").read_text().splitlines()
+            if found := [int(line.split()[1]) for line in lines if line.startswith("VmHWM")]:
+                peaks[own] = found[0]
+    return peaks
 
 
 if __name__ == "__main__":
