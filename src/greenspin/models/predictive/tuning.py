@@ -36,9 +36,7 @@ class Tuning(NamedTuple):
     platoons: float = 1.0  # 1 to foresee what neighbours release and have room for, 0 to plan alone
     overflow: float = 5.0  # the extra weight that a queue reaching out of sight builds up to
     harmless: float = 0.1  # the share of that where it blocks no junction
-    tight: float = (
-        5.0  # the extra weight on short roads both ways between two signals, whose queues can lock each other
-    )
+    tight: float = 5.0  # the extra weight between tight signals, whose queues can lock each other
     wary: float = 5.0  # how much longer the headway of a turn that yields is taken to be there
     metering: float = 0.3  # how much less a vehicle counts when it would join a full lane
     balance: float = 0.0  # the weight of the paper's variance of queues
