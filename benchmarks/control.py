@@ -24,6 +24,7 @@ from greenspin.files import read_json, write_file
 from greenspin.formats import scenario as scenario_format
 from greenspin.formats.scenario import Scenario
 from greenspin.runs.executor import run_all, spreading
+from greenspin.runs.plan_trials import finished
 from greenspin.runs.spec import RunSpec, Sensing
 
 RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")
@@ -109,7 +110,7 @@ class Bench:
                 spec = RunSpec(
                     scenario, variant.controller, settings, sensing=Sensing.parse(variant.sensing), detailed=False
                 )
-                jobs += [] if (folder / "metrics.json").exists() else [(spec, folder)]
+                jobs += [] if finished(folder) else [(spec, folder)]
         run_all(jobs, self.jobs)
         return {
             (name, label): [read_json(self.folder(name, label, seed, stress) / "metrics.json") for seed in chosen]
