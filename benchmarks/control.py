@@ -21,11 +21,11 @@ from xml.sax.saxutils import quoteattr
 
 from greenspin.control.interface import RUN_BY_SUMO, Settings
 from greenspin.files import read_json, write_file
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats.scenario import Scenario
-from greenspin.runs.executor import run_all, spreading
-from greenspin.runs.plan_trials import finished
-from greenspin.runs.spec import RunSpec, Sensing
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.scenario import Scenario
+from greenspin.retiming.trials import finished
+from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.spec import RunSpec, Sensing
 
 RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")
 FOLDERS = {

@@ -11,16 +11,17 @@ from functools import partial
 import numpy as np
 from service_city import Traffic, torus_layout
 
+from greenspin.cabinet.status import Requests
 from greenspin.control.interface import Settings
-from greenspin.control.predictive import PredictiveController
-from greenspin.service.districts.coordinator import Districts
-from greenspin.service.districts.hosts import InlineHost
-from greenspin.service.districts.partition import split
-from greenspin.service.session import Session
-from greenspin.signals.addresses import Addresses
-from greenspin.signals.layout import Layout
-from greenspin.signals.observation import Observation, Requests
-from greenspin.solvers import solve
+from greenspin.control.predictive.controller import PredictiveController
+from greenspin.field.districts.coordinator import Districts
+from greenspin.field.districts.hosts import InlineHost
+from greenspin.field.districts.partition import split
+from greenspin.field.session import Session
+from greenspin.optimise.solvers import solve
+from greenspin.sensing.addresses import Addresses
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.observation import Observation
 
 
 class Scored:

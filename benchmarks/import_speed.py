@@ -14,7 +14,7 @@ from pathlib import Path
 
 import osmium
 
-from greenspin.formats.sumo_tools import environment, sumo_home
+from greenspin.io.sumo.tools import environment, sumo_home
 
 # What a SUMO user would ask of netconvert for the same job.
 USUAL_OPTIONS = (

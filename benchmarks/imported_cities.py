@@ -12,10 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from greenspin.api import run
+from greenspin.api.runs import run
 from greenspin.demand.synthetic import suggested_rate, write_random_demand
-from greenspin.formats import scenario as scenario_format
-from greenspin.runs.sources import ImportResult, import_scenario
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.simulation.scenarios.sources import ImportResult, import_scenario
 
 PERIOD, TIME_TO_FINISH = 900, 2400
 

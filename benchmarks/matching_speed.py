@@ -17,8 +17,8 @@ import numpy as np
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.matching import Matcher
 from greenspin.demand.synthetic import random_journeys
-from greenspin.formats import sumo_net
-from greenspin.formats.sumo_tools import sumo_home
+from greenspin.io.sumo import net as sumo_net
+from greenspin.io.sumo.tools import sumo_home
 
 BERLIN = sumo_home() / "tools/game/DRT/osm.net.xml"
 

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from greenspin.experiments.paper.claims import GROUPS
 from greenspin.files import read_json
+from greenspin.paper.experiments.claims import GROUPS
 
 
 def print_table(heading: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -9,9 +9,9 @@ lower end of what it took on a two-core AMD EPYC; the paper's own 11,400 s for 9
 import sys
 import tracemalloc
 
-from greenspin.experiments.paper.scaling import power_law
-from greenspin.models.balance import solve_balance, torus
-from greenspin.solvers.paper_sb import ITERATIONS
+from greenspin.paper.balance import solve_balance, torus
+from greenspin.paper.experiments.scaling import power_law
+from greenspin.paper.solvers.sb import ITERATIONS
 
 SIDES = (20, 32, 56, 98, 178, 316)
 

@@ -15,16 +15,17 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean, mode
 
+from greenspin.api.retime import retime
 from greenspin.control.interface import Settings
 from greenspin.files import read_json
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats import sumo_programmes, sumo_tools
-from greenspin.formats.scenario import CONFIG_NAME, Scenario
-from greenspin.planning.routes import write_routes
-from greenspin.retiming import retime
-from greenspin.runs.executor import run_all, spreading
-from greenspin.runs.plan_trials import finished
-from greenspin.runs.spec import RunSpec
+from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import tools as sumo_tools
+from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
+from greenspin.retiming.routes import write_routes
+from greenspin.retiming.trials import finished
+from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.spec import RunSpec
 
 
 def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:

@@ -10,12 +10,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats import staging
-from greenspin.formats.sumo_tools import run_tool
-from greenspin.planning.brief import Brief, Wishes
-from greenspin.planning.optimise import Optimiser
-from greenspin.planning.routes import journeys_of
+from greenspin.coordination.optimiser import Optimiser
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import staging
+from greenspin.io.sumo.tools import run_tool
+from greenspin.retiming.brief import Brief, Wishes
+from greenspin.retiming.routes import journeys_of
 
 
 def processor_seconds() -> float:

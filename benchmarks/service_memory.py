@@ -15,11 +15,11 @@ import psutil
 from service_city import Traffic, torus_layout
 
 from greenspin.errors import InputError
-from greenspin.formats import wire
-from greenspin.runs.remote import Client
-from greenspin.service.guard import Access
-from greenspin.service.server import serve
-from greenspin.service.setup import Setup
+from greenspin.field.guard import Access
+from greenspin.field.server import serve
+from greenspin.field.setup import Setup
+from greenspin.io.messages import wire
+from greenspin.simulation.remote import Client
 
 SIDE, IN_A_ROUND = 3, 10
 

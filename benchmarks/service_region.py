@@ -12,9 +12,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from greenspin.formats import scenario as scenario_format
-from greenspin.runs.loop import ClosedLoop
-from greenspin.runs.spec import RunSpec
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.simulation.loop import ClosedLoop
+from greenspin.simulation.spec import RunSpec
 
 
 def main() -> None:

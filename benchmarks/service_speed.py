@@ -20,18 +20,18 @@ from typing import Any
 import numpy as np
 from service_city import Traffic, torus_layout
 
-from greenspin.control import predictive
 from greenspin.control.interface import Settings
-from greenspin.formats import wire
-from greenspin.formats.journal import Journal
-from greenspin.models.predictive.model import PredictiveModel
-from greenspin.runs.executor import available_cores
-from greenspin.runs.remote import Client
-from greenspin.service.engine import Engine
-from greenspin.service.guard import Access
-from greenspin.service.server import serve
-from greenspin.service.session import Session
-from greenspin.service.setup import Setup
+from greenspin.control.predictive import controller as predictive
+from greenspin.control.predictive.model import PredictiveModel
+from greenspin.field.engine import Engine
+from greenspin.field.guard import Access
+from greenspin.field.server import serve
+from greenspin.field.session import Session
+from greenspin.field.setup import Setup
+from greenspin.io.messages import wire
+from greenspin.io.messages.journal import Journal
+from greenspin.simulation.executors.executor import available_cores
+from greenspin.simulation.remote import Client
 
 PAPER_SECONDS = 11_400
 # Sizing: of each second, BUDGET is spent, and no more than SERIAL_SECONDS of that in a service's own process.

@@ -14,7 +14,7 @@ from pathlib import Path
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.places import Places, to_degrees
 from greenspin.files import read_json, write_file
-from greenspin.formats import scenario
+from greenspin.io.sumo import scenario
 
 
 def greenspin(*arguments: object) -> None:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from greenspin.formats import scenario
-from greenspin.formats.sumo_tools import run_tool
+from greenspin.io.sumo import scenario
+from greenspin.io.sumo.tools import run_tool
 
 ARMS = {"N": (0, 300), "E": (300, 0), "S": (0, -300), "W": (-300, 0)}
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from measure import Settings, duration, for_seconds, gap, ours, table, time_to, typical, verdict
 from scalar_annealing import scalar_annealing
 
-from greenspin.models.balance import BalanceModel, planar, torus
-from greenspin.solvers import solve
-from greenspin.spin import PairwiseProblem
+from greenspin.optimise.problems import PairwiseProblem
+from greenspin.optimise.solvers import solve
+from greenspin.paper.balance import BalanceModel, planar, torus
 
 # From 10 to 16 long annealing runs, fused. They are not proven optima, so a gap can be negative.
 BEST_KNOWN = {"torus-400-eta10": 115_602.3, "torus-400-eta100": 173_362.7, "torus-9604-eta100": 4_172_921.1}

@@ -9,11 +9,11 @@ import numpy as np
 from measure import Run, Settings, duration, ours, table, time_to, verdict
 from peers import is_installed, toulbar2
 
-from greenspin.formats import scenario
-from greenspin.models.balance import torus
-from greenspin.runs.capture import capture_problems
-from greenspin.solvers import solve, warm_up
-from greenspin.spin import PairwiseProblem
+from greenspin.io.sumo import scenario
+from greenspin.optimise.problems import PairwiseProblem
+from greenspin.optimise.solvers import solve, warm_up
+from greenspin.paper.balance import torus
+from greenspin.simulation.capture import capture_problems
 
 SCENARIOS = {
     "arterial4x4": "sumo/resco-arterial4x4/arterial4x4.sumocfg",

@@ -4,7 +4,7 @@ import numpy as np
 from measure import Settings, at_equal_time, duration, for_seconds, table
 from peers import is_installed, openjij_polynomial
 
-from greenspin.spin import PSpinProblem
+from greenspin.optimise.problems import PSpinProblem
 
 SOLVERS = ("sb", "sa", "sb-ballistic", "sb-discrete", "sb-heated")
 SPINS, TERMS = 2000, 6000

@@ -13,9 +13,9 @@ import numpy as np
 from measure import Settings, duration, in_new_process, table
 from numba import njit
 
-from greenspin.models.balance import torus
-from greenspin.solvers import sb, solve
-from greenspin.solvers.lanes import LANES, aligned, eight_registers, every, load, look_up, store
+from greenspin.optimise.solvers import sb, solve
+from greenspin.optimise.solvers.lanes import LANES, aligned, eight_registers, every, load, look_up, store
+from greenspin.paper.balance import torus
 
 # A signal of the torus has 12 neighbours. Each costs 8 shuffles and 8 additions, and each of its 8 states 21 more
 # operations. It reads 12 blocks and 12 picks, and reads and writes 16 rows of positions and momenta.

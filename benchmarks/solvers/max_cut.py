@@ -5,7 +5,7 @@ from dataclasses import replace
 from measure import Reached, Runner, Settings, at_equal_time, duration, for_seconds, ours, table, time_to, verdict
 from peers import ISING_PEERS, is_installed
 
-from greenspin.formats import problems
+from greenspin.io.problems import reading as problems
 
 BEST_KNOWN = {"G14": 3064, "G22": 13359, "G70": 9595}
 OURS = ("sb", "sa", "sb-ballistic", "sb-discrete", "sb-heated")

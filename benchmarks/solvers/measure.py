@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from greenspin.solvers import solve
-from greenspin.spin import Problem
+from greenspin.optimise.problems import Problem
+from greenspin.optimise.solvers import solve
 
 LADDER = 2**0.5  # each budget of steps over the one before
 

@@ -9,7 +9,7 @@ import numpy as np
 from measure import Run, Runner
 from scipy import sparse
 
-from greenspin.spin import IsingProblem, PairwiseProblem, PSpinProblem
+from greenspin.optimise.problems import IsingProblem, PairwiseProblem, PSpinProblem
 
 Ways = Iterator[tuple[str, Runner]]  # a peer's modes, each with its name
 REPLICAS = (1, 16)

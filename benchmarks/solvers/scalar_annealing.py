@@ -6,7 +6,7 @@ import numpy as np
 from measure import Run, Runner
 from numba import njit
 
-from greenspin.spin import PairwiseProblem
+from greenspin.optimise.problems import PairwiseProblem
 
 HOT, COLD = 150.0, 8.0
 

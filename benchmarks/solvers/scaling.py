@@ -8,8 +8,8 @@ from statistics import median
 
 from measure import Settings, duration, in_new_process, table, verdict
 
-from greenspin.models.balance import torus
-from greenspin.solvers import solve
+from greenspin.optimise.solvers import solve
+from greenspin.paper.balance import torus
 
 
 def _peak_bytes() -> int:

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from greenspin.errors import GreenspinError, InputError, SimulationError
 
 if TYPE_CHECKING:
-    from greenspin.api import compare, run
+    from greenspin.api.results import Comparison, Run
+    from greenspin.api.retime import Retiming, retime
+    from greenspin.api.runs import compare, run
     from greenspin.demand.forecast import forecast_inflow
-    from greenspin.models.balance import BalanceModel, solve_balance
-    from greenspin.results import Comparison, Run
-    from greenspin.retiming import Retiming, retime
-    from greenspin.solvers.interface import Solution, SolveInterrupted, solve
-    from greenspin.spin.ising import IsingProblem
-    from greenspin.spin.pairwise import PairwiseProblem
-    from greenspin.spin.pspin import PSpinProblem
+    from greenspin.optimise.problems.ising import IsingProblem
+    from greenspin.optimise.problems.pairwise import PairwiseProblem
+    from greenspin.optimise.problems.pspin import PSpinProblem
+    from greenspin.optimise.solvers.interface import Solution, SolveInterrupted, solve
+    from greenspin.paper.balance import BalanceModel, solve_balance
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,15 +44,15 @@ __all__ = [
 
 # Loaded on first use, so that importing greenspin, and so --help, needs neither numba nor SUMO.
 _MODULES = {
-    "api": ("compare", "run"),
+    "api.runs": ("compare", "run"),
     "demand.forecast": ("forecast_inflow",),
-    "models.balance": ("BalanceModel", "solve_balance"),
-    "results": ("Comparison", "Run"),
-    "retiming": ("Retiming", "retime"),
-    "solvers.interface": ("Solution", "SolveInterrupted", "solve"),
-    "spin.ising": ("IsingProblem",),
-    "spin.pairwise": ("PairwiseProblem",),
-    "spin.pspin": ("PSpinProblem",),
+    "paper.balance": ("BalanceModel", "solve_balance"),
+    "api.results": ("Comparison", "Run"),
+    "api.retime": ("Retiming", "retime"),
+    "optimise.solvers.interface": ("Solution", "SolveInterrupted", "solve"),
+    "optimise.problems.ising": ("IsingProblem",),
+    "optimise.problems.pairwise": ("PairwiseProblem",),
+    "optimise.problems.pspin": ("PSpinProblem",),
 }
 
 

@@ -12,15 +12,15 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-_SIGNALS = Path(__file__).parent / "signals"
+_SHARED = [Path(__file__).parent / name for name in ("cabinet", "sensing")]
 # Without numba's memory runtime, passing tuples of arrays between functions costs no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    """A digest of the compiled code in `folder`, and in `signals`, whose arrays every kernel reads."""
-    sources = [path.read_bytes() for place in (folder, _SIGNALS) for path in sorted(place.glob("*.py"))]
+    """A digest of the compiled code in `folder`, and in `cabinet` and `sensing`, whose arrays every kernel reads."""
+    sources = [path.read_bytes() for place in (folder, *_SHARED) for path in sorted(place.glob("*.py"))]
     relevant = [source for source in sources if b"@part" in source or b"NamedTuple" in source or b"np.dtype" in source]
     return hashlib.sha256(b"".join(relevant)).hexdigest()[:8]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from greenspin.errors import InputError
-from greenspin.solvers import SOLVERS, SolveInterrupted, solve
-from greenspin.spin import IsingProblem
+from greenspin.optimise.problems import IsingProblem
+from greenspin.optimise.solvers import SOLVERS, SolveInterrupted, solve
 
 try:
     import dimod

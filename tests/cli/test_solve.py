@@ -7,8 +7,8 @@ from support import greenspin, shared
 
 from greenspin.cli.commands.solve import command
 from greenspin.errors import InputError
-from greenspin.models.balance import torus
-from greenspin.solvers import search
+from greenspin.optimise.solvers import search
+from greenspin.paper.balance import torus
 
 PENTAGON = "5 5\n1 2 1\n2 3 1\n3 4 1\n4 5 1\n5 1 1\n"
 

@@ -4,7 +4,7 @@ import pytest
 from streets import BUSY, configured, crossroads, flows
 
 import greenspin
-from greenspin.formats import policy
+from greenspin.io.settings import policy
 
 TEXT = '[weights]\nbus = 12\n\n[defaults]\nmin_green = 7\n\n[signals."Größe"]\nmin_green = 10\neta = 2.5\n'
 

@@ -6,11 +6,11 @@ from streets import BUSY, configured, crossroads, flows, generated
 
 import greenspin
 from greenspin.control.interface import Settings, build_controller
+from greenspin.control.predictive.structure import build_structure
 from greenspin.control.supervisor import Supervisor
-from greenspin.formats import scenario
-from greenspin.models.predictive.structure import build_structure
-from greenspin.signals.layout import build_layout
-from greenspin.signals.observation import Passages, Readings, Vehicles
+from greenspin.io.sumo import scenario
+from greenspin.sensing.layout import build_layout
+from greenspin.sensing.observation import Passages, Readings, Vehicles
 
 NORTH_SOUTH, EAST_WEST = 0, 1
 

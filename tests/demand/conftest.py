@@ -2,8 +2,8 @@
 
 import pytest
 
-from greenspin.formats import scenario
-from greenspin.formats.sumo_tools import run_tool
+from greenspin.io.sumo import scenario
+from greenspin.io.sumo.tools import run_tool
 
 PROJECTION = "+proj=utm +zone=32 +ellps=WGS84 +datum=WGS84 +units=m +no_defs"
 

@@ -14,8 +14,8 @@ from greenspin.demand.build import add_demand, make_demand
 from greenspin.demand.count_routes import fit_flows
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
-from greenspin.formats import scenario
-from greenspin.formats.sumo_tools import run_tool
+from greenspin.io.sumo import scenario
+from greenspin.io.sumo.tools import run_tool
 
 TURNS = "NBL,NBT,NBR,SBL,SBT,SBR,EBL,EBT,EBR,WBL,WBT,WBR"
 # 400 an hour go east from A to B, and 300 west.

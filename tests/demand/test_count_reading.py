@@ -5,7 +5,8 @@ from support import greenspin, shared
 
 from greenspin.demand.count_summary import summarise
 from greenspin.errors import InputError
-from greenspin.formats import clock, counts
+from greenspin.io.counts import reading as counts
+from greenspin.io.tables import clock
 
 
 def read(tmp_path, text, approaches=""):

@@ -4,7 +4,7 @@ import polars as pl
 from support import greenspin, shared
 
 from greenspin.demand.events import Green, greens, volumes
-from greenspin.formats import event_logs
+from greenspin.io.tables import event_logs
 
 
 def log_of(tmp_path, events):

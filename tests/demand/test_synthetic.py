@@ -4,8 +4,8 @@ import pytest
 
 from greenspin.demand.synthetic import suggested_rate, write_random_demand
 from greenspin.errors import InputError
-from greenspin.formats import sumo_net
-from greenspin.formats.sumo_tools import run_tool, sumo_home
+from greenspin.io.sumo import net as sumo_net
+from greenspin.io.sumo.tools import run_tool, sumo_home
 
 BERLIN = sumo_home() / "tools/game/DRT/osm.net.xml"
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from greenspin.errors import InputError
-from greenspin.formats.tables import read_table
+from greenspin.io.tables.records import read_table
 
 CLEAN = "node_id,name,length\n1,Café,1234.5\n2,B,7\n"
 

@@ -13,10 +13,12 @@ from greenspin.demand.graph import RoadGraph
 from greenspin.demand.matching import Matcher
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
-from greenspin.experiments.paper.subject import of_scenario
-from greenspin.formats import flows_npz, sumo_net, traces
-from greenspin.formats.policy import Policy
-from greenspin.runs.study import Study
+from greenspin.io import flows_npz
+from greenspin.io.settings.policy import Policy
+from greenspin.io.sumo import net as sumo_net
+from greenspin.io.tables import traces
+from greenspin.paper.experiments.subject import of_scenario
+from greenspin.simulation.scenarios.study import Study
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/matching_speed.py"))
 # From the west at 10 m/s, turning left at B after 65 s.

@@ -7,8 +7,8 @@ from support import greenspin
 from greenspin.demand.build import add_demand, make_demand
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
-from greenspin.formats import scenario
-from greenspin.formats.sumo_tools import run_tool
+from greenspin.io.sumo import scenario
+from greenspin.io.sumo.tools import run_tool
 
 
 def demand_of(town, tmp_path, text, **options):

@@ -7,10 +7,10 @@ from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from greenspin.formats.overrides import Overrides
 from greenspin.importing.audit_file import all_findings
 from greenspin.importing.options import Options
 from greenspin.importing.recipe import import_network
+from greenspin.io.settings.overrides import Overrides
 
 BERLIN = (13.4, 52.5)
 

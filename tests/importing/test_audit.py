@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from greenspin.formats import sumo_net
-from greenspin.formats.sumo_tools import run_tool
-from greenspin.network.audit import audit
+from greenspin.io.sumo import net as sumo_net
+from greenspin.io.sumo.tools import run_tool
 from greenspin.network.programme import Phase, Programme
+from greenspin.timing.audit import audit
 
 
 @pytest.fixture(scope="module")

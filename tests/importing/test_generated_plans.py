@@ -11,7 +11,7 @@ import pytest
 import shapely
 from support import shared
 
-from greenspin.runs.sources import import_scenario
+from greenspin.simulation.scenarios.sources import import_scenario
 
 JUNCTIONS = 25
 

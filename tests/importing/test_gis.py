@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from greenspin.errors import InputError
-from greenspin.formats.projections import transform
+from greenspin.io.projections import transform
 
 UTM, ORIGIN = "EPSG:32633", (390_000, 4_700_000)
 CROSS = [[(-200, 0), (0, 0), (200, 0)], [(0, -200), (0, 0), (0, 200)]]

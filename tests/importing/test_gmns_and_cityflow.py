@@ -6,7 +6,8 @@ import pytest
 from support import shared
 
 from greenspin.errors import InputError
-from greenspin.formats import geojson_export, gmns_export
+from greenspin.io.gis import geojson as geojson_export
+from greenspin.io.gmns import export as gmns_export
 
 
 @pytest.fixture

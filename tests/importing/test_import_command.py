@@ -7,11 +7,12 @@ import pytest
 from support import greenspin
 
 from greenspin.errors import InputError
-from greenspin.formats import archives, overrides
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats.sumo_tools import run_tool
 from greenspin.importing.kept_overrides import find_overrides
-from greenspin.runs.sources import open_scenario
+from greenspin.io import archives
+from greenspin.io.settings import overrides
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.tools import run_tool
+from greenspin.simulation.scenarios.sources import open_scenario
 
 
 @pytest.fixture

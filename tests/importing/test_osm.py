@@ -7,7 +7,7 @@ import pytest
 from support import shared
 
 from greenspin.errors import InputError
-from greenspin.formats import road_values
+from greenspin.io import road_values
 from greenspin.network.driving_side import drives_on_left
 
 

@@ -9,9 +9,10 @@ import pytest
 from support import shared
 
 from greenspin.errors import InputError
-from greenspin.formats import utdf, utdf_timing
-from greenspin.formats.sumo_tools import run_tool
-from greenspin.runs.sources import import_scenario
+from greenspin.io.sumo.tools import run_tool
+from greenspin.io.utdf import sections as utdf
+from greenspin.io.utdf import timing as utdf_timing
+from greenspin.simulation.scenarios.sources import import_scenario
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import pytest
 from support import shared
 
 from greenspin.errors import InputError
-from greenspin.models.balance import CODES, BalanceModel, planar, solve_balance, to_pspin, torus
-from greenspin.models.balance.encoding import EAST, NORTH, SOUTH, WEST, name_legs, t_junction_phase
-from greenspin.models.balance.model import NO_ROAD, OUTSIDE
-from greenspin.solvers.paper_problem import BITS
+from greenspin.paper.balance import CODES, BalanceModel, planar, solve_balance, to_pspin, torus
+from greenspin.paper.balance.encoding import EAST, NORTH, SOUTH, WEST, name_legs, t_junction_phase
+from greenspin.paper.balance.model import NO_ROAD, OUTSIDE
+from greenspin.paper.solvers.problem import BITS
 
 MATRIX_ORDER = [0b0000, 0b1000, 0b1010, 0b0010, 0b0101, 0b1101, 0b1111, 0b0111]
 

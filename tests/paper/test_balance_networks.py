@@ -7,18 +7,19 @@ import pytest
 import shapely
 
 from greenspin.errors import InputError
-from greenspin.experiments.paper.demand import flows_of
-from greenspin.formats import flows_npz, scenario
-from greenspin.formats.flows_npz import Flows
-from greenspin.formats.sumo_tools import run_tool
-from greenspin.models.balance import CODES, torus
-from greenspin.models.balance.district import shares_from_changes
-from greenspin.models.balance.encoding import EAST, GREEN, NORTH, SOUTH, WEST
-from greenspin.models.balance.from_network import district_of, fit, layout_of
-from greenspin.models.balance.generate import planar_layout, random_district
-from greenspin.models.balance.movements import MovementModel
-from greenspin.models.balance.streets import Streets
-from greenspin.signals.layout import build_layout
+from greenspin.io import flows_npz
+from greenspin.io.flows_npz import Flows
+from greenspin.io.sumo import scenario
+from greenspin.io.sumo.tools import run_tool
+from greenspin.paper.balance import CODES, torus
+from greenspin.paper.balance.district import shares_from_changes
+from greenspin.paper.balance.encoding import EAST, GREEN, NORTH, SOUTH, WEST
+from greenspin.paper.balance.from_network import district_of, fit, layout_of
+from greenspin.paper.balance.generate import planar_layout, random_district
+from greenspin.paper.balance.movements import MovementModel
+from greenspin.paper.balance.streets import Streets
+from greenspin.paper.experiments.demand import flows_of
+from greenspin.sensing.layout import build_layout
 
 # Signal A has four legs, B has five with a one-way one, and C two. The plain junction m lies between A and B.
 NODES = {

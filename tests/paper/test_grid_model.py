@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from greenspin.errors import InputError
-from greenspin.models.grid import GridModel
+from greenspin.paper.grid import GridModel
 
 # Each neighbour as a shift of the grid, with s = +1 for north-south and -1 for east-west.
 NEIGHBOURS = [(1, 0, 1), (-1, 0, 1), (1, 1, -1), (-1, 1, -1)]

@@ -8,26 +8,26 @@ import numpy as np
 import pytest
 from support import greenspin
 
-from greenspin.control.balance import BalanceController
+from greenspin.cabinet.sequencer import Sequencer
 from greenspin.control.interface import Settings
 from greenspin.errors import InputError
-from greenspin.experiments.paper import claims, report
-from greenspin.experiments.paper.replay import mean_variance, replay
-from greenspin.experiments.paper.run import run_paper
-from greenspin.experiments.paper.scaling import power_law
-from greenspin.experiments.paper.subject import of_scenario
-from greenspin.experiments.paper.switching import spells
-from greenspin.formats.sumo_tools import run_tool
-from greenspin.models.balance import CODES, planar
-from greenspin.models.balance.generate import planar_layout, random_district
-from greenspin.models.balance.movements import MovementModel
-from greenspin.runs.executor import run_all
-from greenspin.runs.spec import RunSpec
-from greenspin.runs.study import open_study
-from greenspin.signals.layout import build_layout
-from greenspin.signals.observation import Observation, Passages, Readings, Vehicles
-from greenspin.signals.sequencer import Sequencer
-from greenspin.sim.flow import FlowSimulator
+from greenspin.io.sumo.tools import run_tool
+from greenspin.paper.balance import CODES, planar
+from greenspin.paper.balance.generate import planar_layout, random_district
+from greenspin.paper.balance.movements import MovementModel
+from greenspin.paper.controller import BalanceController
+from greenspin.paper.experiments import claims, report
+from greenspin.paper.experiments.replay import mean_variance, replay
+from greenspin.paper.experiments.run import run_paper
+from greenspin.paper.experiments.scaling import power_law
+from greenspin.paper.experiments.subject import of_scenario
+from greenspin.paper.experiments.switching import spells
+from greenspin.paper.flow_simulator import FlowSimulator
+from greenspin.sensing.layout import build_layout
+from greenspin.sensing.observation import Observation, Passages, Readings, Vehicles
+from greenspin.simulation.executors.executor import run_all
+from greenspin.simulation.scenarios.study import open_study
+from greenspin.simulation.spec import RunSpec
 
 DEMAND = """<routes>
 <flow id="across" from="left0A0" to="A0right0" begin="30" end="330" period="9"/>

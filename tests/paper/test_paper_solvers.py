@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from greenspin.errors import InputError
-from greenspin.models.balance import CODES, SOLVERS, planar, solve_balance, torus
-from greenspin.solvers.paper_problem import ALLOWED, BITS, distance_product, gates, repair
-from greenspin.solvers.paper_sa import TEMPERATURES, anneal
-from greenspin.solvers.paper_sb import Oscillators, bifurcate
+from greenspin.paper.balance import CODES, SOLVERS, planar, solve_balance, torus
+from greenspin.paper.solvers.problem import ALLOWED, BITS, distance_product, gates, repair
+from greenspin.paper.solvers.sa import TEMPERATURES, anneal
+from greenspin.paper.solvers.sb import Oscillators, bifurcate
 
 
 @pytest.fixture(scope="module")

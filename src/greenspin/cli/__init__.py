@@ -1,1 +1,1 @@
-"""Internal: arguments and printing."""
+"""Arguments and printing."""

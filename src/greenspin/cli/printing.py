@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from greenspin.runs.comparison import MEASURES
+from greenspin.simulation.results.comparison import MEASURES
 
 console = Console(markup=False, highlight=False, emoji=False)
 

@@ -1,1 +1,1 @@
-"""Internal: controllers, which turn an observation into stage requests."""
+"""Controllers, which turn an observation into stage requests."""

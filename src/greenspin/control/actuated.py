@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from greenspin.network.clearance import MIN_GREEN
 from greenspin.network.model import Network, Signal
 from greenspin.network.programme import GREEN, YELLOW, Phase, Programme
+from greenspin.timing.clearance import MIN_GREEN
 
 MAX_GREEN = 50.0  # netconvert's own default for actuated signals
 

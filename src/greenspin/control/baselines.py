@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from greenspin.arrays import Flags, Floats
+from greenspin.cabinet.status import Requests
+from greenspin.cabinet.table import PROTECTED, YIELDING
 from greenspin.control.interface import Settings
-from greenspin.models.predictive.learning import Learner
-from greenspin.models.predictive.structure import build_structure
-from greenspin.models.predictive.tuning import Tuning
-from greenspin.signals.layout import HALTED, Layout
-from greenspin.signals.observation import Observation, Requests
-from greenspin.signals.table import PROTECTED, YIELDING, Flags, Floats
+from greenspin.control.predictive.learning import Learner
+from greenspin.control.predictive.structure import build_structure
+from greenspin.control.predictive.tuning import Tuning
+from greenspin.sensing.layout import HALTED, Layout
+from greenspin.sensing.observation import Observation
 
 
 class Rule:

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Protocol
 
-from greenspin.formats.policy import Policy
+from greenspin.io.settings.policy import Policy
 
 if TYPE_CHECKING:
-    from greenspin.signals.layout import Layout
-    from greenspin.signals.observation import Observation, Requests
+    from greenspin.cabinet.status import Requests
+    from greenspin.sensing.layout import Layout
+    from greenspin.sensing.observation import Observation
 
 # Each is a class that takes (layout, settings). Its module is imported when it is first used.
 CONTROLLERS = {
-    "greenspin": "greenspin.control.predictive:PredictiveController",
+    "greenspin": "greenspin.control.predictive.controller:PredictiveController",
     "greedy": "greenspin.control.baselines:Greedy",
     "max-pressure": "greenspin.control.baselines:MaxPressure",
     "advanced-pressure": "greenspin.control.baselines:AdvancedPressure",
-    "balance": "greenspin.control.balance:BalanceController",
+    "balance": "greenspin.paper.controller:BalanceController",
 }
 RUN_BY_SUMO = ("existing", "actuated")
 NAMES = ("greenspin", *RUN_BY_SUMO, *list(CONTROLLERS)[1:])

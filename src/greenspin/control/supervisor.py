@@ -5,13 +5,14 @@ import time
 
 import numpy as np
 
+from greenspin.cabinet.sequencer import Sequencer
+from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.interface import Controller
-from greenspin.formats.policy import Policy
+from greenspin.io.settings.policy import Policy
 from greenspin.network.model import Network
-from greenspin.signals.layout import Layout, build_layout
-from greenspin.signals.observation import FALL_BACK, Observation, Readings
-from greenspin.signals.rules import Limits
-from greenspin.signals.sequencer import Sequencer
+from greenspin.sensing.layout import Layout, build_layout
+from greenspin.sensing.observation import Observation, Readings
+from greenspin.timing.rules import Limits
 
 _log = logging.getLogger(__name__)
 

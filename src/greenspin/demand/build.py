@@ -10,10 +10,12 @@ from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import random_journeys
 from greenspin.errors import InputError
 from greenspin.files import write_json
-from greenspin.formats import clock, counts, sumo_routes
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
-from greenspin.formats.scenario_copy import copy_without_routes
+from greenspin.io.counts import reading as counts
+from greenspin.io.sumo import routes as sumo_routes
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.io.sumo.scenario_copy import copy_without_routes
+from greenspin.io.tables import clock
 
 ROUTES_NAME = "demand.rou.xml"
 FIT_NAME = "fit.json"
@@ -31,7 +33,7 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
     if request.counts:
         demand = from_counts(graph, counts.read(request.counts, request.approaches), request, scenario.begin)
     elif request.gps:
-        from greenspin.demand.from_traces import from_traces  # Only traces need numba.
+        from greenspin.demand.from_traces import from_traces
 
         demand = from_traces(graph, request.gps, request)
     elif request.od:

@@ -11,11 +11,11 @@ import numpy as np
 from greenspin.demand.junction_fit import Fit, Route, best_fit, routes_from
 from greenspin.demand.places import Places, streets_in, to_network, turned
 from greenspin.errors import InputError, unknown_name
-from greenspin.formats.count_labels import BEARINGS, label
-from greenspin.formats.count_sites import Site, Stream
-from greenspin.formats.csv_out import csv_text
-from greenspin.formats.match_table import SKIP, Entry
-from greenspin.formats.tables import key
+from greenspin.io.counts.labels import BEARINGS, label
+from greenspin.io.counts.sites import Site, Stream
+from greenspin.io.tables.csv_out import csv_text
+from greenspin.io.tables.match_table import SKIP, Entry
+from greenspin.io.tables.records import key
 
 JUNCTION_METRES = 75.0
 ROAD_METRES = 40.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from greenspin.demand import forecast
 from greenspin.demand.volumes import Period, Profile, kind_shares, on_day, peak_hour
-from greenspin.formats import clock
-from greenspin.formats.count_labels import BEARINGS, TURN_ANGLES
-from greenspin.formats.count_sites import KINDS, Counts, Stream
+from greenspin.io.counts.labels import BEARINGS, TURN_ANGLES
+from greenspin.io.counts.sites import KINDS, Counts, Stream
+from greenspin.io.tables import clock
 
 
 def summarise(counts: Counts, period: Period | None = None, day: str = "") -> dict[str, Any]:

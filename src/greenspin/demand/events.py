@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from greenspin.demand import forecast
-from greenspin.formats import clock
-from greenspin.formats.event_logs import Log
+from greenspin.io.tables import clock
+from greenspin.io.tables.event_logs import Log
 
 BEGIN_GREEN, END_GREEN, BEGIN_YELLOW, END_YELLOW, BEGIN_RED_CLEARANCE, END_RED_CLEARANCE = 1, 7, 8, 9, 10, 11
 DETECTOR_ON = 82

@@ -17,9 +17,9 @@ from greenspin.demand.simulated import Driven
 from greenspin.demand.synthetic import MAX_JOURNEYS
 from greenspin.demand.volumes import Period, Profile, geh, kind_shares, on_day, peak_hour
 from greenspin.errors import InputError
-from greenspin.formats import clock, match_table
-from greenspin.formats.count_sites import KINDS, Counts
-from greenspin.formats.sumo_routes import Journey
+from greenspin.io.counts.sites import KINDS, Counts
+from greenspin.io.sumo.routes import Journey
+from greenspin.io.tables import clock, match_table
 
 _TARGET_SHARE = 0.85
 

@@ -15,12 +15,13 @@ from greenspin.demand.places import to_network
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import MAX_JOURNEYS
 from greenspin.errors import InputError
-from greenspin.formats import clock, flows_npz
-from greenspin.formats import traces as traces_format
-from greenspin.formats.csv_out import write_csv
-from greenspin.formats.sumo_routes import Journey
-from greenspin.formats.time_columns import zone_named
-from greenspin.formats.traces import Trace
+from greenspin.io import flows_npz
+from greenspin.io.sumo.routes import Journey
+from greenspin.io.tables import clock
+from greenspin.io.tables import traces as traces_format
+from greenspin.io.tables.csv_out import write_csv
+from greenspin.io.tables.time_columns import zone_named
+from greenspin.io.tables.traces import Trace
 
 STEP = 300
 SHORTEST_METRES = 100.0

@@ -15,11 +15,12 @@ from greenspin.demand.places import Places, to_network
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import MAX_JOURNEYS
 from greenspin.errors import InputError, unknown_name
-from greenspin.formats import clock, match_table, trip_tables, xmlfile
-from greenspin.formats.match_table import SKIP, Entry
-from greenspin.formats.scenario import Scenario
-from greenspin.formats.sumo_routes import Journey
-from greenspin.formats.trip_tables import Pair
+from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo.routes import Journey
+from greenspin.io.sumo.scenario import Scenario
+from greenspin.io.tables import clock, match_table, trip_tables
+from greenspin.io.tables.match_table import SKIP, Entry
+from greenspin.io.tables.trip_tables import Pair
 
 ROUNDS = 4
 """Trips are loaded in this many equal parts, each avoiding the congestion of those before."""

@@ -10,8 +10,8 @@ import shapely
 from scipy.optimize import linear_sum_assignment
 
 from greenspin.demand.places import Places, bearing, turned
-from greenspin.formats.count_labels import BEARINGS, TURN_ANGLES
-from greenspin.formats.count_sites import Site, Stream
+from greenspin.io.counts.labels import BEARINGS, TURN_ANGLES
+from greenspin.io.counts.sites import Site, Stream
 
 Route = tuple[int, ...]
 INNER_METRES = (15.0, 30.0, 50.0)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from greenspin.demand.simulated import Driven
-from greenspin.formats.sumo_routes import Journey
+from greenspin.io.sumo.routes import Journey
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from greenspin.formats import staging, xmlfile
-from greenspin.formats.scenario import Scenario
-from greenspin.formats.sumo_tools import run_tool
+from greenspin.io.sumo import staging, xmlfile
+from greenspin.io.sumo.scenario import Scenario
+from greenspin.io.sumo.tools import run_tool
 
 
 @dataclass(frozen=True)

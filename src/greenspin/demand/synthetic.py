@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 from greenspin.demand.graph import RoadGraph, path_to
 from greenspin.demand.walks import random_walks
 from greenspin.errors import InputError
-from greenspin.formats import sumo_routes
-from greenspin.formats.sumo_routes import Journey
+from greenspin.io.sumo import routes as sumo_routes
+from greenspin.io.sumo.routes import Journey
 from greenspin.network.model import Network
 
 MAX_JOURNEYS = 5_000_000

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from greenspin.errors import InputError
-from greenspin.formats import clock
-from greenspin.formats.count_sites import KINDS, Site, Stream
+from greenspin.io.counts.sites import KINDS, Site, Stream
+from greenspin.io.tables import clock
 
 Period = tuple[float, float]
 MINUTES = 1440

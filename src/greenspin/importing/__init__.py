@@ -1,1 +1,1 @@
-"""Internal: the recipe from a map or a model in another format to a scenario folder."""
+"""The recipe from a map or a model in another format to a scenario folder."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import shapely
 
 from greenspin.errors import InputError, unknown_name
-from greenspin.formats import gis_layers
+from greenspin.io.gis import layers as gis_layers
 from greenspin.network.model import Point
 from greenspin.network.streets import ALL_CLASSES, CLASSES
 

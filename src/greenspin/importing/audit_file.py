@@ -8,9 +8,9 @@ from textwrap import shorten
 from typing import Any
 
 from greenspin.files import write_json
-from greenspin.network.audit import audit
 from greenspin.network.findings import SEVERITIES, Finding
 from greenspin.network.model import Network
+from greenspin.timing.audit import audit
 
 AUDIT_NAME = "audit.json"
 _HEADINGS = {"error": "Errors", "warning": "Warnings", "guess": "Guesses", "note": "Notes"}

@@ -6,15 +6,16 @@ from itertools import count
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats import netconvert, sumo_outline
-from greenspin.formats.overrides import Overrides
 from greenspin.importing import plans
 from greenspin.importing.options import Built, unused_override
-from greenspin.network.draft import Draft
+from greenspin.io.draft import Draft
+from greenspin.io.settings.overrides import Overrides
+from greenspin.io.sumo import netconvert
+from greenspin.io.sumo import outline as sumo_outline
 from greenspin.network.findings import Finding
 from greenspin.network.placement import junctions_by_rule
-from greenspin.network.rings import Turn
 from greenspin.network.streets import Street, StreetGraph, StreetMap
+from greenspin.timing.rings import Turn
 
 
 def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Built:

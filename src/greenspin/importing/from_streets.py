@@ -5,12 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats import gis, gis_layers, netconvert, osm, sumo_outline
-from greenspin.formats.overrides import Overrides
-from greenspin.formats.tables import key
 from greenspin.importing.area import inside_test, kept_classes
 from greenspin.importing.options import Built, Options, unused_override
 from greenspin.importing.recognise import Source
+from greenspin.io.gis import layers as gis_layers
+from greenspin.io.gis import streets as gis
+from greenspin.io.osm import streets as osm
+from greenspin.io.settings.overrides import Overrides
+from greenspin.io.sumo import netconvert
+from greenspin.io.sumo import outline as sumo_outline
+from greenspin.io.tables.records import key
 from greenspin.network.driving_side import driving_side
 from greenspin.network.findings import Finding
 from greenspin.network.placement import Group, Placement, close_junctions, junctions_by_rule, place_signals

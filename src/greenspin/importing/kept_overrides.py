@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from greenspin.errors import InputError
-from greenspin.formats import overrides
-from greenspin.formats.overrides import Overrides
-from greenspin.formats.sheets import decode
+from greenspin.io.settings import overrides
+from greenspin.io.settings.overrides import Overrides
+from greenspin.io.tables.sheets import decode
 
 
 @dataclass(frozen=True)

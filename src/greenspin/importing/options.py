@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from greenspin.formats.overrides import Overrides
+from greenspin.io.settings.overrides import Overrides
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
 from greenspin.network.programme import Programme

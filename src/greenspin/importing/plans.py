@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from greenspin.importing.options import Built
-from greenspin.network.clearance import MIN_GREEN
 from greenspin.network.findings import Finding
-from greenspin.network.generation import Links, generate_programme
 from greenspin.network.model import Signal
 from greenspin.network.programme import Programme
-from greenspin.network.ring_programmes import CrossingGreens, crossing_phases, fixed_programme, nema_programme, resolved
-from greenspin.network.rings import RingPlan, Service, Turn
+from greenspin.timing.clearance import MIN_GREEN
+from greenspin.timing.generation import Links, generate_programme
+from greenspin.timing.ring_programmes import CrossingGreens, crossing_phases, fixed_programme, nema_programme, resolved
+from greenspin.timing.rings import RingPlan, Service, Turn
 
 
 def generate_missing(built: Built) -> None:

@@ -9,15 +9,20 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats import cityflow, gmns, sumo_programmes, sumo_zones, utdf, utdf_network
-from greenspin.formats import scenario as scenario_format
-from greenspin.formats.gmns_tables import table_file
-from greenspin.formats.scenario import DEFAULT_PERIOD, Scenario
-from greenspin.formats.scenario_copy import copy_without_routes
 from greenspin.importing import from_draft, from_streets, plans, timing
 from greenspin.importing.options import Built, Options
 from greenspin.importing.recognise import Source, is_sumo, kind_of, recognise
-from greenspin.network.draft import Draft
+from greenspin.io.cityflow import roadnet as cityflow
+from greenspin.io.draft import Draft
+from greenspin.io.gmns import network as gmns
+from greenspin.io.gmns.tables import table_file
+from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import zones as sumo_zones
+from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
+from greenspin.io.sumo.scenario_copy import copy_without_routes
+from greenspin.io.utdf import network as utdf_network
+from greenspin.io.utdf import sections as utdf
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
 

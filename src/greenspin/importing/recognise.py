@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.formats import archives, jsonfile, utdf, xmlfile
-from greenspin.formats.gmns_tables import table_file
-from greenspin.formats.tables import key
+from greenspin.io import archives, jsonfile
+from greenspin.io.gmns.tables import table_file
+from greenspin.io.sumo import xmlfile
+from greenspin.io.tables.records import key
+from greenspin.io.utdf import sections as utdf
 
 FORMATS = "OpenStreetMap, Shapefile, GeoPackage, GeoJSON, CityFlow, GMNS, Synchro UTDF or SUMO"
 _NETWORKS = ("sumo", "osm", "gis", "cityflow", "gmns", "utdf")

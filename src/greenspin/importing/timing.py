@@ -7,17 +7,19 @@ from pathlib import Path
 from scipy.optimize import linear_sum_assignment
 
 from greenspin.errors import InputError, unknown_name
-from greenspin.formats import match_table, utdf, utdf_timing
-from greenspin.formats.count_labels import BEARINGS
-from greenspin.formats.match_table import Entry
-from greenspin.formats.tables import find_table, key, read_sheets
-from greenspin.formats.utdf import DIRECTIONS, Utdf
 from greenspin.importing import plans
 from greenspin.importing.options import Built
-from greenspin.network.audit import signal_faults
+from greenspin.io.counts.labels import BEARINGS
+from greenspin.io.tables import match_table
+from greenspin.io.tables.match_table import Entry
+from greenspin.io.tables.records import find_table, key, read_sheets
+from greenspin.io.utdf import sections as utdf
+from greenspin.io.utdf import timing as utdf_timing
+from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Signal
-from greenspin.network.rings import Service, Turn
+from greenspin.timing.audit import signal_faults
+from greenspin.timing.rings import Service, Turn
 
 _WIDEST_ANGLE = 70.0  # degrees between an approach and the compass direction that names it
 # For each of SUMO's turns, the lane groups that may hold it, best first.

@@ -1,1 +1,1 @@
-"""Internal: roads, lanes, movements, signals and their programmes."""
+"""Roads, lanes, movements, signals and their programmes."""

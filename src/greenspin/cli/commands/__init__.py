@@ -1,1 +1,1 @@
-"""Internal: one module for each command."""
+"""One module for each command."""

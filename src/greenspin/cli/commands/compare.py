@@ -21,7 +21,7 @@ def command(
     out: options.Out = Path("greenspin-compare"),
 ) -> None:
     """Compare controllers on the same traffic, with confidence intervals, and write a report."""
-    from greenspin.api import compare
+    from greenspin.api.runs import compare
     from greenspin.cli.printing import print_closing, print_table, progress_bar
 
     chosen = options.seeds_in(seeds)

@@ -33,7 +33,8 @@ def command(
     """Show what a file of counts holds: junctions, times, peak hour and volumes."""
     from greenspin.demand.count_summary import summarise
     from greenspin.files import write_json
-    from greenspin.formats import clock, counts
+    from greenspin.io.counts import reading as counts
+    from greenspin.io.tables import clock
 
     summary = summarise(counts.read(path, approaches), clock.period(period) if period else None, date)
     if out:

@@ -60,7 +60,7 @@ def command(
     from greenspin.demand.build import FIT_NAME, add_demand
     from greenspin.demand.result import Request
     from greenspin.files import output_folder
-    from greenspin.formats import scenario as scenario_format
+    from greenspin.io.sumo import scenario as scenario_format
 
     request = Request(
         counts=counts,

@@ -20,9 +20,9 @@ def command(
     """Turn a controller's event log into detector volumes and the green times really shown."""
     from greenspin.demand.events import Report
     from greenspin.files import output_folder, write_json
-    from greenspin.formats import event_logs
-    from greenspin.formats.csv_out import write_csv
-    from greenspin.formats.time_columns import zone_named
+    from greenspin.io.tables import event_logs
+    from greenspin.io.tables.csv_out import write_csv
+    from greenspin.io.tables.time_columns import zone_named
 
     table = event_logs.read_detectors(detectors) if detectors else {}
     reports = [Report(each, table, minutes * 60) for each in event_logs.read(log, zone_named(timezone))]

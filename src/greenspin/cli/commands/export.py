@@ -12,10 +12,11 @@ def command(
 ) -> None:
     """Write a scenario's roads and signals as GeoJSON or GMNS."""
     from greenspin.files import output_folder
-    from greenspin.formats import geojson_export, gmns_export
     from greenspin.importing.audit_file import all_findings
     from greenspin.importing.options import Options
     from greenspin.importing.recipe import read_network
+    from greenspin.io.gis import geojson as geojson_export
+    from greenspin.io.gmns import export as gmns_export
 
     source, network = read_network(scenario, Options())
     inputs = [*scenario, *source.files]

@@ -50,11 +50,11 @@ def command(
 ) -> None:
     """Turn your own map or model into a scenario that runs, and audit it."""
     from greenspin.files import output_folder, write_file
-    from greenspin.formats.overrides import NAME
     from greenspin.importing.audit_file import AUDIT_NAME, summary
     from greenspin.importing.kept_overrides import find_overrides
     from greenspin.importing.options import Options
-    from greenspin.runs.sources import import_scenario
+    from greenspin.io.settings.overrides import NAME
+    from greenspin.simulation.scenarios.sources import import_scenario
 
     if malformed := [text for text in column or () if "=" not in text]:
         raise InputError(f"--column {malformed[0]}: write MEANING=HEADING, such as speed=V_MAX.")

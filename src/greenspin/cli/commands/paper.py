@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Repeat the experiments of Zhao et al., and check each of their claims."""
     from greenspin.cli.printing import print_closing, progress_bar
-    from greenspin.experiments.paper.run import run_paper
+    from greenspin.paper.experiments.run import run_paper
 
     with progress_bar("Experimenting") as progress:
         results = run_paper(

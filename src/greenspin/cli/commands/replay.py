@@ -18,8 +18,8 @@ def command(
     from greenspin.files import write_file
 
     require("msgpack", "serve", "greenspin replay")
-    from greenspin.service.advice_log import AdviceLog
-    from greenspin.service.replay import replay
+    from greenspin.field.advice_log import AdviceLog
+    from greenspin.field.replay import replay
 
     log = AdviceLog()
     found = replay(journal, scenario or (), log.add if out else None)

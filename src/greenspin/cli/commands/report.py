@@ -9,6 +9,6 @@ def command(
 ) -> None:
     """Build report.html again from a folder of results, without the scenario and without simulating."""
     from greenspin.cli.printing import print_closing
-    from greenspin.report.build import rebuild_report
+    from greenspin.pages.report.build import rebuild_report
 
     print_closing([], rebuild_report(folder).parent)

@@ -37,9 +37,9 @@ def command(
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    from greenspin.agency.package import SHEETS
+    from greenspin.api.retime import retime
     from greenspin.cli.printing import console
-    from greenspin.retiming import retime
+    from greenspin.pages.sheets.package import SHEETS
 
     chosen = [] if seeds.strip().lower() == "none" else options.seeds_in(seeds)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()

@@ -21,7 +21,7 @@ def command(
     out: options.Out = Path("greenspin-run"),
 ) -> None:
     """Simulate a scenario under one controller, and write its metrics, signal log and report."""
-    from greenspin.api import run
+    from greenspin.api.runs import run
     from greenspin.cli.printing import print_closing, print_table, progress_bar
 
     with progress_bar("Simulating") as progress:

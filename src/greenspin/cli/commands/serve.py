@@ -32,9 +32,9 @@ def command(
 
     for module in ("fastapi", "uvicorn", "msgpack", "prometheus_client"):
         require(module, "serve", "greenspin serve")
-    from greenspin.service.guard import Access, check_exposure
-    from greenspin.service.server import serve
-    from greenspin.service.setup import read_setup
+    from greenspin.field.guard import Access, check_exposure
+    from greenspin.field.server import serve
+    from greenspin.field.setup import read_setup
 
     access = Access(os.environ.get("GREENSPIN_TOKEN", "").strip() or None, rate)
     check_exposure(host, access.token)

@@ -13,7 +13,7 @@ from greenspin.errors import InputError
 from greenspin.files import write_json
 
 if TYPE_CHECKING:
-    from greenspin.solvers import Solution
+    from greenspin.optimise.solvers import Solution
 
 SOLVER_HELP = (
     "sb, sa, descent or exact. For spins also sb-ballistic, sb-discrete and sb-heated; "
@@ -40,8 +40,8 @@ def command(
     ] = None,
 ) -> None:
     """Find a state of low energy for a spin problem. Ctrl-C stops early and keeps the best so far."""
-    from greenspin.formats import problems
-    from greenspin.solvers.interface import check_limits
+    from greenspin.io.problems import reading as problems
+    from greenspin.optimise.solvers.interface import check_limits
 
     check_limits(steps, seconds, seed, threads)
     if out is not None:
@@ -89,8 +89,8 @@ def _figures(found: "Solution") -> dict[str, Any]:
 
 
 def _solve_balance(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    from greenspin.models.balance import CODES, BalanceModel, solve_balance
-    from greenspin.solvers import SolveInterrupted
+    from greenspin.optimise.solvers import SolveInterrupted
+    from greenspin.paper.balance import CODES, BalanceModel, solve_balance
 
     model = BalanceModel.read(path)
     try:
@@ -104,8 +104,8 @@ def _solve_balance(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solve_spins(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    from greenspin.formats import problems
-    from greenspin.solvers import SolveInterrupted, solve
+    from greenspin.io.problems import reading as problems
+    from greenspin.optimise.solvers import SolveInterrupted, solve
 
     kind, problem = problems.read(path)
     if settings["solver"] in ("paper-sb", "paper-sa"):

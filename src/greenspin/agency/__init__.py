@@ -1,1 +1,0 @@
-"""Internal: the timing sheets, diagrams and exchange files that an agency gets with a new plan."""

@@ -1,0 +1,158 @@
+"""`run` and `compare`, for Python and for the command line alike."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from greenspin.api.results import Comparison, Run
+from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
+from greenspin.errors import InputError, unknown_name
+from greenspin.files import check_replaceable, output_folder, write_json
+from greenspin.pages.report.build import write_report
+from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.results.comparison import summarise
+from greenspin.simulation.results.provenance import provenance
+from greenspin.simulation.scenarios.study import Study, open_study
+from greenspin.simulation.spec import Remote, RunSpec, Sensing
+
+PathLike = str | os.PathLike[str]
+Sources = PathLike | Sequence[PathLike] | None
+MAX_RUNS = 10_000
+
+
+def run(
+    scenario: Sources = None,
+    *,
+    controller: str = "greenspin",
+    seed: int = 1,
+    end: float | None = None,
+    teleport: float | None = None,
+    sensing: str = "cameras",
+    policy: PathLike | None = None,
+    out: PathLike | None = None,
+    inflow: Mapping[str, float] | None = None,
+    gui: bool = False,
+    remote: str | None = None,
+    loss: float = 0.0,
+    lag: float = 0.0,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Simulate a scenario under one controller.
+
+    `scenario` is a .sumocfg, a list of a network and its route files, or None for the built-in example. `end` is a
+    time on the simulation clock. Stuck vehicles are teleported only after `teleport` seconds. With `out`, the
+    results and a report are kept in that folder. `progress` is called with the share that is done. `remote` is the
+    URL of a `greenspin serve` that makes the decisions; a share `loss` of its messages is lost, and its advice comes
+    `lag` seconds late. `inflow` is a forecast in vehicles a second by road id, as `forecast_inflow` gives; the
+    `greenspin` controller expects those flows until it has seen enough of the real ones.
+    """
+    if remote is None and (loss or lag):
+        raise InputError("loss and lag belong to the line to a service. Add --remote URL.")
+    line = None if remote is None else Remote(remote, loss, lag)
+    (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), _paths(scenario)
+    with _opened(sources, policy, out) as (study, folder, inputs):
+        settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
+        spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
+        (metrics,) = run_all([(spec, folder)], progress=progress)
+        flags = {"controller": controller, "seed": seed, **_flags(end, teleport, sensing, policy)}
+        flags |= {"remote": remote, "loss": loss or None, "lag": lag or None}
+        write_json(folder / "provenance.json", provenance("run", sources, flags, study.scenario, inputs))
+        if out is not None:
+            write_report(folder)
+    return Run(metrics, None if out is None else Path(out), _caveats(study))
+
+
+def compare(
+    scenario: Sources = None,
+    *,
+    controllers: Iterable[str] = ("existing", "greenspin"),
+    seeds: Iterable[int] = (1, 2, 3),
+    end: float | None = None,
+    teleport: float | None = None,
+    sensing: str = "cameras",
+    policy: PathLike | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    ray: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """Run each controller on each seed, `jobs` at a time, and compare them with `existing`, or else with the first.
+
+    `ray` is the address of a Ray cluster to run them on, or "local". With `out`, a comparison that was interrupted
+    goes on from the runs that it had finished. The other arguments are those of `run`.
+    """
+    names, sensors, sources = _names(controllers), Sensing.parse(sensing), _paths(scenario)
+    chosen = _seeds(seeds, len(names))
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
+    with _opened(sources, policy, out) as (study, folder, inputs), spreading(ray, None if out is None else Path(out)):
+        # One controlled run goes first, so that a first start compiles once while SUMO's own runs use other cores.
+        first = next(((name, chosen[0]) for name in names if name not in RUN_BY_SUMO), None)
+        order = sorted(
+            ((n, s) for n in names for s in chosen), key=lambda job: (job != first, job[0] not in RUN_BY_SUMO)
+        )
+        specs = [RunSpec(study.scenario, n, Settings(s, study.policy), end, teleport, sensors) for n, s in order]
+        folders = [folder / f"{name}-seed{seed}" for name, seed in order]
+        metrics = dict(zip(order, run_all(list(zip(specs, folders, strict=True)), jobs, progress), strict=True))
+        summary = summarise({name: [metrics[name, seed] for seed in chosen] for name in names})
+        for name in names:
+            summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in chosen]
+        write_json(folder / "compare.json", summary)
+        flags = _flags(end, teleport, sensing, policy)
+        record = provenance(
+            "compare", sources, {"controllers": names, "seeds": chosen, **flags}, study.scenario, inputs
+        )
+        write_json(folder / "provenance.json", record)
+        for (name, seed), own in zip(order, folders, strict=True):
+            command = provenance("run", sources, {"controller": name, "seed": seed, **flags}, study.scenario, ())
+            write_json(own / "provenance.json", record | {"command": command["command"]})
+        if out is not None:
+            write_report(folder)
+    return Comparison(summary, None if out is None else Path(out), _caveats(study))
+
+
+@contextmanager
+def _opened(
+    sources: list[Path], policy: PathLike | None, out: PathLike | None
+) -> Iterator[tuple[Study, Path, list[Path]]]:
+    """The study, a folder for its results that becomes `out` on success, and the files that it rests on."""
+    policy_file = None if policy is None else Path(policy)
+    given = [*sources, *filter(None, [policy_file])]
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
+        target = Path(scratch, "results") if out is None else Path(out)
+        with output_folder(target, given) as folder:
+            study = open_study(sources, policy_file, folder / "scenario")
+            check_replaceable(target, study.scenario.files)
+            yield study, folder, [*given, *study.scenario.files]
+
+
+def _paths(scenario: Sources) -> list[Path]:
+    return [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
+
+
+def _names(controllers: Iterable[str]) -> list[str]:
+    written = controllers.split(",") if isinstance(controllers, str) else controllers
+    names = list(dict.fromkeys(str(name).strip().lower().replace("_", "-") for name in written if str(name).strip()))
+    for name in names or [""]:
+        if name not in NAMES:
+            raise unknown_name("controller", name, NAMES)
+    return names
+
+
+def _seeds(seeds: Iterable[int], controllers: int) -> list[int]:
+    chosen = [seed for seed, _ in zip(seeds, range(MAX_RUNS + 1), strict=False)]
+    if not 0 < len(chosen) * controllers <= MAX_RUNS:
+        raise InputError(f"Give at least one seed, and no more than make {MAX_RUNS:,} runs.")
+    if len(set(chosen)) < len(chosen):
+        raise InputError("A seed is given twice, which would make the result look surer than it is. List each once.")
+    return chosen
+
+
+def _flags(end: float | None, teleport: float | None, sensing: str, policy: PathLike | None) -> dict[str, object]:
+    return {"end": end, "teleport": teleport, "sensing": None if sensing == "cameras" else sensing, "policy": policy}
+
+
+def _caveats(study: Study) -> tuple[str, ...]:
+    return tuple(study.scenario.notes.get("caveats", ()))

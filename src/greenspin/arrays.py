@@ -1,0 +1,21 @@
+"""Flat arrays, as compiled code reads them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+def offsets(lengths: Sequence[int]) -> Ints:
+    """Where each of several lists starts, and the last ends, when they are laid end to end."""
+    return np.concatenate(([0], np.cumsum(lengths))).astype(np.int32)
+
+
+def columns_of(arrays: Any) -> list[Any]:
+    """The arrays of a named tuple, whose types differ."""
+    return list(arrays)

@@ -1,0 +1,1 @@
+"""What a signal shows from moment to moment: any request goes in, only safe lights come out."""

@@ -1,0 +1,256 @@
+"""The sequencer stands between every controller and the lights: any request goes in, only safe states come out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.arrays import Flags, Floats, Ints, columns_of
+from greenspin.cabinet.status import Requests, Status
+from greenspin.cabinet.table import AMBER, PROTECTED, RED, YIELDING, SignalTable
+from greenspin.cabinet.waiting import is_green, slack
+from greenspin.compiled import kernel, part
+from greenspin.timing.clearance import MIN_YELLOW
+
+_SOON = 1e-6
+_LONG_AGO = -1e9
+# A call outlasts a short gap in detection.
+_CALL_MEMORY = 8.0
+# In place of the time of a call: the crossing's walk is promised, and starts as soon as its intergreens allow.
+_PROMISED = -np.inf
+LONGEST_EXTENSION = 6.0
+"""The most seconds by which a red is extended for a vehicle that is caught in the junction."""
+
+
+class Lights(NamedTuple):
+    """Everything that the sequencer remembers. Times are on the run's clock."""
+
+    stage: Ints  # [signal]
+    entered: Floats  # [signal]
+    changed: Flags  # [signal] in the last step
+    shown: NDArray[np.uint8]  # [link]
+    since: Floats  # [link] when its colour last changed
+    ended: Floats  # [link] when it last lost its green or its protection
+    called: Floats  # [link] when the first of those waiting called; infinite if nobody waits
+    last_call: Floats  # [link]
+    ages: Floats  # working space
+
+
+class Sequencer:
+    """Starts from all red. Call `observe`, then `advance`, every `tick` seconds."""
+
+    def __init__(self, table: SignalTable, now: float, tick: float = 1.0) -> None:
+        signals, widest = table.duration.shape
+        links = len(table.home)
+        self.table, self.tick = table, tick
+        self.lights = Lights(
+            stage=np.zeros(signals, np.int32),
+            entered=np.full(signals, float(now)),
+            changed=np.zeros(signals, bool),
+            shown=np.full(links, RED, np.uint8),
+            since=np.full(links, _LONG_AGO),
+            ended=np.full(links, _LONG_AGO),
+            called=np.full(links, np.inf),
+            last_call=np.full(links, _LONG_AGO),
+            ages=np.zeros(2 * widest),
+        )
+        self._status = Status(
+            stage=self.lights.stage,
+            free_in=np.zeros((signals, widest)),
+            due_in=np.zeros(signals),
+            shown=self.lights.shown,
+            green_in=np.zeros(links),
+            waited=np.full(links, -1.0),
+        )
+        self._started = False
+
+    def observe(self, now: float, calls: Flags) -> Status:
+        """Note the links at which someone waits. The answer is a copy, which a controller may keep."""
+        _observe(self.table, self.lights, self._status, calls, float(now), self.tick)
+        return Status._make(column.copy() for column in columns_of(self._status))
+
+    def advance(self, now: float, requests: Requests, caught: Flags) -> dict[int, str]:
+        """Move towards the requested stages as far as is safe. Returns the new state of each signal that changed.
+
+        `caught` marks the links whose vehicles stand inside the junction.
+        """
+        _advance(self.table, self.lights, self._status, requests, caught, float(now), self.tick)
+        changed = np.flatnonzero(self.lights.changed | (not self._started))
+        self._started = True
+        return {signal: self.state(signal) for signal in changed.tolist()}
+
+    def state(self, signal: int) -> str:
+        first, last = self.table.first_link[signal : signal + 2]
+        return self.lights.shown[first:last].tobytes().decode()
+
+
+@part
+def _clear_at(table: SignalTable, lights: Lights, link: int) -> float:
+    """When the last intergreen before this link runs out."""
+    time = _LONG_AGO
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        foe = table.foe[n]
+        if not (table.crossing[foe] and is_green(lights.shown[foe])):  # A turn may start beside the walk it yields to.
+            time = max(time, lights.ended[foe] + table.intergreen[n])
+    return time
+
+
+@part
+def _walk_may_end(table: SignalTable, lights: Lights, link: int, stage: int, held: float) -> bool:
+    """Not before the turns that yield to it have started, or they would have to wait out its clearance too."""
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        foe = table.foe[n]
+        if not table.crossing[foe] and is_green(table.letters[foe, stage]) and not is_green(lights.shown[foe]):
+            return False
+    return held >= table.min_green[link]
+
+
+@kernel
+def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, now: float, tick: float) -> None:
+    for signal in range(len(table.stages)):
+        stage, count = lights.stage[signal], table.stages[signal]
+        for other in range(count):
+            status.free_in[signal, other] = 0.0
+        for link in range(table.first_link[signal], table.first_link[signal + 1]):
+            green = is_green(lights.shown[link])
+            promised = lights.called[link] == _PROMISED and not green and is_green(table.letters[link, stage])
+            if not promised:
+                if green or now - lights.last_call[link] > _CALL_MEMORY or lights.called[link] == _PROMISED:
+                    lights.called[link] = np.inf
+                if calls[link] and not green and table.home[link] >= 0:
+                    lights.called[link], lights.last_call[link] = min(lights.called[link], now), now
+            status.waited[link] = -1.0 if promised else max(now - lights.called[link], -1.0)
+            starts = np.inf
+            if green:
+                starts = lights.since[link] - now
+            elif is_green(table.letters[link, stage]):
+                rested = lights.since[link] + (table.yellow[link] + tick if lights.shown[link] == AMBER else 0.0)
+                starts = max(max(_clear_at(table, lights, link), rested) - now, 0.0)
+            status.green_in[link] = starts
+            if table.crossing[link]:
+                # Vehicles keep their green until the crossing's clearance has only their yellow left to run.
+                walk_ends = max(starts + table.min_green[link], 0.0) if green or promised else lights.ended[link] - now
+                binds, pending = (
+                    walk_ends + max(table.clearance[link] - MIN_YELLOW, 0.0),
+                    starts + tick if promised else 0.0,
+                )
+            elif starts < np.inf:
+                binds, pending = starts + table.min_green[link], 0.0 if green else starts + tick
+            else:
+                continue
+            for other in range(count):
+                stays = table.opens[link, stage, other] == 0 and other != stage
+                status.free_in[signal, other] = max(status.free_in[signal, other], pending if stays else binds)
+        # The entry for the stage in force is thus the time until every minimum has run.
+        busy = status.free_in[signal, stage]
+        spare, oldest = slack(table, signal, status.waited, stage, False, busy, tick, lights.ages)
+        if oldest >= 0 and oldest // 2 != stage:
+            spare = min(spare, lights.entered[signal] + table.max_green[signal] - now - busy)
+        status.due_in[signal] = busy + spare
+
+
+@part
+def _choose(
+    table: SignalTable, lights: Lights, status: Status, signal: int, wanted: int, now: float, tick: float
+) -> tuple[int, bool]:
+    """The stage to head for, and whether a walk may start in the stage in force."""
+    stage, count = lights.stage[signal], table.stages[signal]
+    elapsed, busy = now - lights.entered[signal], status.free_in[signal, stage]
+    entry, following = table.entry[signal] + 2 * tick - 1, (stage + 1) % count
+    if not 0 <= wanted < count:
+        wanted = stage if elapsed < table.entry[signal] + table.duration[signal, stage] else following
+    if table.ordered[signal] and wanted != stage:
+        wanted = following
+    if table.ordered[signal] and elapsed < entry:
+        return stage, True
+    overdue = status.due_in[signal] - busy < tick
+    if wanted == stage and not overdue:
+        walk = max(busy, max(entry - elapsed, tick) + table.dwell[signal, stage, 1])
+        return stage, slack(table, signal, status.waited, stage, True, walk, tick, lights.ages)[0] >= 0
+    if wanted != stage:
+        visit = busy + entry + table.dwell[signal, wanted, 0]
+        if slack(table, signal, status.waited, wanted, False, visit, tick, lights.ages)[0] >= 0:
+            return wanted, False
+    oldest = slack(table, signal, status.waited, stage, False, busy, tick, lights.ages)[1]
+    if table.ordered[signal]:
+        return following, count == 1
+    if oldest < 0:
+        return stage, False
+    if oldest % 2 and oldest // 2 == stage:
+        return stage, True
+    best, most = oldest // 2, 0.0
+    for other in range(count if oldest % 2 == 0 else 0):  # Any stage that keeps everyone in time will do.
+        relieved = 0.0
+        for link in range(table.first_link[signal], table.first_link[signal + 1]):
+            relieved += max(status.waited[link], 0.0) * (
+                is_green(table.letters[link, other]) and not table.crossing[link]
+            )
+        visit = busy + entry + table.dwell[signal, other, 0]
+        if relieved > most and slack(table, signal, status.waited, other, False, visit, tick, lights.ages)[0] >= 0:
+            best, most = other, relieved
+    return best, False
+
+
+@part
+def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> None:
+    before = lights.shown[link]
+    if is_green(before) != is_green(letter) or (before == AMBER) != (letter == AMBER):
+        lights.since[link] = now
+    if is_green(before) and letter != PROTECTED and letter != before:
+        lights.ended[link] = now
+    if letter != before:
+        lights.shown[link], lights.changed[signal] = letter, True
+
+
+@part
+def _extends_red(
+    table: SignalTable, lights: Lights, status: Status, caught: Flags, signal: int, link: int, now: float, tick: float
+) -> bool:
+    """Traffic that drives up to a caught vehicle can lock the junction for good. The maximum wait comes first."""
+    stage, late = lights.stage[signal], now - max(_clear_at(table, lights, link), lights.entered[signal])
+    if is_green(lights.shown[link]) or table.crossing[link] or late + tick > LONGEST_EXTENSION + _SOON:
+        return False
+    spare = min(status.due_in[signal] - status.free_in[signal, stage], table.max_wait[signal] - status.waited[link])
+    if spare < 2 * tick:
+        return False
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        if caught[table.foe[n]] and not is_green(table.letters[table.foe[n], stage]):
+            return True
+    return False
+
+
+@kernel
+def _advance(
+    table: SignalTable, lights: Lights, status: Status, requests: Requests, caught: Flags, now: float, tick: float
+) -> None:
+    for signal in range(len(table.stages)):
+        lights.changed[signal] = False
+        before, first, last = lights.stage[signal], table.first_link[signal], table.first_link[signal + 1]
+        stage, may_walk = _choose(table, lights, status, signal, requests[signal], now, tick)
+        if status.free_in[signal, stage] > _SOON:
+            stage = before
+        if stage != before:
+            lights.stage[signal], lights.entered[signal] = stage, now
+
+        for link in range(first, last):  # Greens end before any starts, so that starts see the new intergreens.
+            shown, letter, held = lights.shown[link], table.letters[link, stage], now - lights.since[link] + _SOON
+            resting = RED if is_green(letter) else letter
+            if not is_green(shown):
+                if shown != AMBER or held >= table.yellow[link]:
+                    _show(lights, signal, link, resting, now)
+            elif table.opens[link, before, stage] > 0 or (
+                table.crossing[link] and _walk_may_end(table, lights, link, stage, held)
+            ):
+                _show(lights, signal, link, AMBER if table.yellow[link] > 0 else resting, now)
+            elif letter == YIELDING:
+                _show(lights, signal, link, letter, now)
+
+        for link in range(first, last):
+            shown, letter = lights.shown[link], table.letters[link, stage]
+            if table.crossing[link] and may_walk and status.waited[link] >= 0 and is_green(letter):
+                lights.called[link] = _PROMISED
+            asked = not table.crossing[link] or lights.called[link] == _PROMISED
+            ready = is_green(shown) or (shown != AMBER and lights.since[link] < now and asked)
+            due = is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link)
+            if due and not _extends_red(table, lights, status, caught, signal, link, now, tick):
+                _show(lights, signal, link, letter, now)

@@ -1,0 +1,56 @@
+"""The `greenspin` controller: each second, one plan for every signal, chosen together by simulated bifurcation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from greenspin.arrays import Floats, Ints
+from greenspin.cabinet.status import FALL_BACK, Requests
+from greenspin.control.interface import Settings
+from greenspin.control.predictive.model import PredictiveModel
+from greenspin.control.predictive.tuning import Tuning
+from greenspin.optimise.problems.pairwise import PairwiseProblem
+from greenspin.optimise.solvers import solve, warm_up
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.observation import Observation
+
+
+class PredictiveController:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        chosen = settings.policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
+        tuning = Tuning()._replace(**{name: float(value) for name, value in chosen.items()})
+        eta = np.array([settings.policy.at(signal.id).get("eta", tuning.switch) for signal in layout.signals], float)
+        self.model = PredictiveModel(layout, tuning, eta, settings.threads)
+        if settings.inflow:
+            self.model.learner.expect(_queue_flows(layout, settings.inflow))
+        self.last: tuple[PairwiseProblem, Ints] | None = None
+        """The latest problem and its warm start."""
+        self._settings = settings
+        warm_up(settings.solver)  # Or it would compile in the first second that needs it.
+        self._queue_signal = layout.approaches.queue_signal
+        self._queues = np.diff(layout.approaches.first_queue)
+
+    def decide(self, observation: Observation) -> Requests:
+        problem, start = self.last = self.model.problem(observation), self.model.warm_start()
+        settings = self._settings
+        seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
+        solution = solve(problem, settings.solver, seed=seed, threads=settings.threads, start=start)
+        requests = self.model.adopt(solution.state)
+        if (blind := observation.readings.blind).any():
+            requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK
+        return requests
+
+
+def _queue_flows(layout: Layout, inflow: Mapping[str, float]) -> Floats:
+    """Flows on roads as flows at the stop lines that they lead to; NaN where there is none."""
+    roads, network = layout.approaches, layout.network
+    flows = np.zeros(len(roads.queue_lane))
+    for name, rate in inflow.items():
+        if name in network.road_index:
+            lanes = [lane for lane in network.roads[network.road_index[name]].lanes if network.lanes[lane].vehicles]
+            here = np.zeros_like(flows)
+            for lane in lanes:
+                targets = slice(*roads.first_target[lane : lane + 2])
+                here[roads.target_queue[targets]] += roads.target_guess[targets] * rate / len(lanes)
+            flows = np.maximum(flows, here)  # Roads in a row carry the same vehicles.
+    return np.where(flows > 0, flows, np.nan)

@@ -1,0 +1,48 @@
+"""A full road between two tight signals is emptied before the road back is fed.
+
+Each queue's tail stands in the way of the other's turn, so once both are full no signal can free them.
+"""
+
+import numpy as np
+
+from greenspin.arrays import Ints
+from greenspin.cabinet.table import PROTECTED, RED
+from greenspin.control.predictive.structure import TIGHT, Structure
+from greenspin.sensing.approaches import likeliest_queues
+from greenspin.sensing.layout import SPACING, Layout
+from greenspin.sensing.observation import Vehicles
+
+_SLOW = 3.0  # m/s
+_LONGEST = 30  # seconds; a queue that has not left by then is held by something else
+
+
+class Flusher:
+    """Call `due` once a second."""
+
+    def __init__(self, layout: Layout, structure: Structure) -> None:
+        roads, letters, tight = layout.approaches, layout.table.letters, structure.is_tight
+        feeds_tight = tight[structure.feed_target] & (structure.feed_edge >= 0) & ~tight[structure.feed_source]
+        feeding = np.zeros(len(letters), bool)
+        feeding[roads.turn_link[structure.path_turn[feeds_tight[structure.path_feed]]]] = True
+        self._signal, self._stage = roads.queue_signal, np.full(len(tight), -1, np.int32)
+        queue, ahead = likeliest_queues(roads)
+        near = (queue >= 0) & (ahead + roads.lane_length <= TIGHT) & (roads.entered_by < 0)
+        self._queue_of = np.where(near, queue, -1)
+        self._room = np.bincount(queue[near], roads.lane_length[near], len(tight)) / SPACING
+        for own in np.flatnonzero(tight):
+            links = slice(*layout.table.first_link[roads.queue_signal[own] :][:2])
+            leaving = roads.turn_link[roads.first_turn[own] : roads.first_turn[own + 1]]
+            fit = (letters[leaving] == PROTECTED).all(axis=0) & (letters[links][feeding[links]] == RED).all(axis=0)
+            self._stage[own] = fit.argmax() if fit.any() else -1
+            self._queue_of[np.isin(roads.entered_by, leaving)] = own
+        self._full_for = np.zeros(len(tight), int)
+
+    def due(self, vehicles: Vehicles) -> tuple[Ints, Ints]:
+        """The signals that must flush now, and the stage that does it at each."""
+        queue, queues = self._queue_of[vehicles.lane], len(self._stage)
+        near = queue >= 0
+        count = np.bincount(queue[near], 1 + vehicles.bus[near], queues)  # A bus takes the room of two cars.
+        slow = np.bincount(queue[near], vehicles.speed[near] < _SLOW, queues)
+        self._full_for = (self._full_for + 1) * ((self._stage >= 0) & (slow > 0) & (count > np.maximum(self._room, 1)))
+        flushed = (self._full_for > 0) & (self._full_for <= _LONGEST)
+        return self._signal[flushed], self._stage[flushed]

@@ -1,0 +1,126 @@
+"""The fixed relations that prediction needs: which queue feeds which, and which yields to which."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from greenspin.arrays import Flags, Floats, Ints, offsets
+from greenspin.cabinet.table import PROTECTED, YIELDING, SignalTable
+from greenspin.sensing.layout import SPACING, Layout
+from greenspin.sensing.observation import VIEW
+
+_FURTHEST_FEED = 500.0
+TIGHT = 30.0
+"""Two signals are tight if the roads between them, both ways, are at most this many metres long."""
+
+
+class Structure(NamedTuple):
+    """A feed joins a queue to one that its vehicles may join next. Feeds are sorted by the queue that they fill."""
+
+    first_feed: Ints  # [queue + 1]
+    feed_source: Ints  # [feed]
+    feed_target: Ints  # [feed]
+    feed_length: Floats  # [feed] from stop line to stop line
+    feed_storage: Floats  # [feed] standing vehicles that fit
+    feed_time: Floats  # [feed] at the speed limit
+    feed_edge: Ints  # [feed] the pair of signals, or -1 within one signal
+    first_outlet: Ints  # [queue + 1]
+    outlet: Ints  # the feeds again, sorted by their source
+    path_feed: Ints  # [path] one way in which a feed comes about: a turn, then a target of its exit lane
+    path_turn: Ints
+    path_target: Ints
+    edges: Ints  # [edge, 2] upstream and downstream signal
+    first_prior: Ints  # [turn + 1]
+    prior: Ints  # the turns that a turn yields to
+    queue_road: Ints  # [queue]
+    warning: Floats  # [queue] for how many seconds its traffic can be seen coming
+    is_tight: Flags  # [queue] it holds only a few vehicles, and so does the road back to the signal that feeds it
+    dwell: Floats  # [signal, stage, next stage] from the start of a change until the next may start
+    is_source: Flags  # [lane] traffic enters the network here
+
+
+def build_structure(layout: Layout) -> Structure:
+    roads = layout.approaches
+    counts = np.diff(roads.first_target)[roads.turn_exit]
+    turn = np.repeat(np.arange(len(counts)), counts)
+    target = roads.first_target[roads.turn_exit[turn]] + np.arange(len(turn)) - offsets(counts.tolist())[turn]
+    length = roads.turn_length[turn] + roads.lane_length[roads.turn_exit[turn]] + roads.target_distance[target]
+    near = length <= _FURTHEST_FEED
+    turn, target, length = turn[near], target[near], length[near]
+    queues = len(roads.queue_lane)
+    keys = roads.target_queue[target].astype(np.int64) * queues + roads.turn_queue[turn]
+    keys, path_feed = np.unique(keys, return_inverse=True)
+    feed_target, feed_source = np.divmod(keys, max(queues, 1))
+    feed_length = np.full(len(keys), np.inf)
+    np.minimum.at(feed_length, path_feed, length)
+    room = np.full(len(keys), np.inf)
+    np.minimum.at(room, path_feed, length - roads.turn_length[turn])
+    ends = np.stack((roads.queue_signal[feed_source], roads.queue_signal[feed_target]), axis=1)
+    apart = ends[:, 0] != ends[:, 1]
+    edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
+    feed_edge = np.full(len(keys), -1)
+    feed_edge[apart] = edge.ravel()
+    short, priors = apart & (room <= TIGHT), _priors(layout)
+    depth, is_source = _depths(layout)
+
+    def ints(values: object) -> Ints:
+        return np.ascontiguousarray(values, np.int32)
+
+    return Structure(
+        first_feed=offsets(np.bincount(feed_target, minlength=queues).tolist()),
+        feed_source=ints(feed_source),
+        feed_target=ints(feed_target),
+        feed_length=feed_length,
+        feed_storage=room / SPACING + 1,
+        feed_time=feed_length / roads.lane_speed[roads.queue_lane[feed_target]],
+        feed_edge=ints(feed_edge),
+        first_outlet=offsets(np.bincount(feed_source, minlength=queues).tolist()),
+        outlet=ints(np.argsort(feed_source, kind="stable")),
+        path_feed=ints(path_feed),
+        path_turn=ints(turn),
+        path_target=ints(target),
+        edges=ints(edges).reshape(-1, 2),
+        first_prior=offsets([len(found) for found in priors]),
+        prior=ints([other for found in priors for other in found]),
+        queue_road=ints([layout.network.lanes[lane].road for lane in roads.queue_lane]),
+        warning=np.minimum(depth, VIEW) / roads.lane_speed[roads.queue_lane],
+        is_tight=_tight_queues(ends[short], feed_target[short], queues),
+        dwell=_dwells(layout.table),
+        is_source=is_source,
+    )
+
+
+def _tight_queues(ends: Ints, targets: Ints, queues: int) -> Flags:
+    """Of the short feeds with these `ends` and `targets`, those with another in the opposite direction."""
+    pairs = set(map(tuple, ends.tolist()))
+    tight = np.zeros(queues, bool)
+    tight[targets] = [(end, start) in pairs for start, end in ends.tolist()]
+    return tight
+
+
+def _dwells(table: SignalTable) -> Floats:
+    was_green = ((table.letters == PROTECTED) | (table.letters == YIELDING))[:, :, None]
+    starts = np.isfinite(table.opens) & ((table.opens > 0) | ~was_green) & ~table.crossing[:, None, None]
+    binds = np.where(starts, table.opens + table.min_green[:, None, None].astype(np.float32), 1)
+    return np.maximum.reduceat(binds, table.first_link[:-1]).astype(float)
+
+
+def _priors(layout: Layout) -> list[list[int]]:
+    roads, priors = layout.approaches, []
+    for index, signal in enumerate(layout.signals):
+        turns = range(roads.first_turn[roads.first_queue[index]], roads.first_turn[roads.first_queue[index + 1]])
+        links = (roads.turn_link[turns.start : turns.stop] - layout.table.first_link[index]).tolist()
+        others = list(zip(turns, links, strict=True))
+        priors += [[turn for turn, foe in others if (link, foe) in signal.crossing_foes] for link in links]
+    return priors
+
+
+def _depths(layout: Layout) -> tuple[Floats, Flags]:
+    """How far upstream the road that mostly leads to each queue goes on, and the lanes that nothing leads to."""
+    roads, network = layout.approaches, layout.network
+    lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
+    likely = roads.target_guess >= 0.25
+    depth = roads.lane_length[roads.queue_lane].copy()
+    np.maximum.at(depth, roads.target_queue[likely], (roads.target_distance + roads.lane_length[lane])[likely])
+    entered = {network.lanes[m.target].road for m in network.movements if m.turn != "t"}
+    return depth, np.array([lane.road not in entered for lane in network.lanes], bool)

@@ -1,0 +1,1 @@
+"""Cycles, splits, offsets and phase orders as a spin problem."""

@@ -1,0 +1,110 @@
+"""Timing as two spin problems: offsets and orders for one cycle length, then a cycle length for each signal."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from greenspin.coordination import profiles
+from greenspin.coordination.model import Model
+from greenspin.coordination.phasing import Timing
+from greenspin.optimise.problems import PairwiseProblem
+
+_MOST_OFFSETS = 24
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Coordination:
+    """The signals that can share `period`, with their own costs and what each pair adds to them.
+
+    `drifting` is what a pair adds on average, which is its cost if the two are out of step.
+    """
+
+    period: int
+    timings: dict[int, Timing]
+    own: dict[int, float]
+    together: dict[Pair, float]
+    drifting: dict[Pair, float]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.own.values()) + sum(self.together.values())
+
+
+class OffsetProblem:
+    """A state is one of a signal's `variants` at one of the offsets round the period. A locked signal has one state."""
+
+    def __init__(self, model: Model, period: int, variants: Mapping[int, Sequence[Timing]]) -> None:
+        self.period, self._variants, self._signals = period, variants, list(variants)
+        self._offsets = np.unique(np.round(np.arange(_MOST_OFFSETS) * period / _MOST_OFFSETS)).astype(np.int64) % period
+        depth, count = max(map(len, variants.values())), len(self._offsets)
+        departures, capacity = np.zeros((2, depth, len(model.lanes.flow), period))
+        unary = np.full((len(variants), depth, count), np.inf)
+        for site, (signal, timings) in enumerate(variants.items()):
+            model.isolate(signal, period)
+            rows = model.rows(signal)
+            for n, timing in enumerate(timings):
+                unary[site, n, : 1 if model.phasings[signal].lock else count] = model.cost(signal, timing)
+                departures[n, rows], capacity[n, rows] = (
+                    a[rows, :period] for a in (model.state.departures, model.state.capacity)
+                )
+        self._pairs = self._pair_costs(model, departures, capacity)
+        # A pair's cost depends only on the difference between its offsets.
+        difference = (np.arange(count)[:, None] - np.arange(count)) % count
+        tables = np.array([c[:, :, difference].transpose(0, 2, 1, 3) for c in self._pairs.values()])
+        site_of = {signal: site for site, signal in enumerate(variants)}
+        edges = [(site_of[a], site_of[b]) for a, b in self._pairs]
+        width = depth * count
+        self.problem = PairwiseProblem(unary.reshape(-1, width), edges, tables.reshape(-1, width, width))
+
+    def _pair_costs(self, model: Model, departures: np.ndarray, capacity: np.ndarray) -> dict[Pair, np.ndarray]:
+        """For signals a < b: cost[a's variant, b's variant, how many offsets a is later than b]."""
+        lanes, depth, period = model.lanes, len(departures), self.period
+        pairs: dict[Pair, np.ndarray] = defaultdict(lambda: np.zeros((depth, depth, len(self._offsets))))
+        for target, theirs in self._variants.items():
+            for stream in range(lanes.streams[target], lanes.streams[target + 1]):
+                for platoon in range(lanes.platoons[stream], lanes.platoons[stream + 1]):
+                    source = int(lanes.platoon_signal[platoon])
+                    if source == target or source not in self._variants:
+                        continue
+                    costs = pairs[source, target] if source < target else pairs[target, source].transpose(1, 0, 2)
+                    shifts = self._offsets if source < target else -self._offsets
+                    for a, b in np.ndindex(len(self._variants[source]), len(theirs)):
+                        profiles.add_pair_costs(
+                            lanes, model.state, platoon, stream, departures[a], capacity[b], period, shifts, costs[a, b]
+                        )
+        return pairs
+
+    def decode(self, state: np.ndarray) -> Coordination:
+        problem, timings, own, variant = self.problem, {}, {}, {}
+        for site, signal in enumerate(self._signals):
+            variant[signal], offset = divmod(int(state[site]), len(self._offsets))
+            timings[signal] = self._variants[signal][variant[signal]].shifted(int(self._offsets[offset]))
+            own[signal] = float(problem.unary[site, state[site]])
+        chosen = (table[state[a], state[b]] for table, (a, b) in zip(problem.tables, problem.edges, strict=True))
+        drifting = {(a, b): float(costs[variant[a], variant[b]].mean()) for (a, b), costs in self._pairs.items()}
+        return Coordination(
+            self.period, timings, own, dict(zip(self._pairs, map(float, chosen), strict=True)), drifting
+        )
+
+
+def grouping_problem(signals: Sequence[int], choices: Sequence[Coordination], margin: float) -> PairwiseProblem:
+    """A state is one of `choices`. Neighbours gain from coordination only if they choose alike.
+
+    Neighbours that part company pay a further `margin` of what they would have gained.
+    """
+    unary = [[choice.own.get(signal, np.inf) for choice in choices] for signal in signals]
+    pairs = sorted({pair for choice in choices for pair in choice.together})
+    tables = np.zeros((len(pairs), len(choices), len(choices)))
+    for table, pair in zip(tables, pairs, strict=True):
+        together = np.array([choice.together.get(pair, np.nan) for choice in choices])
+        drifting = np.array([choice.drifting.get(pair, np.nan) for choice in choices])
+        apart = drifting + margin * np.maximum(drifting - together, 0)
+        apart[np.isnan(apart)] = np.nanmean(apart)
+        table[:] = (apart[:, None] + apart) / 2
+        np.fill_diagonal(table, np.where(np.isnan(together), apart, together))
+    site = {signal: n for n, signal in enumerate(signals)}
+    return PairwiseProblem(unary, [(site[a], site[b]) for a, b in pairs], tables)

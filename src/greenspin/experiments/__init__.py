@@ -1,1 +1,0 @@
-"""Internal: studies that run many solves or simulations and report on them."""

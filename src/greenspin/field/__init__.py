@@ -1,0 +1,1 @@
+"""The live service, its journal and its districts."""

@@ -1,0 +1,184 @@
+"""The service without its HTTP: when to decide, and what goes to the journal.
+
+On the street, time is Unix time and each decision is made during the second before it takes effect. In a simulation,
+time stands still between observations, and a decision takes effect at the time of those that it rests on.
+"""
+
+import json
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import greenspin
+from greenspin.cabinet.takeover import SILENT_AFTER
+from greenspin.control.interface import Controller
+from greenspin.errors import InputError
+from greenspin.field.checks import check_batch
+from greenspin.field.districts.coordinator import Districts
+from greenspin.field.inbox import Receipt
+from greenspin.field.metrics import Metrics
+from greenspin.field.session import Session
+from greenspin.field.setup import Setup
+from greenspin.io.messages.journal import Journal
+from greenspin.io.messages.wire import NOT_GIVEN, SHADOW, Batch, Decisions, FieldError
+from greenspin.sensing.addresses import Addresses
+
+AHEAD, BEHIND = 2.0, 3600.0
+"""Seconds by which a live observation's time may differ from the service's clock without being an error."""
+_LONGEST_WAIT = 0.5  # for reports, into each second
+_DISTRICTS_DEADLINE = 0.9
+
+_log = logging.getLogger(__name__)
+
+
+class ConflictError(InputError):
+    """The request is sound, but the service is in no state to follow it."""
+
+
+def steady_clock() -> Callable[[], float]:
+    """Unix time that never jumps, since a jump would shorten whatever is being timed."""
+    offset = time.time() - time.monotonic()
+    return lambda: time.monotonic() + offset
+
+
+class Engine:
+    """Safe to call from several threads. `decisions` is replaced whole, so reading it never waits."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        journal: Journal | None = None,
+        districts: Districts | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self.setup, self.layout, self.addresses = setup, setup.layout, Addresses(setup.layout)
+        self.districts, self.clock, self.metrics = districts, clock or steady_clock(), Metrics()
+        self.decisions: Decisions | None = None
+        self.session: Session | None = None
+        self.simulated = False
+        self._journal_fault: str | None = None
+        self._journal, self._lock = journal, threading.Lock()
+        self._decided = self._newest = -math.inf
+        self._took, self._failed = 0.0, False
+        self._spare: Controller | None = None if districts else setup.build(setup.settings.seed, None)
+
+    def simulate(self, begin: float, tick: float, seed: int, from_red: bool) -> None:
+        """Start afresh on a simulation's clock."""
+        with self._lock:
+            if self.session and not self.simulated:
+                raise ConflictError("this service is advising a street. Start another one for simulations.")
+            self._start(begin, tick, seed, from_red, simulated=True)
+
+    def observe(self, batch: Batch) -> Receipt:
+        """Take a batch in, and decide at once if no other is expected for its second."""
+        check_batch(batch, self.layout, self.addresses)
+        with self._lock:
+            stamp = self._checked_time(batch.time)
+            if not self.session and not len(batch.signal):
+                return Receipt(0, 0, 0)
+            session = self.session or self._start(math.floor(self.clock()), 1.0, self.setup.settings.seed)
+            if self.simulated and stamp > self._newest > self._decided:
+                self._decide(session, self._newest)
+            now = max(self._decided, stamp) if self.simulated else self.clock()
+            receipt = session.inbox.receipt(batch, stamp, now - SILENT_AFTER)
+            if receipt.accepted:
+                self._record("batch", **replace(batch, time=stamp).to_map())
+                session.inbox.take(batch, stamp)
+            self._newest = max(self._newest, stamp)
+            due = stamp if self.simulated else math.floor(now) + 1.0
+            if due > self._decided and (batch.complete or self._all_in(session, due)):
+                self._decide(session, due)
+        self.metrics.count_reports(receipt)
+        return receipt
+
+    def keep_time(self) -> float:
+        """On the street, decide the coming second if it cannot wait longer. Returns how soon to call again."""
+        with self._lock:
+            now, wait = self.clock(), min(_LONGEST_WAIT, max(1 - 1.5 * self._took, 0.0))
+            second = math.floor(now)
+            if self.session and not self.simulated and second + 1 > self._decided and now >= second + wait:
+                self._decide(self.session, second + 1.0)
+            return max(second + wait + (now >= second + wait) - self.clock(), 0.001)
+
+    def faults(self) -> list[str]:
+        absent = self.districts.absent if self.districts and self.decisions else 0
+        found = {
+            f"The journal has stopped: {self._journal_fault}.": self._journal_fault,
+            "The controller failed in the last decision.": self._failed,
+            f"Districts that gave no answer in the last decision: {absent}.": absent,
+        }
+        return [fault for fault, present in found.items() if present]
+
+    def _checked_time(self, stamp: float | None) -> float:
+        if self.simulated:
+            if stamp is None:
+                raise FieldError("time", "a simulation is running, so give the time on its clock.")
+            return stamp
+        now = self.clock()
+        if stamp is not None and not now - BEHIND <= stamp <= now + AHEAD:
+            raise FieldError(
+                "time",
+                f"it is {stamp:.15g}, and the service's clock says {now:.0f}. Give Unix seconds, or leave it out. "
+                "For a clock of your own, first POST /v1/simulation.",
+            )
+        return now if stamp is None else stamp
+
+    def _all_in(self, session: Session, due: float) -> bool:
+        inbox = session.inbox
+        expected = ~inbox.silent(due) | np.isinf(inbox.times) * (self.decisions is None)
+        return bool((inbox.times[expected] >= (due if self.simulated else due - 1)).all())
+
+    def _start(self, now: float, tick: float, seed: int, from_red: bool = False, simulated: bool = False) -> Session:
+        setup, districts = self.setup, self.districts
+        controller, self._spare = self._spare if seed == setup.settings.seed else None, None
+        self.session = None  # Or two controllers would be in memory at once.
+        if districts:
+            districts.deadline = None if simulated else _DISTRICTS_DEADLINE
+        self.session = Session(
+            self.layout, self.addresses, controller or setup.build(seed, districts), now, tick, from_red
+        )
+        self.simulated, self.decisions = simulated, None
+        self._decided = self._newest = now - tick if simulated else now
+        self._record(
+            "start",
+            **{"time": now, "tick": tick, "seed": seed, "from_red": from_red, "shadow": setup.shadow},
+            **{"version": greenspin.__version__, "network": self.addresses.fingerprint},
+            controller=setup.controller,
+            sources=json.dumps(setup.sources),
+            policy=setup.settings.policy.model_dump_json(),
+            districts=districts.district_of.astype("<i4").tobytes() if districts else None,
+        )
+        return self.session
+
+    def _decide(self, session: Session, now: float) -> None:
+        began, failures = time.perf_counter(), session.supervisor.failures
+        decisions = session.decide(now)
+        self._took = time.perf_counter() - began
+        missed = not self.simulated and self.clock() > now
+        attendance = self.districts.attendance.tobytes() if self.districts else None
+        self._record("decision", **decisions.to_map(), seconds=self._took, missed=missed, attendance=attendance)
+        self.metrics.count_decision(decisions, self._took, missed, session.differing)
+        self._failed = session.supervisor.failures > failures
+        self.metrics.failures.inc(self._failed)
+        self._decided, self.decisions = now, _withheld(decisions) if self.setup.shadow else decisions
+
+    def _record(self, kind: str, **content: Any) -> None:
+        if self._journal and not self._journal_fault:
+            try:
+                self._journal.write({"kind": kind, **content})
+            except OSError as error:  # A full disk must not stop the advice.
+                self._journal_fault = error.strerror or str(error)
+                _log.error("The journal has stopped: %s. Decisions go on.", self._journal_fault)
+
+
+def _withheld(decisions: Decisions) -> Decisions:
+    """In shadow mode nothing goes out that a cabinet could act on."""
+    no_stage, no_time = np.full_like(decisions.stage, NOT_GIVEN), np.full_like(decisions.likely_change, np.nan)
+    mode, state = np.full_like(decisions.mode, SHADOW), np.zeros_like(decisions.state)
+    return Decisions(decisions.time, mode, no_stage, no_stage, state, no_stage, no_time, no_time)

@@ -1,0 +1,30 @@
+"""Compiling a controller before it is needed, so that the first real decision is not late."""
+
+import numpy as np
+
+from greenspin.control.interface import Settings, build_controller
+from greenspin.control.supervisor import Supervisor
+from greenspin.optimise import solvers
+from greenspin.sensing.layout import Layout, build_layout
+from greenspin.sensing.observation import Passages, Readings, Vehicles
+
+_MOST_SIGNALS, _IN_A_QUEUE, _SECONDS = 200, 5, 3
+
+
+def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
+    """Decide a few seconds of made-up traffic, and keep nothing."""
+    if controller == "greenspin":  # Easy traffic is decided without most of the solver.
+        solvers.warm_up(settings.solver)
+    if len(layout.signals) > _MOST_SIGNALS:
+        sample = {signal.id for signal in layout.signals[:_MOST_SIGNALS]}
+        layout = build_layout(layout.network, left_alone={signal.id for signal in layout.network.signals} - sample)
+    roads = layout.approaches
+    lane = np.repeat(roads.queue_lane, _IN_A_QUEUE)
+    random = np.random.default_rng(0)
+    position, speed = roads.lane_length[lane] * random.random(len(lane)), 10 * random.random(len(lane))
+    vehicles = Vehicles(np.arange(len(lane)), lane, position, speed, np.zeros(len(lane), bool))
+    passages = Passages(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
+    readings = Readings(vehicles, passages, np.zeros(len(layout.table.home)), np.zeros(len(roads.queue_lane), bool))
+    supervisor = Supervisor(layout, build_controller(controller, layout, settings), 0.0)
+    for second in range(_SECONDS):
+        supervisor.step(10.0 * second, readings)

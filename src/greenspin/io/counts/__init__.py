@@ -1,0 +1,1 @@
+"""Traffic counts, as counting firms and cities save them."""

@@ -1,0 +1,152 @@
+"""The layers of a Shapefile, GeoPackage or GeoJSON file: geometry in degrees, and attributes as text."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import shapely
+import tzfpy
+
+from greenspin.errors import InputError
+from greenspin.io import jsonfile, projections
+from greenspin.io.archives import first_bytes
+
+POINTS, LINES, AREAS = 0, 1, 2
+SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+# Windows code pages, by the cities that name the time zones where they are used. Elsewhere it is cp1252.
+_CODE_PAGES = {
+    "gb18030": "Shanghai Urumqi",
+    "cp950": "Taipei Hong_Kong Macau",
+    "cp932": "Tokyo",
+    "cp949": "Seoul",
+    "cp874": "Bangkok",
+    "cp1250": "Warsaw Prague Bratislava Budapest Ljubljana Zagreb Sarajevo Bucharest Tirane",
+    "cp1251": "Moscow Kyiv Minsk Sofia Belgrade Skopje Samara Yekaterinburg Omsk Novosibirsk Krasnoyarsk Almaty",
+    "cp1253": "Athens Nicosia",
+    "cp1254": "Istanbul",
+    "cp1255": "Jerusalem",
+    "cp1256": "Cairo Riyadh Dubai Tehran Baghdad Amman Qatar Kuwait",
+    "cp1257": "Tallinn Riga Vilnius",
+}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The features of one `dimension`. `rows` holds each one's place in the file, from 1."""
+
+    path: Path
+    name: str
+    dimension: int
+    geometry: np.ndarray
+    columns: dict[str, list[str]]
+    rows: list[int]
+    guessed_encoding: str = ""
+
+
+def read(path: Path, crs: str | None = None, encoding: str | None = None) -> list[Layer]:
+    """`crs` and `encoding` take the place of what the file declares."""
+    start = first_bytes(path, 100)
+    if not start.startswith((SHAPEFILE, GEOPACKAGE)):
+        return list(_geojson(path, crs))
+    if start.startswith(SHAPEFILE):
+        _check_shapefile(path, start)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            names = [name for name, kind in pyogrio.list_layers(path.absolute()) if kind]
+            return [layer for name in names for layer in _gdal_layer(path, name, crs, encoding)]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, shapely.errors.GEOSException) as error:
+        raise InputError(f"{path}: cannot read it ({error}). Check that it is whole, or export it again.") from error
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{path}: its text cannot be decoded ({error}). Name the right one with --encoding."
+        ) from error
+
+
+def _beside(path: Path, suffix: str) -> Path | None:
+    return next((found for found in map(path.with_suffix, (suffix, suffix.upper())) if found.is_file()), None)
+
+
+def _check_shapefile(path: Path, start: bytes) -> None:
+    """GDAL reads what it can of a short file, and says nothing of the rest."""
+    sizes = {path: 2 * int.from_bytes(start[24:28], "big")}
+    if table := _beside(path, ".dbf"):
+        head = first_bytes(table, 12)
+        records, header, record = (int.from_bytes(head[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
+        sizes[table] = max(32, header + records * record)
+    for part, size in sizes.items():
+        if part.stat().st_size < size:
+            raise InputError(f"{part}: it is cut short, at {part.stat().st_size} of {size} bytes. Copy it again.")
+
+
+def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) -> Iterator[Layer]:
+    undeclared = not encoding and _beside(path, ".dbf") is not None and _beside(path, ".cpg") is None
+    if undeclared and (table := _beside(path, ".dbf")):
+        # Byte 29 names a code page, except for these two values.
+        undeclared = first_bytes(table, 32)[29] in (0x00, 0x57)
+    chosen = "ISO-8859-1" if undeclared else encoding
+    meta, _, shapes, fields = pyogrio.raw.read(path.absolute(), layer=name, encoding=chosen, force_2d=True)
+    columns = {
+        str(title): list(map(_text, values.tolist())) for title, values in zip(meta["fields"], fields, strict=True)
+    }
+    if not (crs or meta["crs"]) or (not crs and "Undefined" in meta["crs"]):
+        raise projections.missing_system(path, "it declares none; a Shapefile needs its .prj file")
+    layers = _layers(path, name, shapely.from_wkb(shapes), columns, crs or meta["crs"])
+    yield from map(_decoded, layers) if undeclared else layers
+
+
+def _decoded(layer: Layer) -> Layer:
+    """A layer whose text was read byte for byte: as UTF-8 if it is that, else in the code page of its region."""
+    data = "\n".join(text for values in (layer.columns, *layer.columns.values()) for text in values).encode("latin-1")
+    encoding = "utf-8"
+    if data.decode(encoding, "ignore").encode() != data:
+        city = tzfpy.get_tz(*shapely.get_coordinates(layer.geometry[0])[0]).partition("/")[2]
+        encoding = next((page for page, cities in _CODE_PAGES.items() if city in cities.split()), "cp1252")
+
+    def decode(text: str) -> str:
+        return text.encode("latin-1").decode(encoding, "replace")
+
+    columns = {decode(title): list(map(decode, values)) for title, values in layer.columns.items()}
+    return replace(layer, columns=columns, guessed_encoding="" if encoding == "utf-8" else encoding)
+
+
+def _geojson(path: Path, crs: str | None) -> Iterator[Layer]:
+    data = jsonfile.read(path)
+    with jsonfile.expecting(str(path), "GeoJSON"):
+        single = data if data["type"] == "Feature" else {"geometry": data}
+        features = list(data["features"]) if data["type"] == "FeatureCollection" else [single]
+        declared = ((data.get("crs") or {}).get("properties") or {}).get("name")
+    shapes, attributes = [], []
+    for number, feature in enumerate(features, 1):
+        with jsonfile.expecting(f"{path}, feature {number}", "GeoJSON"):
+            try:
+                shapes.append(shapely.geometry.shape(feature["geometry"]) if feature["geometry"] else None)
+            except shapely.errors.ShapelyError as error:
+                raise ValueError(str(error).strip()) from error
+            own_id = {"id": feature["id"]} if "id" in feature else {}
+            attributes.append(own_id | dict(feature.get("properties") or {}))
+    titles = dict.fromkeys(title for row in attributes for title in row)
+    columns = {title: [_text(row.get(title)) for row in attributes] for title in titles}
+    geometry = np.empty(len(shapes), object)
+    geometry[:] = shapes
+    yield from _layers(path, path.stem, geometry, columns, crs or str(declared or projections.DEGREES))
+
+
+def _layers(path: Path, name: str, geometry: np.ndarray, columns: dict[str, list[str]], crs: str) -> Iterable[Layer]:
+    geometry = shapely.transform(geometry, lambda points: projections.to_degrees(points, crs, path))
+    dimensions = np.where(shapely.is_empty(geometry), -1, shapely.get_dimensions(geometry))
+    for dimension in (POINTS, LINES, AREAS):
+        if rows := np.flatnonzero(dimensions == dimension).tolist():
+            kept = {title: [values[row] for row in rows] for title, values in columns.items()}
+            yield Layer(path, name, dimension, geometry[rows], kept, [row + 1 for row in rows])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.15g}" if math.isfinite(value) else ""
+    return "" if value is None else str(value).strip(" \t\r\n")

@@ -1,0 +1,157 @@
+"""The signal tables of a GMNS network, as ring plans."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from greenspin.errors import InputError, unknown_name
+from greenspin.io.draft import Draft
+from greenspin.io.gmns.tables import Tables
+from greenspin.io.tables.records import Record, key
+from greenspin.timing.clearance import MIN_YELLOW, yellow_time
+from greenspin.timing.rings import RingPhase, RingPlan, Service, Turn
+
+_REFERENCE_POINTS = {"beginofyellow": "yellow", "beginofred": "red"}
+_LONGEST_TIME = 1000.0  # s
+_USUAL_RED = 1.0  # s
+
+Phases = dict[int, Record]
+"""One controller's phases in one plan, by their number."""
+Use = tuple[Turn, str, int, str]
+"""A turn, its movement's id, a phase that serves it, and with what protection."""
+
+
+def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted: str | None) -> None:
+    plans = tables["signal_timing_plan"]
+    if wanted is not None and wanted not in plans:
+        raise unknown_name("timing plan", wanted, plans, str(tables.folder))
+    chosen: dict[str, str] = {}
+    for name, row in plans.items():
+        _check_plan(tables, name, row)
+        if row.id("controller_id") not in chosen or name == wanted:
+            chosen[row.id("controller_id")] = name
+    phase_sets, counts = _phase_sets(tables), Counter(row.id("controller_id") for row in plans.values())
+    coordinated, served = defaultdict(list), _served(tables)
+    for row in tables["signal_coordination"].values():
+        coordinated[row.id("timing_plan_id")].append(row)
+    for controller, plan in chosen.items():
+        if wanted != plan and counts[controller] > 1:
+            message = f'Controller {controller} has several plans, and runs this one. Override: plan = "ID".'
+            tables.fault("guessed-plan", "guess", "signal_timing_plan", plan, message)
+        partners = coordinated[plan]
+        controllers = list(dict.fromkeys([controller, *(row.id("controller_id") for row in partners)]))
+        sets = dict(zip(controllers, phase_sets[plan], strict=False))
+        for owner, uses in _uses(tables, served, turn_of, sets).items():
+            coordination = next((row for row in partners if row.id("controller_id") == owner), None)
+            _add_plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+
+
+def _check_plan(tables: Tables, name: str, row: Record) -> None:
+    if (days := row.text("time_day").partition("_")[0]) and (len(days) != 8 or days.strip("01")):
+        message = f"time_day starts with {days!r}, not with eight digits for Sunday to Saturday and holidays."
+        tables.fault("odd-value", "warning", "signal_timing_plan", name, message)
+
+
+def _phase_sets(tables: Tables) -> dict[str, list[Phases]]:
+    """Each plan's phases. Where a number comes again, the phases of another controller begin."""
+    sets: dict[str, list[Phases]] = defaultdict(list)
+    for _, row in tables.referring("signal_timing_phase", "timing_plan_id", tables["signal_timing_plan"]):
+        plan, number = row.id("timing_plan_id"), int(row.number("signal_phase_num"))
+        if sets[plan] and number in sets[plan][-1]:
+            message = "Phase numbers repeat. Each further run is taken to belong to the next coordinated controller."
+            tables.fault("repeated-phases", "warning", "signal_timing_plan", plan, message)
+        if not sets[plan] or number in sets[plan][-1]:
+            sets[plan].append({})
+        sets[plan][-1][number] = row
+    return sets
+
+
+def _served(tables: Tables) -> dict[tuple[str, ...], list[Record]]:
+    """The rows of signal_phase_mvmt by their phase's id or, as before version 0.95, by controller and phase number."""
+    served: dict[tuple[str, ...], list[Record]] = defaultdict(list)
+    for row in tables["signal_phase_mvmt"].values():
+        phase = row.id("timing_phase_id")
+        served[(phase,) if phase else (row.id("controller_id"), row.id("signal_phase_num"))].append(row)
+    return served
+
+
+def _uses(
+    tables: Tables,
+    served: Mapping[tuple[str, ...], list[Record]],
+    turn_of: Mapping[str, Turn],
+    sets: Mapping[str, Phases],
+) -> dict[str, list[Use]]:
+    """For each controller, what its phases serve. A node goes to the one whose phases fit it best."""
+    by_node = defaultdict(list)
+    for owner, phases in sets.items():
+        for number, phase in phases.items():
+            for row in served[phase.id("timing_phase_id"),] + served[owner, str(number)]:
+                if movement := tables["movement"].get(row.id("mvmt_id")):
+                    by_node[movement.id("node_id")].append((row.id("mvmt_id"), number, key(row.text("protection"))))
+    uses: dict[str, list[Use]] = defaultdict(list)
+    for rows in by_node.values():
+        needed = {number for _, number, _ in rows}
+        best = min(sets, key=lambda owner: (len(needed - sets[owner].keys()), len(sets[owner])))
+        uses[best] += [(turn_of[row[0]], *row) for row in rows if row[0] in turn_of]
+    return {owner: rows for owner, rows in uses.items() if rows}
+
+
+def _add_plan(
+    tables: Tables, draft: Draft, plan: Record, phases: Phases, uses: list[Use], coordination: Record | None
+) -> None:
+    services: dict[Turn, Service] = defaultdict(Service)
+    for turn, movement, number, protection in uses:
+        old = services[turn]
+        if protection == "rtor" or key(tables["movement"][movement].text("ctrl_type")) == "signalwithrtor":
+            old = replace(old, on_red=True)
+        if protection == "permitted":
+            old = replace(old, permitted=old.permitted | {number})
+        elif protection != "rtor":
+            old = replace(old, protected=old.protected | {number})
+        services[turn] = old
+    nodes = list(dict.fromkeys(draft.links[source].end for source, _ in services))
+    for node in nodes:
+        draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=nodes[0])
+    yellow = yellow_time(max(draft.links[source].speed for source, _ in services))
+    timed = tuple(_phases(tables, phases, round(yellow, 1)))
+    ring_plan = RingPlan(
+        source=f"signal_timing_plan {plan.id('timing_plan_id')} at node {', '.join(nodes)}",
+        phases=timed,
+        services=dict(services),
+        cycle=_seconds(plan, "cycle_length"),
+        actuated=any(phase.minimum < phase.green for phase in timed),
+        coordinated=_seconds(plan, "cycle_length") > 0,
+        reference=tuple(number for number in (2, 6) if number in phases),
+    )
+    if coordination is not None and coordination.text("coord_phase"):
+        point = _REFERENCE_POINTS.get(key(coordination.text("coord_ref_to")), "green")
+        reference = (int(coordination.number("coord_phase")),)
+        ring_plan = replace(
+            ring_plan, offset=_seconds(coordination, "offset"), reference=reference, reference_point=point
+        )
+    draft.ring_plans[nodes[0]] = ring_plan
+
+
+def _phases(tables: Tables, phases: Phases, usual_yellow: float) -> Iterator[RingPhase]:
+    """GMNS gives yellow and all-red as one time. The yellow gets what the speed calls for."""
+    for number, row in phases.items():
+        minimum, longest, passage, clearance, walk, crossing = (
+            _seconds(row, column)
+            for column in ("min_green", "max_green", "extension", "clearance", "walk_time", "ped_clearance")
+        )
+        if not row.text("clearance"):
+            clearance = usual_yellow + _USUAL_RED
+            message = f"With no clearance, it gets {clearance:g} s."
+            tables.fault("guessed-clearance", "guess", "signal_timing_phase", row.id("timing_phase_id"), message)
+        yellow = min(clearance, max(MIN_YELLOW, usual_yellow))
+        barrier, ring, position = (int(row.number(column)) for column in ("barrier", "ring", "position"))
+        if green := longest or minimum + passage:
+            yield RingPhase(
+                number, barrier, ring, position, minimum, green, yellow, clearance - yellow, passage, walk, crossing
+            )
+
+
+def _seconds(row: Record, column: str) -> float:
+    if not 0 <= (time := row.number(column, 0)) <= _LONGEST_TIME:
+        raise InputError(f"{row.place(column)}: it is {time:g} s. Give a time from 0 to {_LONGEST_TIME:g} s.")
+    return time

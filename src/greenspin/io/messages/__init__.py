@@ -1,0 +1,1 @@
+"""The service's compact messages and its journal."""

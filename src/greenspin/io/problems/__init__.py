@@ -1,0 +1,1 @@
+"""Spin problems as files."""

@@ -1,0 +1,1 @@
+"""SUMO's files and programs. State strings are read and written here."""

@@ -1,0 +1,236 @@
+"""Having netconvert build geometry and right of way, from a street map or from a draft."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+import shapely
+from shapely.ops import substring
+
+from greenspin.io.draft import Draft, Link
+from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo.tools import run_tool
+from greenspin.network.model import Point
+from greenspin.network.placement import Group
+from greenspin.network.programme import Programme
+from greenspin.network.streets import Restriction, Street, StreetMap, class_rank
+
+NET_NAME = "network.net.xml"
+_COMMON = (
+    *("--output-file", NET_NAME, "--output.street-names", "--no-warnings"),
+    # Junctions of equals, where all give way to one side, lock up in simulation.
+    *("--junctions.right-before-left.speed-threshold", "0"),
+)
+_FOR_MAPS = (
+    *("--osm-files", "map.osm", "--node-files", "junctions.nod.xml", "--osm.skip-duplicates-check", "--osm.turn-lanes"),
+    *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false"),
+)
+_PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
+_UNFIT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.#+-]")
+_NUDGE = 2e-6  # degrees, or 20 cm
+_ROOM_BEFORE_A_POCKET = 30.0  # m; with less, the turn lanes run the whole length
+_JUNCTION_RADIUS = 12.0  # m; a pocket's length is counted from the stop line, not from the node
+
+
+def build_streets(
+    streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
+) -> Path:
+    """The network of a street map, with one junction for each group. Roads are named after street numbers."""
+    _write(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
+    _write(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
+    run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
+    if any(set(street.name) & set("&<>\"'") for street in streets.streets):
+        _mend_names(folder / NET_NAME)
+    return folder / NET_NAME
+
+
+def _mend_names(net: Path) -> None:
+    """netconvert escapes the names of OpenStreetMap ways twice."""
+    mended = net.with_suffix(".mended")
+    with net.open("rb") as source, mended.open("wb") as target:
+        while lines := source.readlines(1 << 20):
+            target.write(re.sub(rb"&amp;(amp|lt|gt|quot|apos);", rb"&\1;", b"".join(lines)))
+    mended.replace(net)
+
+
+def street_number(road_id: str) -> int:
+    return int(road_id.lstrip("-").partition("#")[0])
+
+
+def build_draft(draft: Draft, folder: Path, about: Path, programmes: Mapping[str, Programme] | None = None) -> Path:
+    """The network of a draft. Given `programmes`, the right of way is made to suit them."""
+    plain = _Plain(draft)
+    _write(folder / "plain.nod.xml", "nodes", plain.nodes())
+    _write(folder / "plain.edg.xml", "edges", plain.edges())
+    _write(folder / "plain.con.xml", "connections", plain.connections())
+    options = [*_COMMON, *_PLAIN_FILES, "--no-turnarounds", "--lefthand", str(draft.left_hand).lower()]
+    if programmes:
+        sumo_programmes.write(folder / "plain.tll.xml", programmes)
+        options += ["--tllogic-files", "plain.tll.xml"]
+    run_tool("netconvert", *options, about=about, folder=folder)
+    return folder / NET_NAME
+
+
+def sumo_ids(names: Iterable[str]) -> dict[str, str]:
+    """An id that SUMO accepts for each name: the name itself where possible, and never the same one twice."""
+    ids = {name: name for name in names if name and not _UNFIT_FOR_ID.search(name) and not name.endswith(".up")}
+    taken = set(ids)
+    for name in (name for name in names if name not in ids):
+        candidate = _UNFIT_FOR_ID.sub("_", name).replace(".up", "_up") or "_"
+        stem, number = candidate, 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{stem}_{number}"
+        ids[name] = candidate
+        taken.add(candidate)
+    return ids
+
+
+def has_upstream_piece(link: Link) -> bool:
+    """A link with a pocket becomes two roads: the approach keeps the id, and the piece before it ends in `.up`."""
+    needed = link.pocket.length + _JUNCTION_RADIUS + _ROOM_BEFORE_A_POCKET if link.pocket else float("inf")
+    return link.pocket is not None and shapely.LineString(link.shape).length > needed
+
+
+def _write(path: Path, root: str, elements: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<{root}>\n')
+        file.writelines(elements)
+        file.write(f"</{root.split()[0]}>\n")
+
+
+def _element(tag: str, **attributes: object) -> str:
+    listed = (
+        f"{name.rstrip('_')}={quoteattr(_UNFIT_FOR_XML.sub(' ', str(v)))}" for name, v in attributes.items() if v != ""
+    )
+    return f"<{tag} {' '.join(listed)}/>\n"
+
+
+def _map_elements(streets: StreetMap) -> Iterator[str]:
+    stacked: Counter[tuple[float, float]] = Counter()
+    for node in sorted({node for street in streets.streets for node in street.nodes}):
+        longitude, latitude = spot = round(streets.points[node][0], 7), round(streets.points[node][1], 7)
+        # netconvert takes nodes on one spot for the same node, and the ids of the others would be lost.
+        yield f'<node id="{node}" lat="{latitude + _NUDGE * stacked[spot]:.7f}" lon="{longitude:.7f}"/>\n'
+        stacked[spot] += 1
+    for street in sorted(streets.streets, key=lambda street: street.id):
+        yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)
+        yield from (_element("tag", k=name, v=value) for name, value in _tags(street).items() if value)
+        yield "</way>\n"
+    for number, (rule, origin, destination) in enumerate(placed_restrictions(streets), 1):
+        members = (("way", origin.id, "from"), ("node", rule.via, "via"), ("way", destination.id, "to"))
+        yield f'<relation id="{number}">'
+        yield from (_element("member", type=kind, ref=ref, role=role) for kind, ref, role in members)
+        yield _element("tag", k="type", v="restriction")
+        yield _element("tag", k="restriction", v="only_straight_on" if rule.only else "no_straight_on")
+        yield "</relation>\n"
+
+
+def placed_restrictions(streets: StreetMap) -> Iterator[tuple[Restriction, Street, Street]]:
+    """The restrictions whose two streets meet at their node."""
+    pieces = defaultdict(list)
+    for street in streets.streets:
+        pieces[street.source].append(street)
+    for rule in streets.restrictions:
+        ends = [[piece for piece in pieces[way] if rule.via in piece.nodes] for way in (rule.origin, rule.destination)]
+        if all(ends):
+            yield rule, ends[0][0], ends[1][0]
+
+
+def _tags(street: Street) -> dict[str, object]:
+    tags: dict[str, object] = {
+        # netconvert closes these two classes to cars.
+        "highway": "living_street" if street.road_class in ("service", "track") else street.road_class,
+        "name": street.name,
+        "oneway": "yes" if street.oneway else "no",
+        "junction": "roundabout" if street.roundabout else "",
+        "maxspeed": f"{street.speed:.2f}",
+        "lanes": sum(street.lanes),
+    }
+    if street.oneway:
+        return tags | {"turn:lanes": street.turn_lanes[0]}
+    for side, lanes, arrows in zip(("forward", "backward"), street.lanes, street.turn_lanes, strict=True):
+        tags |= {f"lanes:{side}": lanes, f"turn:lanes:{side}": arrows}
+    return tags
+
+
+def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group]) -> Iterator[str]:
+    # Between junctions, netconvert has a node only where two streets meet end to end.
+    uses = Counter(node for street in streets.streets for node in street.nodes)
+    for number, group in enumerate([*signalled, *plain]):
+        signal = {"type": "traffic_light", "tl": group.id} if number < len(signalled) else {}
+        members = sorted(group.junctions | {node for node in group.between if uses[node] > 1})
+        if len(members) > 1:
+            yield _element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
+        else:
+            yield _element("node", id=group.id, **signal)
+
+
+class _Plain:
+    """A draft as netconvert's plain XML."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.node_id, self.link_id = sumo_ids(list(draft.nodes)), sumo_ids(list(draft.links))
+        self.split = {name: link for name, link in draft.links.items() if has_upstream_piece(link)}
+
+    def pieces(self, link: Link) -> tuple[list[Point], list[Point]]:
+        line = shapely.LineString(link.shape)
+        cut = line.length - (link.pocket.length if link.pocket else 0.0) - _JUNCTION_RADIUS
+        return list(substring(line, 0, cut).coords), list(substring(line, cut, line.length).coords)
+
+    def nodes(self) -> Iterator[str]:
+        if self.draft.projection:
+            bounds = {"convBoundary": "0,0,0,0", "origBoundary": "0,0,0,0"}
+            yield _element("location", netOffset="0,0", projParameter=self.draft.projection, **bounds)
+        used = {end for link in self.draft.links.values() for end in (link.start, link.end)}
+        for name, node in self.draft.nodes.items():
+            if name in used:
+                signal = self.node_id[node.controller or name] if node.control == "traffic_light" else ""
+                x, y = node.position
+                yield _element("node", id=self.node_id[name], x=f"{x:.2f}", y=f"{y:.2f}", type=node.control, tl=signal)
+        for name, link in self.split.items():
+            x, y = self.pieces(link)[1][0]
+            yield _element("node", id=f"{self.link_id[name]}.up", x=f"{x:.2f}", y=f"{y:.2f}", type="priority")
+
+    def edges(self) -> Iterator[str]:
+        for road_class in sorted({link.road_class for link in self.draft.links.values()} - {""}):
+            yield _element("type", id=f"highway.{road_class}")
+        two_way = {(link.end, link.start) for link in self.draft.links.values()}
+        for name, link in self.draft.links.items():
+            road, start, end = self.link_id[name], self.node_id[link.start], self.node_id[link.end]
+            parts = [(road, start, end, link.lanes_at_end, list(link.shape))]
+            if name in self.split:
+                before, after = self.pieces(link)
+                cut = f"{road}.up"
+                parts = [(cut, start, cut, link.lanes, before), (road, cut, end, link.lanes_at_end, after)]
+            for piece, source, target, lanes, shape in parts:
+                yield _element(
+                    "edge",
+                    id=piece,
+                    from_=source,
+                    to=target,
+                    name=link.name,
+                    type=f"highway.{link.road_class}" if link.road_class else "",
+                    numLanes=lanes,
+                    speed=f"{link.speed:.2f}",
+                    priority=0 if link.minor else 20 - class_rank(link.road_class),
+                    spreadType="right" if (link.start, link.end) in two_way else "center",
+                    shape=" ".join(f"{x:.2f},{y:.2f}" for x, y in shape),
+                )
+
+    def connections(self) -> Iterator[str]:
+        for (source, target), pairs in self.draft.turns.items():
+            pocket = self.draft.links[target].pocket
+            shift = pocket.kerb if pocket and target not in self.split else 0
+            entry = self.link_id[target] + (".up" if target in self.split else "")
+            for a, b in dict.fromkeys((a, min(b, self.draft.links[target].lanes - 1)) for a, b in pairs):
+                yield _element("connection", from_=self.link_id[source], to=entry, fromLane=a, toLane=b + shift)
+        for name, link in self.split.items():
+            road, kerb = self.link_id[name], link.pocket.kerb if link.pocket else 0
+            for lane in range(link.lanes_at_end):
+                feeder = min(max(lane - kerb, 0), link.lanes - 1)
+                yield _element("connection", from_=f"{road}.up", to=road, fromLane=feeder, toLane=lane)

@@ -1,0 +1,139 @@
+"""A scenario: a SUMO configuration, or a network with route files, and greenspin's notes beside it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+from greenspin.errors import InputError
+from greenspin.files import read_json, write_file
+from greenspin.io.sumo import net as sumo_net
+from greenspin.io.sumo import xmlfile
+from greenspin.network.model import Network
+
+CONFIG_NAME = "scenario.sumocfg"
+DEFAULT_PERIOD = 3600.0
+_SYNONYMS = {
+    **dict.fromkeys(("n", "net"), "net-file"),
+    **dict.fromkeys(("r", "routes"), "route-files"),
+    **dict.fromkeys(("a", "additional"), "additional-files"),
+    "b": "begin",
+    "e": "end",
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`options` holds SUMO's other options by their long names. `notes` holds what SUMO's files cannot.
+
+    The notes are stored beside `scenario.sumocfg` as `scenario.json`. Runs read four keys: `name`; `caveats`,
+    sentences on what is guessed or synthetic; `credit`, for the map's source; and `pedestrian_times`, which maps
+    signal → link → [walk, clearance].
+    """
+
+    name: str
+    net: Path
+    routes: tuple[Path, ...] = ()
+    additional: tuple[Path, ...] = ()
+    begin: float = 0.0
+    end: float | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    config: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        return [*filter(None, [self.config]), self.net, *self.routes, *self.additional]
+
+    def read_network(self) -> Network:
+        network = sumo_net.read(self.net, self.additional, self.begin)
+        stated = self.notes.get("pedestrian_times", {})
+        signals = tuple(
+            replace(signal, pedestrian_times={int(k): (v[0], v[1]) for k, v in stated.get(signal.id, {}).items()})
+            for signal in network.signals
+        )
+        return replace(network, signals=signals)
+
+
+def read(paths: Sequence[Path]) -> Scenario:
+    """A scenario from a configuration, a folder that holds one, or a network; further files add to it."""
+    files = [_config_in(path) if path.is_dir() else path for path in paths]
+    roots = {path: xmlfile.check(path, whole=False) for path in files}
+    bases = [path for path, root in roots.items() if root == "net" or root.lower().endswith("configuration")]
+    if len(bases) != 1:
+        found = ", ".join(f"{path} holds <{root}>" for path, root in roots.items())
+        raise InputError(f"{found}. Give one .sumocfg, or one .net.xml with its route files.")
+    base = bases[0]
+    scenario = Scenario(base.name.split(".")[0], base.absolute()) if roots[base] == "net" else _read_config(base)
+    routes = tuple(path.absolute() for path, root in roots.items() if root == "routes")
+    additional = tuple(path.absolute() for path, root in roots.items() if path != base and root != "routes")
+    return replace(scenario, routes=scenario.routes + routes, additional=scenario.additional + additional)
+
+
+def write(path: Path, scenario: Scenario) -> None:
+    """Write the configuration. Files under its folder are named relative to it."""
+
+    def listed(*files: Path) -> str:
+        inside = (os.path.relpath(f, path.parent) if f.is_relative_to(path.parent) else str(f) for f in files)
+        return ",".join(inside)
+
+    options = {
+        "net-file": listed(scenario.net),
+        "route-files": listed(*scenario.routes),
+        "additional-files": listed(*scenario.additional),
+        "begin": f"{scenario.begin:.15g}",
+        "end": "" if scenario.end is None else f"{scenario.end:.15g}",
+        **scenario.options,
+    }
+    root = ElementTree.Element("configuration")
+    root.extend(ElementTree.Element(name, value=value) for name, value in options.items() if value)
+    ElementTree.indent(root)
+    write_file(path, ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
+
+
+def listed_files(value: str, folder: Path) -> tuple[Path, ...]:
+    """The files of a comma-separated option, as SUMO finds them."""
+    names = (os.path.expandvars(name.strip()) for name in value.split(",") if name.strip())
+    return tuple(folder / (name if (folder / name).exists() else unquote(name.replace("\\", "/"))) for name in names)
+
+
+def _config_in(folder: Path) -> Path:
+    found = [folder / CONFIG_NAME] if (folder / CONFIG_NAME).is_file() else sorted(folder.glob("*.sumocfg"))
+    if len(found) != 1:
+        raise InputError(f"{folder}: this folder holds {len(found)} .sumocfg files. Name the file to run.")
+    return found[0]
+
+
+def _read_config(path: Path) -> Scenario:
+    values = ((e.tag, e.get("value", e.get("v", e.text or "")).strip()) for e in xmlfile.read(path).iter())
+    options = {_SYNONYMS.get(name, name): value for name, value in values if value}
+    path = path.absolute()
+    files = {}
+    for option in ("net-file", "route-files", "additional-files"):
+        files[option] = listed_files(options.pop(option, ""), path.parent)
+        if missing := [file for file in files[option] if not file.is_file()]:
+            raise InputError(f"{path}, <{option}>: there is no file {missing[0]}. Restore it or correct the name.")
+    if len(files["net-file"]) != 1:
+        raise InputError(f'{path}: it must name one network. Add <net-file value="NAME.net.xml"/>.')
+    begin = xmlfile.seconds(options.pop("begin", "0"), f"{path}, <begin>")
+    end = xmlfile.seconds(options.pop("end", "-1"), f"{path}, <end>")
+    notes = _read_notes(path.with_suffix(".json"))
+    return Scenario(
+        name=notes.get("name") or (path.parent.name if path.stem.startswith(("scenario", "run")) else path.stem),
+        net=files["net-file"][0],
+        routes=files["route-files"],
+        additional=files["additional-files"],
+        begin=begin,
+        end=end if end > 0 else None,
+        options=options,
+        notes=notes,
+        config=path,
+    )
+
+
+def _read_notes(path: Path) -> dict[str, Any]:
+    # Beside any other configuration, a file of this name may be the user's own.
+    return read_json(path) if path.name == "scenario.json" and path.is_file() else {}

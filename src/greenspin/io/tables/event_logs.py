@@ -1,0 +1,75 @@
+"""High-resolution controller logs, and the tables that say which phase each detector serves."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from greenspin.errors import InputError
+from greenspin.io.tables import time_columns
+from greenspin.io.tables.records import Record, read_table
+
+_DEVICE = {
+    "device": (
+        "device_id",
+        "signal_id",
+        "location_identifier",
+        "controller",
+        "controller_id",
+        "signal",
+        "intersection_id",
+    )
+}
+_EVENT = {
+    "time": ("timestamp", "datetime", "event_time"),
+    "event": ("event_id", "event_code", "event_type", "code"),
+    "parameter": ("event_param", "event_parameter", "param"),
+}
+_DETECTOR = {
+    "detector": ("parameter", "channel", "det_channel", "detector_channel"),
+    "phase": ("protected_phase_number",),
+}
+
+
+@dataclass(frozen=True)
+class Log:
+    """One controller's events in order of time, each once. Times are seconds since 1970 on the local clock."""
+
+    device: str
+    times: np.ndarray
+    codes: np.ndarray
+    parameters: np.ndarray
+    repeats: int
+
+
+def read(path: Path, zone: tzinfo = UTC) -> list[Log]:
+    table = read_table(path, _EVENT, _DEVICE | {"date": ()})
+    records = list(table)
+    times = time_columns.of_table(table, records, zone)
+    if times is None or not records:
+        raise InputError(f"{path}: the log holds no events. Check that it is the right file.")
+    events = np.column_stack([times, [(_code(record, "event"), _code(record, "parameter")) for record in records]])
+    names, device = np.unique([record.id("device") or path.stem for record in records], return_inverse=True)
+    logs = []
+    for name, own in zip(
+        names.tolist(), np.split(np.argsort(device), np.cumsum(np.bincount(device))[:-1]), strict=True
+    ):
+        once = np.unique(events[own], axis=0)
+        logs.append(Log(name, once[:, 0], once[:, 1].astype(int), once[:, 2].astype(int), len(own) - len(once)))
+    return logs
+
+
+def read_detectors(path: Path) -> dict[tuple[str, int], tuple[int, str]]:
+    """The phase and function of each detector, by device and channel. A table without devices has the device ""."""
+    table = read_table(path, _DETECTOR, _DEVICE | {"function": ("type", "detection_type")})
+    return {(row.id("device"), _code(row, "detector")): (_code(row, "phase"), row.text("function")) for row in table}
+
+
+def _code(record: Record, column: str) -> int:
+    value = record.number(column, whole=True)
+    if not (value.is_integer() and 0 <= value < 2**31):
+        raise InputError(
+            f"{record.place(column)}: {record.text(column)!r} is no code. Write a whole number, 0 or more."
+        )
+    return int(value)

@@ -1,0 +1,231 @@
+"""GPS traces: CSV with a row for each point or for each trip, and GPX."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+from pathlib import Path
+from xml.parsers import expat
+
+import numpy as np
+
+from greenspin.errors import InputError
+from greenspin.io.sumo import xmlfile
+from greenspin.io.tables import time_columns
+from greenspin.io.tables.records import Record, Table, find_table, missing_columns, read_sheets
+from greenspin.io.tables.sheets import MAX_BYTES
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".gpx", ".gz", ".xls", ".xlsx", ".parquet")
+DEFAULT_INTERVAL = 15.0
+PAUSE_SECONDS = 600.0
+"""A vehicle that is silent for longer has begun a new trip."""
+_POINT = {
+    "latitude": ("lat", "y", "gps_lat", "y_coord"),
+    "longitude": ("lon", "lng", "long", "x", "gps_lon", "x_coord"),
+}
+_TRIP = {"polyline": ("geometry", "wkt", "geom", "linestring", "coordinates", "points", "trace", "trajectory")}
+_ABOUT = {
+    "trip": ("trip_id", "trace_id", "track_id", "journey_id", "trajectory_id", "traj_id", "order_id", "track"),
+    "vehicle": ("vehicle_id", "taxi_id", "device_id", "agent_id", "driver_id", "car_id", "unit_id", "taxi", "device"),
+    "id": (),
+    "time": ("timestamp", "datetime", "gps_time", "start_time", "start", "utc", "epoch", "unix_time", "ts", "t"),
+    "date": ("day",),
+}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`points` are longitude and latitude. `times` are seconds since 1970 on the local clock."""
+
+    name: str
+    place: str
+    points: np.ndarray
+    times: np.ndarray
+    lines: np.ndarray
+
+
+@dataclass
+class Traces:
+    traces: list[Trace] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> Traces:
+    """The traces of a file or folder. `interval` is the time between points that have none of their own."""
+    files = [path]
+    if path.is_dir():
+        files = sorted(f for f in path.iterdir() if f.suffix.lower() in SUFFIXES and not f.name.startswith((".", "~$")))
+    reader = _Reader(interval, zone)
+    for file in files:
+        reader.add(file)
+    if not reader.found.traces:
+        raise InputError(f"{path}: it holds no GPS points. Give a CSV or GPX file of traces, or a folder of them.")
+    return reader.found
+
+
+class _Reader:
+    def __init__(self, interval: float | None, zone: tzinfo) -> None:
+        self.interval, self.zone, self.found = interval, zone, Traces()
+
+    def add(self, path: Path) -> None:
+        with xmlfile.opened(path) as file:
+            start = file.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        if start.startswith(b"<"):
+            return self._add_gpx(path)
+        sheets = read_sheets(path)
+        if (table := find_table(sheets, _POINT, _ABOUT)) is not None:
+            return self._add_points(table)
+        if (table := find_table(sheets, _TRIP, _ABOUT)) is not None:
+            return self._add_trips(table)
+        raise InputError(f"{missing_columns(sheets, _POINT)} With a row for each trip, give a column 'polyline'.")
+
+    def _spacing(self, path: Path) -> float:
+        note = f"{path}: its points have no times, so they are taken as 15 s apart. Say otherwise with --gps-interval."
+        if self.interval is None and note not in self.found.notes:
+            self.found.notes.append(note)
+        return self.interval or DEFAULT_INTERVAL
+
+    def _add_points(self, table: Table) -> None:
+        records, path = list(table), table.sheet.path
+        if unfixed := [record for record in records if not (record.text("longitude") and record.text("latitude"))]:
+            self.found.notes.append(
+                f"{unfixed[0].place()}: no position; rows like this are left out ({len(unfixed):,} in all)."
+            )
+            records = [record for record in records if record.text("longitude") and record.text("latitude")]
+        points = np.array([(record.number("longitude"), record.number("latitude")) for record in records])
+        _check_degrees(points, lambda n: records[n].place())
+        times, lines = time_columns.of_table(table, records, self.zone), np.array([record.line for record in records])
+        columns = [column for column in ("vehicle", "trip") if table.has(column)]
+        # A column called id may number the rows instead.
+        if not columns and len({record.text("id") for record in records}) < len(records):
+            columns = ["id"]
+        groups = defaultdict(list)
+        for n, record in enumerate(records):
+            groups[tuple(record.id(column) for column in columns)].append(n)
+        for names, rows in groups.items():
+            own = np.arange(len(rows)) * self._spacing(path) if times is None else times[rows]
+            if not any(names):
+                _refuse_mixed([records[row] for row in rows], own)
+            for part in _trips(own):
+                name, chosen = " ".join(filter(None, names)) or path.stem, np.array(rows)[part]
+                self.found.traces.append(
+                    Trace(name, records[chosen[0]].place(), points[chosen], own[part], lines[chosen])
+                )
+
+    def _add_trips(self, table: Table) -> None:
+        records = list(table)
+        starts, spacing = time_columns.of_table(table, records, self.zone), self._spacing(table.sheet.path)
+        if starts is None:
+            self.found.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
+        for n, record in enumerate(records):
+            points = _line(record)
+            _check_degrees(points, lambda _, record=record: record.place("polyline"))  # type: ignore[misc]
+            times = (0.0 if starts is None else starts[n]) + spacing * np.arange(len(points))
+            name = record.id("trip") or record.id("id") or str(record.line)
+            self.found.traces.append(Trace(name, record.place(), points, times, np.full(len(points), record.line)))
+
+    def _add_gpx(self, path: Path) -> None:
+        for name, rows in _gpx_segments(path):
+            lines = np.array([row[0] for row in rows])
+
+            def place(n: int, lines: np.ndarray = lines) -> str:
+                return f"{path}, line {lines[n]}"
+
+            points = np.array([[_degrees(text, place(n)) for text in row[1:3]] for n, row in enumerate(rows)])
+            _check_degrees(points, place)
+            written = [row[3].strip() for row in rows]
+            # GPX times are in UTC, with or without the Z.
+            written = [text + "Z" * bool(re.search(r"T[\d:.]+$", text)) for text in written]
+            times = (
+                time_columns.seconds(written, place, self.zone)
+                if any(written)
+                else self._spacing(path) * np.arange(len(rows))
+            )
+            for part in _trips(times):
+                self.found.traces.append(Trace(name, place(part[0]), points[part], times[part], lines[part]))
+
+
+def _trips(times: np.ndarray) -> list[np.ndarray]:
+    """The points of one vehicle in order of time, split at its pauses."""
+    order = np.argsort(times, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(times[order]) > PAUSE_SECONDS) + 1)
+
+
+def _refuse_mixed(records: Sequence[Record], times: np.ndarray) -> None:
+    steps = np.diff(times)
+    if ((steps < 0).any() and (steps > 0).any()) or np.sum(steps == 0) > 0.3 * len(steps):
+        raise InputError(
+            f"{records[int(np.argmax(steps <= 0)) + 1].place('time')}: time stands still or runs back here, "
+            "and nothing "
+            "tells one vehicle from another. Add a column trip_id or vehicle_id, or sort a single trip's rows by time."
+        )
+
+
+def _degrees(text: str, place: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f'{place}: {text[:40]!r} is not a coordinate. Write it like lat="41.15" lon="-8.61".'
+        ) from None
+
+
+def _gpx_segments(path: Path) -> Iterator[tuple[str, list[list]]]:
+    """Each track segment's name, and its points as line, longitude, latitude and time."""
+    if (root := xmlfile.check(path)).rpartition(":")[2].lower() != "gpx":
+        raise InputError(f"{path}: it holds <{root}>, not GPX. Give a GPX or CSV file of traces.")
+    parser, inside = expat.ParserCreate(), []
+    segments: list[list[list]] = []
+
+    def enter(name: str, attributes: dict[str, str]) -> None:
+        inside.append(tag := name.rpartition(":")[2])
+        if tag in ("trkseg", "rte") or (tag in ("trkpt", "rtept") and not segments):
+            segments.append([])
+        if tag in ("trkpt", "rtept"):
+            segments[-1].append([parser.CurrentLineNumber, attributes.get("lon", ""), attributes.get("lat", ""), ""])
+
+    def text(content: str) -> None:
+        if inside[-2:] in (["trkpt", "time"], ["rtept", "time"]):
+            segments[-1][-1][3] += content
+
+    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = (
+        enter,
+        text,
+        lambda _: inside.pop(),
+    )
+    with xmlfile.opened(path) as file:
+        content = file.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise InputError(
+                f"{path}: it holds more than {MAX_BYTES >> 20} MB. Split it into several files in a folder."
+            )
+        parser.Parse(content, True)
+    return ((f"{path.stem} {n}", rows) for n, rows in enumerate(segments, 1) if rows)
+
+
+def _line(record: Record) -> np.ndarray:
+    """The points of a JSON list of [longitude, latitude], or of a WKT LINESTRING."""
+    text = record.text("polyline") or "[]"
+    if wkt := re.fullmatch(r"LINESTRING[\sZM]*(?:EMPTY|\(([^()]*)\))", text, re.IGNORECASE):
+        text = "[" + ",".join(f"[{','.join(point.split())}]" for point in (wkt[1] or "").split(",") if point) + "]"
+    try:
+        points = np.array(json.loads(text.replace("(", "[").replace(")", "]")), dtype=float)
+    except (ValueError, TypeError, RecursionError, OverflowError):
+        points = np.zeros(1)
+    if points.size and (points.ndim != 2 or points.shape[1] < 2):
+        raise InputError(
+            f"{record.place('polyline')}: {text[:40]!r} is not a list of points. "
+            "Write it like [[-8.61, 41.14], [-8.62, 41.15]], or as a WKT LINESTRING."
+        )
+    return points[:, :2] if points.size else np.zeros((0, 2))
+
+
+def _check_degrees(points: np.ndarray, place: Callable[[int], str]) -> None:
+    wrong = np.flatnonzero(~(np.abs(points.reshape(-1, 2)) <= (180, 90)).all(axis=1))
+    if len(wrong):
+        lon, lat = points[wrong[0]]
+        swapped = abs(lon) <= 90 and abs(lat) <= 180
+        cure = "Latitude and longitude seem swapped; swap them" if swapped else "Write degrees (WGS 84)"
+        raise InputError(f"{place(wrong[0])}: latitude {lat:g}, longitude {lon:g} is no place on Earth. {cure}.")

@@ -1,0 +1,122 @@
+"""Synchro's Universal Traffic Data Format, combined in one file: its sections, as rows that remember their line."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from greenspin.errors import InputError
+from greenspin.io.tables.records import Sheet, key, plain_id, read_sheets
+from greenspin.io.tables.sheets import Row
+
+DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+TURNS = ("U", "L2", "L", "T", "R", "R2")
+"""From left to right across an approach. A lane group's column is a direction and a turn, such as NBL."""
+_SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
+_SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
+
+
+@dataclass
+class Section:
+    """Rows by intersection, then by the `key` of their record name. Nodes have the record "", Network the id ""."""
+
+    sheet: Sheet
+    columns: dict[str, int] = field(default_factory=dict)
+    rows: dict[str, dict[str, Row]] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.rows)
+
+    def row(self, intersection: str, record: str) -> Row | None:
+        return self.rows.get(intersection, {}).get(key(record))
+
+    def text(self, intersection: str, record: str, column: str = "DATA") -> str:
+        row = self.row(intersection, record)
+        return plain_id(row.cell(self.columns[column])) if row and column in self.columns else ""
+
+    def place(self, intersection: str, record: str, column: str = "DATA") -> str:
+        row = self.row(intersection, record) or next(iter(self.rows[intersection].values()))
+        return self.sheet.place(row.line, column)
+
+    def number(self, intersection: str, record: str, column: str = "DATA", default: float | None = 0.0) -> float:
+        """An empty cell gives `default`, and is an error without one. Synchro's * on a derived value is ignored."""
+        text, row = self.text(intersection, record, column).lstrip("*"), self.row(intersection, record)
+        if not text and default is not None:
+            return default
+        if row is None:
+            raise InputError(
+                f"{self.place(intersection, record, '')}: intersection {intersection} has no {record!r} row. "
+                "The file may be cut short; export it from Synchro again."
+            )
+        return self.sheet.number(text, row.line, column, whole=key(record) in ("volume", "storage", "distance"))
+
+
+@dataclass(frozen=True)
+class Utdf:
+    """A section that the file lacks is empty. `sheet` holds every row as it was read."""
+
+    sheet: Sheet
+    network: Section
+    nodes: Section
+    links: Section
+    lanes: Section
+    timeplans: Section
+    phases: Section
+
+    def groups(self, intersection: str, direction: str) -> list[str]:
+        """The lane groups of one approach that lead somewhere, from left to right."""
+        columns = (direction + turn for turn in TURNS)
+        return [
+            c for c in columns if any(self.lanes.text(intersection, record, c) for record in ("Dest Node", "Lanes"))
+        ]
+
+    def volumes(self) -> dict[str, dict[str, float]]:
+        """Vehicles an hour, by intersection and lane group."""
+        return {
+            intersection: {
+                group: self.lanes.number(intersection, "Volume", group)
+                for direction in DIRECTIONS
+                for group in self.groups(intersection, direction)
+                if self.lanes.text(intersection, "Volume", group)
+            }
+            for intersection in self.lanes
+        }
+
+
+def recognises(text: str) -> bool:
+    """Whether the start of a file holds one of the format's section titles."""
+    return any(key(title) in _SECTIONS for title in _SECTION.findall(text))
+
+
+def read(path: Path) -> Utdf:
+    sheet = read_sheets(path)[0]
+    sections = {name: Section(sheet) for name in _SECTIONS}
+    section = None
+    for row in sheet.rows:
+        if title := _SECTION.fullmatch(row.cell(0)):
+            section = sections.get(key(title[1]))
+        elif section is not None and key(row.cell(0)) in ("recordname", "intid"):
+            section.columns = {key(cell).upper(): n for n, cell in enumerate(row.cells) if cell}
+        elif section is not None and section.columns:
+            _add(section, row)
+    if not any(section.rows for section in sections.values()):
+        raise InputError(
+            f"{path}: it has no UTDF section with rows, such as [Lanes]. Export a combined UTDF file from Synchro."
+        )
+    return Utdf(sheet, **sections)
+
+
+def _add(section: Section, row: Row) -> None:
+    intersection = plain_id(row.cell(section.columns["INTID"])) if "INTID" in section.columns else ""
+    record = key(row.cell(section.columns["RECORDNAME"])) if "RECORDNAME" in section.columns else ""
+    if "INTID" in section.columns and not intersection:
+        if not any(row.cells[1:]):  # A remark, or a title.
+            return
+        raise InputError(
+            f"{section.sheet.place(row.line, 'INTID')}: the cell is empty. Give the intersection's number."
+        )
+    earlier = section.rows.setdefault(intersection, {}).setdefault(record, row)
+    if earlier.cells != row.cells:
+        raise InputError(
+            f"{section.sheet.place(row.line)}: it repeats line {earlier.line} with other values. Keep one of them."
+        )

@@ -1,1 +1,0 @@
-"""Internal: traffic as a spin problem, and the answer back as traffic."""

@@ -1,1 +1,0 @@
-"""Internal: the next minute of traffic as a spin problem, in which a signal's candidate plans are its states."""

@@ -1,1 +1,0 @@
-"""Internal: cyclic signal timing as a spin problem."""

@@ -1,0 +1,1 @@
+"""Problems as arrays, and their solvers. It knows nothing of roads."""

@@ -1,0 +1,9 @@
+"""Problems as arrays, and their energy. Lower energy is better."""
+
+from greenspin.optimise.problems.ising import IsingProblem
+from greenspin.optimise.problems.pairwise import PairwiseProblem
+from greenspin.optimise.problems.pspin import PSpinProblem
+
+Problem = PairwiseProblem | IsingProblem | PSpinProblem
+
+__all__ = ["IsingProblem", "PSpinProblem", "PairwiseProblem", "Problem"]

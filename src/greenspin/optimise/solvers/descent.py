@@ -1,0 +1,56 @@
+"""Descent: move one site at a time to its best state, until no move helps."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from greenspin.optimise.problems import Problem
+from greenspin.optimise.problems.checks import Floats, Integers
+from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.solvers.compiled import kernel
+from greenspin.optimise.solvers.graph import Graph, State, build_graph, change, state_costs, to_state, to_values
+from greenspin.optimise.solvers.job import Job
+
+
+def descend(problem: Problem, state: ArrayLike | None = None) -> Integers:
+    """A state no worse than `state` that no change of one site improves."""
+    graph = build_graph(problem)
+    found = to_state(problem, graph, None if state is None else problem.checked(state))
+    settle(graph, found)
+    return to_values(problem, found)
+
+
+def minimise(problem: Problem, job: Job) -> Integers:
+    return descend(problem, job.start)
+
+
+def settle(graph: Graph, state: State) -> None:
+    """Descend in place."""
+    _settle(graph, graph.weights, state, np.ones(len(state), np.bool_), np.zeros(graph.unary.shape[1]))
+
+
+@kernel
+def _settle(graph: Graph, weights: Floats, state: State, unsettled: NDArray, costs: Floats) -> None:
+    moved = True
+    while moved:
+        moved = False
+        for site in range(len(state)):
+            if not unsettled[site]:
+                continue
+            unsettled[site] = False
+            best, lowest = np.int64(state[site]), 0.0
+            if weights.ndim == 3:
+                state_costs(graph, state, site, costs)
+            else:
+                costs[best], costs[1 - best] = 1.0, 0.0
+            # The costs only pick out candidates: `change` decides, as it knows what is rounding.
+            for value in range(len(costs)):
+                if costs[value] < costs[best]:
+                    added, doubt = change(graph, weights, state, site, value)
+                    if added + doubt < lowest:
+                        best, lowest = np.int64(value), added
+            if best != state[site]:
+                state[site], moved = best, True
+                for link in range(graph.first[site], graph.first[site + 1]):
+                    for column in range(graph.others.shape[1]):
+                        if graph.others[link, column] != UNUSED:
+                            unsettled[graph.others[link, column]] = True

@@ -1,0 +1,246 @@
+"""A pairwise problem in 16-bit numbers, laid out for the vector kernels.
+
+A site's open states are cut into chunks of eight, and each table into blocks of 8 × 8, so one kernel with fixed widths
+serves any number of states. A row of a block fills half a register, and one shuffle looks it up for all replicas.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.optimise.problems.checks import Floats
+from greenspin.optimise.solvers.compiled import inlined, kernel
+from greenspin.optimise.solvers.graph import Graph, Indices, State, entry, strides
+from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, look_up, store, where
+from greenspin.optimise.solvers.stepping import WARM_PROGRESS, Replicas, to_short
+
+CHUNK = 8
+# A site's scale is the root mean square of what its neighbours add to a state's cost. A typical one is stored as this.
+SCALE = 1024
+# Other sites get this times the root of their ratio to it, within these limits: halfway between one unit for all,
+# which would freeze the strong sites early, and a unit each, which would distort the energy.
+WEAKEST, STRONGEST = 0.25, 2.0
+NO_PICK = -0x7F80  # 0x8080: the replica's state lies in another chunk, or it has none yet
+
+
+class PackedTables(NamedTuple):
+    first_chunk: NDArray[np.uint32]  # by packed site
+    first_block: NDArray[np.uint32]  # by chunk
+    source: NDArray[np.uint32]  # by block: the neighbour's chunk
+    blocks: Shorts  # 64 numbers each: a row for each own state
+    bias: Shorts  # [chunks × CHUNK]: the costs that depend on no free neighbour
+    states: State  # [chunks × CHUNK]: the problem's own number for each state
+
+    def start(self, sites: Indices, state: State | None, seed: int) -> Replicas:
+        chunks = len(self.first_block) - 1
+        memory = aligned(chunks * (1 + 2 * CHUNK))
+        shown = memory[:chunks]
+        shown.fill(NO_PICK)
+        if state is not None:
+            _show_state(self, sites, state, shown, WARM_PROGRESS)
+        return Replicas(shown, memory[chunks : chunks * (1 + CHUNK)], memory[chunks * (1 + CHUNK) :])
+
+    def read(self, replicas: Replicas, sites: Indices, states: State) -> None:
+        """Write each replica's states into its row of `states`."""
+        _read(self, replicas.shown, sites, states)
+
+
+def pack_tables(graph: Graph, left: NDArray, state: State, sites: Indices, job: Job) -> PackedTables:
+    """Pack the open states of `sites`, in that order. Every other site is held at `state`."""
+    counts, chunk_of = np.zeros(len(state), np.int32), np.zeros(len(state), np.int32)
+    most = len(sites) * -(-left.shape[1] // CHUNK)
+    first_chunk, first_block = np.zeros(len(sites) + 1, np.uint32), np.zeros(most + 1, np.uint32)
+    states = np.empty(most * CHUNK, np.int16)
+    chunks, blocks = _lay_out(graph, left, sites, counts, chunk_of, first_chunk, first_block, states)
+    bias = np.full(chunks * CHUNK, FULL, np.int16)
+    packed = PackedTables(
+        first_chunk, first_block[: chunks + 1], np.empty(blocks, np.uint32), aligned(4 * blocks), bias, states
+    )
+    # Splitting pays only when there is far more to do than to wake a thread.
+    parts = job.threads if blocks > 2000 else 1
+
+    scales, links = np.empty(len(sites)), np.max(graph.first[sites + 1] - graph.first[sites])
+
+    def fill(part: int) -> None:
+        span = part * len(sites) // parts, (part + 1) * len(sites) // parts
+        _fill(graph, packed, state, sites, counts, chunk_of, span, scales, np.empty((2 * links + 1, left.shape[1])))
+
+    job.share_out(fill, range(parts))
+    _even_out(packed, scales)
+    return packed
+
+
+@kernel
+def _lay_out(
+    graph: Graph,
+    left: NDArray,
+    sites: Indices,
+    counts: Indices,
+    chunk_of: Indices,
+    first_chunk: NDArray,
+    first_block: NDArray,
+    states: State,
+) -> tuple[int, int]:
+    chunks = blocks = 0
+    for index in range(len(sites)):
+        site, at = sites[index], chunks * CHUNK
+        for value in range(left.shape[1]):
+            if left[site, value]:
+                states[at] = value
+                at += 1
+        counts[site], chunk_of[site] = at - chunks * CHUNK, chunks
+        while at % CHUNK:
+            states[at] = states[at - 1]
+            at += 1
+        chunks = first_chunk[index + 1] = at // CHUNK
+    for index in range(len(sites)):
+        for chunk in range(first_chunk[index], first_chunk[index + 1]):
+            for link in range(graph.first[sites[index]], graph.first[sites[index] + 1]):
+                blocks += (counts[graph.others[link, 0]] + CHUNK - 1) // CHUNK
+            first_block[chunk + 1] = blocks
+    return chunks, blocks
+
+
+@kernel
+def _fill(
+    graph: Graph,
+    packed: PackedTables,
+    state: State,
+    sites: Indices,
+    counts: Indices,
+    chunk_of: Indices,
+    span: tuple[int, int],
+    scales: Floats,
+    means: Floats,
+) -> None:
+    """Store each table less its row and column means. Row means go to the bias; column means exert no force.
+
+    Row 0 of `means` collects the bias. Each link then has a row for its row means and one for its column means.
+    """
+    states = packed.states
+    for index in range(span[0], span[1]):
+        site = sites[index]
+        count, ours = np.uint64(counts[site]), np.uint64(chunk_of[site] * CHUNK)
+        for a in range(count):
+            means[0, a] = graph.unary[site, states[ours + a]]
+        variance = 0.0
+        for link in range(graph.first[site], graph.first[site + 1]):
+            other, (table, down, across) = graph.others[link, 0], strides(graph, link)
+            replies, theirs = np.uint64(counts[other]), np.uint64(chunk_of[other] * CHUNK)
+            if not replies:
+                for a in range(count):
+                    means[0, a] += entry(graph, table + down * states[ours + a] + across * state[other])
+                continue
+            rows, columns = np.uint64(1 + 2 * (link - graph.first[site])), np.uint64(2 + 2 * (link - graph.first[site]))
+            # Sums are taken from one entry of the table, so that a large constant in it costs no precision.
+            origin = entry(graph, table + down * states[ours] + across * states[theirs])
+            for b in range(replies):
+                means[columns, b] = 0.0
+            whole = spread = 0.0
+            for a in range(count):
+                at, total, squares = table + down * states[ours + a], 0.0, 0.0
+                for b in range(replies):
+                    value = entry(graph, at + across * states[theirs + b]) - origin
+                    means[columns, b] += value
+                    total, squares = total + value, squares + value * value
+                means[rows, a] = mean = total / replies
+                means[0, a] += mean
+                whole, spread = whole + mean, spread + squares - total * mean
+            for b in range(replies):
+                mean = (means[columns, b] - whole) / count
+                means[columns, b] = mean + origin
+                spread -= mean * mean * count
+            variance += spread / (count * replies)
+
+        lowest = highest = means[0, 0]
+        for a in range(count):
+            lowest = means[0, a] if means[0, a] < lowest else lowest
+            highest = means[0, a] if means[0, a] > highest else highest
+        scale = np.sqrt(variance) if variance > 1e-14 * (highest - lowest) ** 2 else highest - lowest
+        scales[index], unit = scale, STRONGEST * SCALE / scale if scale > 0 else 0.0
+        for a in range(count):
+            packed.bias[ours + a] = to_short((means[0, a] - lowest) * unit - 4 * SCALE)
+
+        block = packed.first_block[chunk_of[site]] + 0
+        for chunk in range(0, counts[site], CHUNK):
+            for link in range(graph.first[site], graph.first[site + 1]):
+                other, (table, down, across) = graph.others[link, 0], strides(graph, link)
+                rows = np.uint64(1 + 2 * (link - graph.first[site]))
+                columns, theirs = rows + np.uint64(1), np.uint64(chunk_of[other] * CHUNK)
+                for source in range(0, counts[other], CHUNK):
+                    packed.source[block] = chunk_of[other] + source // CHUNK
+                    height = CHUNK if counts[site] - chunk > CHUNK else counts[site] - chunk
+                    width = CHUNK if counts[other] - source > CHUNK else counts[other] - source
+                    for row in range(height):
+                        own, out = np.uint64(chunk + row), (block * CHUNK + row) * CHUNK
+                        at, mean = table + down * states[ours + own], means[rows, own]
+                        for column in range(width):
+                            reply = np.uint64(source + column)
+                            value = entry(graph, at + across * states[theirs + reply]) - means[columns, reply] - mean
+                            packed.blocks.flat[np.uint64(out + column)] = to_short(value * unit)
+                    block += 1
+
+
+@kernel
+def _even_out(packed: PackedTables, scales: Floats) -> None:
+    """Shrink each site's numbers, which `_fill` wrote as if it were one of the strongest."""
+    logs = count = 0.0
+    for scale in scales:
+        if scale > 0:
+            logs, count = logs + np.log(scale), count + 1
+    typical = np.exp(logs / count)
+    for site in range(len(scales)):
+        strength = np.sqrt(scales[site] / typical)
+        strength = STRONGEST if strength > STRONGEST else strength if strength > WEAKEST else WEAKEST
+        first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
+        share = strength / STRONGEST
+        for at in range(first * CHUNK, last * CHUNK):
+            if packed.bias[at] < FULL:
+                packed.bias[at] = to_short(packed.bias[at] * share)
+        for at in range(packed.first_block[first] * CHUNK**2, packed.first_block[last] * CHUNK**2, LANES):
+            store(packed.blocks, at, load(packed.blocks, at) * every(to_short(FULL * share)))
+
+
+@kernel
+def _show_state(packed: PackedTables, sites: Indices, state: State, shown: Shorts, warm: Floats) -> None:
+    for index in range(len(sites)):
+        at = packed.first_chunk[index] * CHUNK
+        while packed.states[at] != state[sites[index]]:
+            at += 1
+        for lane in range(LANES):
+            if warm[lane]:
+                shown[at // CHUNK, lane] = 0x0100 + 0x0202 * (at % CHUNK)
+
+
+@kernel
+def _read(packed: PackedTables, shown: Shorts, sites: Indices, states: State) -> None:
+    for index in range(len(sites)):
+        for chunk in range(packed.first_chunk[index], packed.first_chunk[index + 1]):
+            for lane in range(LANES):
+                if shown[chunk, lane] != NO_PICK:
+                    states[lane, sites[index]] = packed.states[chunk * CHUNK + (shown[chunk, lane] >> 9)]
+
+
+@inlined
+def sum_costs(packed: PackedTables, shown: Shorts, chunk: int, costs: Any) -> None:
+    """The cost of each of a chunk's states in each replica, given what the neighbours show."""
+    for row in range(CHUNK):
+        costs[row] = every(packed.bias[np.uint64(chunk * CHUNK + row)])
+    for block in range(packed.first_block[chunk], packed.first_block[chunk + 1]):
+        picks = load(shown, packed.source[block] * LANES)
+        for row in range(CHUNK):
+            costs[row] = costs[row] + look_up(packed.blocks, (np.int64(block) * CHUNK + row) * CHUNK, picks)
+
+
+@inlined
+def pick_of(row: Lanes) -> Lanes:
+    """The pick with which `look_up` finds entry `row`."""
+    return (row << every(9)) | (row << every(1)) | every(0x0100)
+
+
+@inlined
+def show(shown: Shorts, chunk: int, row: Lanes) -> None:
+    """Let the neighbours see the site's state, which is `row` counted from the top of this chunk."""
+    store(shown, chunk * LANES, where((row & every(-CHUNK)) == every(0), pick_of(row), every(NO_PICK)))

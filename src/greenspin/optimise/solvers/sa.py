@@ -1,0 +1,107 @@
+"""Simulated annealing, with all that bifurcation has: the same vectors, tiles, threads, reductions and fusion."""
+
+import numpy as np
+
+from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
+from greenspin.optimise.problems.checks import Integers
+from greenspin.optimise.solvers import packed_spins, packed_tables
+from greenspin.optimise.solvers.compiled import kernel
+from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
+from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field
+from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, pick_of, show, sum_costs
+from greenspin.optimise.solvers.search import search
+from greenspin.optimise.solvers.stepping import Method, Replicas, draw, noise_table, random_stream, schedule, setting
+
+TEMPERATURE, RESTLESSNESS = range(2)
+
+
+@kernel
+def _advance_states(
+    packed: PackedTables,
+    replicas: Replicas,
+    curves: Shorts,
+    noise: Shorts,
+    seed: int,
+    steps: tuple[int, int],
+    sites: tuple[int, int],
+    progress: float,
+    pace: float,
+) -> None:
+    """Heat-bath sweeps: the state with the lowest cost less Gumbel noise is a draw from the Boltzmann distribution.
+
+    A charge on the present state makes a site move more often, as Metropolis moves do, and anneals faster.
+    """
+    shown, costs = replicas.shown, eight_registers()
+    for step in range(steps[0], steps[1]):
+        now = progress + pace * (step - steps[0])
+        temperature = setting(curves, TEMPERATURE, now)
+        charge = setting(curves, RESTLESSNESS, now) * every(2 * packed_tables.SCALE)
+        stream = random_stream(seed, step, sites[0])
+        for site in range(sites[0], sites[1]):
+            first, last = packed.first_chunk[site] + 0, packed.first_chunk[site + 1] + 0
+            lowest, winner = every(FULL), every(0)
+            for chunk in range(first, last):
+                sum_costs(packed, shown, chunk, costs)
+                stream, dice = draw(stream)
+                present = load(shown, chunk * LANES)
+                for row in range(CHUNK):
+                    cost = costs[row] - temperature * load(noise, dice + row * LANES)
+                    cost = cost + ((present == pick_of(every(row))) & charge)
+                    lower = cost < lowest
+                    lowest = where(lower, cost, lowest)
+                    winner = where(lower, every((chunk - first) * CHUNK + row), winner)
+            for chunk in range(first, last):
+                show(shown, chunk, winner - every((chunk - first) * CHUNK))
+
+
+@kernel
+def _advance_spins(
+    packed: PackedSpins,
+    replicas: Replicas,
+    curves: Shorts,
+    noise: Shorts,
+    seed: int,
+    steps: tuple[int, int],
+    sites: tuple[int, int],
+    progress: float,
+    pace: float,
+) -> None:
+    """Metropolis sweeps: a spin flips if that costs less than an exponential draw."""
+    shown, zero = replicas.shown, every(0)
+    for step in range(steps[0], steps[1]):
+        temperature = setting(curves, TEMPERATURE, progress + pace * (step - steps[0]))
+        stream = random_stream(seed, step, sites[0])
+        for site in range(sites[0], sites[1]):
+            stream, dice = draw(stream)
+            allowance = temperature * load(noise, dice)
+            threshold = where(load(shown, site * LANES) > zero, zero - allowance, allowance)
+            store(shown, site * LANES, where(sum_field(packed, shown, site) < threshold, every(FULL), every(-FULL)))
+
+
+Curve = tuple[float, float, float]
+
+
+def on_states(temperature: Curve, restlessness: Curve) -> Method:
+    """Both settings are in units of the site's scale."""
+    gumbel = noise_table(lambda share: -np.log(-np.log(share)) * packed_tables.SCALE)
+    return Method(_advance_states, schedule((temperature, 0), (np.divide(restlessness, 2), 0)), gumbel, first_run=300)
+
+
+def on_spins(temperature: Curve, evenness: float) -> Method:
+    """The temperature is in units of the site's scale."""
+    # A flip costs twice the field.
+    exponential = noise_table(lambda share: -np.log(share) * packed_spins.SCALE / 2)
+    return Method(_advance_spins, schedule((temperature, 0)), exponential, evenness)
+
+
+# Found as bifurcation's settings were: by the same search, on the same generated problems.
+STATES = on_states(temperature=(0.86, 0.19, 0.02), restlessness=(1.0, 0.74, 0.07))
+ISING = on_spins(temperature=(1.0, 0.23, 0.09), evenness=0.0)
+P_SPIN = on_spins(temperature=(0.55, 0.54, 0.22), evenness=0.39)
+
+
+def minimise(problem: Problem, job: Job) -> Integers:
+    if isinstance(problem, PairwiseProblem):
+        return search(problem, job, STATES)
+    return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)

@@ -1,0 +1,95 @@
+"""The figures that a page shows beyond those of `compare.json`: means over the seeds, stored as `report.json`."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from greenspin.pages.report.folder import Json, Results
+from greenspin.simulation.results.comparison import interval
+
+SERVICE_LIMITS = (10, 20, 35, 55, 80)
+"""The most delay, in seconds a vehicle, of levels of service A to E at a signal (Highway Capacity Manual)."""
+_SIGNAL_DECIMALS = {"delay": 1, "vehicles": 0, "stops": 2, "longest_wait": 0, "pedestrian_wait": 1}
+
+
+def level_of_service(delay: float | None) -> str | None:
+    return None if delay is None else "ABCDEF"[bisect_left(SERVICE_LIMITS, delay)]
+
+
+def derive(results: Results) -> Json:
+    first = results.traffic[results.baseline][0]
+    return {
+        "times": first["times"],
+        "bands": first["bands"],
+        "controllers": {name: _controller(results, name) for name in results.names},
+    }
+
+
+def _controller(results: Results, name: str) -> Json:
+    runs, traffic, before = results.metrics[name], results.traffic[name], results.metrics[results.baseline]
+    is_baseline, hours = name == results.baseline, _vehicle_hours(runs)
+    by_band = np.sum([run["vehicles_by_band"] for run in traffic], axis=0)
+    return {
+        "vehicle_hours": round(fmean(hours), 3),
+        "change": {} if is_baseline else {"vehicle_hours": _change(hours, _vehicle_hours(before))},
+        "delay_by_time": [_mean(values, 1) for values in zip(*(run["delay"] for run in traffic), strict=True)],
+        "percent_by_band": (100 * by_band / by_band.sum()).round(1).tolist(),
+        "signals": {
+            signal["id"]: _signal(_at(signal["id"], runs), None if is_baseline else _at(signal["id"], before))
+            for signal in results.drawing["signals"]
+        },
+        "movements": _movements(traffic, None if is_baseline else results.traffic[results.baseline]),
+        "roads": _per_vehicle([run["roads"] for run in traffic])
+        | {"queue": np.mean([run["roads"]["queue"] for run in traffic], axis=0).round(1).tolist()},
+    }
+
+
+def _vehicle_hours(runs: Sequence[Json]) -> list[float]:
+    return [run["delay"] * run["vehicles"] / 3600 for run in runs]
+
+
+def _at(signal: str, runs: Sequence[Json]) -> list[Json]:
+    return [run["signals"][signal] for run in runs]
+
+
+def _signal(runs: Sequence[Json], before: Sequence[Json] | None) -> Json:
+    found: Json = {key: _mean((run[key] for run in runs), decimals) for key, decimals in _SIGNAL_DECIMALS.items()}
+    change = _change([run["delay"] for run in runs], [run["delay"] for run in before]) if before else None
+    return found | {"level": level_of_service(found["delay"]), "change": change}
+
+
+def _movements(traffic: Sequence[Json], before: Sequence[Json] | None) -> Json:
+    def by_seed(runs: Sequence[Json]) -> Iterable[Sequence[float | None]]:
+        return zip(*(_per_vehicle([run["movements"]])["delay"] for run in runs), strict=True)
+
+    found = _per_vehicle([run["movements"] for run in traffic])
+    changes = list(map(_change, by_seed(traffic), by_seed(before))) if before else None
+    return found | {"level": [level_of_service(delay) for delay in found["delay"]], "change": changes}
+
+
+def _per_vehicle(runs: Sequence[Json]) -> Json:
+    vehicles, lost = (np.mean([run[key] for run in runs], axis=0).tolist() for key in ("vehicles", "lost"))
+    return {
+        "vehicles": [round(count, 1) for count in vehicles],
+        "delay": [round(total / count, 1) if count else None for total, count in zip(lost, vehicles, strict=True)],
+    }
+
+
+def _change(after: Sequence[float | None], before: Sequence[float | None]) -> Json | None:
+    """Over the seeds that have both values, as in `compare.json`. One seed out of several is too little to go by."""
+    pairs = [(new, old) for new, old in zip(after, before, strict=True) if new is not None and old is not None]
+    if len(pairs) < min(len(after), 2):
+        return None
+    differences, base = [new - old for new, old in pairs], fmean(old for _, old in pairs)
+    return {
+        "mean": round(fmean(differences), 3),
+        "interval": interval(differences),
+        "percent": round(100 * fmean(differences) / base, 2) if base else None,
+    }
+
+
+def _mean(values: Iterable[float | None], decimals: int) -> float | None:
+    known = [value for value in values if value is not None]
+    return round(fmean(known), decimals) if known else None

@@ -1,0 +1,115 @@
+"""The data that the page's scripts work on, as compressed text."""
+
+import base64
+import csv
+import gzip
+import json
+from bisect import bisect_left
+from pathlib import Path
+
+import numpy as np
+
+from greenspin.errors import InputError
+from greenspin.files import read_json
+from greenspin.io.tables.csv_out import csv_text
+from greenspin.pages.report.folder import Json, Results
+from greenspin.pages.report.geography import fit_degrees
+from greenspin.pages.report.verdict import label, title
+
+MOST_EVENTS = 2_000_000
+"""Standstills, passes and changes of lights in one page. Past that the replay ends early, so the page can be mailed."""
+_CSV_KEYS = ("vehicles", "delay", "level", "stops", "longest_wait", "pedestrian_wait")
+
+
+def payload(results: Results, figures: Json) -> Json:
+    summary, drawing = results.summary, results.drawing
+    replays = {name: _replay(results.replayed[name], results) for name in results.names}
+    period = summary["end"] - summary["begin"]
+    span = _affordable_span(list(replays.values()), period)
+    return {
+        **{key: summary[key] for key in ("scenario", "begin", "end")},
+        "span": span,
+        "credit": credit(results),
+        "labels": [[name, label(name)] for name in results.names],
+        "map": drawing | {"signals": [signal | {"title": title(signal)} for signal in drawing["signals"]]},
+        "degrees": fit_degrees(drawing),
+        "figures": figures,
+        "findings": findings(results),
+        "csv": _signal_table(results, figures),
+        "replays": {name: _packed(replay, span) for name, replay in replays.items()},
+    }
+
+
+def compressed(data: Json) -> str:
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
+def credit(results: Results) -> str:
+    implied = "© OpenStreetMap contributors" if results.drawing["from_openstreetmap"] else ""
+    return results.provenance.get("credit") or implied
+
+
+def findings(results: Results) -> list[list[Json]]:
+    """The audit of each signal. A finding that holds for only some of the plans compared names those."""
+    found: dict[str, dict[tuple[str, str], list[str]]] = {signal["id"]: {} for signal in results.drawing["signals"]}
+    for name in results.names:
+        for finding in results.traffic[name][0]["findings"]:
+            found[finding["signal"]].setdefault((finding["severity"], finding["message"]), []).append(label(name))
+    return [
+        [
+            {"severity": severity, "message": message, "only": [] if len(names) >= len(results.names) else names}
+            for (severity, message), names in own.items()
+        ]
+        for own in found.values()
+    ]
+
+
+def _signal_table(results: Results, figures: Json) -> str:
+    rows = []
+    for signal in results.drawing["signals"]:
+        for name, found in figures["controllers"].items():
+            own = found["signals"][signal["id"]]
+            change = own["change"] or {"mean": None, "interval": None}
+            values = [*(own[key] for key in _CSV_KEYS), change["mean"], *(change["interval"] or (None, None))]
+            rows.append([signal["id"], signal["name"], name, *values])
+    return csv_text(("signal", "name", "controller", *_CSV_KEYS, "delay_change", "change_low", "change_high"), rows)
+
+
+def _replay(folder: Path, results: Results) -> Json:
+    """Tables of events, each in order of its `time` column."""
+    stored = read_json(folder / "replay.json")
+    index = {signal["id"]: n for n, signal in enumerate(results.drawing["signals"])}
+    try:
+        with (folder / "signals.csv").open(encoding="utf-8", newline="") as file:
+            rows = [row for row in csv.reader(file) if len(row) == 3][1:]
+    except OSError as error:
+        raise InputError(f"{folder / 'signals.csv'}: cannot read it ({error.strerror}). Run it again.") from error
+    lights = {
+        "time": [round(float(row[0]) - results.summary["begin"], 1) for row in rows],
+        "signal": [index[row[1]] for row in rows],
+        "state": [row[2] for row in rows],
+    }
+    return {"standstills": stored["standstills"], "passes": stored["passes"], "lights": lights}
+
+
+def _affordable_span(replays: list[Json], period: float) -> float:
+    times = np.concatenate([table["time"] for replay in replays for table in replay.values()])
+    return period if len(times) <= MOST_EVENTS else max(int(np.partition(times, MOST_EVENTS)[MOST_EVENTS]), 1)
+
+
+def _packed(replay: Json, span: float) -> Json:
+    """The events before `span`, with the lights as a list for each signal, which compresses far better."""
+    cut = {
+        name: {key: column[: bisect_left(table["time"], span)] for key, column in table.items()}
+        for name, table in replay.items()
+    }
+    lights: dict[int, Json] = {}
+    for time, signal, state in zip(*cut["lights"].values(), strict=True):
+        own = lights.setdefault(signal, {"time": [], "state": [], "states": {}})
+        own["time"].append(time)
+        own["state"].append(own["states"].setdefault(state, len(own["states"])))
+    for own in lights.values():
+        tenths = np.diff(np.rint(10 * np.array(own.pop("time"))).astype(int), prepend=0)
+        own |= {"tenths": tenths.tolist(), "states": list(own["states"])}
+    return cut | {"lights": lights}

@@ -1,0 +1,93 @@
+"""The first screen, in plain words: what changed, how sure that is, and who lost."""
+
+import re
+from typing import Literal
+
+from greenspin.pages.report.folder import Json, Results
+
+Outcome = Literal["better", "worse", "unclear", "same"]
+_LONGEST_ID = 30
+_LABELS = {"existing": "Existing plans", "retimed": "Retimed plans"}
+
+
+def label(name: str) -> str:
+    return _LABELS.get(name, name)
+
+
+def outcome(change: Json, more_is_better: bool = False) -> Outcome:
+    """A change whose confidence interval holds zero is unclear. One seed has no interval, and goes by its sign."""
+    low, high = change["interval"] or (change["mean"], change["mean"])
+    if low == high == 0:
+        return "same"
+    if low <= 0 <= high:
+        return "unclear"
+    return "better" if (low > 0) == more_is_better else "worse"
+
+
+def headline(results: Results) -> str:
+    name, found = results.featured, results.summary["controllers"][results.featured]
+    subject = "Retiming" if name == "retimed" else name
+    other = "the existing plans" if results.baseline == "existing" else results.baseline
+    if name == results.baseline:
+        return f"A vehicle loses {found['delay']:,.1f} seconds under {other}"
+    change = found["change"]["delay"]
+    size = f"{abs(change['percent']):,.0f}%" if abs(change["percent"] or 0) >= 1 else f"{abs(change['mean']):.2f} s"
+    doubt = "" if change["interval"] else ", on one seed"
+    return {
+        "better": f"{subject} cuts delay by {size}{doubt}",
+        "worse": f"{subject} does worse than {other}: {size} more delay{doubt}",
+        "unclear": f"{subject} shows no clear change in delay",
+        "same": f"{subject} leaves delay as it is",
+    }[outcome(change)]
+
+
+def sentences(results: Results) -> dict[str, str]:
+    """The verdict of `compare.json` on each controller but the baseline, with `retimed` as a noun."""
+    names = [name for name in results.summary["controllers"] if name != results.baseline]
+    texts = (re.sub("^retimed", "Retiming", text).replace("retimed", "retiming") for text in results.summary["verdict"])
+    return dict(zip(names, texts, strict=False))
+
+
+def signals_by_outcome(results: Results, figures: Json) -> dict[Outcome, list[Json]]:
+    """The signals that have traffic, largest change first. `unclear` includes those that stay the same."""
+    own = figures["controllers"][results.featured]["signals"]
+    found: dict[Outcome, list[Json]] = {"better": [], "unclear": [], "worse": []}
+    for index, signal in enumerate(results.drawing["signals"]):
+        if change := own[signal["id"]]["change"]:
+            kind = outcome(change)
+            row = {"index": index, "title": title(signal), "change": change["mean"]}
+            found["unclear" if kind == "same" else kind].append(row)
+    return {kind: sorted(rows, key=lambda row: -abs(row["change"])) for kind, rows in found.items()}
+
+
+def losing_movements(results: Results, figures: Json) -> list[Json]:
+    """The movements with more delay, largest loss first. A signal can gain while its side street loses."""
+    signals, changes = results.drawing["signals"], figures["controllers"][results.featured]["movements"]["change"]
+    movements = [(index, movement) for index, signal in enumerate(signals) for movement in signal["movements"]]
+    found = [
+        {"index": index, "title": title(signals[index]), "movement": movement, "change": change["mean"]}
+        for (index, movement), change in zip(movements, changes, strict=True)
+        if change and outcome(change) == "worse"
+    ]
+    return sorted(found, key=lambda row: -row["change"])
+
+
+def title(signal: Json) -> str:
+    """SUMO's ids of joined junctions run to hundreds of characters."""
+    return signal["name"] or f"Signal {signal['id'][:_LONGEST_ID]}{'…' * (len(signal['id']) > _LONGEST_ID)}"
+
+
+def warnings(results: Results) -> list[str]:
+    """What the runs themselves give cause to doubt."""
+    found = []
+    for name in results.names:
+        own = results.summary["controllers"][name]
+        if own["teleports"]:
+            found.append(
+                f"{label(name)}: {own['teleports']:g} stuck vehicles a run were teleported, which hides delay."
+            )
+        if own["controller_failures"]:
+            found.append(f"{label(name)} failed in {own['controller_failures']:g} seconds a run; fixed time took over.")
+        if own["unfinished"] > own["vehicles"] / 3:
+            found.append(f"{label(name)}: over a third of the trips had not ended, so their delay is understated.")
+    return found

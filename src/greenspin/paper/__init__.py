@@ -1,0 +1,1 @@
+"""All of the paper: its models, solvers, controller and experiments."""

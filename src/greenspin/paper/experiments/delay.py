@@ -1,0 +1,89 @@
+"""Experiment 7, which the paper lacks: does a lower H mean less delay for real vehicles?"""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from greenspin.control.interface import Settings
+from greenspin.errors import SimulationError
+from greenspin.paper.balance.movements import MovementModel
+from greenspin.paper.experiments import style
+from greenspin.paper.experiments.replay import mean_variance, replay
+from greenspin.sensing.layout import build_layout
+from greenspin.simulation.executors.executor import available_cores, run_all
+from greenspin.simulation.results.comparison import interval
+from greenspin.simulation.scenarios.study import Study
+from greenspin.simulation.spec import RunSpec
+
+_COLOURS = {
+    "existing": "#999999",
+    "actuated": "#222222",
+    "greedy": "#e69f00",
+    "max-pressure": "#009e73",
+    "advanced-pressure": "#cc79a7",
+    "balance": "#d55e00",
+    "greenspin": "#0072b2",
+}
+
+
+def plan(study: Study, controllers: Sequence[str], seeds: Sequence[int], end: float | None) -> list[RunSpec]:
+    return [
+        RunSpec(study.scenario, name, Settings(seed), end, detailed=False) for name in controllers for seed in seeds
+    ]
+
+
+def measure(study: Study, specs: Sequence[RunSpec], progress: Callable[[float], None]) -> dict[str, Any]:
+    layout = build_layout(study.network)
+    model = MovementModel.of(layout)
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
+        folders = [Path(scratch, str(index)) for index in range(len(specs))]
+        runs = run_all(list(zip(specs, folders, strict=True)), progress=lambda share: progress(0.8 * share))
+        if failed := next((run for run in runs if run["controller_failures"]), None):
+            raise SimulationError(
+                f"{failed['controller']} failed at {failed['first_failure']}, so it cannot be compared."
+            )
+        with ThreadPoolExecutor(available_cores()) as threads:
+            variances = [mean_variance(places, layout, model) for places in threads.map(replay, specs, folders)]
+    controllers = {}
+    for name in dict.fromkeys(spec.controller for spec in specs):
+        own = [index for index, spec in enumerate(specs) if spec.controller == name]
+        delays, flatness = [runs[index]["delay"] for index in own], [variances[index] for index in own]
+        controllers[name] = {
+            "delay": float(np.mean(delays)),
+            "by_seed": delays,
+            "delay_interval": interval(delays),
+            "H_q": float(np.mean(flatness)),
+            "H_q_by_seed": flatness,
+        }
+    return {
+        **{key: runs[0][key] for key in ("scenario", "begin", "end")},
+        "seeds": sorted({spec.seed for spec in specs}),
+        "caveats": list(study.scenario.notes.get("caveats", ())),
+        "controllers": controllers,
+    }
+
+
+def draw(results: dict[str, Any]) -> Figure:
+    figure = style.new_figure(3.0)
+    bars, scatter = panels = figure.subplots(1, 2)
+    for name, found in sorted(results["controllers"].items(), key=lambda item: -item[1]["delay"]):
+        colour, delays = _COLOURS.get(name, "#56b4e9"), found["by_seed"]
+        bars.barh(name, found["delay"], 0.7, color=colour, alpha=0.45)
+        bars.plot(delays, [name] * len(delays), "o", color=colour)
+        bars.annotate(f"{found['delay']:.1f}", (max(delays), name), (5, 0), textcoords="offset points", va="center")
+        scatter.plot(found["H_q_by_seed"], delays, "o", color=colour, markersize=4.5)
+    bars.set(xlabel="Delay (s a vehicle)")
+    bars.margins(x=0.15)
+    scatter.update_datalim([(0, 0)])
+    scatter.margins(0.08)
+    scatter.set(
+        xlabel=r"Measured $H_\mathrm{q}$ per signal", ylabel="Delay (s a vehicle)", xlim=(0, None), ylim=(0, None)
+    )
+    # A dollar sign in a scenario's name would start a formula.
+    style.title(panels, [results["scenario"].replace("$", r"\$")[:40], "Each run, in the same colours"])
+    return figure

@@ -1,0 +1,117 @@
+"""The paper's baseline: Metropolis annealing over all 16 codes, with H_w as the only guard against forbidden ones."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+from numba import njit
+
+from greenspin.errors import InputError
+from greenspin.paper.solvers.problem import (
+    FLIPS,
+    OPEN,
+    PRODUCT,
+    ZETA,
+    FourBitProblem,
+    PaperRun,
+    first_site,
+    repair,
+    site_variance,
+    switch,
+    variance_around,
+)
+
+FIRST_TEMPERATURE, LAST_TEMPERATURE, OMEGA = 10.0, 1e-4, 0.2
+TEMPERATURES = FIRST_TEMPERATURE * (1 - OMEGA) ** np.arange(
+    math.ceil(math.log(LAST_TEMPERATURE / FIRST_TEMPERATURE, 1 - OMEGA))
+)
+SWEEPS = 15 * len(TEMPERATURES)
+# Moves between looks at the clock.
+_BATCH = 1 << 14
+
+
+@njit(cache=True)
+def _whole_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> float:
+    total = 0.0
+    for site in range(len(scale)):
+        total += site_variance(scale, weight, levels, site)
+    return total
+
+
+@njit(cache=True)
+def _try_moves(
+    problem: FourBitProblem,
+    levels: np.ndarray,
+    codes: np.ndarray,
+    moves: np.ndarray,
+    thresholds: np.ndarray,
+    zeta: float,
+    rescore: bool,
+) -> float:
+    """Try each move (16 * site + code), keep those that cost less than their threshold, and return the change in H."""
+    _, moved, target, scale, weight, eta, previous, _ = problem
+    whole = _whole_variance(scale, weight, levels) if rescore else 0.0
+    change = 0.0
+    for index in range(len(moves)):
+        site, new = moves[index] >> 4, moves[index] & 15
+        old = codes[site]
+        before = whole if rescore else variance_around(target, scale, weight, levels, site)
+        switch(moved, target, levels, site, old, new)
+        after = (
+            _whole_variance(scale, weight, levels) if rescore else variance_around(target, scale, weight, levels, site)
+        )
+        cost = after - before + zeta * (PRODUCT[new] - PRODUCT[old])
+        cost += eta[site] * (FLIPS[new, previous[site]] - FLIPS[old, previous[site]])
+        if cost < thresholds[index]:
+            codes[site], whole = new, after
+            change += cost
+        else:
+            switch(moved, target, levels, site, new, old)
+    return change
+
+
+def anneal(
+    problem: FourBitProblem,
+    *,
+    sweeps: int = SWEEPS,
+    boltzmann: float | None = None,
+    zeta: float = ZETA,
+    rescore: bool = False,
+    seconds: float | None = None,
+    seed: int = 1,
+    trace: bool = False,
+) -> PaperRun:
+    """Anneal from the previous codes. A sweep is one trial move a site; the sweeps are shared among the temperatures.
+
+    `boltzmann` is k_B, by default the starting energy of an average site. `rescore` sums every site's variance after
+    each move, as the authors do: the answer is the same, and the time grows as N². When `seconds` is short, each
+    temperature gets its share of them.
+    """
+    if sweeps < 1 or not zeta >= 0 or not (boltzmann is None or boltzmann > 0):
+        raise InputError("paper-sa needs at least one sweep, a zeta of 0 or more, and a Boltzmann constant above 0.")
+    one = first_site(problem)
+    _try_moves(one, np.zeros(4), repair(one, one.previous), np.zeros(0, np.int64), np.zeros(0), 0.0, False)
+
+    started = perf_counter()
+    random = np.random.default_rng(seed)
+    codes = problem.previous.astype(np.int64)
+    levels = problem.levels(OPEN[codes]).ravel()
+    if boltzmann is None:
+        boltzmann = problem.variance(levels.reshape(-1, 4)) / len(codes)
+    moves_each = math.ceil(sweeps * len(codes) / len(TEMPERATURES))
+    best, lowest, energy, records = codes.copy(), 0.0, 0.0, []
+    for stage, temperature in enumerate(TEMPERATURES, start=1):
+        for done in range(0, moves_each, _BATCH):
+            if seconds is not None and perf_counter() - started > seconds * stage / len(TEMPERATURES):
+                break
+            count = min(_BATCH, moves_each - done)
+            # A move passes with probability exp(-cost / kT) when its cost is below an exponential variate.
+            thresholds = boltzmann * temperature * random.standard_exponential(count)
+            moves = random.integers(16 * len(codes), size=count)
+            energy += _try_moves(problem, levels, codes, moves, thresholds, float(zeta), bool(rescore))
+        if energy < lowest:
+            best, lowest = codes.copy(), energy
+        if trace:
+            records.append((temperature, *problem.terms(codes, zeta)))
+    state, taken = repair(problem, best), perf_counter() - started
+    return PaperRun(state, best, sum(problem.terms(best, zeta)), taken, np.reshape(records, (-1, 4)))

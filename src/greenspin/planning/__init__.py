@@ -1,1 +1,0 @@
-"""Internal: fixed-time and coordinated plans for a whole network."""

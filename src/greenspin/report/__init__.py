@@ -1,1 +1,0 @@
-"""Internal: pages made from run folders."""

@@ -1,0 +1,1 @@
+"""New timing plans: the search, its check in SUMO, and their assessment."""

@@ -1,0 +1,149 @@
+"""Corridors of signals, found from the traffic or named, and the green bands along them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from greenspin.coordination.model import Plan
+from greenspin.coordination.phasing import Phasing
+from greenspin.coordination.traffic import Traffic
+from greenspin.errors import InputError, unknown_name
+
+MOST_CORRIDORS, _MOST_SIGNALS = 8, 20
+_LEAST_SHARE = 0.3  # of a turn's traffic that must go on to the next, for the corridor to continue
+_STRAIGHT_BONUS = 3
+_RESOLUTION = 0.1  # s
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """`directions` holds the turns that through traffic makes: along `signals`, then back if it can."""
+
+    name: str
+    signals: tuple[int, ...]
+    directions: tuple[tuple[int, ...], ...]
+
+
+class Band(NamedTuple):
+    """The longest window at the first signal from which a vehicle at the speed limit meets only green."""
+
+    start: float
+    width: float
+
+
+def main_corridors(traffic: Traffic, known: Sequence[Corridor] = ()) -> list[Corridor]:
+    """The busiest chains of signals, none of which shares a stretch with another."""
+    found, turns = list(known), traffic.turns
+    for seed in sorted(traffic.legs, key=lambda pair: -traffic.legs[pair].flow):
+        taken = {frozenset(pair) for corridor in found for pair in pairwise(corridor.signals)}
+        if len(found) >= MOST_CORRIDORS:
+            break
+        if len(pair := frozenset(turns[turn].signal for turn in seed)) == 2 and pair not in taken:
+            found.append(_corridor(traffic, _grown(traffic, seed, range(len(traffic.network.signals)), taken)))
+    return found[len(known) :]
+
+
+def named_corridor(traffic: Traffic, name: str, flag: str) -> Corridor:
+    network, turns = traffic.network, traffic.turns
+    ids = {signal.id: n for n, signal in enumerate(network.signals)}
+    streets = {road.name.casefold(): road.name for road in network.roads if road.name}
+    if name.strip().casefold() in streets:
+        street = name.strip().casefold()
+        along = {n for n, turn in enumerate(turns) if network.roads[turn.roads[0]].name.casefold() == street}
+        legs = [(a, b) for a, b in traffic.legs if {a, b} <= along and turns[a].signal != turns[b].signal]
+        if not legs:
+            raise InputError(f"{flag} {name!r}: no route runs along it from one signal to another. List signal ids.")
+        seed = max(legs, key=lambda pair: traffic.legs[pair].flow)
+        return _corridor(traffic, _grown(traffic, seed, {turns[turn].signal for turn in along}, ()), streets[street])
+    listed = [part.strip() for part in name.split(",") if part.strip()]
+    if len(listed) < 2:
+        raise unknown_name("street", name, streets.values() or ["signal ids with commas between"], flag)
+    for part in listed:
+        if part not in ids:
+            raise unknown_name("signal", part, ids, flag)
+    signals = [ids[part] for part in listed]
+    if not (chain := _chain(traffic, signals) or _chain(traffic, signals[::-1])):
+        raise InputError(f"{flag} {name!r}: no traffic passes these signals in turn. List every signal, in order.")
+    return _corridor(traffic, chain)
+
+
+def _grown(
+    traffic: Traffic, seed: tuple[int, int], allowed: Collection[int], taken: Collection[frozenset[int]]
+) -> list[int]:
+    """Extend a pair of turns at both ends, by the way that most traffic takes, or straight on if many do."""
+    turns, chain = traffic.turns, list(seed)
+    for end, other in ((-1, 1), (0, 0)):
+        while len(chain) < _MOST_SIGNALS:
+            last, passed = chain[end], {turns[turn].signal for turn in chain}
+            options = [
+                (leg.flow * (_STRAIGHT_BONUS if turns[pair[other]].letter == "s" else 1), pair[other])
+                for pair, leg in traffic.legs.items()
+                if pair[1 - other] == last
+                and (signal := turns[pair[other]].signal) in allowed
+                and (signal not in passed or (signal == turns[last].signal and pair[other] not in chain))
+                and frozenset((signal, turns[last].signal)) not in taken
+            ]
+            if not options or max(options)[0] < _LEAST_SHARE * turns[last].flow:
+                break
+            chain.insert(len(chain) if end else 0, max(options)[1])
+    return chain
+
+
+def _chain(traffic: Traffic, signals: Sequence[int]) -> list[int]:
+    """The turns at `signals` along which the most traffic runs from each to the next; none if there is a gap."""
+    turns, onward = traffic.turns, defaultdict(list)
+    for (a, b), leg in traffic.legs.items():
+        onward[a].append((b, leg.flow))
+    best = {n: (0.0, [n]) for n, turn in enumerate(turns) if turn.signal == signals[0]}
+    for before, signal in pairwise(signals):
+        # A signal of several junctions is left by another turn than the one by which it is entered.
+        for inside in (True, True, False):
+            reached = dict(best) if inside else {}
+            for a, (flow, chain) in best.items():
+                for b, more in onward[a]:
+                    if turns[b].signal == (before if inside else signal) and b not in chain:
+                        reached[b] = max(reached.get(b, (0.0, [])), (flow + more, [*chain, b]))
+            best = reached
+    return max(best.values())[1] if best else []
+
+
+def _corridor(traffic: Traffic, chain: Sequence[int], name: str = "") -> Corridor:
+    network, turns = traffic.network, traffic.turns
+    signals = tuple(dict.fromkeys(turns[turn].signal for turn in chain))
+    streets = [street for turn in chain[1:] if (street := network.roads[turns[turn].roads[0]].name)]
+    ends = f"Signals {network.signals[signals[0]].id} to {network.signals[signals[-1]].id}"
+    name = name or (max(streets, key=streets.count) if streets else ends)
+    return Corridor(name, signals, tuple(filter(None, (tuple(chain), tuple(_chain(traffic, signals[::-1]))))))
+
+
+def travel(traffic: Traffic, turns: Sequence[int]) -> tuple[list[float], list[float]]:
+    """Metres and seconds from the first stop line to each."""
+    legs = [traffic.legs[pair] for pair in pairwise(turns)]
+    return [0.0, *accumulate(leg.distance for leg in legs)], [0.0, *accumulate(leg.time for leg in legs)]
+
+
+def greens(traffic: Traffic, phasings: Sequence[Phasing], plan: Plan, turn: int) -> Iterator[tuple[float, float]]:
+    signal = traffic.turns[turn].signal
+    way = max(traffic.turns[turn].ways, key=lambda way: traffic.network.lanes[way.movement.source].cars)
+    return phasings[signal].greens(plan.timings[signal], way.link)
+
+
+def band(traffic: Traffic, phasings: Sequence[Phasing], plan: Plan, turns: Sequence[int]) -> Band | None:
+    """None if the signals do not keep in step."""
+    periods = {plan.periods[traffic.turns[turn].signal] for turn in turns}
+    if len(periods) > 1 or not (period := periods.pop()):
+        return None
+    times = np.arange(0, 2 * period, _RESOLUTION) + _RESOLUTION / 2
+    through = np.ones(len(times), bool)
+    for turn, later in zip(turns, travel(traffic, turns)[1], strict=True):
+        cycle, green = plan.timings[traffic.turns[turn].signal].cycle, np.zeros(len(times), bool)
+        for start, end in greens(traffic, phasings, plan, turn):
+            green |= (times + later - start) % cycle < end - start
+        through &= green
+    edges = np.flatnonzero(np.diff(through, prepend=False, append=False)).reshape(-1, 2)
+    first, last = max(edges, key=lambda run: run[1] - run[0], default=(0, 0))
+    return Band(float(first * _RESOLUTION), min(float(last - first) * _RESOLUTION, period))

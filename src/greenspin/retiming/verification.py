@@ -1,0 +1,84 @@
+"""The scenario with new plans in force, and its check against the old on seeds that the search never saw."""
+
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from greenspin.control.interface import Settings
+from greenspin.files import read_json, write_json
+from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
+from greenspin.io.sumo.scenario_copy import copy_without_routes
+from greenspin.network.programme import Programme
+from greenspin.retiming.trials import OutOfTime, Workbench, digest, finished
+from greenspin.simulation.results.comparison import summarise
+from greenspin.simulation.spec import RunSpec
+
+PLANS_NAME = "plans.add.xml"
+_TRAFFIC = ("vehicle", "trip", "flow", "person", "personFlow", "container", "containerFlow")
+
+
+def write_scenario(scenario: Scenario, programmes: Mapping[str, Programme], folder: Path) -> Scenario:
+    """A copy that holds all its files in `folder`, with `programmes` in force and no timetable to replace them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sumo_programmes.write(folder / PLANS_NAME, programmes)
+    copy = copy_without_routes(scenario, folder)
+    for path in copy.additional:
+        root = xmlfile.read(path)
+        kept = [e for e in root if e.tag != "wautJunction" or e.get("junctionID") not in programmes]
+        if len(kept) < len(root):
+            root[:] = kept
+            ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    additional = [*copy.additional, folder / PLANS_NAME]
+    traffic = ElementTree.Element("additional")
+    traffic.extend([e for path in scenario.additional for e in xmlfile.read(path) if e.tag in _TRAFFIC])
+    if len(traffic):  # The copies above leave it out.
+        additional.append(folder / "further-traffic.add.xml")
+        ElementTree.ElementTree(traffic).write(additional[-1], encoding="utf-8", xml_declaration=True)
+    routes = tuple(
+        Path(shutil.copyfile(path, folder / f"traffic-{n}.rou.xml{'.gz' * (path.suffix == '.gz')}"))
+        for n, path in enumerate(scenario.routes, 1)
+    )
+    options = {**copy.options, **{k: v for k, v in scenario.options.items() if k in ("scale", "max-num-vehicles")}}
+    made = replace(copy, routes=routes, additional=tuple(additional), options=options, config=folder / CONFIG_NAME)
+    scenario_format.write(folder / CONFIG_NAME, made)
+    write_json((folder / CONFIG_NAME).with_suffix(".json"), {**scenario.notes, "name": scenario.name})
+    return made
+
+
+def check(
+    scenario: Scenario,
+    programmes: Mapping[str, Programme],
+    seeds: Sequence[int],
+    bench: Workbench,
+    workers: int,
+    progress: Callable[[float], None],
+    folder: Path,
+) -> dict[str, Any] | None:
+    """Write compare.json and its runs into `folder`, for as many seeds as the time allows. None if for none."""
+    home = bench.folder / digest(str(programmes))
+    shutil.rmtree(home / "scenario", ignore_errors=True)
+    scenarios = {"existing": scenario, "retimed": write_scenario(scenario, programmes, home / "scenario")}
+    runs = {(name, seed): home / f"{name}-seed{seed}" for seed in seeds for name in scenarios}
+    specs = {run: RunSpec(scenarios[name], "existing", Settings(seed)) for (name, seed), run in runs.items()}
+    with suppress(OutOfTime):
+        bench.simulate(specs, workers, progress)
+    if not (paired := [seed for seed in seeds if all(finished(runs[name, seed]) for name in scenarios)]):
+        return None
+    metrics: dict[str, list[dict[str, Any]]] = {name: [] for name in scenarios}
+    for (name, seed), run in runs.items():
+        if seed in paired:
+            shutil.copytree(run, folder / run.name)
+            metrics[name].append(read_json(run / "metrics.json") | {"controller": name})
+            write_json(folder / run.name / "metrics.json", metrics[name][-1])
+    summary = summarise(metrics)
+    for name in scenarios:
+        summary["controllers"][name]["runs"] = [runs[name, seed].name for seed in paired]
+    write_json(folder / "compare.json", summary)
+    return summary

@@ -1,1 +1,0 @@
-"""Internal: the closed loop, its metrics, and run folders."""

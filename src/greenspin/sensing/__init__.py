@@ -1,0 +1,1 @@
+"""Readings from the street, as queues, flows and detector health."""

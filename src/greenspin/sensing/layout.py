@@ -1,0 +1,66 @@
+"""Everything fixed that controllers, sensors and the sequencer need to know about a network."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from greenspin.arrays import Flags
+from greenspin.cabinet.table import SignalTable, build_table
+from greenspin.compiled import kernel
+from greenspin.network.model import Network, Signal
+from greenspin.sensing.approaches import Approaches, build_approaches
+from greenspin.sensing.observation import Readings, Vehicles
+from greenspin.timing.rules import Limits, rules_of
+
+HALTED = 1.0
+"""Slower than this, in m/s, a vehicle counts as standing."""
+SPACING = 7.0
+"""Metres of lane for a standing vehicle."""
+# A vehicle stops this close to the line, which on a short lane means on the lane before.
+_AT_THE_LINE = 25.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`signals` are those under control. Every array that is indexed by signal follows their order."""
+
+    network: Network
+    signals: tuple[Signal, ...]
+    table: SignalTable
+    approaches: Approaches
+
+    def calls(self, readings: Readings) -> Flags:
+        """The links at which someone may be waiting. A queue that cannot be seen is taken to be calling."""
+        waiting = readings.blind | (False if readings.doubtful is None else readings.doubtful)
+        _mark_waiting(self.approaches, readings.vehicles, waiting)
+        calls = readings.pedestrians > 0
+        calls[self.approaches.turn_link[waiting[self.approaches.turn_queue]]] = True
+        return calls
+
+    def caught(self, readings: Readings) -> Flags:
+        """The links by which someone has entered the junction who now stands inside it."""
+        vehicles, caught = readings.vehicles, np.zeros(len(self.table.home), bool)
+        links = self.approaches.entered_by[vehicles.lane[vehicles.speed < HALTED]]
+        caught[links[links >= 0]] = True
+        return caught
+
+
+def build_layout(
+    network: Network, limits: Mapping[str, Limits] | None = None, left_alone: Collection[str] = ()
+) -> Layout:
+    signals = tuple(signal for signal in network.signals if signal.id not in left_alone)
+    table = build_table([rules_of(network, signal, (limits or {}).get(signal.id)) for signal in signals])
+    return Layout(network, signals, table, build_approaches(network, signals))
+
+
+@kernel
+def _mark_waiting(roads: Approaches, vehicles: Vehicles, waiting: Flags) -> None:
+    for n in range(len(vehicles.lane)):
+        lane = vehicles.lane[n]
+        if vehicles.speed[n] < HALTED:
+            left = roads.lane_length[lane] - vehicles.position[n]
+            for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
+                queue, ahead = roads.target_queue[target], roads.target_distance[target]
+                if roads.queue_lane[queue] == lane or (ahead > 0 and left + ahead < _AT_THE_LINE):
+                    waiting[queue] = True

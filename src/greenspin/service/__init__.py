@@ -1,1 +1,0 @@
-"""Internal: the live service, its journal and its districts."""

@@ -1,1 +1,0 @@
-"""Internal: one network decided by several processes, which exchange boundary plans once a decision."""

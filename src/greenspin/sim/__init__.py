@@ -1,1 +1,0 @@
-"""Internal: simulators and their sensors, behind observe, apply and advance."""

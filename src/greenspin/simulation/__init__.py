@@ -1,0 +1,1 @@
+"""The closed loop in SUMO, its results, and where it runs."""

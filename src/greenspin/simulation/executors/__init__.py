@@ -1,0 +1,1 @@
+"""Where simulations run: processes on this machine, or Ray."""

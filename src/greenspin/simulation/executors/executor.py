@@ -1,0 +1,83 @@
+"""Running several simulations at once, on this machine or on a Ray cluster, with the same results."""
+
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from greenspin.files import read_json
+from greenspin.simulation.executors import cluster
+from greenspin.simulation.executors.processes import Processes, Progress
+from greenspin.simulation.executors.ray_tasks import RayTasks
+from greenspin.simulation.executors.resuming import Shelf, shelf_beside
+from greenspin.simulation.spec import RunSpec
+
+Job = tuple[RunSpec, Path]
+"""What to run, and the folder to write."""
+
+_spread: ContextVar[tuple[ModuleType | None, Shelf | None]] = ContextVar("spread", default=(None, None))
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def places() -> int:
+    """How many simulations `run_all` runs at once, unless it is told."""
+    ray, _ = _spread.get()
+    return max(int(ray.cluster_resources().get("CPU", 0)), 1) if ray else available_cores()
+
+
+@contextmanager
+def spreading(ray: str | None = None, out: Path | None = None) -> Iterator[None]:
+    """Within the block, `run_all` uses the Ray cluster at this address, or a new one for "local".
+    Without an address, it keeps to that of an enclosing block.
+
+    With `out`, finished runs are kept beside that folder until the block succeeds, and a later block reuses them.
+    """
+    shelf = Shelf(shelf_beside(out)) if out else None
+    with cluster.connected(ray) if ray else nullcontext(_spread.get()[0]) as connection:
+        token = _spread.set((connection, shelf))
+        try:
+            yield
+        finally:
+            _spread.reset(token)
+    if shelf:
+        shelf.clear()
+
+
+def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress | None = None) -> list[dict[str, Any]]:
+    """The metrics of each job, in order. The first failure, in a run or in `progress`, or Ctrl-C stops them all."""
+    ray, shelf = _spread.get()
+    pool, done = RayTasks(ray) if ray else Processes(), [0.0] * len(jobs)
+
+    def run(index: int) -> dict[str, Any]:
+        def report(share: float) -> None:
+            done[index] = share
+            if progress:
+                progress(sum(done) / len(done))
+
+        spec, folder = jobs[index]
+        place = shelf.place_of(spec) if shelf else None
+        if place and place.exists():
+            shutil.copytree(place, folder, dirs_exist_ok=True)
+        else:
+            pool.run(spec, folder, report)
+            if shelf and place:
+                shelf.keep(folder, place)
+        report(1.0)
+        return read_json(folder / "metrics.json")
+
+    with ThreadPoolExecutor(workers or places()) as threads:
+        try:
+            futures = [threads.submit(run, index) for index in range(len(jobs))]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+            return [future.result() for future in futures]
+        finally:
+            pool.stop()

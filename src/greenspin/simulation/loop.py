@@ -1,0 +1,165 @@
+"""The closed loop: SUMO, sensors, a controller and the sequencer, second by second. It writes one run folder."""
+
+import csv
+import io
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from greenspin.cabinet.waiting import longest_wait
+from greenspin.control.actuated import actuated_programmes
+from greenspin.control.interface import RUN_BY_SUMO, build_controller
+from greenspin.control.supervisor import Supervisor, layout_under
+from greenspin.errors import InputError
+from greenspin.files import write_file, write_json
+from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo import staging
+from greenspin.network.model import Network
+from greenspin.sensing.approaches import build_approaches
+from greenspin.simulation.remote import RemoteController
+from greenspin.simulation.results.meter import Meter
+from greenspin.simulation.results.recording import Recorder
+from greenspin.simulation.results.trips import mean, read_trips
+from greenspin.simulation.sensors import build_sensor
+from greenspin.simulation.spec import DRIVEN, RunSpec
+from greenspin.simulation.sumo import SumoSimulator
+
+Progress = Callable[[float], None]
+
+
+class ClosedLoop:
+    """`scratch` is a folder for SUMO's own files."""
+
+    def __init__(self, spec: RunSpec, network: Network, scratch: Path) -> None:
+        self.spec, self.network = spec, network
+        layout = None if spec.controller in RUN_BY_SUMO else layout_under(network, spec.settings.policy)
+        commanded = [signal.id for signal in layout.signals] if layout else []
+        scenario = spec.scenario
+        programmes = actuated_programmes(network) if spec.controller == "actuated" else spec.programmes
+        if programmes:
+            sumo_programmes.write(scratch / "programmes.add.xml", programmes)
+            scenario = replace(scenario, additional=(*scenario.additional, scratch / "programmes.add.xml"))
+        self._trips, self._driven = scratch / "trips.xml", scratch / DRIVEN
+        config = staging.stage(scenario, scratch, {*commanded, *programmes})
+        self.sim = SumoSimulator(config, network, commanded, self._options(), gui=spec.gui)
+        self.supervisor: Supervisor | None = None
+        self._remote: RemoteController | None = None
+        if layout and commanded:
+            if spec.remote:
+                self._remote = RemoteController(
+                    layout, spec.remote, spec.controller, spec.seed, self.sim.time, self.sim.tick
+                )
+            controller = self._remote or build_controller(spec.controller, layout, spec.settings)
+            self.supervisor = Supervisor(layout, controller, self.sim.time, self.sim.tick)
+            sensing = spec.sensing
+            self._sensor = build_sensor(layout, spec.seed, sensing.kind, sensing.share, sensing.dead, sensing.stuck)
+        self.meter: Meter | None = None
+        if spec.detailed:
+            covers_all = layout and len(commanded) == len(network.signals)
+            roads = layout.approaches if layout and covers_all else build_approaches(network, network.signals)
+            self.meter = Meter(network, roads, self.sim.tick)
+            self._recorder = Recorder(network, roads, self.sim.begin, self.sim.end)
+
+    def _options(self) -> list[str]:
+        options = {
+            "seed": self.spec.seed,
+            "end": self.spec.ends_at,
+            "time-to-teleport": self.spec.teleport or -1,
+            "mesosim": "false",
+            "no-warnings": "true",
+            "no-step-log": "true",
+            "human-readable-time": "false",
+            "tripinfo-output": self._trips,
+            "tripinfo-output.write-unfinished": "true",
+            "tripinfo-output.write-undeparted": "true",
+        }
+        if self.spec.detailed:  # Deterministic, so that no random number is drawn and the traffic stays the same.
+            options |= {"device.emissions.probability": 1, "device.emissions.deterministic": "true"}
+        if self.spec.keep_routes:
+            options["vehroute-output"] = self._driven
+            options |= {f"vehroute-output.{flag}": "true" for flag in ("exit-times", "write-unfinished", "last-route")}
+        return [str(word) for name, value in options.items() for word in (f"--{name}", value)]
+
+    def step(self) -> bool:
+        """Run to the next decision, and say whether there is one."""
+        if self.supervisor or self.meter:
+            street = self.sim.observe(emissions=self.meter is not None)
+            if self.meter:
+                self.meter.record(street)
+                self._recorder.record(street)
+            if self.supervisor:
+                readings = self._sensor.read(street, self.supervisor.sequencer.lights.shown)
+                self.sim.apply(self.supervisor.step(street.time, readings))
+            if self._remote and self._remote.failure:
+                raise self._remote.failure
+        self.sim.advance()
+        return self.sim.time < self.sim.end
+
+    def finish(self, folder: Path) -> dict[str, Any]:
+        """Close SUMO and write the run folder. Returns the metrics."""
+        spec, sim, period = self.spec, self.sim, self.sim.end - self.sim.begin
+        bus_types, teleports, ended = sim.bus_types(), sim.teleports(), sim.time
+        sim.close()
+        trips = read_trips(self._trips, ended, bus_types)
+        if not len(trips.vehicles):
+            raise InputError(
+                f"{spec.scenario.config or spec.scenario.net}: no vehicle is due between {sim.begin:g} and "
+                f"{sim.end:g} s. Check the route files' departure times against the beginning and --end."
+            )
+        metrics = {
+            "scenario": spec.scenario.name,
+            "controller": spec.controller,
+            "seed": spec.seed,
+            "begin": sim.begin,
+            "end": sim.end,
+            **trips.metrics(period),
+            "teleports": teleports,
+            **self._control_metrics(),
+        }
+        if self.meter:
+            waits = [wait for found in self.meter.crossing_waits().values() for wait in found]
+            metrics |= {
+                "longest_wait": round(self.meter.longest_wait, 1),
+                "pedestrian_wait": mean(waits),
+                "longest_pedestrian_wait": round(max(waits), 1) if waits else None,
+                "signals": self.meter.by_signal(period),
+            }
+            self._recorder.write(folder, self.meter, trips)
+        if spec.keep_routes:
+            write_file(folder / DRIVEN, self._driven.read_bytes())
+        write_file(folder / "signals.csv", _signal_log(sim.log))
+        write_json(folder / "metrics.json", metrics)
+        return metrics
+
+    def _control_metrics(self) -> dict[str, Any]:
+        if self.supervisor is None:
+            return {"decision_ms": None, "decision_ms_p99": None, "controller_failures": 0}
+        times = 1000 * np.array(
+            self.supervisor.seconds[1:] or self.supervisor.seconds
+        )  # The first loads compiled code.
+        return {
+            "decision_ms": mean(times),
+            "decision_ms_p99": round(float(np.quantile(times, 0.99)), 3),
+            "controller_failures": self.supervisor.failures,
+            "first_failure": self.supervisor.first_failure,
+            "guaranteed_wait": float(longest_wait(self.supervisor.layout.table, self.sim.tick).max()),
+            "faulty_detectors": self._sensor.faults,
+        }
+
+
+def run_loop(spec: RunSpec, folder: Path, scratch: Path, progress: Progress) -> dict[str, Any]:
+    loop = ClosedLoop(spec, spec.scenario.read_network(), scratch)
+    while loop.step():
+        progress((loop.sim.time - loop.sim.begin) / (loop.sim.end - loop.sim.begin))
+    return loop.finish(folder)
+
+
+def _signal_log(rows: list[tuple[float, str, str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(("time", "signal", "state"))
+    writer.writerows((f"{time:.3f}".rstrip("0").rstrip("."), signal, state) for time, signal, state in rows)
+    return text.getvalue()

@@ -1,0 +1,161 @@
+"""Playing the street for a service: readings go out over HTTP, and each cabinet follows the advice that comes back.
+
+The run's own sequencer plays the cabinets' safety logic.
+"""
+
+import http.client
+import json
+import os
+import time
+from collections import deque
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from greenspin.arrays import Flags
+from greenspin.cabinet.status import FALL_BACK, Requests
+from greenspin.cabinet.takeover import SILENT_AFTER
+from greenspin.errors import GreenspinError, InputError, SimulationError
+from greenspin.io.messages import wire
+from greenspin.io.messages.wire import Batch, Decisions
+from greenspin.sensing.addresses import Addresses, lane_watchers
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.observation import Observation
+from greenspin.simulation.spec import Remote
+
+_PATIENCE = 60.0  # for a service that is restarting
+_TIMEOUT = 300.0
+
+
+class Client:
+    """One connection, kept open. The token is read from GREENSPIN_TOKEN."""
+
+    def __init__(self, url: str) -> None:
+        self.url, parts = url, urlsplit(url)
+        kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
+        self._connection, self._prefix = (
+            kind(parts.hostname or "", parts.port, timeout=_TIMEOUT),
+            parts.path.rstrip("/"),
+        )
+        token = os.environ.get("GREENSPIN_TOKEN", "").strip()
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+
+    def call(self, path: str, body: dict[str, Any] | bytes | None = None) -> dict[str, Any]:
+        """GET, or POST a body: bytes in the compact form, anything else as JSON. Raises OSError if nobody answers."""
+        kind = wire.MEDIA_TYPE if isinstance(body, bytes) else "application/json"
+        headers = {**self._headers, "Content-Type": kind, "Accept": f"{wire.MEDIA_TYPE}, application/json"}
+        payload = json.dumps(body).encode() if isinstance(body, dict) else body
+        while True:
+            try:
+                self._connection.request("GET" if body is None else "POST", self._prefix + path, payload, headers)
+                response = self._connection.getresponse()
+                raw = response.read()
+            except (OSError, http.client.HTTPException) as error:
+                self._connection.close()
+                raise ConnectionError(getattr(error, "strerror", None) or repr(error)) from error
+            if response.status != 429:
+                return self._decoded(response, raw)
+            time.sleep(0.05)
+
+    def _decoded(self, response: http.client.HTTPResponse, raw: bytes) -> dict[str, Any]:
+        try:
+            answer = (
+                wire.unpack(raw) if response.getheader("Content-Type") == wire.MEDIA_TYPE else dict(json.loads(raw))
+            )
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self.url}: this is not greenspin serve. Check the address.") from error
+        if response.status != 200:
+            cure = " Set GREENSPIN_TOKEN to the service's token." if response.status == 401 else ""
+            raise InputError(f"{self.url} answered {response.status}: {answer.get('error', response.reason)}{cure}")
+        return answer
+
+
+class RemoteController:
+    """`failure` is set once the service is lost for good; the run should then stop."""
+
+    def __init__(self, layout: Layout, remote: Remote, controller: str, seed: int, begin: float, tick: float) -> None:
+        self._layout, self._remote, self._client = layout, remote, Client(remote.url)
+        self._addresses, self._watcher = Addresses(layout), lane_watchers(layout)
+        self._simulation = {"tick": tick, "seed": seed}
+        self._random = np.random.default_rng([seed, 1])
+        self._under_way: deque[tuple[Decisions, Flags]] = deque()
+        signals = len(layout.signals)
+        self._request, self._next_stage = np.full((2, signals), FALL_BACK, np.int32)
+        self._made, self._likely = np.full(signals, -np.inf), np.full(signals, np.nan)
+        self.failure: GreenspinError | None = None
+        try:
+            self._check(self._client.call("/health"), controller)
+            self._client.call("/v1/simulation", {"begin": begin, "from_red": True, **self._simulation})
+        except OSError as error:
+            raise InputError(f"{remote.url}: no answer ({error}). Start greenspin serve first.") from error
+
+    def _check(self, health: dict[str, Any], controller: str) -> None:
+        if health.get("fingerprint") != self._addresses.fingerprint:
+            raise InputError(
+                f"{self._remote.url} serves another network, or other timing limits. "
+                "Give run and serve the same scenario and the same --policy."
+            )
+        if health["controller"] != controller:
+            raise InputError(
+                f"{self._remote.url} runs {health['controller']}. Add --controller {health['controller']}."
+            )
+
+    def decide(self, observation: Observation) -> Requests:
+        now, signals = observation.time, len(self._request)
+        sent, received = self._random.random((2, signals)) >= self._remote.loss
+        try:
+            self._under_way.append((self._exchange(self._batch(observation, sent), now), received))
+        except GreenspinError as error:
+            self.failure = error
+        while self._under_way and self._under_way[0][0].time + self._remote.lag <= now:
+            decisions, received = self._under_way.popleft()
+            self._made[received], self._likely[received] = decisions.time, decisions.likely_change[received]
+            self._request[received] = decisions.request[received]
+            self._next_stage[received] = decisions.next_stage[received]
+        # Advice that is some seconds old still says when its change is due.
+        due = (self._likely <= now) & (self._request != FALL_BACK)
+        return np.where(now - self._made > SILENT_AFTER, FALL_BACK, np.where(due, self._next_stage, self._request))
+
+    def _exchange(self, batch: Batch, now: float) -> Decisions:
+        body = wire.pack({"network": self._addresses.fingerprint, **batch.to_map()})
+        give_up, interrupted = time.monotonic() + _PATIENCE, False
+        while True:
+            try:
+                if interrupted and self._client.call("/health")["clock"] != "simulation":
+                    self._client.call("/v1/simulation", {"begin": now, **self._simulation})
+                if self._client.call("/v1/observations", body)["decided"] != now:
+                    raise SimulationError(f"{self._remote.url}: another run has taken it over. Use one at a time.")
+                return Decisions.from_map(self._client.call("/v1/decisions"))
+            except OSError as error:
+                if time.monotonic() > give_up:
+                    raise SimulationError(
+                        f"{self._remote.url}: it stopped answering at {now:g} s ({error})."
+                    ) from error
+                interrupted = True
+                time.sleep(0.2)
+
+    def _batch(self, observation: Observation, sent: Flags) -> Batch:
+        roads, addresses, readings = self._layout.approaches, self._addresses, observation.readings
+        vehicles = readings.vehicles.where(sent[self._watcher[readings.vehicles.lane]])
+        track, queue, turn = (column[sent[roads.queue_signal[readings.passages.queue]]] for column in readings.passages)
+        doubtful = False if readings.doubtful is None else readings.doubtful
+        crossings = np.flatnonzero((readings.pedestrians > 0) & sent[addresses.link_signal])
+        return Batch.of(
+            observation.time,
+            complete=True,
+            coverage=readings.coverage,
+            signal=np.flatnonzero(sent),
+            stage=observation.status.stage[sent],
+            state=observation.status.shown[sent[addresses.link_signal]],
+            vehicle_signal=self._watcher[vehicles.lane],
+            **{f"vehicle_{name}": column for name, column in vehicles._asdict().items()},
+            passage_lane=roads.queue_lane[queue],
+            passage_exit=np.where(turn >= 0, roads.turn_exit[turn], wire.NOT_GIVEN),
+            passage_track=track,
+            pedestrian_signal=addresses.link_signal[crossings],
+            pedestrian_link=crossings - self._layout.table.first_link[addresses.link_signal[crossings]],
+            pedestrian_count=readings.pedestrians[crossings],
+            blind_lane=roads.queue_lane[readings.blind & sent[roads.queue_signal]],
+            doubtful_lane=roads.queue_lane[doubtful & sent[roads.queue_signal]],
+        )

@@ -1,0 +1,157 @@
+"""Metrics by signal and by movement, from watching every vehicle.
+
+A vehicle's visit to a signal covers the road since its last signal, up to 600 m of it. Waiting to enter the network
+belongs to no signal, so these delays do not add up to the network's.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from greenspin.arrays import Flags, Floats, Ints
+from greenspin.compiled import kernel
+from greenspin.network.model import Network
+from greenspin.sensing.approaches import REACH, Approaches
+from greenspin.sensing.observation import Vehicles
+from greenspin.simulation.results.trips import mean, percentile_95
+from greenspin.simulation.street import Street
+
+DELAY, STOPS, LONGEST, CO2, BUS, TELEPORTS, STANDING, TURN, TRACK = range(9)
+_STANDSTILL = 0.1  # m/s, as SUMO counts waiting
+
+
+class Visits(NamedTuple):
+    """A row for each visit, with the columns above. TURN indexes the approaches' turns."""
+
+    rows: Floats
+    finished: Flags
+
+
+class Meter:
+    """`roads` must be the approaches of all the network's signals."""
+
+    def __init__(self, network: Network, roads: Approaches, tick: float) -> None:
+        self._network, self._roads, self._tick = network, roads, tick
+        self._turn_of = np.full(len(network.movements), -1)
+        self._turn_of[roads.turn_movement] = np.arange(len(roads.turn_movement))
+        self._open = np.zeros((1024, 9))
+        self._closed: list[Floats] = [np.zeros((0, 9))]
+        self._last: Street | None = None
+        self._walkers: dict[tuple[int, str], float] = {}
+        self._walks: dict[int, list[float]] = defaultdict(list)
+        self.lane_delay = np.zeros(len(network.lanes))
+        self.longest_wait = 0.0
+
+    def record(self, street: Street) -> None:
+        track = street.vehicles.track
+        while len(track) and track.max() >= len(self._open):
+            self._open = np.concatenate([self._open, np.zeros_like(self._open)])
+        self._open[street.teleported, TELEPORTS] += 1
+        for who, turn in zip(street.passed_track.tolist(), self._turn_of[street.passed_movement].tolist(), strict=True):
+            if turn >= 0:
+                self._open[who, TURN:] = turn, who
+                self._closed.append(self._open[who : who + 1].copy())
+                self._open[who, :STANDING] = 0
+        co2 = np.zeros(len(track)) if street.co2 is None else street.co2
+        wanted = np.minimum(self._roads.lane_speed[street.vehicles.lane] * street.speed_factor, street.top_speed)
+        longest = _accumulate(
+            self._roads, street.vehicles, wanted, street.dwelling, co2, self._tick, self._open, self.lane_delay
+        )
+        self.longest_wait = max(self.longest_wait, longest)
+        self._record_walkers(street)
+        self._last = street
+
+    def _record_walkers(self, street: Street) -> None:
+        present = {(movement, name): waited for movement, people in street.walkers.items() for name, waited in people}
+        for key in self._walkers.keys() - present.keys():
+            self._walks[key[0]].append(self._walkers[key])
+        self._walkers = {
+            key: self._walkers.get(key, 0.0) + self._tick * (waited > 0) for key, waited in present.items()
+        }
+
+    def visits(self) -> Visits:
+        """Every visit. One that the end of the run cut short is put down to the turn that it was likeliest to take."""
+        roads, cut_short = self._roads, []
+        if self._last is not None:
+            for track, lane in zip(self._last.vehicles.track, self._last.vehicles.lane, strict=True):
+                if roads.first_target[lane] < roads.first_target[lane + 1]:
+                    first, last = roads.first_turn[roads.target_queue[roads.first_target[lane]] :][:2]
+                    self._open[track, TURN:] = first + roads.turn_guess[first:last].argmax(), track
+                    cut_short.append(track)
+        rows = np.concatenate([*self._closed, self._open[cut_short]])
+        return Visits(rows, np.arange(len(rows)) < len(rows) - len(cut_short))
+
+    def crossing_waits(self) -> dict[int, list[float]]:
+        """By movement onto a crossing, how long each person stood at its kerb."""
+        waits = defaultdict(list, {movement: sorted(found) for movement, found in self._walks.items()})
+        for (movement, _), waited in self._walkers.items():
+            waits[movement].append(waited)
+        return waits
+
+    def _whole_visits(self) -> tuple[Floats, Flags, Ints]:
+        """Visits and their signals, with the stop lines that a vehicle passes in a row at one signal taken together."""
+        rows, finished = self.visits()
+        order = np.argsort(rows[:, TRACK], kind="stable")
+        rows, finished = rows[order], finished[order]
+        owner = self._roads.queue_signal[self._roads.turn_queue[rows[:, TURN].astype(int)]]
+        first = np.flatnonzero((np.diff(rows[:, TRACK], prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0))
+        whole = np.add.reduceat(rows, first)
+        whole[:, LONGEST] = np.maximum.reduceat(rows[:, LONGEST], first)
+        return whole, np.logical_and.reduceat(finished, first), owner[first]
+
+    def by_signal(self, period: float) -> dict[str, dict[str, Any]]:
+        rows, finished, owner = self._whole_visits()
+        waits, found = self.crossing_waits(), {}
+        order = np.argsort(owner, kind="stable")
+        bounds = np.searchsorted(owner[order], np.arange(len(self._network.signals) + 1))
+        for index, signal in enumerate(self._network.signals):
+            chosen = order[bounds[index] : bounds[index + 1]]
+            own, done = rows[chosen], finished[chosen]
+            people = [wait for link in signal.links for movement in link for wait in waits.get(movement, ())]
+            found[signal.id] = {
+                "delay": mean(own[:, DELAY]),
+                "delay_p95": percentile_95(own[:, DELAY]),
+                "vehicles": len(own),
+                "unfinished": int((~done).sum()),
+                "throughput": round(float(done.sum()) * 3600 / period, 1),
+                "stops": mean(own[:, STOPS]),
+                "teleports": int(own[:, TELEPORTS].sum()),
+                "bus_delay": mean(own[own[:, BUS] > 0, DELAY]),
+                "pedestrians": len(people),
+                "pedestrian_wait": mean(people),
+                "co2_kg": round(float(own[:, CO2].sum()) / 1000, 2),
+                "longest_wait": round(float(own[:, LONGEST].max(initial=0)), 1),
+                "longest_pedestrian_wait": round(max(people), 1) if people else None,
+            }
+        return found
+
+
+@kernel
+def _accumulate(
+    roads: Approaches,
+    vehicles: Vehicles,
+    wanted: Floats,
+    dwelling: Flags,
+    co2: Floats,
+    tick: float,
+    visits: Floats,
+    lane_delay: Floats,
+) -> float:
+    longest = 0.0
+    for n in range(len(vehicles.lane)):
+        visit, lane = visits[vehicles.track[n]], vehicles.lane[n]
+        stands = vehicles.speed[n] < _STANDSTILL and not dwelling[n]
+        just_stopped = stands and visit[STANDING] == 0
+        visit[STANDING] = visit[STANDING] + tick if stands else 0.0
+        longest = max(longest, visit[STANDING])
+        lost = 0.0 if dwelling[n] else tick * max(1 - vehicles.speed[n] / wanted[n], 0.0)
+        lane_delay[lane] += lost
+        if roads.to_stop_line[lane] + roads.lane_length[lane] - vehicles.position[n] <= REACH:
+            visit[DELAY] += lost
+            visit[STOPS] += just_stopped
+            visit[CO2] += co2[n]
+            visit[LONGEST], visit[BUS] = max(visit[LONGEST], visit[STANDING]), vehicles.bus[n]
+        else:
+            visit[DELAY] = visit[STOPS] = visit[CO2] = visit[LONGEST] = 0.0
+    return longest

@@ -1,0 +1,137 @@
+"""What a report needs beyond the metrics: `map.json`, `traffic.json` and `replay.json` in the run folder.
+
+The replay is a list of events, not of frames: a row for each standstill and for each crossing of a stop line. So it
+is exact to the second, and its size follows the traffic, not the size of the map.
+"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.arrays import Flags
+from greenspin.files import write_json
+from greenspin.network.model import Network
+from greenspin.sensing.approaches import Approaches
+from greenspin.simulation.results.atlas import Atlas
+from greenspin.simulation.results.meter import DELAY, TURN, Meter
+from greenspin.simulation.results.trips import Trips, mean
+from greenspin.simulation.street import Street
+from greenspin.timing.audit import audit
+
+_INTERVALS = 30
+_DELAY_BANDS = (0, 15, 30, 60, 120, 300, 600)  # s, where each begins
+_STANDSTILL = 0.1  # m/s, as SUMO counts waiting
+_VEHICLE = np.dtype([("road", np.int32), ("stood_at", np.int64), ("standstill", np.int64)])
+_STAND = np.dtype([("vehicle", np.int32), ("lane", np.int32), ("position", float), ("start", int), ("end", int)])
+
+
+class Recorder:
+    """`roads` are the approaches of all signals, to which the meter's visits refer."""
+
+    def __init__(self, network: Network, roads: Approaches, begin: float, end: float) -> None:
+        self._network, self._roads, self._begin, self._end = network, roads, begin, end
+        self._atlas = Atlas(network)
+        self._times: list[float] = []
+        # Roads are counted from 1 here, so that a new vehicle's zero matches none.
+        self._road_number = self._atlas.lane_road + 1
+        self._entries = np.zeros(len(self._atlas.roads) + 1, int)
+        self._vehicles = np.zeros(1024, _VEHICLE)
+        self._stands, self._stand_count = np.zeros(1024, _STAND), 0
+        self._passes = [np.zeros((3, 0), np.int64)]
+
+    def record(self, street: Street) -> None:
+        """Called at every decision."""
+        look, track = len(self._times), street.vehicles.track
+        self._times.append(street.time)
+        self._vehicles = _with_room(self._vehicles, track.max(initial=0) + 1)
+        road, last_road = self._road_number[street.vehicles.lane], self._vehicles["road"]
+        np.add.at(self._entries, road[road != last_road[track]], 1)
+        self._record_standstills(street, look, just_entered=last_road[track] == 0)
+        last_road[track] = road
+        if passed := len(street.passed_track):
+            self._passes.append(np.array([np.full(passed, look), street.passed_track, street.passed_movement]))
+
+    def _record_standstills(self, street: Street, look: int, just_entered: Flags) -> None:
+        """A vehicle that enters the network at rest has not stopped."""
+        vehicles, stood_at, row = street.vehicles, self._vehicles["stood_at"], self._vehicles["standstill"]
+        standing = np.flatnonzero((vehicles.speed < _STANDSTILL) & ~street.dwelling & ~just_entered)
+        track = vehicles.track[standing]
+        if len(new := standing[stood_at[track] < look]):
+            first, self._stand_count = self._stand_count, self._stand_count + len(new)
+            self._stands = _with_room(self._stands, self._stand_count)
+            rows = self._stands[first : self._stand_count]
+            rows["vehicle"], rows["lane"] = vehicles.track[new], vehicles.lane[new]
+            rows["position"], rows["start"] = vehicles.position[new], look
+            row[vehicles.track[new]] = np.arange(first, self._stand_count)
+        stood_at[track] = self._stands["end"][row[track]] = look + 1
+
+    def write(self, folder: Path, meter: Meter, trips: Trips) -> None:
+        stands = self._stands[: self._stand_count]
+        stands = stands[self._atlas.lane_road[stands["lane"]] >= 0]
+        traffic = {
+            **self._delays(trips),
+            "roads": self._by_road(meter, stands),
+            "movements": self._by_movement(meter),
+            "findings": [asdict(finding) for finding in audit(self._network) if finding.signal is not None],
+        }
+        write_json(folder / "map.json", self._atlas.drawing(), compact=True)
+        write_json(folder / "traffic.json", traffic, compact=True)
+        write_json(folder / "replay.json", self._replay(stands), compact=True)
+
+    def _delays(self, trips: Trips) -> dict[str, Any]:
+        edges, delays = np.linspace(self._begin, self._end, _INTERVALS + 1), trips.vehicles["delay"]
+        interval = np.searchsorted(edges[1:-1], trips.vehicles["due"], "right")
+        band = np.searchsorted(_DELAY_BANDS[1:], delays, "right")
+        return {
+            "times": edges[:-1].tolist(),
+            "delay": [mean(delays[interval == n]) for n in range(_INTERVALS)],
+            "bands": _DELAY_BANDS,
+            "vehicles_by_band": np.bincount(band, minlength=len(_DELAY_BANDS)).tolist(),
+        }
+
+    def _by_road(self, meter: Meter, stands: NDArray[np.void]) -> dict[str, Any]:
+        count, road = len(self._atlas.roads), np.tile(self._atlas.lane_road[stands["lane"]], 2)
+        step = np.repeat([1, -1], len(stands))
+        # Each road's steps add up to zero, so one running sum gives the queue on every road in turn.
+        order = np.lexsort((step, np.concatenate([stands["start"], stands["end"]]), road))
+        queue = np.zeros(count, int)
+        np.maximum.at(queue, road[order], np.cumsum(step[order]))
+        lost = np.bincount(self._road_number, meter.lane_delay, count + 1)[1:]
+        return {"vehicles": self._entries[1:].tolist(), "lost": lost.round(1).tolist(), "queue": queue.tolist()}
+
+    def _by_movement(self, meter: Meter) -> dict[str, Any]:
+        rows, count = meter.visits().rows, self._atlas.movement_count
+        movement = self._atlas.movement_of[self._roads.turn_movement[rows[:, TURN].astype(int)]]
+        return {
+            "vehicles": np.bincount(movement, minlength=count).tolist(),
+            "lost": np.bincount(movement, rows[:, DELAY], count).round(1).tolist(),
+        }
+
+    def _replay(self, stands: NDArray[np.void]) -> dict[str, Any]:
+        """Rows are in order of time, in whole seconds since the beginning. `back` is metres before the road's end."""
+        atlas, lane = self._atlas, stands["lane"]
+        second = np.rint(np.array([*self._times, self._end]) - self._begin).astype(int)
+        passes = np.concatenate(self._passes, axis=1)
+        look, vehicle, movement = passes[:, atlas.movement_of[passes[2]] >= 0]
+        return {
+            "standstills": {
+                "time": second[stands["start"]].tolist(),
+                "seconds": (second[stands["end"]] - second[stands["start"]]).tolist(),
+                "vehicle": stands["vehicle"].tolist(),
+                "road": atlas.lane_road[lane].tolist(),
+                "lane": atlas.lane_place[lane].tolist(),
+                "back": np.rint(atlas.lane_to_end[lane] - stands["position"]).astype(int).tolist(),
+            },
+            "passes": {
+                "time": second[look].tolist(),
+                "vehicle": vehicle.tolist(),
+                "movement": atlas.movement_of[movement].tolist(),
+            },
+        }
+
+
+def _with_room(rows: NDArray[np.void], needed: int) -> NDArray[np.void]:
+    return rows if needed <= len(rows) else np.concatenate([rows, np.zeros(needed, rows.dtype)])

@@ -1,0 +1,114 @@
+"""A scenario from whatever the user has: SUMO's own files, or any format that can be imported."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from greenspin.demand.build import FIT_NAME, add_demand
+from greenspin.demand.graph import RoadGraph
+from greenspin.demand.result import Request
+from greenspin.demand.synthetic import MAX_JOURNEYS, random_routes, suggested_rate
+from greenspin.files import write_json
+from greenspin.importing import audit_file
+from greenspin.importing.options import Options
+from greenspin.importing.recipe import ROUTES_NAME, Imported, import_network, is_flow_file, without_garbage_collection
+from greenspin.importing.recognise import is_sumo
+from greenspin.io.archives import first_bytes
+from greenspin.io.sumo import routes as sumo_routes
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo.routes import Journey
+from greenspin.io.sumo.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.io.tables import match_table
+from greenspin.io.tables.records import key
+from greenspin.network.findings import Finding
+from greenspin.network.model import Network
+
+# Each origin costs one search of the whole network, so a large network gets fewer.
+_FEWEST_ORIGINS, _MOST_ORIGINS, _ROADS_SEARCHED = 200, 2000, 20_000_000
+_TRAFFIC = ("vehicle", "trip", "flow", "person", "personFlow", "include")
+
+
+@dataclass(frozen=True)
+class ImportResult:
+    """`remarks` are sentences on the traffic."""
+
+    scenario: Scenario
+    network: Network
+    findings: list[Finding]
+    remarks: list[str] = field(default_factory=list)
+
+
+def open_scenario(paths: list[Path], workspace: Path) -> Scenario:
+    """A SUMO scenario as it is, or any other source imported into `workspace`. One without traffic gets synthetic."""
+    if not is_sumo(paths):
+        workspace.mkdir(parents=True, exist_ok=True)
+        return import_scenario(paths, workspace).scenario
+    scenario = scenario_format.read(paths)
+    if _has_traffic(scenario):
+        return scenario
+    workspace.mkdir(parents=True, exist_ok=True)
+    return _with_synthetic_demand(scenario, scenario.read_network(), workspace.absolute(), seed=1)
+
+
+def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None = None, seed: int = 1) -> ImportResult:
+    """Write into `folder` a scenario that runs, with its notes and its audit."""
+    options, folder = options or Options(), folder.absolute()
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as name, without_garbage_collection():
+        imported = import_network(paths, options, folder, Path(name))
+        scenario, remarks = imported.scenario, []
+        if request := _demand_request(imported, options, Path(name)):
+            scenario, demand = add_demand(scenario, replace(request, seed=seed, simulate=False), folder)
+            remarks = demand.summary + [f"{FIT_NAME} has {len(demand.warnings)} notes on the traffic."] * bool(
+                demand.warnings
+            )
+        elif not _has_traffic(scenario):
+            scenario = _with_synthetic_demand(scenario, imported.network, folder, seed)
+    scenario = replace(scenario, config=folder / CONFIG_NAME)
+    scenario_format.write(folder / CONFIG_NAME, scenario)
+    write_json(folder / "scenario.json", dict(scenario.notes))
+    findings = audit_file.all_findings(imported.network, scenario.notes)
+    audit_file.write(folder / audit_file.AUDIT_NAME, scenario.name, imported.network, scenario.notes, findings)
+    return ImportResult(scenario, imported.network, findings, remarks)
+
+
+def _has_traffic(scenario: Scenario) -> bool:
+    return bool(scenario.routes) or any(True for path in scenario.additional for _ in xmlfile.children(path, *_TRAFFIC))
+
+
+def _demand_request(imported: Imported, options: Options, scratch: Path) -> Request | None:
+    """The user's demand file, known by its content, or else the source's own volumes or trip table."""
+    if (path := options.demand) is not None:
+        if not is_flow_file(path):
+            return replace(_request_for(path), match=options.match)
+    elif imported.volumes:
+        match_table.write(scratch / "turns.csv", imported.counted_turns)
+        return Request(counts=imported.volumes, match=scratch / "turns.csv")
+    elif imported.trips:
+        return Request(od=imported.trips, match=options.match)
+    return None
+
+
+def _request_for(path: Path) -> Request:
+    start = "" if path.is_dir() else key(first_bytes(path, 2048).decode("latin-1"))
+    if any(word in start for word in ("polyline", "gpx")):
+        return Request(gps=path)
+    if any(a in start and b in start for a, b in (("orig", "dest"), ("ozone", "dzone"), ("fromzone", "tozone"))):
+        return Request(od=path)
+    return Request(counts=path)
+
+
+def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, seed: int) -> Scenario:
+    end = scenario.end or scenario.begin + DEFAULT_PERIOD
+    rate = suggested_rate(network, "light")
+    graph, rng = RoadGraph.of(network), np.random.default_rng(seed)
+    origins = min(_MOST_ORIGINS, max(_FEWEST_ORIGINS, _ROADS_SEARCHED // len(graph)))
+    routes = random_routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
+    journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
+    sumo_routes.write(folder / ROUTES_NAME, journeys)
+    caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
+    notes = {**scenario.notes, "caveats": [*scenario.notes.get("caveats", ()), caveat], "demand_caveat": caveat}
+    return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=notes)

@@ -1,0 +1,144 @@
+"""Sensors: the part of the street that a controller gets to see."""
+
+from typing import Protocol
+
+import numpy as np
+
+from greenspin.arrays import Flags, Floats, columns_of
+from greenspin.sensing.approaches import likeliest_queues
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.loops import PRESENCE_LENGTH, Detections, LoopEstimator, advance_distances
+from greenspin.sensing.observation import VIEW, VIEW_BEHIND, Passages, Readings, Vehicles
+from greenspin.sensing.probes import ProbeEstimator
+from greenspin.sensing.tracking import Tracker
+from greenspin.simulation.street import Street
+
+MISS_RATE = 0.03
+POSITION_NOISE, SPEED_NOISE = 1.0, 0.25  # standard deviations, in m and m/s
+_CAR_AND_LOOP = 6.5  # metres of travel for which a car occupies a short loop
+
+
+class Sensor(Protocol):
+    @property
+    def faults(self) -> int:
+        """How many detectors have been found dead or stuck."""
+
+    def read(self, street: Street, shown: np.ndarray) -> Readings:
+        """What is known this second. `shown` holds the letter at each link."""
+
+
+class Roadside:
+    """What every kind of sensor shares: where it can see, the stop lines, and the push buttons."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.roads = layout.approaches
+        self.turn_of = np.full(len(layout.network.movements), -1, np.int32)
+        self.turn_of[self.roads.turn_movement] = np.arange(len(self.roads.turn_movement))
+        links = (link for signal in layout.signals for link in signal.links)
+        self._link_of = {movement: index for index, link in enumerate(links) for movement in link}
+        self._links = len(layout.table.home)
+
+    def in_view(self, vehicles: Vehicles) -> Flags:
+        lane, roads = vehicles.lane, self.roads
+        ahead = roads.to_stop_line[lane] + roads.lane_length[lane] - vehicles.position
+        return (ahead <= VIEW) | (roads.from_stop_line[lane] + vehicles.position <= VIEW_BEHIND)
+
+    def passages(self, street: Street) -> Passages:
+        turn = self.turn_of[street.passed_movement]
+        ours = turn >= 0
+        return Passages(street.passed_track[ours], self.roads.turn_queue[turn[ours]], turn[ours])
+
+    def pedestrians(self, street: Street) -> Floats:
+        waiting = np.zeros(self._links)
+        for movement, people in street.walkers.items():
+            if movement in self._link_of:
+                waiting[self._link_of[movement]] += len(people)
+        return waiting
+
+
+class Cameras:
+    """Lane, position and speed of vehicles near a stop line, with misses and noise. Nobody's route is seen."""
+
+    faults = 0
+
+    def __init__(self, layout: Layout, seed: int) -> None:
+        self._roadside, self._tracker = Roadside(layout), Tracker()
+        self._random = np.random.default_rng(seed)
+        self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
+
+    def read(self, street: Street, shown: np.ndarray) -> Readings:
+        caught = self._random.random(len(street.vehicles.lane)) >= MISS_RATE
+        seen = street.vehicles.where(caught & self._roadside.in_view(street.vehicles))
+        noise = self._random.standard_normal((2, len(seen.lane)))
+        seen = seen._replace(
+            position=seen.position + POSITION_NOISE * noise[0], speed=np.maximum(seen.speed + SPEED_NOISE * noise[1], 0)
+        )
+        passages = self._roadside.passages(street)
+        vehicles = self._tracker.complete(seen, passages)
+        return Readings(vehicles, passages, self._roadside.pedestrians(street), self._blind)
+
+
+class ConnectedVehicles:
+    """A share of the vehicles report themselves. Nobody else is seen, so every queue is served now and then."""
+
+    faults = 0
+
+    def __init__(self, layout: Layout, seed: int, share: float) -> None:
+        self._roadside, self._estimator = Roadside(layout), ProbeEstimator(layout)
+        self._random, self._share = np.random.default_rng(seed), share
+        self._connected = np.zeros(0, bool)
+        self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
+
+    def read(self, street: Street, shown: np.ndarray) -> Readings:
+        while len(self._connected) <= street.vehicles.track.max(initial=0):
+            self._connected = np.append(self._connected, self._random.random(4096) < self._share)
+        probes = street.vehicles.where(self._connected[street.vehicles.track] & self._roadside.in_view(street.vehicles))
+        passages = self._roadside.passages(street)
+        passages = Passages._make(column[self._connected[passages.track]] for column in columns_of(passages))
+        vehicles, pedestrians = self._estimator.complete(probes), self._roadside.pedestrians(street)
+        return Readings(vehicles, passages, pedestrians, self._blind, self._blind | (self._share < 1), self._share)
+
+
+class Loops:
+    """Stop-line and advance loops, of which a seeded share never turn on (`dead`) or never turn off (`stuck`)."""
+
+    def __init__(self, layout: Layout, seed: int, dead: float = 0.0, stuck: float = 0.0) -> None:
+        self._roadside, self._estimator = Roadside(layout), LoopEstimator(layout)
+        roads, self._advance = layout.approaches, advance_distances(layout)
+        self._queue = likeliest_queues(roads)
+        rank = np.random.default_rng(seed).permutation(2 * len(self._advance)).reshape(-1, 2)
+        self._dead, self._stuck = rank < round(dead * rank.size), rank >= rank.size - round(stuck * rank.size)
+        self._was_at = np.zeros(0)
+
+    @property
+    def faults(self) -> int:
+        return int(self._estimator.faulty.sum())
+
+    def detect(self, street: Street) -> Detections:
+        roads, vehicles, queues = self._roadside.roads, street.vehicles, len(self._advance)
+        queue, ahead = self._queue[0][vehicles.lane], self._queue[1][vehicles.lane]
+        distance = np.where(queue >= 0, roads.lane_length[vehicles.lane] - vehicles.position + ahead, np.inf)
+        while len(self._was_at) <= vehicles.track.max(initial=0):
+            self._was_at = np.append(self._was_at, np.zeros(4096))
+        was_at, self._was_at[vehicles.track] = self._was_at[vehicles.track], distance
+        loop = self._advance[queue]
+        # A vehicle that joins from a side road, or starts, beyond the loop is not counted.
+        crossed = (distance <= loop) & (was_at > loop) & (loop - distance <= vehicles.speed + 1)
+        over = (distance <= loop) & (distance > loop - _CAR_AND_LOOP)
+        count = [
+            np.bincount(found, minlength=queues) for found in (self._roadside.passages(street).queue, queue[crossed])
+        ]
+        occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (distance <= PRESENCE_LENGTH, over)]
+        working = ~(self._dead | self._stuck)
+        return Detections(
+            (np.stack(count, 1) * working).astype(np.int32), np.stack(occupied, 1) & working | self._stuck
+        )
+
+    def read(self, street: Street, shown: np.ndarray) -> Readings:
+        return self._estimator.read(self.detect(street), shown, self._roadside.pedestrians(street))
+
+
+def build_sensor(layout: Layout, seed: int, kind: str, share: float, dead: float, stuck: float) -> Sensor:
+    if kind == "loops":
+        return Loops(layout, seed, dead, stuck)
+    return ConnectedVehicles(layout, seed, share) if kind == "connected" else Cameras(layout, seed)

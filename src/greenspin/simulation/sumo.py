@@ -1,0 +1,160 @@
+"""SUMO, through libsumo. A process can hold one simulation at a time."""
+
+import math
+import os
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from greenspin.errors import InputError
+from greenspin.io.sumo.scenario import DEFAULT_PERIOD
+from greenspin.io.sumo.tools import sumo_home
+from greenspin.network.model import Network
+from greenspin.sensing.observation import Vehicles
+from greenspin.simulation.street import PassedMovements, Street
+
+_CO2_EVERY = 5  # looks; reading each vehicle's emissions costs as much as all else that is read
+_BUSES = ("bus", "coach", "tram")
+_FLEET = np.dtype([("lane", np.int32), ("factor", float), ("top", float), ("bus", bool), ("stops", bool)])
+
+
+class SumoSimulator:
+    """Decisions fall on the first simulation step at or after each whole second.
+
+    `commanded` names the signals that `apply` refers to by index; the others run their own programmes. `log` holds
+    every change of state at any signal, as (time, signal, state).
+    """
+
+    def __init__(
+        self, config: Path, network: Network, commanded: Sequence[str], options: Iterable[str], *, gui: bool = False
+    ) -> None:
+        if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise InputError("--gui needs a screen, and DISPLAY is not set. Leave it out, and open the report instead.")
+        try:
+            sumo = import_module("traci" if gui else "libsumo")  # libsumo has no window; traci drives sumo-gui.
+        except ImportError as error:
+            raise InputError(
+                f"SUMO cannot be loaded: {error}. On Debian or Ubuntu, install libgl1, libxrender1 and libatomic1."
+            ) from error
+        program = [str(sumo_home() / "bin" / "sumo-gui"), "--start", "--quit-on-end", "--delay", "100"]
+        sumo.start([*(program if gui else ["sumo"]), "-c", str(config), *options])
+        self._sumo: Any = sumo
+        self._network, self._commanded = network, commanded
+        self._shown = dict.fromkeys(sorted({signal.id for signal in network.signals} - set(commanded)), "")
+        self._passed = PassedMovements(network)
+        self._lanes = defaultdict(lambda: -1, network.lane_index)
+        self._tracks: dict[str, int] = {}
+        self._fleet = np.zeros(1024, _FLEET)
+        self._teleported: list[str] = []
+        self._looks = 0
+        self._kerbs: dict[str, dict[str, int]] = defaultdict(dict)
+        for index, movement in enumerate(network.movements):
+            if movement.crossing is not None:
+                self._add_kerbs(index, movement.crossing, movement.source, movement.target)
+        self.log: list[tuple[float, str, str]] = []
+        self.begin = self.time
+        self.end = end if (end := sumo.simulation.getEndTime()) > 0 else self.begin + DEFAULT_PERIOD
+        self.step = sumo.simulation.getDeltaT()
+        self._steps = math.ceil(1 / self.step - 1e-9)
+        self.tick = round(self._steps * self.step, 3)
+
+    def _add_kerbs(self, movement: int, crossing: int, source: int, target: int) -> None:
+        """A crossing with one link is entered from both kerbs; a second link takes over the far one."""
+        name = self._network.road_of(crossing).id
+        if source == crossing:
+            self._kerbs[self._network.road_of(target).id][name] = movement
+            return
+        self._kerbs[self._network.road_of(source).id][name] = movement
+        for link in self._sumo.lane.getLinks(self._network.lanes[crossing].id):
+            self._kerbs[link[0].rpartition("_")[0]].setdefault(name, movement)
+
+    @property
+    def time(self) -> float:
+        return self._sumo.simulation.getTime()
+
+    def apply(self, commands: Mapping[int, str]) -> None:
+        now = self.time
+        for index, state in commands.items():
+            self._sumo.trafficlight.setRedYellowGreenState(self._commanded[index], state)
+            self.log.append((now, self._commanded[index], state))
+
+    def advance(self) -> None:
+        for _ in range(self._steps):
+            if (now := self.time) >= self.end:
+                return
+            self._sumo.simulationStep()
+            self._teleported += self._sumo.simulation.getStartingTeleportIDList()
+            for signal, before in self._shown.items():
+                if (state := self._sumo.trafficlight.getRedYellowGreenState(signal)) != before:
+                    self._shown[signal] = state
+                    self.log.append((now, signal, state))
+
+    def observe(self, *, emissions: bool = True) -> Street:
+        vehicle = self._sumo.vehicle
+        names = vehicle.getIDList()
+
+        def column(read: Callable[[str], Any], kind: type) -> Any:
+            return np.fromiter(map(read, names), kind, len(names))
+
+        for name in [name for name in names if name not in self._tracks]:
+            self._enrol(name)
+        track = column(self._tracks.__getitem__, np.int64)
+        lane = np.fromiter(map(self._lanes.__getitem__, map(vehicle.getLaneID, names)), np.int32, len(names))
+        position, speed = column(vehicle.getLanePosition, float), column(vehicle.getSpeed, float)
+        fleet = self._fleet[track]
+        dwelling = fleet["stops"] & (speed < 0.1)
+        dwelling[dwelling] = [vehicle.isStopped(names[n]) for n in np.flatnonzero(dwelling)]
+        self._looks += 1
+        sampled = emissions and self._looks % _CO2_EVERY == 0
+        co2 = column(vehicle.getCO2Emission, float) * self.tick * _CO2_EVERY / 1000 if sampled else None
+
+        moved = (fleet["lane"] != lane) & (fleet["lane"] >= 0) & (lane >= 0)
+        changes = zip(track[moved].tolist(), fleet["lane"][moved].tolist(), lane[moved].tolist(), strict=True)
+        passed = [(who, movement) for who, old, new in changes for movement in self._passed[old, new]]
+        self._fleet["lane"][track] = lane
+        teleported = [self._tracks[name] for name in self._teleported if name in self._tracks]
+        self._teleported = []
+        on_road = lane >= 0  # Parked vehicles have no lane.
+        return Street(
+            time=self.time,
+            vehicles=Vehicles(track, lane, position, speed, fleet["bus"]).where(on_road),
+            speed_factor=fleet["factor"][on_road],
+            top_speed=fleet["top"][on_road],
+            dwelling=dwelling[on_road],
+            co2=None if co2 is None else co2[on_road],
+            passed_track=np.array([who for who, _ in passed], np.int64),
+            passed_movement=np.array([movement for _, movement in passed], np.int32),
+            teleported=teleported,
+            walkers=self._walkers(),
+        )
+
+    def _enrol(self, name: str) -> None:
+        vehicle, track = self._sumo.vehicle, len(self._tracks)
+        self._tracks[name] = track
+        if track == len(self._fleet):
+            self._fleet = np.concatenate([self._fleet, np.zeros_like(self._fleet)])
+        is_bus, has_stops = vehicle.getVehicleClass(name) in _BUSES, bool(vehicle.getStops(name, 1))
+        self._fleet[track] = (-1, vehicle.getSpeedFactor(name), vehicle.getMaxSpeed(name), is_bus, has_stops)
+
+    def _walkers(self) -> dict[int, list[tuple[str, float]]]:
+        person, found = self._sumo.person, defaultdict(list)
+        for name in person.getIDList() if self._kerbs else ():
+            crossings = self._kerbs.get(person.getRoadID(name))
+            if crossings and (movement := crossings.get(person.getNextEdge(name))) is not None:
+                found[movement].append((name, person.getWaitingTime(name)))
+        return found
+
+    def bus_types(self) -> set[str]:
+        types = self._sumo.vehicletype
+        return {name for name in types.getIDList() if types.getVehicleClass(name) in _BUSES}
+
+    def teleports(self) -> int:
+        return int(self._sumo.simulation.getParameter("", "stats.teleports.total"))
+
+    def close(self) -> None:
+        self._sumo.close()

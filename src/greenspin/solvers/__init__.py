@@ -1,5 +1,0 @@
-"""Solvers for spin problems. They know nothing of roads."""
-
-from greenspin.solvers.interface import SOLVERS, Solution, SolveInterrupted, solve, warm_up
-
-__all__ = ["SOLVERS", "Solution", "SolveInterrupted", "solve", "warm_up"]

@@ -1,0 +1,1 @@
+"""The timing model, clearance standards and the validator."""

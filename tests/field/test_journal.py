@@ -1,0 +1,62 @@
+import pytest
+
+from greenspin.errors import InputError
+from greenspin.io.messages import journal
+from greenspin.io.messages.journal import MAGIC, Journal
+
+RECORDS = [{"kind": "batch", "number": n, "column": bytes(range(7 * n))} for n in range(3)]
+
+
+@pytest.fixture
+def written(tmp_path):
+    """The journal's bytes, and where each record ends."""
+    log, ends = Journal(tmp_path / "whole"), []
+    for record in RECORDS:
+        log.write(record)
+        ends.append((tmp_path / "whole").stat().st_size)
+    log.close()
+    return (tmp_path / "whole").read_bytes(), ends
+
+
+def test_a_cut_at_any_byte_loses_only_the_torn_record_and_writing_goes_on(written, tmp_path):
+    (whole, ends), path = written, tmp_path / "cut"
+    for size in range(len(MAGIC), len(whole) + 1):
+        path.write_bytes(whole[:size])
+        kept = RECORDS[: sum(end <= size for end in ends)]
+        assert list(journal.read(path)) == kept + [{"kind": "torn"}] * (size not in (len(MAGIC), *ends))
+        log = Journal(path)
+        log.write({"kind": "start"})
+        log.close()
+        assert list(journal.read(path)) == [*kept, {"kind": "start"}]
+
+
+@pytest.mark.parametrize(("lost", "zeros"), [(0, 100), (5, 5), (5, 100)])
+def test_the_zeros_that_a_power_cut_leaves_are_a_torn_record(written, tmp_path, lost, zeros):
+    (whole, _), path = written, tmp_path / "cut"
+    path.write_bytes(whole[: len(whole) - lost] + bytes(zeros))
+    kept = RECORDS[:2] if lost else RECORDS
+    assert list(journal.read(path)) == [*kept, {"kind": "torn"}]
+    Journal(path).close()
+    assert list(journal.read(path)) == kept
+
+
+def test_damage_to_any_byte_before_the_last_record_is_reported(written, tmp_path):
+    (whole, ends), path = written, tmp_path / "damaged"
+    for place in range(ends[0], ends[1]):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x40]) + whole[place + 1 :])
+        with pytest.raises(InputError, match=f"byte {ends[0]} is damaged"):
+            list(journal.read(path))
+
+
+def test_another_file_is_left_alone(tmp_path):
+    (path := tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="not a journal"):
+        Journal(path)
+    assert path.read_text() == "mine"
+
+
+def test_two_services_cannot_share_a_journal(tmp_path):
+    first = Journal(tmp_path / "journal")
+    with pytest.raises(InputError, match="another service"):
+        Journal(tmp_path / "journal")
+    first.close()

@@ -1,0 +1,131 @@
+"""Bifurcation and annealing on problems too large for brute force."""
+
+import os
+import subprocess
+import sys
+import threading
+from _thread import interrupt_main
+
+import numpy as np
+import pytest
+from support import shared
+
+from greenspin.optimise.problems import IsingProblem, PairwiseProblem
+from greenspin.optimise.solvers import SolveInterrupted, search, solve, warm_up
+
+KINDS = ("pairwise", "ising", "pspin")
+searches = pytest.mark.parametrize("solver", ["sb", "sa"])
+
+
+@searches
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("layout", ["whole", "tiles", "regions"])
+def test_a_planted_optimum_is_found(solver, kind, layout, lattice, monkeypatch):
+    if layout != "whole":
+        monkeypatch.setattr(search, "TILE_WORK", 12_000 if kind == "pairwise" else 2500)
+    if layout == "regions":
+        monkeypatch.setattr(search, "REGION_TILES", 2)
+    problem, best = lattice(kind, 30)
+    assert solve(problem, "descent").energy > problem.energy(best) or kind != "pairwise"
+    assert (solve(problem, solver).state == best).all()
+
+
+@searches
+def test_threads_change_nothing_on_a_tiled_problem(solver, lattice):
+    planted, _ = lattice("pairwise", 70)
+    problem = PairwiseProblem(planted.unary, planted.edges, np.random.default_rng(1).random(planted.tables.shape))
+    one, *more = (solve(problem, solver, steps=140, threads=threads).state for threads in (1, 2, 5))
+    assert all((state == one).all() for state in more)
+    assert (solve(problem, solver, steps=140, seed=2).state != one).any()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("greenspin")]
+
+
+@searches
+def test_a_huge_penalty_does_not_drown_the_rest(solver, lattice):
+    problem, best = lattice("pairwise", 12)
+    unary = problem.unary.copy()
+    unary[np.arange(144), (best + 1) % 8] = 1e12
+    assert (solve(PairwiseProblem(unary, problem.edges, problem.tables), solver).state == best).all()
+
+
+@searches
+def test_a_qubo_with_a_dense_constraint_keeps_it_and_beats_descent(solver):
+    # Pick 5 of 200: the costs plus (Σx − 5)², expanded.
+    costs, pairs = np.random.default_rng(1).permutation(200) / 250, np.column_stack(np.triu_indices(200, 1))
+    problem = IsingProblem.from_qubo(costs + 1 - 2 * 5, pairs, np.full(len(pairs), 2), 5**2)
+    found = solve(problem, solver)
+    assert (found.state > 0).sum() == 5
+    assert found.energy < solve(problem, "descent").energy
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_clock_ends_a_search(threads, lattice):
+    problem, _ = lattice("pairwise", 20)
+    assert 0 < solve(problem, seconds=0.05, steps=10**12, threads=threads).steps < 10**12
+    assert solve(problem, seconds=0.05, threads=threads).energy < solve(problem, "descent").energy
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_brings_the_best_so_far(threads, lattice, monkeypatch):
+    problem, _ = lattice("pairwise", 60)
+    solve(problem, steps=1)
+    rounds = search._Runner._rounds
+
+    def interrupted_rounds(*arguments):
+        for number, current in enumerate(rounds(*arguments)):
+            if number == 3:
+                interrupt_main()
+            yield current
+
+    monkeypatch.setattr(search._Runner, "_rounds", interrupted_rounds)
+    with pytest.raises(SolveInterrupted) as stop:
+        solve(problem, steps=10**9, threads=threads)
+    found = stop.value.solution
+    assert found.energy == problem.energy(found.state) < solve(problem, "descent").energy
+
+
+@pytest.mark.parametrize(("name", "best_known"), [("G14", 3064), ("G22", 13359), ("G70", 9595)])
+def test_default_settings_come_within_half_a_percent_of_the_best_known_cut(name, best_known):
+    from greenspin.io.problems import reading as problems
+
+    assert -solve(problems.read(shared(f"data/gset/{name}.txt")).problem).energy >= 0.995 * best_known
+
+
+SMALL_SOLVE = """
+import sys, threading
+import numpy as np
+from numba.core import event
+from greenspin.solvers import solve
+from greenspin.spin import IsingProblem, PairwiseProblem
+
+random = np.random.default_rng(1)
+edges = [[site, (site + step) % 60] for site in range(60) for step in (1, 7)]
+problem = PairwiseProblem(random.normal(size=(60, 11)), edges, random.normal(size=(120, 11, 11)))
+with event.install_recorder("numba:compile") as compiled:
+    state = solve(problem, steps=8).state
+print(len(compiled.buffer), threading.active_count(), "highspy" in sys.modules or "scipy.sparse" in sys.modules, *state)
+"""
+
+
+def _small_solve(**environment):
+    done = subprocess.run(
+        [sys.executable, "-c", SMALL_SOLVE], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+def test_a_second_start_compiles_nothing_and_a_processor_without_avx2_gives_the_same_answer(tmp_path):
+    _small_solve()
+    again = _small_solve()
+    assert again[:3] == ["0", "1", "False"]
+    generic = _small_solve(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=str(tmp_path))
+    assert int(generic[0]) > 0
+    assert generic[3:] == again[3:]
+
+
+def test_warming_up_reaches_the_search(monkeypatch):
+    runs = []
+    monkeypatch.setattr(search._Runner, "improve", lambda runner, *_: runs.append(runner.job.start))
+    warm_up()
+    assert [start is not None for start in runs] == [True]
