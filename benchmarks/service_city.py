@@ -9,12 +9,13 @@ from itertools import permutations, product
 
 import numpy as np
 
-from greenspin.cabinet.table import PROTECTED, SignalTable, build_table
+from greenspin.cabinet.table import SignalTable, build_table
 from greenspin.io.messages.wire import Batch
 from greenspin.network.model import Junction, Lane, Movement, Network, Road, Signal
 from greenspin.network.programme import Phase, Programme
 from greenspin.sensing.approaches import Approaches, build_approaches
 from greenspin.sensing.layout import Layout
+from greenspin.timing.lights import PROTECTED
 from greenspin.timing.rules import rules_of
 
 LENGTH, SPEED, SPACING = 200.0, 13.9, 7.0

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from streets import crossroads
 
-from greenspin.cabinet.table import PROTECTED, RED
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
 from greenspin.sensing.loops import ADVANCE, STOP_LINE, Detections, LoopEstimator
+from greenspin.timing.lights import PROTECTED, RED
 
 
 @pytest.fixture(scope="module")

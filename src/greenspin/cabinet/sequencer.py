@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints, columns_of
 from greenspin.cabinet.status import Requests, Status
-from greenspin.cabinet.table import AMBER, PROTECTED, RED, YIELDING, SignalTable
+from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import is_green, slack
 from greenspin.compiled import kernel, part
 from greenspin.timing.clearance import MIN_YELLOW
+from greenspin.timing.lights import PERMITTED, PROTECTED, RED, YELLOW
 
 _SOON = 1e-6
 _LONG_AGO = -1e9
@@ -124,7 +125,7 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
             if green:
                 starts = lights.since[link] - now
             elif is_green(table.letters[link, stage]):
-                rested = lights.since[link] + (table.yellow[link] + tick if lights.shown[link] == AMBER else 0.0)
+                rested = lights.since[link] + (table.yellow[link] + tick if lights.shown[link] == YELLOW else 0.0)
                 starts = max(max(_clear_at(table, lights, link), rested) - now, 0.0)
             status.green_in[link] = starts
             if table.crossing[link]:
@@ -194,7 +195,7 @@ def _choose(
 @part
 def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> None:
     before = lights.shown[link]
-    if is_green(before) != is_green(letter) or (before == AMBER) != (letter == AMBER):
+    if is_green(before) != is_green(letter) or (before == YELLOW) != (letter == YELLOW):
         lights.since[link] = now
     if is_green(before) and letter != PROTECTED and letter != before:
         lights.ended[link] = now
@@ -236,13 +237,13 @@ def _advance(
             shown, letter, held = lights.shown[link], table.letters[link, stage], now - lights.since[link] + _SOON
             resting = RED if is_green(letter) else letter
             if not is_green(shown):
-                if shown != AMBER or held >= table.yellow[link]:
+                if shown != YELLOW or held >= table.yellow[link]:
                     _show(lights, signal, link, resting, now)
             elif table.opens[link, before, stage] > 0 or (
                 table.crossing[link] and _walk_may_end(table, lights, link, stage, held)
             ):
-                _show(lights, signal, link, AMBER if table.yellow[link] > 0 else resting, now)
-            elif letter == YIELDING:
+                _show(lights, signal, link, YELLOW if table.yellow[link] > 0 else resting, now)
+            elif letter == PERMITTED:
                 _show(lights, signal, link, letter, now)
 
         for link in range(first, last):
@@ -250,7 +251,7 @@ def _advance(
             if table.crossing[link] and may_walk and status.waited[link] >= 0 and is_green(letter):
                 lights.called[link] = _PROMISED
             asked = not table.crossing[link] or lights.called[link] == _PROMISED
-            ready = is_green(shown) or (shown != AMBER and lights.since[link] < now and asked)
+            ready = is_green(shown) or (shown != YELLOW and lights.since[link] < now and asked)
             due = is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link)
             if due and not _extends_red(table, lights, status, caught, signal, link, now, tick):
                 _show(lights, signal, link, letter, now)

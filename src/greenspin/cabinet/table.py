@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from greenspin.arrays import Flags, Floats, Ints, offsets
 from greenspin.network.programme import GREEN
 from greenspin.timing.clearance import MIN_YELLOW
+from greenspin.timing.lights import PERMITTED, PROTECTED, RED
 from greenspin.timing.rules import Rules
-
-PROTECTED, YIELDING, AMBER, RED, STOP_FIRST = (ord(letter) for letter in "Ggyrs")
 
 
 class SignalTable(NamedTuple):
@@ -83,7 +82,7 @@ def _fill(table: SignalTable, signal: int, rules: Rules) -> None:
     letters = np.array([list(state.encode()) for state in states], np.uint8).T
     table.letters[links, : len(states)] = letters
     table.duration[signal, : len(states)] = [stage.duration for stage in rules.stages]
-    green = (letters == PROTECTED) | (letters == YIELDING)
+    green = (letters == PROTECTED) | (letters == PERMITTED)
     # Protection first, then the stage that serves most others too.
     merit = green * (green.sum(axis=0) + len(letters) * (letters == PROTECTED))
     table.home[links] = np.where(green.any(axis=1), merit.argmax(axis=1), -1)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints
 from greenspin.cabinet.sequencer import Sequencer
-from greenspin.cabinet.table import AMBER, PROTECTED, RED, YIELDING
+from greenspin.timing.lights import PERMITTED, PROTECTED, PROTECTED_YELLOW, RED, RED_AMBER, UNSIGNALLED, YELLOW
 
 SILENT_AFTER = 5.0
 """Seconds without a report after which nothing is assumed about a signal."""
@@ -18,15 +18,15 @@ LETTERS = "GgyYrsuoO"
 Letters = NDArray[np.uint8]
 
 _PLAIN = np.arange(256, dtype=np.uint8)
-_PLAIN[[ord("Y"), ord("u")]] = AMBER, RED
+_PLAIN[[PROTECTED_YELLOW, RED_AMBER]] = YELLOW, RED
 
 
 def _green(letters: Letters) -> Flags:
-    return (letters == PROTECTED) | (letters == YIELDING)
+    return (letters == PROTECTED) | (letters == PERMITTED)
 
 
 def _colour(letters: Letters) -> NDArray[np.int_]:
-    return 2 * _green(letters) + (letters == AMBER)
+    return 2 * _green(letters) + (letters == YELLOW)
 
 
 class Takeover:
@@ -98,11 +98,11 @@ class Takeover:
             return np.add.reduceat(links, table.first_link[:-1], dtype=np.int32)
 
         stages = np.arange(serves.shape[1])
-        dark = self._any(((state == ord("o")) | (state == ord("O"))) & (table.letters != state[:, None]).all(axis=1))
+        dark = self._any(np.isin(state, UNSIGNALLED) & (table.letters != state[:, None]).all(axis=1))
         fits = (count(_green(state)[:, None] & ~serves) == 0) & (stages < table.stages[:, None]) & ~dark[:, None]
         ahead = (stages - likeliest[:, None]) % table.stages[:, None]
         exact = count(table.letters != state[:, None]) == 0
-        misfit = np.where(exact, -1, ahead + len(stages) * count((state == AMBER)[:, None] & serves))
+        misfit = np.where(exact, -1, ahead + len(stages) * count((state == YELLOW)[:, None] & serves))
         return np.where(fits.any(axis=1), np.where(fits, misfit, np.inf).argmin(axis=1), -1).astype(np.int32)
 
     def _mirror(self, chosen: Flags, cold: Flags, stage: Ints, state: Letters, time: Floats, delay: Floats) -> None:

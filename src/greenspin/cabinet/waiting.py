@@ -7,13 +7,14 @@ lengthens anyone's worst case, so whatever leaves that order feasible is safe to
 import numpy as np
 
 from greenspin.arrays import Floats
-from greenspin.cabinet.table import PROTECTED, YIELDING, SignalTable
+from greenspin.cabinet.table import SignalTable
 from greenspin.compiled import part
+from greenspin.timing.lights import PERMITTED, PROTECTED
 
 
 @part
 def is_green(letter: int) -> bool:
-    return (letter == PROTECTED) | (letter == YIELDING)
+    return (letter == PROTECTED) | (letter == PERMITTED)
 
 
 @part

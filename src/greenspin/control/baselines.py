@@ -4,13 +4,13 @@ import numpy as np
 
 from greenspin.arrays import Flags, Floats
 from greenspin.cabinet.status import Requests
-from greenspin.cabinet.table import PROTECTED, YIELDING
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.learning import Learner
 from greenspin.control.predictive.structure import build_structure
 from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.layout import HALTED, Layout
 from greenspin.sensing.observation import Observation
+from greenspin.timing.lights import PERMITTED, PROTECTED
 
 
 class Rule:
@@ -26,7 +26,7 @@ class Rule:
         self._turn_signal = roads.queue_signal[roads.turn_queue]
         letters = layout.table.letters[roads.turn_link]
         # Between two stages that serve the same turns, the one that protects them wins.
-        self._serves = (letters == PROTECTED) + 0.99 * (letters == YIELDING)
+        self._serves = (letters == PROTECTED) + 0.99 * (letters == PERMITTED)
         self._exists = np.arange(letters.shape[1]) < layout.table.stages[:, None]
         self._lane_road = np.array([lane.road for lane in layout.network.lanes])
         self._road_lanes = np.bincount(self._lane_road, [lane.vehicles for lane in layout.network.lanes]).clip(1)

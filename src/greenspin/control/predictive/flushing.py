@@ -6,11 +6,11 @@ Each queue's tail stands in the way of the other's turn, so once both are full n
 import numpy as np
 
 from greenspin.arrays import Ints
-from greenspin.cabinet.table import PROTECTED, RED
 from greenspin.control.predictive.structure import TIGHT, Structure
 from greenspin.sensing.approaches import likeliest_queues
 from greenspin.sensing.layout import SPACING, Layout
 from greenspin.sensing.observation import Vehicles
+from greenspin.timing.lights import PROTECTED, RED
 
 _SLOW = 3.0  # m/s
 _LONGEST = 30  # seconds; a queue that has not left by then is held by something else

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints
 from greenspin.cabinet.status import Status
-from greenspin.cabinet.table import PROTECTED, STOP_FIRST
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import kernel
 from greenspin.control.predictive.structure import Structure
@@ -15,6 +14,7 @@ from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.approaches import Approaches
 from greenspin.sensing.layout import HALTED
 from greenspin.sensing.observation import VIEW, Observation, Passages, Vehicles
+from greenspin.timing.lights import PROTECTED, STOP_FIRST
 
 _TRAIL = 8
 _LOST_AFTER = 6.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from greenspin.arrays import Floats, Ints
 from greenspin.cabinet.status import Status
-from greenspin.cabinet.table import PROTECTED, RED, STOP_FIRST, SignalTable
+from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import part
 from greenspin.control.predictive.arrivals import GATE, SIZE, STOP, TIME, WEIGHT, Arrivals
@@ -14,6 +14,7 @@ from greenspin.control.predictive.structure import Structure
 from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.approaches import Approaches
 from greenspin.timing.clearance import MIN_YELLOW
+from greenspin.timing.lights import PROTECTED, RED, STOP_FIRST
 
 _UNLIMITED = 1e3
 _NOTICE = 20.0

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.arrays import Flags, Floats, Ints, offsets
-from greenspin.cabinet.table import PROTECTED, YIELDING, SignalTable
+from greenspin.cabinet.table import SignalTable
 from greenspin.sensing.layout import SPACING, Layout
 from greenspin.sensing.observation import VIEW
+from greenspin.timing.lights import PERMITTED, PROTECTED
 
 _FURTHEST_FEED = 500.0
 TIGHT = 30.0
@@ -99,7 +100,7 @@ def _tight_queues(ends: Ints, targets: Ints, queues: int) -> Flags:
 
 
 def _dwells(table: SignalTable) -> Floats:
-    was_green = ((table.letters == PROTECTED) | (table.letters == YIELDING))[:, :, None]
+    was_green = ((table.letters == PROTECTED) | (table.letters == PERMITTED))[:, :, None]
     starts = np.isfinite(table.opens) & ((table.opens > 0) | ~was_green) & ~table.crossing[:, None, None]
     binds = np.where(starts, table.opens + table.min_green[:, None, None].astype(np.float32), 1)
     return np.maximum.reduceat(binds, table.first_link[:-1]).astype(float)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from greenspin.cabinet.table import PROTECTED, YIELDING
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.paper.balance.streets import Streets
 from greenspin.paper.balance.variance import Variances, expand
 from greenspin.sensing.layout import Layout
+from greenspin.timing.lights import PERMITTED, PROTECTED
 
 
 class MovementModel:
@@ -61,7 +61,7 @@ class MovementModel:
             np.bincount(of_queue.ravel(), minlength=len(approaches)),
             of_queue.ravel()[roads.turn_queue],
             np.array(target, int),
-            np.isin(layout.table.letters[roads.turn_link], (PROTECTED, YIELDING)),
+            np.isin(layout.table.letters[roads.turn_link], (PROTECTED, PERMITTED)),
             layout.table.stages,
         )
 
