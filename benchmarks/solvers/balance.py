@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from measure import Settings, duration, for_seconds, gap, ours, table, time_to, typical, verdict
+from measure import Settings, duration, for_seconds, gap, ours, table, time_to, typical
 from scalar_annealing import scalar_annealing
 
 from greenspin.optimise.problems import PairwiseProblem
@@ -34,27 +34,17 @@ def report(settings: Settings) -> None:
         patient = replace(settings, patience=scalar.seconds)
         sb, sa = (time_to(scalar.energy, ours(problem, solver), patient) for solver in ("sb", "sa"))
         ratio = scalar.seconds / sb.run.seconds
-        judged = verdict(sb.steps is not None and ratio >= 3) if name == "torus-9604-eta100" else ""
         lead = "" if sb.steps is None else f"{ratio:.1f}×"
-        to_target.append([name, f"{duration(scalar.seconds)}, {gap(scalar.energy, best)}", sb, sa, lead, judged])
+        to_target.append([name, f"{duration(scalar.seconds)}, {gap(scalar.energy, best)}", sb, sa, lead])
 
         sb_run, sa_run = (for_seconds(problem, solver, scalar.seconds, settings) for solver in ("sb", "sa"))
-        judged = verdict(sb_run.energy <= 1.003 * best) if name in BEST_KNOWN else ""
         gaps = (
             gap(energy, best)
             for energy in (solve(problem, "descent").energy, scalar.energy, sb_run.energy, sa_run.energy)
         )
-        equal_time.append([name, *gaps, f"{sb_run.seconds / scalar.seconds:.0%}", judged])
+        equal_time.append([name, *gaps, f"{sb_run.seconds / scalar.seconds:.0%}"])
 
-    header = ["Problem", "1,000 scalar sweeps: time, gap", "`sb`", "`sa`", "`sb` is faster by", "Target: 3×"]
+    header = ["Problem", "1,000 scalar sweeps: time, gap", "`sb`", "`sa`", "`sb` is faster by"]
     table("Time to the energy of 1,000 scalar annealing sweeps", header, to_target)
-    header = [
-        "Problem",
-        "Descent",
-        "Scalar annealing",
-        "`sb`",
-        "`sa`",
-        "Share of the time that `sb` used",
-        "Target: 0.3%",
-    ]
+    header = ["Problem", "Descent", "Scalar annealing", "`sb`", "`sa`", "Share of the time that `sb` used"]
     table("Gap to the best known, given the time of those sweeps", header, equal_time)

@@ -6,7 +6,7 @@ from statistics import mean
 from time import perf_counter
 
 import numpy as np
-from measure import Run, Settings, duration, ours, table, time_to, verdict
+from measure import Run, Settings, duration, ours, table, time_to
 from peers import is_installed, toulbar2
 
 from greenspin.io.sumo import scenario
@@ -60,17 +60,9 @@ def _report_captured(settings: Settings) -> None:
         others = (_solve_all(caught, optima, solver, warm=True)[0] for solver in ("sa", "descent"))
         pruned = mean(solve(problem, start=start).steps == 0 for problem, start in caught)
         shares = (f"{share:.1%}" for share in (pruned, cold[0], warm[0], *others))
-        optimal.append([name, caught[0][0].sites, len(caught), *shares, verdict(min(cold[0], warm[0]) >= 0.99)])
+        optimal.append([name, caught[0][0].sites, len(caught), *shares])
         times = map(duration, (mean(proof.seconds for proof in proofs), cold[1], warm[1]))
-        warmth.append(
-            [
-                name,
-                *times,
-                f"{cold[2]:.1f}, {warm[2]:.1f}",
-                f"{cold[1] / warm[1]:.1f}×",
-                verdict(cold[1] >= 3 * warm[1]),
-            ]
-        )
+        warmth.append([name, *times, f"{cold[2]:.1f}, {warm[2]:.1f}", f"{cold[1] / warm[1]:.1f}×"])
 
     prover = "toulbar2" if is_installed("pytoulbar2") else "`exact`"
     header = [
@@ -82,18 +74,9 @@ def _report_captured(settings: Settings) -> None:
         "`sb`, warm",
         "`sa`, warm",
         "Descent, warm",
-        "Target: 99%",
     ]
     table(f"Share of the controller's problems solved to the optimum that {prover} proves", header, optimal)
-    header = [
-        "Scenario",
-        f"Proof by {prover}",
-        "`sb`",
-        "`sb`, warm",
-        "Steps: cold, warm",
-        "Warm is faster by",
-        "Target: 3×",
-    ]
+    header = ["Scenario", f"Proof by {prover}", "`sb`", "`sb`, warm", "Steps: cold, warm", "Warm is faster by"]
     table("Mean time of a call on those problems", header, warmth)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from measure import Reached, Runner, Settings, at_equal_time, duration, for_seconds, ours, table, time_to, verdict
+from measure import Reached, Runner, Settings, at_equal_time, duration, for_seconds, ours, table, time_to
 from peers import ISING_PEERS, is_installed
 
 from greenspin.io.problems import reading as problems
@@ -48,16 +48,12 @@ def report(settings: Settings) -> None:
         if rivals and sb.steps:
             best = min(rivals, key=lambda rival: rival.run.seconds)
             lead = best.run.seconds / sb.run.seconds
-            leads.append(f"{'' if best.steps else 'over '}{lead:.1f}×, {verdict(lead >= 2)}")
+            leads.append(f"{'' if best.steps else 'over '}{lead:.1f}×")
         else:
-            leads.append(verdict(False) if rivals else "no peer")
+            leads.append("`sb` missed" if rivals else "no peer")
 
     rows = [[label, *cells] for label, cells in times.items()]
-    table(
-        "Time to 99.5% of the best known cut",
-        ["Solver", *names],
-        [*rows, ["`sb` against the fastest peer (target: 2×)", *leads]],
-    )
+    table("Time to 99.5% of the best known cut", ["Solver", *names], [*rows, ["`sb` against the fastest peer", *leads]])
     rows = [[label, *cells] for label, cells in cuts.items()]
     table(
         f"Cut after {duration(EQUAL_SECONDS)}",

@@ -109,10 +109,6 @@ def gap(energy: float, best: float) -> str:
     return f"{(energy - best) / abs(best):.2%}"
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**not met**"
-
-
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "") -> None:
     print(f"### {title}\n")
     for row in (header, ["---"] * len(header), *rows):

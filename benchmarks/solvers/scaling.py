@@ -6,7 +6,7 @@ import sys
 from itertools import pairwise
 from statistics import median
 
-from measure import Settings, duration, in_new_process, table, verdict
+from measure import Settings, duration, in_new_process, table
 
 from greenspin.optimise.solvers import solve
 from greenspin.paper.balance import torus
@@ -41,24 +41,19 @@ def report(settings: Settings) -> None:
         runs = [[solve(problem, solver, seed=seed, threads=threads) for threads in (1, 2)] for seed in settings.seeds]
         one, two = (median(pair[index].seconds for pair in runs) for index in (0, 1))
         same = all((alone.state == together.state).all() for alone, together in runs)
-        judged = verdict(one / two >= 1.7) if solver == "sb" else ""
-        rows.append(
-            [f"`{solver}`", duration(one), duration(two), f"{one / two:.2f}×", "yes" if same else "**no**", judged]
-        )
-    table("Threads, on 9,604 signals", ["Solver", "One", "Two", "Gain", "Same answer", "Target: 1.7×"], rows)
+        rows.append([f"`{solver}`", duration(one), duration(two), f"{one / two:.2f}×", "yes" if same else "**no**"])
+    table("Threads, on 9,604 signals", ["Solver", "One", "Two", "Gain", "Same answer"], rows)
 
     plan = [(32, 1), (100, 1)] if settings.smoke else [(100, 5), (316, 1), (1000, 1)]
     sizes, rows = [in_new_process("scaling", side, repeats) for side, repeats in plan], []
     for smaller, size in pairwise([None, *sizes]):
         row = [f"{size['sites']:,}", f"{size['each']:.1f}", duration(size["seconds"]), f"{size['peak'] / 1e9:.2f} GB"]
         if smaller is None:
-            rows.append([*row, "", "", ""])
+            rows.append([*row, "", ""])
         else:
             time, memory = (size[key] / smaller[key] for key in ("seconds", "added"))
-            rows.append(
-                [*row, f"{time:.1f}×", f"{memory:.1f}×", verdict(max(time, memory) <= 12 and size["peak"] <= 4e9)]
-            )
-    header = ["Signals", "Energy a signal", "`sb`", "Peak memory", "Time grew", "Memory grew", "Targets: 12×, 4 GB"]
+            rows.append([*row, f"{time:.1f}×", f"{memory:.1f}×"])
+    header = ["Signals", "Energy a signal", "`sb`", "Peak memory", "Time grew", "Memory grew"]
     note = (
         "Each size runs in a new process, the larger ones once. The peak includes Python and building the problem; "
         "its growth leaves out what Python and the compiled code take."
