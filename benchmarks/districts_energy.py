@@ -12,6 +12,7 @@ import numpy as np
 from service_city import Traffic, torus_layout
 
 from greenspin.cabinet.status import Requests
+from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.controller import PredictiveController
 from greenspin.field.districts.coordinator import Districts
@@ -28,25 +29,26 @@ class Scored:
     """Passes the districts' decisions on, and keeps each second's energies: theirs, the whole solve's, the selfish."""
 
     def __init__(self, layout: Layout, count: int) -> None:
-        self.districts = Districts(layout, Settings(), split(layout, count), partial(InlineHost, layout.network))
+        hosting = partial(InlineHost, layout.network)
+        self.districts = Districts(layout, "greenspin", Settings(), split(layout, count), hosting)
         self.whole = PredictiveController(layout, Settings()).model
         self.energies: list[tuple[float, float, float]] = []
 
-    def decide(self, observation: Observation) -> Requests:
-        requests = self.districts.decide(observation)
+    def decide(self, observation: Observation) -> Decision:
+        decision = self.districts.decide(observation)
         problem = self.whole.problem(observation)
         best = solve(problem, seed=int(observation.time), start=self.whole.warm_start())
         choice = self._their_plans()
         self.energies.append((problem.energy(choice), best.energy, problem.energy(problem.unary.argmin(axis=1))))
         self.whole.adopt(choice)
-        return requests
+        return decision
 
     def _their_plans(self) -> np.ndarray:
         """For each signal, the whole model's candidate that is nearest to the plan that its district chose."""
         plans, choice = self.whole.plans, np.zeros(len(self.districts.district_of), np.int64)
-        for seat, cutout in zip(self.districts.seats, self.districts.cutouts, strict=True):
-            model = seat.host.district.controller.model
-            own = np.flatnonzero(self.districts.district_of[cutout.signals] == seat.number)
+        for handle, cutout in zip(self.districts.handles, self.districts.cutouts, strict=True):
+            model = handle.host.district.controller.model
+            own = np.flatnonzero(self.districts.district_of[cutout.signals] == handle.number)
             signals = cutout.signals[own]
             chosen = timetables(model.plans)[own, model.chosen[own]]
             unlike = (timetables(plans)[signals] != chosen[:, None]).sum(axis=2)
@@ -66,8 +68,8 @@ def remember_choices(scored: Scored) -> None:
         model.chosen = choice
         return adopting(choice)
 
-    for seat in scored.districts.seats:
-        model = seat.host.district.controller.model
+    for handle in scored.districts.handles:
+        model = handle.host.district.controller.model
         model.adopt = partial(adopt, model, model.adopt)
 
 

@@ -49,7 +49,8 @@ class Town:
 
 
 def inline(setup, count):
-    return Districts(setup.layout, Settings(), split(setup.layout, count), partial(InlineHost, setup.layout.network))
+    hosting = partial(InlineHost, setup.layout.network)
+    return Districts(setup.layout, setup.controller, Settings(), split(setup.layout, count), hosting)
 
 
 def test_two_rows_of_three_are_cut_in_equal_halves(predictive):
@@ -69,8 +70,11 @@ def test_a_district_plans_with_what_its_neighbours_chose(predictive):
     districts = inline(predictive, 2)
     town = Town(Engine(predictive, districts=districts))
     town.step()
-    (first, second), (cutout, other) = (seat.host.district.controller for seat in districts.seats), districts.cutouts
-    halo = districts.seats[0].charter.halo_queues
+    (first, second), (cutout, other) = (
+        (handle.host.district.controller for handle in districts.handles),
+        districts.cutouts,
+    )
+    halo = districts.handles[0].spec.halo_queues
     chosen = second.model.outlook.release[np.searchsorted(other.queues, cutout.queues[halo])].copy()
     assert not np.array_equal(first.model.outlook.release[halo], chosen)
     used, decide = [], first.decide
@@ -103,7 +107,7 @@ def test_a_killed_process_costs_only_its_district_and_the_journal_replays(predic
     with open_districts(predictive, 2, None) as districts, closing(Journal(tmp_path / "journal")) as journal:
 
         def kill():
-            os.kill(districts.seats[1].host.pid.result(), signal.SIGKILL)
+            os.kill(districts.handles[1].host.pid.result(), signal.SIGKILL)
             return 1
 
         survive(Engine(predictive, journal, districts), kill, breaches)
@@ -154,15 +158,15 @@ def test_a_lost_ray_node_costs_only_its_district(predictive, two_nodes, breaches
 
     with open_districts(predictive, 2, two_nodes.address) as districts:
         here = [
-            seat.host.actor.__ray_call__.remote(lambda _: ray.get_runtime_context().get_node_id())
-            for seat in districts.seats
+            handle.host.actor.__ray_call__.remote(lambda _: ray.get_runtime_context().get_node_id())
+            for handle in districts.handles
         ]
         (worker,), places = two_nodes.worker_nodes, ray.get(here)
         assert len(set(places)) == 2
 
         def kill():
             lost = places.index(worker.node_id)
-            pid = ray.get(districts.seats[lost].host.actor.__ray_call__.remote(lambda _: os.getpid()))
+            pid = ray.get(districts.handles[lost].host.actor.__ray_call__.remote(lambda _: os.getpid()))
             two_nodes.remove_node(worker, allow_graceful=False)
             with suppress(ProcessLookupError):  # On one machine, an actor outlives its node by a moment.
                 os.kill(pid, signal.SIGKILL)

@@ -137,7 +137,7 @@ def test_the_balance_controller_serves_the_one_full_approach(crossing, road):
     sequencer.observe(0, layout.calls(readings))
     sequencer.advance(0, np.zeros(1, np.int32), np.zeros(len(layout.table.home), bool))
     observation = Observation(30, readings, sequencer.observe(30, layout.calls(readings)))
-    (stage,) = BalanceController(layout, Settings()).decide(observation)
+    (stage,) = BalanceController(layout, Settings()).decide(observation).requests
     roads = layout.approaches
     shown = layout.table.letters[roads.turn_link[roads.queue_lane[roads.turn_queue] == lane], stage]
     assert set(shown.tobytes().decode()) <= set("Gg")

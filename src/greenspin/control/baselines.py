@@ -3,7 +3,7 @@
 import numpy as np
 
 from greenspin.arrays import Flags, Floats
-from greenspin.cabinet.status import Requests
+from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.learning import Learner
 from greenspin.control.predictive.structure import build_structure
@@ -33,7 +33,7 @@ class Rule:
         self._next_decision = np.full(len(layout.signals), -np.inf)
         self._entry = layout.table.entry
 
-    def decide(self, observation: Observation) -> Requests:
+    def decide(self, observation: Observation) -> Decision:
         status, now = observation.status, observation.time
         self._learner.learn(observation)
         signals = np.arange(len(status.stage))
@@ -46,7 +46,7 @@ class Rule:
             changes = due & (scores[signals, best] > scores[signals, status.stage] + 1e-6)
             requests[changes] = best[changes]
             self._next_decision[due] = now + self.interval + (changes * self._entry * (self.interval > 1))[due]
-        return requests
+        return Decision.without_plan(requests)
 
     def _scores(self, observation: Observation) -> Floats:
         raise NotImplementedError

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 from greenspin.io.settings.policy import Policy
 
 if TYPE_CHECKING:
-    from greenspin.cabinet.status import Requests
+    from greenspin.arrays import Ints
+    from greenspin.control.decision import Boundary, Decision
     from greenspin.sensing.layout import Layout
     from greenspin.sensing.observation import Observation
 
@@ -20,6 +21,8 @@ CONTROLLERS = {
     "advanced-pressure": "greenspin.control.baselines:AdvancedPressure",
     "balance": "greenspin.paper.controller:BalanceController",
 }
+DIVISIBLE = ("greenspin",)
+"""Those that are a `DivisibleController`."""
 RUN_BY_SUMO = ("existing", "actuated")
 NAMES = ("greenspin", *RUN_BY_SUMO, *list(CONTROLLERS)[1:])
 
@@ -37,9 +40,25 @@ class Settings:
 
 
 class Controller(Protocol):
-    def decide(self, observation: "Observation") -> "Requests":
-        """The stage wanted at each signal. Called once a second; it never touches a simulator."""
+    def decide(self, observation: "Observation") -> "Decision":
+        """Called once a second; it never touches a simulator."""
+
+
+class DivisibleController(Controller, Protocol):
+    """One that can control a part of a network, by exchanging plans with those that control the rest."""
+
+    def plans_of(self, queues: "Ints") -> "Boundary":
+        """What these queues do under the last decision."""
+
+    def assume(self, queues: "Ints", plans: "Boundary") -> None:
+        """Let the next decision rest on these plans for queues that another controls."""
 
 
 def build_controller(name: str, layout: "Layout", settings: Settings) -> Controller:
     return resolve_name(CONTROLLERS[name])(layout, settings)
+
+
+def build_divisible(name: str, layout: "Layout", settings: Settings) -> DivisibleController:
+    if name not in DIVISIBLE:
+        raise ValueError(f"{name} cannot control a district.")
+    return cast(DivisibleController, build_controller(name, layout, settings))

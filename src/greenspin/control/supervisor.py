@@ -1,12 +1,13 @@
 """One second of control: readings in, safe light states out, whatever the controller does."""
 
 import logging
-import time
 
 import numpy as np
 
+from greenspin.arrays import Flags, columns_of
 from greenspin.cabinet.sequencer import Sequencer
 from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.decision import Decision
 from greenspin.control.interface import Controller
 from greenspin.io.settings.policy import Policy
 from greenspin.network.model import Network
@@ -34,20 +35,26 @@ class Supervisor:
         self.sequencer = Sequencer(layout.table, now, tick)
         self.failures = 0
         self.first_failure: str | None = None
-        self.seconds: list[float] = []
+        self._fixed_time = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
+        self.decision = self._fixed_time
+        """What the sequencer was last asked for."""
 
-    def step(self, now: float, readings: Readings) -> dict[int, str]:
-        """The new state of each signal that changes now."""
-        began, count = time.perf_counter(), len(self.layout.signals)
+    def step(self, now: float, readings: Readings, untrusted: Flags | bool = False) -> dict[int, str]:
+        """The new state of each signal that changes now. `untrusted` signals follow their fixed-time plans."""
         status = self.sequencer.observe(now, self.layout.calls(readings))
+        decision = self._ask(Observation(now, readings, status))
+        adaptive = (decision.requests >= 0) & (decision.requests < self.layout.table.stages)
+        self.decision = decision._replace(requests=np.where(untrusted | ~adaptive, FALL_BACK, decision.requests))
+        return self.sequencer.advance(now, self.decision.requests, self.layout.caught(readings))
+
+    def _ask(self, observation: Observation) -> Decision:
+        """The controller's decision in the types and shapes that compiled code counts on, or else fixed time."""
         try:
-            requests = np.array(self.controller.decide(Observation(now, readings, status)), np.int32).reshape(count)
+            columns = zip(columns_of(self.controller.decide(observation)), columns_of(self._fixed_time), strict=True)
+            return Decision._make(np.array(column, like.dtype).reshape(like.shape) for column, like in columns)
         except Exception as error:  # The lights must go on, whatever went wrong.
             if not self.failures:
-                _log.exception("The controller failed at %g s; signals fall back to fixed time.", now)
-                self.first_failure = f"{now:g} s: {type(error).__name__}: {error}"
+                _log.exception("The controller failed at %g s; signals fall back to fixed time.", observation.time)
+                self.first_failure = f"{observation.time:g} s: {type(error).__name__}: {error}"
             self.failures += 1
-            requests = np.full(count, FALL_BACK, np.int32)
-        changes = self.sequencer.advance(now, requests, self.layout.caught(readings))
-        self.seconds.append(time.perf_counter() - began)
-        return changes
+            return self._fixed_time

@@ -83,7 +83,7 @@ class _Player:
         if start["districts"]:
             district_of = np.frombuffer(start["districts"], "<i4")
             self._districts = Districts(
-                self.layout, setup.settings, district_of, partial(InlineHost, self.layout.network)
+                self.layout, setup.controller, setup.settings, district_of, partial(InlineHost, self.layout.network)
             )
         controller = setup.build(start["seed"], self._districts)
         self.session = Session(self.layout, self.addresses, controller, start["time"], start["tick"], start["from_red"])

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import uvicorn
 
+from greenspin.control.interface import DIVISIBLE
 from greenspin.errors import InputError
 from greenspin.field.app import build_app
 from greenspin.field.districts.coordinator import Districts
@@ -28,8 +29,10 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def open_districts(setup: Setup, count: int, ray: str | None) -> Iterator[Districts]:
-    if setup.controller != "greenspin":
-        raise InputError(f"--districts splits the greenspin controller, not {setup.controller}. Leave one out.")
+    if setup.controller not in DIVISIBLE:
+        raise InputError(
+            f"--districts splits the {' or '.join(DIVISIBLE)} controller, not {setup.controller}. Leave one out."
+        )
     district_of, network = split(setup.layout, count), setup.layout.network
     with ExitStack() as stack:
         hosting = (
@@ -37,7 +40,8 @@ def open_districts(setup: Setup, count: int, ray: str | None) -> Iterator[Distri
             if ray
             else partial(ProcessHost, network)
         )
-        districts = stack.enter_context(closing(Districts(setup.layout, setup.settings, district_of, hosting)))
+        districts = Districts(setup.layout, setup.controller, setup.settings, district_of, hosting)
+        stack.callback(districts.close)
         districts.wait_until_ready()
         yield districts
 

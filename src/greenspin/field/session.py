@@ -1,10 +1,8 @@
 """One unbroken spell of control. It reads no clock, so the same calls always give the same decisions."""
 
-from typing import Protocol
-
 import numpy as np
 
-from greenspin.arrays import Flags, Floats, Ints, columns_of
+from greenspin.arrays import Floats, Ints, columns_of
 from greenspin.cabinet.sequencer import Sequencer
 from greenspin.cabinet.status import FALL_BACK, Requests
 from greenspin.cabinet.takeover import Takeover
@@ -14,33 +12,7 @@ from greenspin.field.inbox import Inbox
 from greenspin.io.messages.wire import ADAPTIVE, FALLBACK, NOT_GIVEN, Decisions
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.observation import Observation, Readings
-
-
-class Foresight(Protocol):
-    """By signal, the stage that its plan turns to next, and in how many seconds."""
-
-    next_stage: Ints
-    change_in: Floats
-
-
-def foresight_of(controller: Controller) -> Foresight | None:
-    planner = getattr(controller, "model", controller)
-    return planner if hasattr(planner, "change_in") else None  # type: ignore[return-value]
-
-
-class _Gate:
-    """Keeps the signals that cannot be trusted on their timing plans, and remembers what was asked."""
-
-    def __init__(self, controller: Controller, signals: int) -> None:
-        self.controller = controller
-        self.closed: Flags = np.ones(signals, bool)
-        self.requests = np.full(signals, FALL_BACK, np.int32)
-
-    def decide(self, observation: Observation) -> Requests:
-        self.requests = np.full_like(self.requests, FALL_BACK)  # This stands if the controller fails.
-        self.requests = np.where(self.closed, FALL_BACK, self.controller.decide(observation)).astype(np.int32)
-        return self.requests
+from greenspin.sensing.observation import Readings
 
 
 class Session:
@@ -48,9 +20,8 @@ class Session:
         self, layout: Layout, addresses: Addresses, controller: Controller, now: float, tick: float, from_red: bool
     ) -> None:
         self._layout, self._addresses, self.tick = layout, addresses, tick
-        self._gate = _Gate(controller, len(layout.signals))
         self.inbox = Inbox(layout, addresses, now if from_red else -np.inf)
-        self.supervisor = Supervisor(layout, self._gate, now, tick)
+        self.supervisor = Supervisor(layout, controller, now, tick)
         self._takeover = Takeover(self.supervisor.sequencer, now, from_red)
         self._lookahead = Sequencer(layout.table, now, tick)
         self.differing = 0
@@ -60,12 +31,11 @@ class Session:
     def decide(self, now: float) -> Decisions:
         inbox, lights = self.inbox, self.supervisor.sequencer.lights
         self.differing = int(self._takeover.adopt(inbox.times, inbox.stage, inbox.state).sum())
-        self._gate.closed = inbox.unsteady(now) | (self._takeover.known_from == np.inf)
+        untrusted = inbox.unsteady(now) | (self._takeover.known_from == np.inf)
         readings = inbox.readings(now, lights.shown)
-        self.supervisor.step(now, readings)
-        self.supervisor.seconds.clear()
+        self.supervisor.step(now, readings, untrusted)
         self._takeover.note(now)
-        requests, known = self._gate.requests, self._takeover.known_from <= now
+        requests, known = self.supervisor.decision.requests, self._takeover.known_from <= now
         next_stage, earliest, likely = self._next_change(now, readings, requests)
         return Decisions(
             time=now,
@@ -87,11 +57,9 @@ class Session:
         signals, stages = np.arange(len(requests)), np.arange(free_in.shape[1])
         others = (stages < table.stages[:, None]) & (stages != lights.stage[:, None])
         free_at = now + np.where(others, np.maximum(free_in, self.tick), np.inf)
-        next_stage, likely = requests, np.full(len(requests), now)
-        if plans := foresight_of(self._gate.controller):
-            holding = requests == lights.stage
-            next_stage = np.where(holding, plans.next_stage, next_stage)
-            likely = np.where(holding, now + plans.change_in, likely)
+        plans, holding = self.supervisor.decision, requests == lights.stage
+        next_stage = np.where(holding, plans.next_stage, requests)
+        likely = np.where(holding, now + plans.change_in, now)
         fixed = requests == FALL_BACK
         next_stage = np.where(fixed, (lights.stage + 1) % table.stages, next_stage)
         likely = np.where(fixed, lights.entered + table.entry + table.duration[signals, lights.stage], likely)

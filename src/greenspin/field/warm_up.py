@@ -4,7 +4,6 @@ import numpy as np
 
 from greenspin.control.interface import Settings, build_controller
 from greenspin.control.supervisor import Supervisor
-from greenspin.optimise import solvers
 from greenspin.sensing.layout import Layout, build_layout
 from greenspin.sensing.observation import Passages, Readings, Vehicles
 
@@ -13,8 +12,6 @@ _MOST_SIGNALS, _IN_A_QUEUE, _SECONDS = 200, 5, 3
 
 def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
     """Decide a few seconds of made-up traffic, and keep nothing."""
-    if controller == "greenspin":  # Easy traffic is decided without most of the solver.
-        solvers.warm_up(settings.solver)
     if len(layout.signals) > _MOST_SIGNALS:
         sample = {signal.id for signal in layout.signals[:_MOST_SIGNALS]}
         layout = build_layout(layout.network, left_alone={signal.id for signal in layout.network.signals} - sample)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -47,6 +48,7 @@ class ClosedLoop:
         self.sim = SumoSimulator(config, network, commanded, self._options(), gui=spec.gui)
         self.supervisor: Supervisor | None = None
         self._remote: RemoteController | None = None
+        self._decision_seconds: list[float] = []
         if layout and commanded:
             if spec.remote:
                 self._remote = RemoteController(
@@ -92,7 +94,10 @@ class ClosedLoop:
                 self._recorder.record(street)
             if self.supervisor:
                 readings = self._sensor.read(street, self.supervisor.sequencer.lights.shown)
-                self.sim.apply(self.supervisor.step(street.time, readings))
+                began = time.perf_counter()
+                changes = self.supervisor.step(street.time, readings)
+                self._decision_seconds.append(time.perf_counter() - began)
+                self.sim.apply(changes)
             if self._remote and self._remote.failure:
                 raise self._remote.failure
         self.sim.advance()
@@ -137,9 +142,7 @@ class ClosedLoop:
     def _control_metrics(self) -> dict[str, Any]:
         if self.supervisor is None:
             return {"decision_ms": None, "decision_ms_p99": None, "controller_failures": 0}
-        times = 1000 * np.array(
-            self.supervisor.seconds[1:] or self.supervisor.seconds
-        )  # The first loads compiled code.
+        times = 1000 * np.array(self._decision_seconds[1:] or self._decision_seconds)  # The first loads compiled code.
         return {
             "decision_ms": mean(times),
             "decision_ms_p99": round(float(np.quantile(times, 0.99)), 3),
@@ -161,5 +164,5 @@ def _signal_log(rows: list[tuple[float, str, str]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(("time", "signal", "state"))
-    writer.writerows((f"{time:.3f}".rstrip("0").rstrip("."), signal, state) for time, signal, state in rows)
+    writer.writerows((f"{now:.3f}".rstrip("0").rstrip("."), signal, state) for now, signal, state in rows)
     return text.getvalue()

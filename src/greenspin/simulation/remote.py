@@ -14,8 +14,9 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from greenspin.arrays import Flags
-from greenspin.cabinet.status import FALL_BACK, Requests
+from greenspin.cabinet.status import FALL_BACK
 from greenspin.cabinet.takeover import SILENT_AFTER
+from greenspin.control.decision import Decision
 from greenspin.errors import GreenspinError, InputError, SimulationError
 from greenspin.io.messages import wire
 from greenspin.io.messages.wire import Batch, Decisions
@@ -101,7 +102,7 @@ class RemoteController:
                 f"{self._remote.url} runs {health['controller']}. Add --controller {health['controller']}."
             )
 
-    def decide(self, observation: Observation) -> Requests:
+    def decide(self, observation: Observation) -> Decision:
         now, signals = observation.time, len(self._request)
         sent, received = self._random.random((2, signals)) >= self._remote.loss
         try:
@@ -115,7 +116,8 @@ class RemoteController:
             self._next_stage[received] = decisions.next_stage[received]
         # Advice that is some seconds old still says when its change is due.
         due = (self._likely <= now) & (self._request != FALL_BACK)
-        return np.where(now - self._made > SILENT_AFTER, FALL_BACK, np.where(due, self._next_stage, self._request))
+        requests = np.where(due, self._next_stage, self._request)
+        return Decision.without_plan(np.where(now - self._made > SILENT_AFTER, FALL_BACK, requests))
 
     def _exchange(self, batch: Batch, now: float) -> Decisions:
         body = wire.pack({"network": self._addresses.fingerprint, **batch.to_map()})

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
-from greenspin.cabinet.status import FALL_BACK, Requests
+from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.model import PredictiveModel
 from greenspin.control.predictive.tuning import Tuning
@@ -30,7 +31,7 @@ class PredictiveController:
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
-    def decide(self, observation: Observation) -> Requests:
+    def decide(self, observation: Observation) -> Decision:
         problem, start = self.last = self.model.problem(observation), self.model.warm_start()
         settings = self._settings
         seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
@@ -38,7 +39,13 @@ class PredictiveController:
         requests = self.model.adopt(solution.state)
         if (blind := observation.readings.blind).any():
             requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK
-        return requests
+        return Decision(requests, self.model.next_stage.copy(), self.model.change_in.copy())
+
+    def plans_of(self, queues: Ints) -> Boundary:
+        return np.stack([self.model.outlook.release[queues], self.model.outlook.capacity[queues]])
+
+    def assume(self, queues: Ints, plans: Boundary) -> None:
+        self.model.outlook.release[queues], self.model.outlook.capacity[queues] = plans
 
 
 def _queue_flows(layout: Layout, inflow: Mapping[str, float]) -> Floats:

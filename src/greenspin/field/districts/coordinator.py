@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from greenspin.arrays import Ints
-from greenspin.cabinet.status import FALL_BACK, Requests, Status
+from greenspin.arrays import Ints, columns_of
+from greenspin.cabinet.status import FALL_BACK, Status
+from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
 from greenspin.errors import GreenspinError
-from greenspin.field.districts.district import Answer, Boundary, Charter, Question
+from greenspin.field.districts.district import Answer, DistrictSpec, Question
 from greenspin.field.districts.hosts import Hosting
 from greenspin.field.districts.partition import neighbours, with_halo
 from greenspin.sensing.addresses import ranges
@@ -57,20 +58,27 @@ class Cutout:
             None if readings.doubtful is None else readings.doubtful[self.queues],
             readings.coverage,
         )
-        by_signal = {name: getattr(status, name)[self.signals] for name in ("stage", "free_in", "due_in")}
-        by_link = {name: getattr(status, name)[self.links] for name in Status._fields if name not in by_signal}
-        return Observation(observation.time, part, Status(**by_signal, **by_link))
+        signals, links = self.signals, self.links
+        lights = Status(
+            stage=status.stage[signals],
+            free_in=status.free_in[signals],
+            due_in=status.due_in[signals],
+            shown=status.shown[links],
+            green_in=status.green_in[links],
+            waited=status.waited[links],
+        )
+        return Observation(observation.time, part, lights)
 
 
-class _Seat:
-    """One district's place at the table, kept filled by starting a new host when the old one is lost."""
+class DistrictHandle:
+    """The service's end of one district. It starts a new host when the old one is lost."""
 
-    def __init__(self, charter: Charter, hosting: Hosting) -> None:
-        self.number, self.charter, self._hosting = charter.number, charter, hosting
+    def __init__(self, spec: DistrictSpec, hosting: Hosting) -> None:
+        self.number, self.spec, self._hosting = spec.number, spec, hosting
         self._open()
 
     def _open(self) -> None:
-        self.host, self.afresh = self._hosting(self.charter), True
+        self.host, self.afresh = self._hosting(self.spec), True
         self.busy: Future[Any] = self.host.ready
         self._opened = self._asked = time.monotonic()
 
@@ -96,8 +104,10 @@ class _Seat:
 class Districts:
     """`deadline` is the seconds to wait for answers. Setting `script` makes the next decision repeat an attendance."""
 
-    def __init__(self, layout: Layout, settings: Settings, district_of: Ints, hosting: Hosting) -> None:
-        graph, count, signals = neighbours(layout), int(district_of.max()) + 1, len(layout.signals)
+    def __init__(
+        self, layout: Layout, controller: str, settings: Settings, district_of: Ints, hosting: Hosting
+    ) -> None:
+        graph, count = neighbours(layout), int(district_of.max()) + 1
         self.district_of, self._seed = district_of, settings.seed
         self.cutouts = [Cutout(layout, with_halo(graph, np.flatnonzero(district_of == n))) for n in range(count)]
         owner = district_of[layout.approaches.queue_signal]
@@ -106,63 +116,62 @@ class Districts:
             in_a_halo[cutout.queues[owner[cutout.queues] != number]] = True
         self._boundary_row = np.cumsum(in_a_halo) - 1
         self._boundary: Boundary | None = None
-        self.seats = []
+        self.handles = []
         for number, cutout in enumerate(self.cutouts):
             own = owner[cutout.queues] == number
             halo, shared = (np.flatnonzero(kept).astype(np.int32) for kept in (~own, own & in_a_halo[cutout.queues]))
             ids = frozenset(layout.signals[signal].id for signal in cutout.signals)
-            self.seats.append(_Seat(Charter(number, ids, replace(settings, threads=1), halo, shared), hosting))
+            spec = DistrictSpec(number, ids, controller, replace(settings, threads=1), halo, shared)
+            self.handles.append(DistrictHandle(spec, hosting))
         self.deadline: float | None = None
         self.script: Ints | None = None
         self.attendance = np.zeros(count, np.uint8)
-        self.next_stage, self.change_in = np.zeros(signals, np.int32), np.full(signals, np.inf)
 
     def wait_until_ready(self) -> None:
-        for seat in self.seats:
-            if error := seat.host.ready.exception():
-                raise GreenspinError(f"District {seat.number} could not start: {error}")
+        for handle in self.handles:
+            if error := handle.host.ready.exception():
+                raise GreenspinError(f"District {handle.number} could not start: {error}")
 
     def reset(self, seed: int) -> None:
         self._seed, self._boundary = seed, None
-        for seat in self.seats:
-            seat.afresh = True
+        for handle in self.handles:
+            handle.afresh = True
 
     def close(self) -> None:
-        for seat in self.seats:
-            seat.host.close()
+        for handle in self.handles:
+            handle.host.close()
 
     @property
     def absent(self) -> int:
         return int(np.count_nonzero(self.attendance & ANSWERED == 0))
 
-    def decide(self, observation: Observation) -> Requests:
+    def decide(self, observation: Observation) -> Decision:
         began, script = time.monotonic(), self.script
         attendance = np.zeros_like(self.attendance)
-        for seat, cutout in zip(self.seats, self.cutouts, strict=True):
-            if seat.is_free() if script is None else script[seat.number] & ASKED:
-                afresh = seat.afresh if script is None else bool(script[seat.number] & AFRESH)
-                rows = self._boundary_row[cutout.queues[seat.charter.halo_queues]]
+        for handle, cutout in zip(self.handles, self.cutouts, strict=True):
+            if handle.is_free() if script is None else script[handle.number] & ASKED:
+                afresh = handle.afresh if script is None else bool(script[handle.number] & AFRESH)
+                rows = self._boundary_row[cutout.queues[handle.spec.halo_queues]]
                 halo = None if self._boundary is None else self._boundary[:, rows]
-                seat.ask(Question(cutout.of(observation), halo, self._seed, afresh))
-                attendance[seat.number] = ASKED | AFRESH * afresh
-        asked = [seat for seat in self.seats if attendance[seat.number]]
-        wait([seat.busy for seat in asked], began + (self.deadline or _HUNG_AFTER) - time.monotonic())
-        requests = np.full(len(self.district_of), FALL_BACK, np.int32)
-        for seat in asked:
-            in_time = seat.busy.done() and (script is None or script[seat.number] & ANSWERED)
-            if in_time and seat.busy.exception() is None:
-                attendance[seat.number] |= ANSWERED
-                self._take(seat, seat.busy.result(), requests)
+                handle.ask(Question(cutout.of(observation), halo, self._seed, afresh))
+                attendance[handle.number] = ASKED | AFRESH * afresh
+        asked = [handle for handle in self.handles if attendance[handle.number]]
+        wait([handle.busy for handle in asked], began + (self.deadline or _HUNG_AFTER) - time.monotonic())
+        decision = Decision.without_plan(np.full(len(self.district_of), FALL_BACK, np.int32))
+        for handle in asked:
+            in_time = handle.busy.done() and (script is None or script[handle.number] & ANSWERED)
+            if in_time and handle.busy.exception() is None:
+                attendance[handle.number] |= ANSWERED
+                self._take(handle, handle.busy.result(), decision)
         self.attendance = attendance
-        return requests
+        return decision
 
-    def _take(self, seat: _Seat, answer: Answer, requests: Requests) -> None:
-        cutout = self.cutouts[seat.number]
-        own = self.district_of[cutout.signals] == seat.number
-        signals = cutout.signals[own]
-        requests[signals] = answer.requests[own]
-        self.next_stage[signals], self.change_in[signals] = answer.next_stage[own], answer.change_in[own]
+    def _take(self, handle: DistrictHandle, answer: Answer, decision: Decision) -> None:
+        cutout = self.cutouts[handle.number]
+        own = self.district_of[cutout.signals] == handle.number
+        for whole, part in zip(columns_of(decision), columns_of(answer.decision), strict=True):
+            whole[cutout.signals[own]] = part[own]
         if self._boundary is None:
             self._boundary = np.zeros((2, self._boundary_row[-1] + 1, answer.shared.shape[2]), np.float32)
             self._boundary[1] = 1.0  # Until a queue is heard of, it releases nothing and blocks nobody.
-        self._boundary[:, self._boundary_row[cutout.queues[seat.charter.shared_queues]]] = answer.shared
+        self._boundary[:, self._boundary_row[cutout.queues[handle.spec.shared_queues]]] = answer.shared

@@ -9,27 +9,24 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from greenspin.arrays import Floats, Ints
-from greenspin.cabinet.status import Requests
-from greenspin.control.interface import Settings, build_controller
+from greenspin.arrays import Ints
+from greenspin.control.decision import Boundary, Decision
+from greenspin.control.interface import Settings, build_divisible
 from greenspin.control.supervisor import layout_under
 from greenspin.field.warm_up import warm_up
 from greenspin.io.settings.policy import SignalPolicy
 from greenspin.network.model import Network
 from greenspin.sensing.observation import Observation
 
-Boundary = NDArray[np.float32]
-"""[2, queue, slice of time]: what each queue plans to release, and the capacity that it plans to have."""
-
 
 @dataclass(frozen=True)
-class Charter:
+class DistrictSpec:
     """All that a process needs, besides the network, to become a district. Queues go by the district's numbers."""
 
     number: int
     signals: frozenset[str]
+    controller: str
     settings: Settings
     halo_queues: Ints
     shared_queues: Ints  # its own that lie in another's halo
@@ -43,25 +40,23 @@ class Question(NamedTuple):
 
 
 class Answer(NamedTuple):
-    requests: Requests
-    next_stage: Ints
-    change_in: Floats
+    decision: Decision
     shared: Boundary
 
 
 class District:
-    def __init__(self, network: Network, charter: Charter) -> None:
-        policy = charter.settings.policy
+    def __init__(self, network: Network, spec: DistrictSpec) -> None:
+        policy = spec.settings.policy
         outside = SignalPolicy(leave_alone=True)
-        others = {signal.id: outside for signal in network.signals if signal.id not in charter.signals}
+        others = {signal.id: outside for signal in network.signals if signal.id not in spec.signals}
         self._layout = layout_under(network, policy.model_copy(update={"signals": policy.signals | others}))
-        self._charter = charter
-        warm_up(self._layout, "greenspin", charter.settings)
-        self._begin(charter.settings.seed)
+        self._spec = spec
+        warm_up(self._layout, spec.controller, spec.settings)
+        self._begin(spec.settings.seed)
 
     def _begin(self, seed: int) -> None:
         self._seed, self._used = seed, False
-        self.controller = build_controller("greenspin", self._layout, replace(self._charter.settings, seed=seed))
+        self.controller = build_divisible(self._spec.controller, self._layout, replace(self._spec.settings, seed=seed))
 
     def ready(self) -> None:
         """Returns once the district has been built."""
@@ -70,14 +65,10 @@ class District:
         if question.seed != self._seed or (question.afresh and self._used):
             self._begin(question.seed)
         self._used = True
-        model, charter = self.controller.model, self._charter  # type: ignore[attr-defined]
-        outlook = (model.outlook.release, model.outlook.capacity)
         if question.halo is not None:
-            for plans, chosen in zip(outlook, question.halo, strict=True):
-                plans[charter.halo_queues] = chosen
-        requests = self.controller.decide(self._fitted(question.observation))
-        shared = np.stack([plans[charter.shared_queues] for plans in outlook])
-        return Answer(requests, model.next_stage, model.change_in, shared)
+            self.controller.assume(self._spec.halo_queues, question.halo)
+        decision = self.controller.decide(self._fitted(question.observation))
+        return Answer(decision, self.controller.plans_of(self._spec.shared_queues))
 
     def _fitted(self, observation: Observation) -> Observation:
         """A copy, since Ray hands over read-only arrays, for which every kernel would be compiled again."""

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
-from greenspin.field.districts.district import Answer, Charter, District, Question
+from greenspin.field.districts.district import Answer, District, DistrictSpec, Question
 from greenspin.network.model import Network
 
 
@@ -22,7 +22,7 @@ class Host(Protocol):
     def close(self) -> None: ...
 
 
-Hosting = Callable[[Charter], Host]
+Hosting = Callable[[DistrictSpec], Host]
 
 
 def _done(result: Any) -> Future[Any]:
@@ -32,8 +32,8 @@ def _done(result: Any) -> Future[Any]:
 
 
 class InlineHost:
-    def __init__(self, network: Network, charter: Charter) -> None:
-        self.district, self.ready = District(network, charter), _done(None)
+    def __init__(self, network: Network, spec: DistrictSpec) -> None:
+        self.district, self.ready = District(network, spec), _done(None)
 
     def ask(self, question: Question) -> Future[Answer]:
         return _done(self.district.decide(question))
@@ -43,10 +43,10 @@ class InlineHost:
 
 
 class ProcessHost:
-    def __init__(self, network: Network, charter: Charter) -> None:
+    def __init__(self, network: Network, spec: DistrictSpec) -> None:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
         self.pid = self._pool.submit(os.getpid)
-        self.ready: Future[Any] = self._pool.submit(_move_in, network, charter)
+        self.ready: Future[Any] = self._pool.submit(_move_in, network, spec)
 
     def ask(self, question: Question) -> Future[Answer]:
         return self._pool.submit(_ask_resident, question)
@@ -63,7 +63,7 @@ class ProcessHost:
 class RayHost:
     """`network` is a reference to Ray's one copy of the network."""
 
-    def __init__(self, network: Any, charter: Charter) -> None:
+    def __init__(self, network: Any, spec: DistrictSpec) -> None:
         import ray
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
@@ -71,9 +71,9 @@ class RayHost:
         # actors on one node, so they are dealt out here, and firmly: Ray moves an actor whose place is only a wish.
         alive = [node for node in ray.nodes() if node["Alive"]]
         nodes = sorted(node["NodeID"] for node in [node for node in alive if node["Resources"].get("CPU")] or alive)
-        place: Any = NodeAffinitySchedulingStrategy(nodes[charter.number % len(nodes)], soft=False)
+        place: Any = NodeAffinitySchedulingStrategy(nodes[spec.number % len(nodes)], soft=False)
         actor_class: Any = ray.remote(num_cpus=0, scheduling_strategy=place)(District)
-        self.actor = actor_class.remote(network, charter)
+        self.actor = actor_class.remote(network, spec)
         self.ready: Future[Any] = self.actor.ready.remote().future()
 
     def ask(self, question: Question) -> Future[Answer]:
@@ -100,8 +100,8 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _move_in(network: Network, charter: Charter) -> None:
-    _resident.append(District(network, charter))
+def _move_in(network: Network, spec: DistrictSpec) -> None:
+    _resident.append(District(network, spec))
 
 
 def _ask_resident(question: Question) -> Answer:
