@@ -23,8 +23,7 @@ from greenspin.control.interface import RUN_BY_SUMO, Settings
 from greenspin.files import read_json, write_file
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import Scenario
-from greenspin.retiming.trials import finished
-from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.executors.executor import finished, run_all, spreading
 from greenspin.simulation.spec import RunSpec, Sensing
 
 RESCO = ("cologne1", "cologne3", "cologne8", "ingolstadt1", "ingolstadt7", "ingolstadt21", "grid4x4", "arterial4x4")

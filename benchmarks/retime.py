@@ -23,8 +23,7 @@ from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import tools as sumo_tools
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
 from greenspin.retiming.routes import write_routes
-from greenspin.retiming.trials import finished
-from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.executors.executor import finished, run_all, spreading
 from greenspin.simulation.spec import RunSpec
 
 

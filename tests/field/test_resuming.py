@@ -10,7 +10,7 @@ from greenspin.io.sumo import scenario as scenario_format
 from greenspin.simulation.executors.executor import run_all
 from greenspin.simulation.executors.processes import Processes
 from greenspin.simulation.executors.ray_tasks import unpacked
-from greenspin.simulation.executors.resuming import Shelf
+from greenspin.simulation.executors.resuming import ResumeStore, resuming
 from greenspin.simulation.spec import RunSpec
 
 
@@ -37,7 +37,7 @@ def test_a_kept_run_is_known_by_its_content_and_not_its_place(town, tmp_path):
     copy = shutil.copytree(town.parent, tmp_path / "copy") / town.name
 
     def place(config, **settings):
-        return Shelf(tmp_path / "shelf").place_of(RunSpec(scenario_format.read([config]), **settings))
+        return ResumeStore(tmp_path / "store").folder_of(RunSpec(scenario_format.read([config]), **settings))
 
     assert place(copy) == place(town) != place(town, end=100)
     with copy.with_name("town.rou.xml").open("a") as routes:
@@ -47,7 +47,16 @@ def test_a_kept_run_is_known_by_its_content_and_not_its_place(town, tmp_path):
 
 def test_a_folder_of_the_users_is_never_taken_for_kept_runs(tmp_path):
     with pytest.raises(InputError, match="did not make this"):
-        Shelf(tmp_path)
+        ResumeStore(tmp_path)
+
+
+def test_what_the_first_release_left_unfinished_is_no_obstacle(tmp_path):
+    for name in (".out.unfinished/job.json", ".out.unfinished/0a1b/metrics.json", ".out.resume/.greenspin-shelf"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text('{"format": 1}')
+    with resuming(tmp_path / "out") as store:
+        assert not store.resumed
+    assert not (tmp_path / ".out.unfinished").exists()
 
 
 def test_a_node_without_the_files_runs_from_those_sent_along(town, tmp_path):

@@ -71,6 +71,7 @@ def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_p
         path.write_text(json.dumps(json.loads(path.read_text()) | {"delay": 12345.0}))
     result = retime(config, out=out, trials=2, seeds=())
     assert [trial["delay"] for trial in result.summary["trials"]] == [12345.0] * 2
+    assert result.summary["resumed"]
     # Nor did the new plan beat the existing one, on those figures.
     assert result.summary["kept_existing"] and "The existing plan is kept" in str(result)
     assert programmes(out) == programmes(config)

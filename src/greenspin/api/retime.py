@@ -10,12 +10,11 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import greenspin
 from greenspin.coordination.model import Plan
 from greenspin.demand.build import add_demand
 from greenspin.demand.result import Request
 from greenspin.errors import InputError, unknown_name
-from greenspin.files import check_replaceable, checksum, output_folder, read_json, write_json
+from greenspin.files import check_replaceable, output_folder, read_json, write_json
 from greenspin.io.counts import reading as counts_format
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import Scenario
@@ -26,11 +25,13 @@ from greenspin.pages.sheets.content import Outcome
 from greenspin.pages.sheets.document import UNITS, Page, Table
 from greenspin.retiming.brief import Brief, Wishes
 from greenspin.retiming.day_periods import day_periods
+from greenspin.retiming.deadline import Deadline
 from greenspin.retiming.routes import journeys_of
 from greenspin.retiming.search import SEARCH_SEEDS, Search
-from greenspin.retiming.trials import Trial, Trials, Workbench
+from greenspin.retiming.trials import Trial, Trials
 from greenspin.retiming.verification import check, write_scenario
 from greenspin.simulation.executors.executor import places, spreading
+from greenspin.simulation.executors.resuming import ResumeStore, resuming
 from greenspin.simulation.results.provenance import provenance
 from greenspin.simulation.scenarios.study import open_study
 from greenspin.simulation.spec import MAX_SEED, RunSpec
@@ -107,23 +108,13 @@ def retime(
         wishes.check(source.read_network())
         if end is not None:
             source = replace(source, end=RunSpec(source, end=end).ends_at)
-        files = [file for path in inputs for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-        identity = (
-            f"{greenspin.__version__} {wishes} {end} {source.notes} {[checksum(f) for f in files if f.is_file()]}"
-        )
-        work = target.resolve().with_name(f".{target.resolve().name}.unfinished")
-        with spreading(ray), output_folder(target, inputs) as folder:
-            bench = Workbench(work, identity, 60 * minutes)
-            try:
-                if counts:
-                    request = Request(counts=Path(counts), match=Path(match) if match else None, simulate=False)
-                    job.run_day(source, request, bench, folder)
-                else:
-                    job.run(source, bench, folder)
-            except InputError:
-                bench.clear()
-                raise
-        bench.clear()
+        with spreading(ray), output_folder(target, inputs) as folder, resuming(target) as store:
+            deadline = Deadline(60 * minutes)
+            if counts:
+                request = Request(counts=Path(counts), match=Path(match) if match else None, simulate=False)
+                job.run_day(source, request, store, deadline, folder)
+            else:
+                job.run(source, store, deadline, folder)
     return Retiming(read_json(target / SUMMARY_NAME), target)
 
 
@@ -157,19 +148,24 @@ class _Job:
                 f"{SEARCH_SEEDS[0]} nor {SEARCH_SEEDS[1]}, which the search uses."
             )
 
-    def run(self, scenario: Scenario, bench: Workbench, folder: Path, hours: tuple[float, float] | None = None) -> None:
+    def run(
+        self,
+        scenario: Scenario,
+        store: ResumeStore,
+        deadline: Deadline,
+        folder: Path,
+        hours: tuple[float, float] | None = None,
+    ) -> None:
         end, workers = RunSpec(scenario).ends_at, self.jobs or places()
         self.progress("Reading the traffic", 0.0)
         brief = Brief(scenario, scenario.read_network(), journeys_of(scenario, end), self.wishes)
-        trials = Trials(brief, end, bench, workers)
+        trials = Trials(brief, end, store, deadline, workers)
         search = Search(trials, self.trials, 2 * len(self.seeds), self.progress)
         plan = search.best()
         plan, compared = plan if brief.changes(plan) else None, None
         if plan and self.seeds:
-            step = "Checking on new seeds"
-            compared = check(
-                scenario, brief.changes(plan), self.seeds, bench, workers, lambda s: self.progress(step, s), folder
-            )
+            progress = deadline.enforced(partial(self.progress, "Checking on new seeds"))
+            compared = check(scenario, brief.changes(plan), self.seeds, store, workers, progress, folder)
         verdict = _verdict(plan, trials.done, compared)
         if compared and compared["controllers"]["retimed"]["change"]["delay"]["mean"] >= 0:
             plan = None
@@ -181,14 +177,16 @@ class _Job:
         package.write_package(folder, outcome, UNITS[self.units], hours or (scenario.begin, end))
         write_scenario(replace(scenario, notes=_notes(outcome)), brief.changes(plan), folder)
         write_json(
-            folder / SUMMARY_NAME, _summary(outcome, verdict, trials.done, compared) | {"resumed": bench.resumed}
+            folder / SUMMARY_NAME, _summary(outcome, verdict, trials.done, compared) | {"resumed": store.resumed}
         )
         record = provenance("retime", (), {}, scenario, scenario.files) | {"command": self.command}
         write_json(folder / "provenance.json", record)
         if compared:
             write_report(folder)
 
-    def run_day(self, scenario: Scenario, request: Request, bench: Workbench, folder: Path) -> None:
+    def run_day(
+        self, scenario: Scenario, request: Request, store: ResumeStore, deadline: Deadline, folder: Path
+    ) -> None:
         periods = day_periods(counts_format.read(request.counts or Path()))
         rows: list[dict[str, Any]] = []
         for n, period in enumerate(periods):
@@ -200,8 +198,8 @@ class _Job:
             job = replace(self, progress=partial(self._progress_in, hours))
             with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
                 fitted, _ = add_demand(scenario, replace(request, period=design), Path(scratch))
-                own = Workbench(bench.folder / name, design, bench.left / (len(periods) - n))
-                job.run(fitted, own, folder / name, (period.begin, period.end))
+                own = Deadline(deadline.left / (len(periods) - n))
+                job.run(fitted, store, own, folder / name, (period.begin, period.end))
             result = read_json(folder / name / SUMMARY_NAME)
             rows.append(
                 {"period": hours, "design_hour": design, "folder": name}

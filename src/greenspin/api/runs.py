@@ -1,6 +1,7 @@
 """`run` and `compare`, for Python and for the command line alike."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,9 +10,10 @@ from pathlib import Path
 from greenspin.api.results import Comparison, Run
 from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
-from greenspin.files import check_replaceable, output_folder, write_json
+from greenspin.files import check_replaceable, output_folder, read_json, write_json
 from greenspin.pages.report.build import write_report
 from greenspin.simulation.executors.executor import run_all, spreading
+from greenspin.simulation.executors.resuming import resuming
 from greenspin.simulation.results.comparison import summarise
 from greenspin.simulation.results.provenance import provenance
 from greenspin.simulation.scenarios.study import Study, open_study
@@ -87,7 +89,11 @@ def compare(
     chosen = _seeds(seeds, len(names))
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
-    with _opened(sources, policy, out) as (study, folder, inputs), spreading(ray, None if out is None else Path(out)):
+    with (
+        _opened(sources, policy, out) as (study, folder, inputs),
+        spreading(ray),
+        resuming(Path(out or folder)) as store,
+    ):
         # One controlled run goes first, so that a first start compiles once while SUMO's own runs use other cores.
         first = next(((name, chosen[0]) for name in names if name not in RUN_BY_SUMO), None)
         order = sorted(
@@ -95,7 +101,10 @@ def compare(
         )
         specs = [RunSpec(study.scenario, n, Settings(s, study.policy), end, teleport, sensors) for n, s in order]
         folders = [folder / f"{name}-seed{seed}" for name, seed in order]
-        metrics = dict(zip(order, run_all(list(zip(specs, folders, strict=True)), jobs, progress), strict=True))
+        store.simulate(specs, jobs, progress)
+        for spec, own in zip(specs, folders, strict=True):
+            shutil.copytree(store.folder_of(spec), own)
+        metrics = {job: read_json(own / "metrics.json") for job, own in zip(order, folders, strict=True)}
         summary = summarise({name: [metrics[name, seed] for seed in chosen] for name in names})
         for name in names:
             summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in chosen]

@@ -10,8 +10,10 @@ from typing import Any
 from greenspin.coordination.model import Plan
 from greenspin.coordination.optimiser import Optimiser
 from greenspin.coordination.phasing import Timing
+from greenspin.retiming.deadline import OutOfTime
 from greenspin.retiming.feedback import calibrate
-from greenspin.retiming.trials import OutOfTime, Trial, Trials
+from greenspin.retiming.trials import Trial, Trials
+from greenspin.simulation.spec import RunSpec
 
 SEARCH_SEEDS = (101, 102)
 _FIRST_PLANS, _FINALISTS = 3, 2
@@ -26,7 +28,7 @@ class Search:
 
     def __init__(self, trials: Trials, budget: int, reserved: int, progress: Progress) -> None:
         self.trials, self.budget, self.reserved, self._progress = trials, budget, reserved, progress
-        self.brief, self.bench, self.model = trials.brief, trials.bench, trials.brief.model
+        self.brief, self.deadline, self.model = trials.brief, trials.deadline, trials.brief.model
         self.cut_short = False
 
     def best(self) -> Plan | None:
@@ -80,7 +82,7 @@ class Search:
 
     def _check_time(self, simulations: int) -> None:
         rounds = math.ceil(simulations / self.trials.workers) + math.ceil(self.reserved / self.trials.workers)
-        if rounds * self.trials.seconds > self.bench.left:
+        if rounds * self.trials.seconds > self.deadline.left:
             raise OutOfTime
 
     def _try(self, plans: Sequence[Plan | None], seed: int, *, optional: bool = True) -> list[Trial]:
@@ -101,18 +103,20 @@ class Search:
 
     def _proposed(self, key: str, propose: Callable[[Optimiser], list[Plan]]) -> list[Plan]:
         key = f"plans {key} {self.budget} {self.model.lanes.efficiency.tolist()} {self.model.lanes.flow.tolist()}"
-        stop = self.bench.left * (1 - _MODEL_TIME) if self.budget else 0.0
+        stop = self.deadline.left * (1 - _MODEL_TIME) if self.budget else 0.0
 
         def proceed(share: float) -> bool:
             if len(self.trials.done) < 2 and not math.isnan(share):
                 self._progress("Optimising", share)
-            self.cut_short |= self.bench.left <= stop
-            return self.bench.left > stop
+            self.cut_short |= self.deadline.left <= stop
+            return self.deadline.left > stop
 
         def make() -> list[Any]:
             return [astuple(plan) for plan in propose(Optimiser(self.model, self.brief.bounds, proceed))]
 
-        return [_plan(*stored) for stored in self.bench.kept(key, make, lambda: self.bench.left > stop)]
+        today = RunSpec(self.brief.scenario, end=self.trials.end)
+        plans = self.trials.store.value(today, f"{self.brief.wishes} {key}", make, lambda: self.deadline.left > stop)
+        return [_plan(*stored) for stored in plans]
 
 
 def _plan(timings: Sequence[Any], periods: Sequence[int]) -> Plan:

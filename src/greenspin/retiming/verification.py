@@ -1,6 +1,7 @@
 """The scenario with new plans in force, and its check against the old on seeds that the search never saw."""
 
 import shutil
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +17,9 @@ from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.network.programme import Programme
-from greenspin.retiming.trials import OutOfTime, Workbench, digest, finished
+from greenspin.retiming.deadline import OutOfTime
+from greenspin.simulation.executors.executor import finished
+from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.comparison import summarise
 from greenspin.simulation.spec import RunSpec
 
@@ -56,29 +59,27 @@ def check(
     scenario: Scenario,
     programmes: Mapping[str, Programme],
     seeds: Sequence[int],
-    bench: Workbench,
+    store: ResumeStore,
     workers: int,
     progress: Callable[[float], None],
     folder: Path,
 ) -> dict[str, Any] | None:
     """Write compare.json and its runs into `folder`, for as many seeds as the time allows. None if for none."""
-    home = bench.folder / digest(str(programmes))
-    shutil.rmtree(home / "scenario", ignore_errors=True)
-    scenarios = {"existing": scenario, "retimed": write_scenario(scenario, programmes, home / "scenario")}
-    runs = {(name, seed): home / f"{name}-seed{seed}" for seed in seeds for name in scenarios}
-    specs = {run: RunSpec(scenarios[name], "existing", Settings(seed)) for (name, seed), run in runs.items()}
-    with suppress(OutOfTime):
-        bench.simulate(specs, workers, progress)
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch, suppress(OutOfTime):
+        scenarios = {"existing": scenario, "retimed": write_scenario(scenario, programmes, Path(scratch))}
+        specs = {(n, seed): RunSpec(scenarios[n], "existing", Settings(seed)) for seed in seeds for n in scenarios}
+        runs = {label: store.folder_of(spec) for label, spec in specs.items()}
+        store.simulate(specs.values(), workers, progress)
     if not (paired := [seed for seed in seeds if all(finished(runs[name, seed]) for name in scenarios)]):
         return None
     metrics: dict[str, list[dict[str, Any]]] = {name: [] for name in scenarios}
     for (name, seed), run in runs.items():
         if seed in paired:
-            shutil.copytree(run, folder / run.name)
+            copy = shutil.copytree(run, folder / f"{name}-seed{seed}")
             metrics[name].append(read_json(run / "metrics.json") | {"controller": name})
-            write_json(folder / run.name / "metrics.json", metrics[name][-1])
+            write_json(copy / "metrics.json", metrics[name][-1])
     summary = summarise(metrics)
     for name in scenarios:
-        summary["controllers"][name]["runs"] = [runs[name, seed].name for seed in paired]
+        summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in paired]
     write_json(folder / "compare.json", summary)
     return summary

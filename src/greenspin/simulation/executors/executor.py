@@ -1,7 +1,6 @@
 """Running several simulations at once, on this machine or on a Ray cluster, with the same results."""
 
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
@@ -14,13 +13,12 @@ from greenspin.files import read_json
 from greenspin.simulation.executors import cluster
 from greenspin.simulation.executors.processes import Processes, Progress
 from greenspin.simulation.executors.ray_tasks import RayTasks
-from greenspin.simulation.executors.resuming import Shelf, shelf_beside
 from greenspin.simulation.spec import RunSpec
 
 Job = tuple[RunSpec, Path]
 """What to run, and the folder to write."""
 
-_spread: ContextVar[tuple[ModuleType | None, Shelf | None]] = ContextVar("spread", default=(None, None))
+_ray: ContextVar[ModuleType | None] = ContextVar("ray", default=None)
 
 
 def available_cores() -> int:
@@ -29,31 +27,30 @@ def available_cores() -> int:
 
 def places() -> int:
     """How many simulations `run_all` runs at once, unless it is told."""
-    ray, _ = _spread.get()
+    ray = _ray.get()
     return max(int(ray.cluster_resources().get("CPU", 0)), 1) if ray else available_cores()
 
 
 @contextmanager
-def spreading(ray: str | None = None, out: Path | None = None) -> Iterator[None]:
+def spreading(ray: str | None = None) -> Iterator[None]:
     """Within the block, `run_all` uses the Ray cluster at this address, or a new one for "local".
     Without an address, it keeps to that of an enclosing block.
-
-    With `out`, finished runs are kept beside that folder until the block succeeds, and a later block reuses them.
     """
-    shelf = Shelf(shelf_beside(out)) if out else None
-    with cluster.connected(ray) if ray else nullcontext(_spread.get()[0]) as connection:
-        token = _spread.set((connection, shelf))
+    with cluster.connected(ray) if ray else nullcontext(_ray.get()) as connection:
+        token = _ray.set(connection)
         try:
             yield
         finally:
-            _spread.reset(token)
-    if shelf:
-        shelf.clear()
+            _ray.reset(token)
+
+
+def finished(run: Path) -> bool:
+    return (run / "metrics.json").is_file()
 
 
 def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress | None = None) -> list[dict[str, Any]]:
     """The metrics of each job, in order. The first failure, in a run or in `progress`, or Ctrl-C stops them all."""
-    ray, shelf = _spread.get()
+    ray = _ray.get()
     pool, done = RayTasks(ray) if ray else Processes(), [0.0] * len(jobs)
 
     def run(index: int) -> dict[str, Any]:
@@ -63,13 +60,7 @@ def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress 
                 progress(sum(done) / len(done))
 
         spec, folder = jobs[index]
-        place = shelf.place_of(spec) if shelf else None
-        if place and place.exists():
-            shutil.copytree(place, folder, dirs_exist_ok=True)
-        else:
-            pool.run(spec, folder, report)
-            if shelf and place:
-                shelf.keep(folder, place)
+        pool.run(spec, folder, report)
         report(1.0)
         return read_json(folder / "metrics.json")
 

@@ -1,4 +1,4 @@
-"""One run in a process of its own: `python -m greenspin.runs.worker SCRATCH`.
+"""One run in a process of its own: `python -m greenspin.simulation.executors.worker SCRATCH`.
 
 SUMO allows one simulation a process, prints as it likes and can crash, so the caller keeps it at arm's length.
 The job is read from SCRATCH; progress goes to standard output, and all that SUMO prints to standard error.
