@@ -1,6 +1,8 @@
-"""Compiling the control loop's kernels."""
+"""How kernels are compiled and cached."""
 
 import hashlib
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -11,27 +13,56 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-_SHARED = [Path(__file__).parent / name for name in ("cabinet", "sensing")]
 # Without numba's memory runtime, passing tuples of arrays between functions costs no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# Parsing the modules instead would slow every start.
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
-@cache
-def _fingerprint(folder: Path) -> str:
-    """A digest of the compiled code in `folder`, and in `cabinet` and `sensing`, whose arrays every kernel reads."""
-    sources = [path.read_bytes() for place in (folder, *_SHARED) for path in sorted(place.glob("*.py"))]
-    relevant = [source for source in sources if b"@part" in source or b"NamedTuple" in source or b"np.dtype" in source]
-    return hashlib.sha256(b"".join(relevant)).hexdigest()[:8]
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile and cache a function that is called from Python and allocates nothing. It releases the GIL."""
+    # numba's cache watches only the kernel's own file, but it files the code under this name.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    return cast(Function, numba.njit(cache=True, **_OPTIONS | options)(function))
 
 
-def kernel(function: Function) -> Function:
-    """Compile and cache a function that is called from Python and allocates nothing."""
-    # numba's cache watches only the kernel's own file. With this in its name, it notices the parts that it calls.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make arrays and lists, and pays for counting the references to them."""
+    return kernel(function, _nrt=True)
 
 
 def part(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper halves the time to compile it."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A part that is always copied into its callers."""
+    return cast(Function, numba.njit(**_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function))
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A digest of all that can end up in the module's kernels: itself and what it imports, however indirectly."""
+    found, waiting = set(), {module}
+    while waiting:
+        found |= waiting
+        waiting = {other for name in waiting for other in _imports(name)} - found
+    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:12]
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    """The names that a module imports from its own package. Some of them are modules."""
+    names = set()
+    for origin, listed in _IMPORT.findall(_source(module)):
+        names |= {origin} | {f"{origin}.{name}" if origin else name for name in re.findall(r"[\w.]+", listed)}
+    return {name for name in names if name.partition(".")[0] == module.partition(".")[0]}
+
+
+@cache
+def _source(module: str) -> str:
+    """Empty for a name that is no module."""
+    package, *inner = module.split(".")
+    path = Path(sys.modules[package].__path__[0], *inner)
+    return "".join(file.read_text("utf-8") for file in (path.with_suffix(".py"), path / "__init__.py") if file.exists())

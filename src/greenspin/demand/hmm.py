@@ -8,7 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from greenspin.compiled import allocating_kernel, inlined, kernel, part
 
 CANDIDATES = 12
 RADIUS = 60.0
@@ -51,17 +52,17 @@ class Search(NamedTuple):
     heap_road: np.ndarray
 
 
-@njit(cache=True, inline="always")
+@inlined
 def cell_key(column: int, row: int) -> int:
     return column * COLUMN + row
 
 
-@njit(cache=True)
+@part
 def _apart(points: np.ndarray, a: int, b: int) -> float:
     return math.hypot(points[a, 0] - points[b, 0], points[a, 1] - points[b, 1])
 
 
-@njit(cache=True)
+@allocating_kernel
 def tidy(points: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Rows of x, y, time of arrival and time of leaving: wild points dropped, and each halt made one point."""
     fixes, count, merged, last, n = np.empty((len(points), 4)), 0, 0, -1, 0
@@ -89,7 +90,7 @@ def tidy(points: np.ndarray, times: np.ndarray) -> np.ndarray:
     return fixes[:count]
 
 
-@njit(cache=True)
+@allocating_kernel
 def candidates(roads: RoadMap, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each point its nearest roads (-1 where there are no more), how far along each it is, and how far off."""
     road = np.full((len(fixes), CANDIDATES), -1, np.int32)
@@ -125,7 +126,7 @@ def candidates(roads: RoadMap, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return road, along, off
 
 
-@njit(cache=True)
+@part
 def _explore(roads: RoadMap, search: Search, start: int, along: float, limit: float, goal: int) -> None:
     """Dijkstra's search from a place on a road, as far as `limit` or until the road `goal` is reached."""
     search.epoch[0] += 1
@@ -160,13 +161,13 @@ def _explore(roads: RoadMap, search: Search, start: int, along: float, limit: fl
         parent, cost, metres = road, cost + roads.length[road], search.metres[road] + roads.length[road]
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _stays(road: int, along: float, next_road: int, next_along: float) -> bool:
     """A point a little behind the last is noise, not a trip round the block."""
     return road == next_road and next_along > along - _SLIP_BACK
 
 
-@njit(cache=True)
+@allocating_kernel
 def viterbi(
     roads: RoadMap, search: Search, fixes: np.ndarray, road: np.ndarray, along: np.ndarray, off: np.ndarray
 ) -> np.ndarray:
@@ -223,7 +224,7 @@ def viterbi(
     return chain[count - size :]
 
 
-@njit(cache=True)
+@allocating_kernel
 def follow(
     roads: RoadMap, search: Search, road: np.ndarray, along: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

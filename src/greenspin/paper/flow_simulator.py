@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 
+from greenspin.compiled import kernel
 from greenspin.errors import InputError
 from greenspin.paper.solvers.problem import ALLOWED, OPEN
 
 
-@njit(cache=True)
+@kernel
 def _flow(q: np.ndarray, shares: np.ndarray, target: np.ndarray, codes: np.ndarray, after: np.ndarray) -> float:
     """Add this step's moves to the flat array `after`, and return the vehicles that left the network."""
     left = 0.0

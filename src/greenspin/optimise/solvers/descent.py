@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems import Problem
 from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.graph import Graph, State, build_graph, change, state_costs, to_state, to_values
 from greenspin.optimise.solvers.job import Job
 

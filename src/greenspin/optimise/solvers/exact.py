@@ -14,7 +14,7 @@ from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem, 
 from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
 from greenspin.optimise.solvers import sb
-from greenspin.optimise.solvers.compiled import clock
+from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import Job
 from greenspin.optimise.solvers.milp import Programme
 from greenspin.optimise.solvers.relaxation import Relaxation, relax

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.graph import Graph, Indices, State, change
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import inlined, kernel
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.compiled import inlined, kernel
 
 Indices = NDArray[np.int32]
 State = NDArray[np.int16]  # a spin of −1 is state 0, and a spin of +1 is state 1
@@ -103,7 +103,9 @@ def state_costs(graph: Graph, state: State, site: int, costs: Floats) -> None:
 
 
 @inlined
-def change(graph: Graph, weights: Floats, state: State, site: int, value: int) -> tuple[float, float]:
+def change(
+    graph: Graph, weights: Floats, state: State, site: int | np.int64, value: int | np.int64
+) -> tuple[float, float]:
     """What moving `site` to another state adds to the energy, and how much of that could be rounding.
 
     `weights` is `graph.weights`: given apart, its shape selects the branch below at compile time.

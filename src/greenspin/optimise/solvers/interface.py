@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from greenspin.errors import InputError, unknown_name
 from greenspin.optimise.problems import PairwiseProblem, Problem
 from greenspin.optimise.problems.checks import Integers
-from greenspin.optimise.solvers.compiled import clock
+from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import Job
 
 # Each is a function (problem, job) -> state. Its module is imported when it is first used.

@@ -11,7 +11,7 @@ from greenspin.optimise.problems.checks import Integers
 @dataclass(slots=True)
 class Job:
     steps: int | None
-    deadline: float | None  # on `compiled.clock`
+    deadline: float | None  # on `clock.clock`
     seed: int
     threads: int
     start: Integers | None

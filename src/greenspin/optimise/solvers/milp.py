@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from greenspin.optimise.problems.checks import Floats, Integers
-from greenspin.optimise.solvers.compiled import clock
+from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import Job
 
 CANCEL_SECONDS = 1.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import inlined, kernel
 from greenspin.optimise.problems.checks import Floats, Integers
-from greenspin.optimise.solvers.compiled import inlined, kernel
 from greenspin.optimise.solvers.graph import Graph, Indices, State, weight_of
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, pairs, store
 from greenspin.optimise.solvers.stepping import WARM_PROGRESS, Replicas, to_short

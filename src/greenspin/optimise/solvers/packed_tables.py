@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import inlined, kernel
 from greenspin.optimise.problems.checks import Floats
-from greenspin.optimise.solvers.compiled import inlined, kernel
 from greenspin.optimise.solvers.graph import Graph, Indices, State, entry, strides
 from greenspin.optimise.solvers.job import Job
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, look_up, store, where

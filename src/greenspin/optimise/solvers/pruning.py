@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems.checks import Floats
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.graph import ROUNDING, Graph, State, entry, state_costs, strides
 
 Flags = NDArray[np.bool_]

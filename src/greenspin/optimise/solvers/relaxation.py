@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems import PairwiseProblem
 from greenspin.optimise.problems.checks import Floats, Integers
-from greenspin.optimise.solvers.compiled import clock, kernel
+from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import Job
 
 MOST_PASSES = 2000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.solvers import packed_spins, packed_tables
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.job import Job
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field

@@ -5,11 +5,11 @@ Sites are updated in turn and in place, so each feels its neighbours' newest pos
 
 import numpy as np
 
+from greenspin.compiled import kernel
 from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.solvers import packed_spins
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.job import Job
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field

@@ -10,7 +10,7 @@ import numpy as np
 
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.problems.checks import Integers
-from greenspin.optimise.solvers.compiled import clock
+from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.descent import settle
 from greenspin.optimise.solvers.elimination import reduce_ising
 from greenspin.optimise.solvers.fusion import fuse

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.compiled import inlined
 from greenspin.optimise.problems.checks import Floats
-from greenspin.optimise.solvers.compiled import inlined
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, every, load
 
 _FULL = float(FULL)

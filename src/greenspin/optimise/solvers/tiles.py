@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.compiled import kernel
 from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.compiled import kernel
 from greenspin.optimise.solvers.graph import Graph, Indices
 from greenspin.optimise.solvers.job import Job
 

@@ -7,8 +7,8 @@ two states at most: those of a junction and of the junctions that feed it.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from greenspin.compiled import allocating_kernel, kernel
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 
 
@@ -23,7 +23,7 @@ class Variances(NamedTuple):
     effect: np.ndarray  # [effects, states]
 
 
-@njit(cache=True)
+@allocating_kernel
 def _pair_keys(effect_start: np.ndarray, site: np.ndarray, sites: int) -> np.ndarray:
     """low * sites + high for each two different sites that act on one group."""
     keys = []
@@ -37,7 +37,7 @@ def _pair_keys(effect_start: np.ndarray, site: np.ndarray, sites: int) -> np.nda
     return np.array(keys)
 
 
-@njit(cache=True)
+@kernel
 def _expand(terms: Variances, row_start: np.ndarray, high: np.ndarray, unary: np.ndarray, tables: np.ndarray) -> float:
     value_start, constant, effect_start, value, site, effect = terms
     states = effect.shape[1]

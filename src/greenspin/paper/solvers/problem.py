@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from greenspin.compiled import inlined, kernel, part
 
 ZETA = 1e-4
 BITS = (np.arange(16)[:, None] >> np.arange(4)) & 1
@@ -108,7 +109,7 @@ class PaperRun:
         return int((~ALLOWED[self.raw]).sum())
 
 
-@njit(cache=True, inline="always")
+@inlined
 def switch(moved: np.ndarray, target: np.ndarray, levels: np.ndarray, site: int, old: int, new: int) -> None:
     """Bring the flat array `levels` up to date with one site's change of code."""
     for slot in range(4):
@@ -120,7 +121,7 @@ def switch(moved: np.ndarray, target: np.ndarray, levels: np.ndarray, site: int,
                 levels[receiver] += amount
 
 
-@njit(cache=True, inline="always")
+@inlined
 def site_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray, site: int) -> float:
     mean = square = 0.0
     for slot in range(4):
@@ -130,7 +131,7 @@ def site_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray, sit
     return square - mean * mean
 
 
-@njit(cache=True)
+@part
 def variance_around(target: np.ndarray, scale: np.ndarray, weight: np.ndarray, levels: np.ndarray, site: int) -> float:
     """The part of H_q that a site's code can change: its own variance and, once each, those of the sites it feeds."""
     total = site_variance(scale, weight, levels, site)
@@ -144,7 +145,7 @@ def variance_around(target: np.ndarray, scale: np.ndarray, weight: np.ndarray, l
     return total
 
 
-@njit(cache=True)
+@kernel
 def _repair(problem: FourBitProblem, levels: np.ndarray, codes: np.ndarray) -> None:
     _, moved, target, scale, weight, eta, previous, usable = problem
     for site in range(len(codes)):

@@ -4,8 +4,8 @@ import math
 from time import perf_counter
 
 import numpy as np
-from numba import njit
 
+from greenspin.compiled import kernel, part
 from greenspin.errors import InputError
 from greenspin.paper.solvers.problem import (
     FLIPS,
@@ -30,7 +30,7 @@ SWEEPS = 15 * len(TEMPERATURES)
 _BATCH = 1 << 14
 
 
-@njit(cache=True)
+@part
 def _whole_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> float:
     total = 0.0
     for site in range(len(scale)):
@@ -38,7 +38,7 @@ def _whole_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray) -
     return total
 
 
-@njit(cache=True)
+@kernel
 def _try_moves(
     problem: FourBitProblem,
     levels: np.ndarray,

@@ -4,13 +4,14 @@ Sites are stored in blocks of `_WIDTH`, field after field in one array. With eve
 compiler can see that no two fields overlap, and turns each loop over a block into vector instructions.
 """
 
+from functools import partial
 from time import perf_counter
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from greenspin.compiled import kernel
 from greenspin.errors import InputError
 from greenspin.paper.solvers.problem import BITS, ZETA, FourBitProblem, PaperRun, first_site, repair
 
@@ -23,7 +24,7 @@ _ROWS = (4, 4, 4, 4, 12, 4, 4, 1, 4, 4, 4, 4, 4, 4)
 )
 _0, _HALF, _1, _2, _8, _16 = (np.float32(value) for value in (0, 0.5, 1, 2, 8, 16))
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
-_kernel = njit(cache=True, fastmath=True, error_model="numpy")
+_kernel = partial(kernel, fastmath=True)
 
 
 @_kernel
