@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's memory runtime, passing tuples of arrays between functions costs no reference counting.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INLINE: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 # Parsing the modules instead would slow every start.
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 
@@ -38,7 +39,7 @@ def part(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A part that is always copied into its callers."""
-    return cast(Function, numba.njit(**_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function))
+    return cast(Function, numba.njit(**_OPTIONS, **_INLINE)(function))
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.compiled import allocating_kernel, inlined, kernel, part
+from greenspin.compiled import allocating_kernel, inlined, part
 
 CANDIDATES = 12
 RADIUS = 60.0
