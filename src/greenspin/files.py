@@ -5,16 +5,23 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from greenspin.errors import InputError
 
-FORMAT = 1
 # Lists what greenspin put in a folder, so that it can tell its own files from a user's.
 MANIFEST = ".greenspin.json"
+# Each stored format by its file's name, or by a word where the user names the file. Raise a version only if an older
+# greenspin would misread the file, and then give its reader a migration.
+VERSIONS = {
+    "scenario.json": 1, "audit.json": 1, "fit.json": 1, "events.json": 1, "counts": 1,
+    "metrics.json": 1, "map.json": 1, "traffic.json": 1, "replay.json": 1, "provenance.json": 1,
+    "compare.json": 1, "retime.json": 1, "report.json": 1, "results.json": 1,
+    "problem": 1, "solution": 1, "journal": 1, "value.json": 1, MANIFEST: 1,
+}  # fmt: skip
 
 
 def _scratch_beside(path: Path) -> Path:
@@ -43,26 +50,35 @@ def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) ->
         raise _cannot_write(path, error) from error
 
 
-def write_json(path: Path, data: dict[str, Any], inputs: Iterable[Path] = (), *, compact: bool = False) -> None:
-    """Store `data` with the format number that every stored JSON file carries."""
+def write_json(
+    path: Path, data: dict[str, Any], inputs: Iterable[Path] = (), *, kind: str = "", compact: bool = False
+) -> None:
+    """Store `data` with its format's version. `kind` is its key in `VERSIONS`, if that is not the file's name."""
+    version = {"format": VERSIONS[kind or path.name]}
     layout: dict[str, Any] = {"separators": (",", ":")} if compact else {"indent": 1}
-    text = json.dumps({"format": FORMAT, **data}, ensure_ascii=False, allow_nan=False, **layout)
+    text = json.dumps(version | data | version, ensure_ascii=False, allow_nan=False, **layout)
     write_file(path, text + "\n", inputs)
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """Read a JSON file that `write_json` stored."""
+def read_json(path: Path, *migrations: Callable[[dict[str, Any]], dict[str, Any]]) -> dict[str, Any]:
+    """Read a JSON file that `write_json` stored. The first migration turns version 1 into 2, and so on."""
     try:
         data = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error}). Make the file again.") from error
-    if not isinstance(data, dict) or not isinstance(data.get("format"), int):
+    if not isinstance(data, dict) or not isinstance(data.get("format"), int) or data["format"] < 1:
         raise InputError(f'{path}: it has no "format" number, so greenspin did not write it. Check the path.')
-    if data["format"] > FORMAT:
-        raise InputError(f"{path}: format {data['format']} comes from a newer greenspin. Upgrade to read it.")
+    refuse_newer(path, path.name, data["format"])
+    for migrate in migrations[data["format"] - 1 :]:
+        data = migrate(data)
     return data
+
+
+def refuse_newer(path: Path, kind: str, version: int) -> None:
+    if version > VERSIONS[kind]:
+        raise InputError(f"{path}: format {version} comes from a newer greenspin. Upgrade to read it.")
 
 
 def checksum(path: Path) -> str:

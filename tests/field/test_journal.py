@@ -55,6 +55,15 @@ def test_another_file_is_left_alone(tmp_path):
     assert path.read_text() == "mine"
 
 
+def test_a_newer_journal_is_neither_read_nor_added_to(written, tmp_path):
+    newer = written[0].replace(MAGIC, b"greenspin journal, format 12\n")
+    (path := tmp_path / "newer").write_bytes(newer)
+    for open_ in (Journal, lambda path: list(journal.read(path))):
+        with pytest.raises(InputError, match="format 12 comes from a newer greenspin"):
+            open_(path)
+    assert path.read_bytes() == newer
+
+
 def test_two_services_cannot_share_a_journal(tmp_path):
     first = Journal(tmp_path / "journal")
     with pytest.raises(InputError, match="another service"):

@@ -45,7 +45,7 @@ def write(
         "counts": {severity: sum(finding.severity == severity for finding in findings) for severity in SEVERITIES},
         "findings": list(map(asdict, findings)),
     }
-    write_json(path, data, inputs)
+    write_json(path, data, inputs, kind=AUDIT_NAME)
 
 
 def summary(findings: Sequence[Finding], *, everything: bool = False) -> Iterator[str]:

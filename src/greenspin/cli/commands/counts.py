@@ -38,7 +38,7 @@ def command(
 
     summary = summarise(counts.read(path, approaches), clock.period(period) if period else None, date)
     if out:
-        write_json(out, summary, counts.count_files(path))
+        write_json(out, summary, counts.count_files(path), kind="counts")
     for site in summary["sites"]:
         typer.echo("\n".join([*_facts(site), *_volumes(site), ""]))
     if len(summary["sites"]) > 1 and summary["peak_hour"]:

@@ -53,7 +53,7 @@ def command(
         name: value for name, value in result.items() if value is not None
     }
     if out is not None:
-        write_json(out, result, [problem], compact=True)
+        write_json(out, result, [problem], kind="solution", compact=True)
     _report(result, out)
 
 

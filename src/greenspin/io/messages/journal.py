@@ -1,6 +1,7 @@
 """The service's journal: a magic line, then records that each carry their length and checksum."""
 
 import os
+import re
 import struct
 import sys
 import zlib
@@ -10,9 +11,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from greenspin.errors import InputError
+from greenspin.files import VERSIONS, refuse_newer
 from greenspin.io.messages import wire
 
-MAGIC = b"greenspin journal, format 1\n"
+MAGIC = b"greenspin journal, format %d\n" % VERSIONS["journal"]
 # The length, the length's own checksum, and the record's. A damaged length thus never passes for a torn end.
 _HEAD = struct.Struct("<III")
 
@@ -83,8 +85,9 @@ def _spans(file: BinaryIO, path: Path) -> Iterator[tuple[int, int, int]]:
     """The start, length and checksum of each record that fits the file, which is left at that start."""
     size = os.fstat(file.fileno()).st_size
     file.seek(0)
-    if file.read(len(MAGIC)) != MAGIC:
+    if not (magic := re.fullmatch(rb"greenspin journal, format (\d+)\n", file.readline(2 * len(MAGIC)))):
         raise InputError(f"{path}: this is not a journal of greenspin serve, so it is left alone. Check the path.")
+    refuse_newer(path, "journal", int(magic[1]))
     start = len(MAGIC) + _HEAD.size
     while start <= size:
         file.seek(start - _HEAD.size)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from greenspin.errors import InputError, unknown_name
-from greenspin.files import FORMAT
+from greenspin.files import VERSIONS
 from greenspin.io.problems.max_cut import MOST_NODES
 from greenspin.io.tables.records import key
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem, PSpinProblem, checks
@@ -52,8 +52,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _problem(data: Any) -> tuple[str, Problem]:
     if not isinstance(data, dict) or not isinstance(data.get("kind"), str):
         raise InputError(f'a problem is an object with a "kind". Choose from: {", ".join(KEYS)}.')
-    if data.get("format", FORMAT) != FORMAT:
-        raise InputError(f"this greenspin reads format {FORMAT}, not {data['format']!r}. Upgrade, or correct it.")
+    if data.get("format", version := VERSIONS["problem"]) != version:
+        raise InputError(f"this greenspin reads format {version}, not {data['format']!r}. Upgrade, or correct it.")
     if (kind := key(data["kind"])) not in KEYS:
         raise unknown_name("kind", data["kind"], KEYS)
     for name in data:
