@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from greenspin.arrays import Flags, Floats, Ints, columns_of
 from greenspin.cabinet.status import Requests, Status
 from greenspin.cabinet.table import SignalTable
-from greenspin.cabinet.waiting import is_green, slack
+from greenspin.cabinet.waiting import Visit, changeover, is_green, slack
 from greenspin.compiled import kernel, part
 from greenspin.timing.clearance import MIN_YELLOW
 from greenspin.timing.lights import PERMITTED, PROTECTED, RED, YELLOW
@@ -23,7 +23,12 @@ LONGEST_EXTENSION = 6.0
 """The most seconds by which a red is extended for a vehicle that is caught in the junction."""
 
 
-class Lights(NamedTuple):
+class Moment(NamedTuple):
+    now: float
+    tick: float  # seconds until the next decision
+
+
+class SequencerState(NamedTuple):
     """Everything that the sequencer remembers. Times are on the run's clock."""
 
     stage: Ints  # [signal]
@@ -43,8 +48,8 @@ class Sequencer:
     def __init__(self, table: SignalTable, now: float, tick: float = 1.0) -> None:
         signals, widest = table.duration.shape
         links = len(table.home)
-        self.table, self.tick = table, tick
-        self.lights = Lights(
+        self.table, self.tick = table, float(tick)
+        self.lights = SequencerState(
             stage=np.zeros(signals, np.int32),
             entered=np.full(signals, float(now)),
             changed=np.zeros(signals, bool),
@@ -55,7 +60,13 @@ class Sequencer:
             last_call=np.full(links, _LONG_AGO),
             ages=np.zeros(2 * widest),
         )
-        self._status = Status(
+        self._status = self._blank_status()
+        self._started = False
+
+    def _blank_status(self) -> Status:
+        signals, widest = self.table.duration.shape
+        links = len(self.table.home)
+        return Status(
             stage=self.lights.stage,
             free_in=np.zeros((signals, widest)),
             due_in=np.zeros(signals),
@@ -63,19 +74,25 @@ class Sequencer:
             green_in=np.zeros(links),
             waited=np.full(links, -1.0),
         )
-        self._started = False
 
     def observe(self, now: float, calls: Flags) -> Status:
         """Note the links at which someone waits. The answer is a copy, which a controller may keep."""
-        _observe(self.table, self.lights, self._status, calls, float(now), self.tick)
+        _observe(self.table, self.lights, self._status, calls, Moment(float(now), self.tick))
         return Status._make(column.copy() for column in columns_of(self._status))
+
+    def preview(self, now: float, calls: Flags) -> Status:
+        """The status as `observe` would find it, without the sequencer's remembering the calls."""
+        lights = self.lights._replace(called=self.lights.called.copy(), last_call=self.lights.last_call.copy())
+        status = self._blank_status()
+        _observe(self.table, lights, status, calls, Moment(float(now), self.tick))
+        return status
 
     def advance(self, now: float, requests: Requests, caught: Flags) -> dict[int, str]:
         """Move towards the requested stages as far as is safe. Returns the new state of each signal that changed.
 
         `caught` marks the links whose vehicles stand inside the junction.
         """
-        _advance(self.table, self.lights, self._status, requests, caught, float(now), self.tick)
+        _advance(self.table, self.lights, self._status, requests, caught, Moment(float(now), self.tick))
         changed = np.flatnonzero(self.lights.changed | (not self._started))
         self._started = True
         return {signal: self.state(signal) for signal in changed.tolist()}
@@ -86,7 +103,7 @@ class Sequencer:
 
 
 @part
-def _clear_at(table: SignalTable, lights: Lights, link: int) -> float:
+def _clear_at(table: SignalTable, lights: SequencerState, link: int) -> float:
     """When the last intergreen before this link runs out."""
     time = _LONG_AGO
     for n in range(table.first_foe[link], table.first_foe[link + 1]):
@@ -97,7 +114,7 @@ def _clear_at(table: SignalTable, lights: Lights, link: int) -> float:
 
 
 @part
-def _walk_may_end(table: SignalTable, lights: Lights, link: int, stage: int, held: float) -> bool:
+def _walk_may_end(table: SignalTable, lights: SequencerState, link: int, stage: int, held: float) -> bool:
     """Not before the turns that yield to it have started, or they would have to wait out its clearance too."""
     for n in range(table.first_foe[link], table.first_foe[link + 1]):
         foe = table.foe[n]
@@ -107,7 +124,8 @@ def _walk_may_end(table: SignalTable, lights: Lights, link: int, stage: int, hel
 
 
 @kernel
-def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, now: float, tick: float) -> None:
+def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: Flags, moment: Moment) -> None:
+    now, tick = moment
     for signal in range(len(table.stages)):
         stage, count = lights.stage[signal], table.stages[signal]
         for other in range(count):
@@ -144,20 +162,20 @@ def _observe(table: SignalTable, lights: Lights, status: Status, calls: Flags, n
                 status.free_in[signal, other] = max(status.free_in[signal, other], pending if stays else binds)
         # The entry for the stage in force is thus the time until every minimum has run.
         busy = status.free_in[signal, stage]
-        spare, oldest = slack(table, signal, status.waited, stage, False, busy, tick, lights.ages)
+        spare, oldest = slack(table, signal, status.waited, Visit(stage, False, busy), tick, lights.ages)
         if oldest >= 0 and oldest // 2 != stage:
             spare = min(spare, lights.entered[signal] + table.max_green[signal] - now - busy)
         status.due_in[signal] = busy + spare
 
 
 @part
-def _choose(
-    table: SignalTable, lights: Lights, status: Status, signal: int, wanted: int, now: float, tick: float
+def choose(
+    table: SignalTable, lights: SequencerState, status: Status, signal: int, wanted: int, moment: Moment
 ) -> tuple[int, bool]:
     """The stage to head for, and whether a walk may start in the stage in force."""
-    stage, count = lights.stage[signal], table.stages[signal]
-    elapsed, busy = now - lights.entered[signal], status.free_in[signal, stage]
-    entry, following = table.entry[signal] + 2 * tick - 1, (stage + 1) % count
+    stage, count, tick = lights.stage[signal], table.stages[signal], moment.tick
+    elapsed, busy = moment.now - lights.entered[signal], status.free_in[signal, stage]
+    entry, following = changeover(table, signal, tick), (stage + 1) % count
     if not 0 <= wanted < count:
         wanted = stage if elapsed < table.entry[signal] + table.duration[signal, stage] else following
     if table.ordered[signal] and wanted != stage:
@@ -167,12 +185,12 @@ def _choose(
     overdue = status.due_in[signal] - busy < tick
     if wanted == stage and not overdue:
         walk = max(busy, max(entry - elapsed, tick) + table.dwell[signal, stage, 1])
-        return stage, slack(table, signal, status.waited, stage, True, walk, tick, lights.ages)[0] >= 0
+        return stage, slack(table, signal, status.waited, Visit(stage, True, walk), tick, lights.ages)[0] >= 0
     if wanted != stage:
-        visit = busy + entry + table.dwell[signal, wanted, 0]
-        if slack(table, signal, status.waited, wanted, False, visit, tick, lights.ages)[0] >= 0:
+        visit = Visit(wanted, False, busy + entry + table.dwell[signal, wanted, 0])
+        if slack(table, signal, status.waited, visit, tick, lights.ages)[0] >= 0:
             return wanted, False
-    oldest = slack(table, signal, status.waited, stage, False, busy, tick, lights.ages)[1]
+    oldest = slack(table, signal, status.waited, Visit(stage, False, busy), tick, lights.ages)[1]
     if table.ordered[signal]:
         return following, count == 1
     if oldest < 0:
@@ -186,14 +204,14 @@ def _choose(
             relieved += max(status.waited[link], 0.0) * (
                 is_green(table.letters[link, other]) and not table.crossing[link]
             )
-        visit = busy + entry + table.dwell[signal, other, 0]
-        if relieved > most and slack(table, signal, status.waited, other, False, visit, tick, lights.ages)[0] >= 0:
+        visit = Visit(other, False, busy + entry + table.dwell[signal, other, 0])
+        if relieved > most and slack(table, signal, status.waited, visit, tick, lights.ages)[0] >= 0:
             best, most = other, relieved
     return best, False
 
 
 @part
-def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> None:
+def _show(lights: SequencerState, signal: int, link: int, letter: int, now: float) -> None:
     before = lights.shown[link]
     if is_green(before) != is_green(letter) or (before == YELLOW) != (letter == YELLOW):
         lights.since[link] = now
@@ -205,9 +223,10 @@ def _show(lights: Lights, signal: int, link: int, letter: int, now: float) -> No
 
 @part
 def _extends_red(
-    table: SignalTable, lights: Lights, status: Status, caught: Flags, signal: int, link: int, now: float, tick: float
+    table: SignalTable, lights: SequencerState, status: Status, caught: Flags, signal: int, link: int, moment: Moment
 ) -> bool:
     """Traffic that drives up to a caught vehicle can lock the junction for good. The maximum wait comes first."""
+    now, tick = moment
     stage, late = lights.stage[signal], now - max(_clear_at(table, lights, link), lights.entered[signal])
     if is_green(lights.shown[link]) or table.crossing[link] or late + tick > LONGEST_EXTENSION + _SOON:
         return False
@@ -222,12 +241,13 @@ def _extends_red(
 
 @kernel
 def _advance(
-    table: SignalTable, lights: Lights, status: Status, requests: Requests, caught: Flags, now: float, tick: float
+    table: SignalTable, lights: SequencerState, status: Status, requests: Requests, caught: Flags, moment: Moment
 ) -> None:
+    now = moment.now
     for signal in range(len(table.stages)):
         lights.changed[signal] = False
         before, first, last = lights.stage[signal], table.first_link[signal], table.first_link[signal + 1]
-        stage, may_walk = _choose(table, lights, status, signal, requests[signal], now, tick)
+        stage, may_walk = choose(table, lights, status, signal, requests[signal], moment)
         if status.free_in[signal, stage] > _SOON:
             stage = before
         if stage != before:
@@ -253,5 +273,5 @@ def _advance(
             asked = not table.crossing[link] or lights.called[link] == _PROMISED
             ready = is_green(shown) or (shown != YELLOW and lights.since[link] < now and asked)
             due = is_green(letter) and letter != shown and ready and now + _SOON >= _clear_at(table, lights, link)
-            if due and not _extends_red(table, lights, status, caught, signal, link, now, tick):
+            if due and not _extends_red(table, lights, status, caught, signal, link, moment):
                 _show(lights, signal, link, letter, now)

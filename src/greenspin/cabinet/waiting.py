@@ -4,6 +4,8 @@ Calls are grouped into jobs, two for each stage: its vehicles, and its crossings
 lengthens anyone's worst case, so whatever leaves that order feasible is safe to allow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from greenspin.arrays import Floats
@@ -12,16 +14,31 @@ from greenspin.compiled import part
 from greenspin.timing.lights import PERMITTED, PROTECTED
 
 
+class Visit(NamedTuple):
+    """A stage, with its crossings if `walking`, that holds for `busy` seconds from now."""
+
+    stage: int
+    walking: bool
+    busy: float
+
+
 @part
 def is_green(letter: int) -> bool:
     return (letter == PROTECTED) | (letter == PERMITTED)
 
 
 @part
+def changeover(table: SignalTable, signal: int, tick: float) -> float:
+    """The longest that a change of stage can take, when decisions come every `tick` seconds."""
+    return table.entry[signal] + 2 * tick - 1
+
+
+@part
 def slack(
-    table: SignalTable, signal: int, waited: Floats, stage: int, walking: bool, busy: float, tick: float, ages: Floats
+    table: SignalTable, signal: int, waited: Floats, visit: Visit, tick: float, ages: Floats
 ) -> tuple[float, int]:
-    """The seconds to spare if `stage` (and its crossings, if `walking`) holds for `busy`, and the oldest job left."""
+    """The seconds to spare after this visit, and the oldest job left."""
+    stage, walking, busy = visit
     count = table.stages[signal]
     for job in range(2 * count):
         ages[job] = -1.0
@@ -30,7 +47,7 @@ def slack(
         if waited[link] >= 0 and not served:
             job = 2 * table.home[link] + table.crossing[link]
             ages[job] = max(ages[job], waited[link])
-    entry, spare, oldest = table.entry[signal] + 2 * tick - 1, np.inf, -1
+    entry, spare, oldest = changeover(table, signal, tick), np.inf, -1
     while True:
         job = 0
         for other in range(2 * count):

@@ -99,7 +99,7 @@ class Decision(BaseModel):
     state: str | None = Field(description="What to show. Null while the signal's real state is unknown.")
     next_stage: int | None
     earliest_change: float | None = Field(description="No change of stage will begin before this time.")
-    likely_change: float | None = Field(description="When the change to `next_stage` is planned to begin.")
+    likely_change: float | None = Field(description="When the change to `next_stage` is planned, or forced, to begin.")
 
 
 class Advice(BaseModel):
