@@ -52,7 +52,7 @@ def torus_layout(side: int, copies: int = 1) -> Layout:
     table, roads = build_table([rules_of(one, one.signals[0])]), build_approaches(one, one.signals)
     count, lanes, queues, links = len(one.signals), len(one.lanes), len(roads.queue_lane), len(one.movements)
     steps = dict.fromkeys(("queue_lane", "turn_exit"), lanes) | dict.fromkeys(("turn_link", "turn_movement"), links)
-    steps |= {"queue_signal": count, "turn_queue": queues, "target_queue": queues}
+    steps |= {"queue_signal": count, "turn_queue": queues, "target_queue": queues, "movement_turn": links}
     return Layout(
         network,
         network.signals,

@@ -13,7 +13,7 @@ from greenspin.sensing.observation import Vehicles
 from greenspin.simulation.results.meter import Meter
 from greenspin.simulation.results.recording import Recorder
 from greenspin.simulation.results.trips import Trips
-from greenspin.simulation.street import Street
+from greenspin.simulation.snapshot import Snapshot
 
 
 def rows_of(table):
@@ -31,7 +31,9 @@ def test_standstills_and_queues_equal_a_plain_count(street, tmp_path, seed):
     for second, here in enumerate(present):
         ones, none = np.ones(count), np.zeros(0, int)
         vehicles = Vehicles(np.arange(count), lane, 50 * ones, 5.0 * ~slow[second], ones < 0).where(here)
-        recorder.record(Street(begin + second, vehicles, ones, ones, dwelling[second, here], None, none, none, [], {}))
+        recorder.record(
+            Snapshot(begin + second, vehicles, ones, ones, dwelling[second, here], None, none, none, [], {})
+        )
     trips = Trips(np.array([(begin, 20.0)], [("due", float), ("delay", float)]), [])
     recorder.write(tmp_path, Meter(network, roads, 1.0), trips)
 

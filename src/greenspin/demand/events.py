@@ -75,7 +75,7 @@ def volumes(log: Log, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 @dataclass(frozen=True)
-class Report:
+class SignalMeasures:
     log: Log
     table: Mapping[tuple[str, int], tuple[int, str]]
     interval: float

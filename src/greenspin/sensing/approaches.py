@@ -31,6 +31,7 @@ class Approaches(NamedTuple):
     turn_queue: Ints  # [turn]
     turn_link: Ints  # [turn]
     turn_movement: Ints  # [turn]
+    movement_turn: Ints  # [movement] or -1, for one that is no vehicles' turn at these signals
     turn_exit: Ints  # [turn] the lane that it leads to
     turn_length: Floats  # [turn] across the junction
     turn_guess: Floats  # [turn] its share of its queue
@@ -66,6 +67,8 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
     entered_by = np.full(len(network.lanes), -1, np.int32)
     for link, crossing in zip(turn_link, movements, strict=True):
         entered_by[list(crossing.via)] = link
+    movement_turn = np.full(len(network.movements), -1, np.int32)
+    movement_turn[turn_movement] = np.arange(len(turns))
     return Approaches(
         first_queue=offsets(np.bincount(queue_signal, minlength=len(signals)).tolist()),
         queue_signal=queue_signal,
@@ -74,6 +77,7 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
         turn_queue=turn_queue,
         turn_link=turn_link,
         turn_movement=turn_movement,
+        movement_turn=movement_turn,
         turn_exit=np.array([movement.target for movement in movements], np.int32),
         turn_length=np.array([movement.length for movement in movements], float),
         turn_guess=weight / np.bincount(turn_queue, weight)[turn_queue],

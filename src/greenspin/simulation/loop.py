@@ -88,14 +88,14 @@ class ClosedLoop:
     def step(self) -> bool:
         """Run to the next decision, and say whether there is one."""
         if self.supervisor or self.meter:
-            street = self.sim.observe(emissions=self.meter is not None)
+            snapshot = self.sim.observe(emissions=self.meter is not None)
             if self.meter:
-                self.meter.record(street)
-                self._recorder.record(street)
+                self.meter.record(snapshot)
+                self._recorder.record(snapshot)
             if self.supervisor:
-                readings = self._sensor.read(street, self.supervisor.sequencer.lights.shown)
+                readings = self._sensor.read(snapshot, self.supervisor.sequencer.lights.shown)
                 began = time.perf_counter()
-                changes = self.supervisor.step(street.time, readings)
+                changes = self.supervisor.step(snapshot.time, readings)
                 self._decision_seconds.append(time.perf_counter() - began)
                 self.sim.apply(changes)
             if self._remote and self._remote.failure:

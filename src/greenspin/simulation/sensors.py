@@ -11,7 +11,7 @@ from greenspin.sensing.loops import PRESENCE_LENGTH, Detections, LoopEstimator, 
 from greenspin.sensing.observation import VIEW, VIEW_BEHIND, Passages, Readings, Vehicles
 from greenspin.sensing.probes import ProbeEstimator
 from greenspin.sensing.tracking import Tracker
-from greenspin.simulation.street import Street
+from greenspin.simulation.snapshot import Snapshot
 
 MISS_RATE = 0.03
 POSITION_NOISE, SPEED_NOISE = 1.0, 0.25  # standard deviations, in m and m/s
@@ -23,7 +23,7 @@ class Sensor(Protocol):
     def faults(self) -> int:
         """How many detectors have been found dead or stuck."""
 
-    def read(self, street: Street, shown: np.ndarray) -> Readings:
+    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
         """What is known this second. `shown` holds the letter at each link."""
 
 
@@ -32,8 +32,6 @@ class Roadside:
 
     def __init__(self, layout: Layout) -> None:
         self.roads = layout.approaches
-        self.turn_of = np.full(len(layout.network.movements), -1, np.int32)
-        self.turn_of[self.roads.turn_movement] = np.arange(len(self.roads.turn_movement))
         links = (link for signal in layout.signals for link in signal.links)
         self._link_of = {movement: index for index, link in enumerate(links) for movement in link}
         self._links = len(layout.table.home)
@@ -43,14 +41,14 @@ class Roadside:
         ahead = roads.to_stop_line[lane] + roads.lane_length[lane] - vehicles.position
         return (ahead <= VIEW) | (roads.from_stop_line[lane] + vehicles.position <= VIEW_BEHIND)
 
-    def passages(self, street: Street) -> Passages:
-        turn = self.turn_of[street.passed_movement]
+    def passages(self, snapshot: Snapshot) -> Passages:
+        turn = self.roads.movement_turn[snapshot.passed_movement]
         ours = turn >= 0
-        return Passages(street.passed_track[ours], self.roads.turn_queue[turn[ours]], turn[ours])
+        return Passages(snapshot.passed_track[ours], self.roads.turn_queue[turn[ours]], turn[ours])
 
-    def pedestrians(self, street: Street) -> Floats:
+    def pedestrians(self, snapshot: Snapshot) -> Floats:
         waiting = np.zeros(self._links)
-        for movement, people in street.walkers.items():
+        for movement, people in snapshot.walkers.items():
             if movement in self._link_of:
                 waiting[self._link_of[movement]] += len(people)
         return waiting
@@ -66,16 +64,16 @@ class Cameras:
         self._random = np.random.default_rng(seed)
         self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
 
-    def read(self, street: Street, shown: np.ndarray) -> Readings:
-        caught = self._random.random(len(street.vehicles.lane)) >= MISS_RATE
-        seen = street.vehicles.where(caught & self._roadside.in_view(street.vehicles))
+    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
+        caught = self._random.random(len(snapshot.vehicles.lane)) >= MISS_RATE
+        seen = snapshot.vehicles.where(caught & self._roadside.in_view(snapshot.vehicles))
         noise = self._random.standard_normal((2, len(seen.lane)))
         seen = seen._replace(
             position=seen.position + POSITION_NOISE * noise[0], speed=np.maximum(seen.speed + SPEED_NOISE * noise[1], 0)
         )
-        passages = self._roadside.passages(street)
+        passages = self._roadside.passages(snapshot)
         vehicles = self._tracker.complete(seen, passages)
-        return Readings(vehicles, passages, self._roadside.pedestrians(street), self._blind)
+        return Readings(vehicles, passages, self._roadside.pedestrians(snapshot), self._blind)
 
 
 class ConnectedVehicles:
@@ -89,13 +87,14 @@ class ConnectedVehicles:
         self._connected = np.zeros(0, bool)
         self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
 
-    def read(self, street: Street, shown: np.ndarray) -> Readings:
-        while len(self._connected) <= street.vehicles.track.max(initial=0):
+    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
+        present = snapshot.vehicles
+        while len(self._connected) <= present.track.max(initial=0):
             self._connected = np.append(self._connected, self._random.random(4096) < self._share)
-        probes = street.vehicles.where(self._connected[street.vehicles.track] & self._roadside.in_view(street.vehicles))
-        passages = self._roadside.passages(street)
+        probes = present.where(self._connected[present.track] & self._roadside.in_view(present))
+        passages = self._roadside.passages(snapshot)
         passages = Passages._make(column[self._connected[passages.track]] for column in columns_of(passages))
-        vehicles, pedestrians = self._estimator.complete(probes), self._roadside.pedestrians(street)
+        vehicles, pedestrians = self._estimator.complete(probes), self._roadside.pedestrians(snapshot)
         return Readings(vehicles, passages, pedestrians, self._blind, self._blind | (self._share < 1), self._share)
 
 
@@ -114,8 +113,8 @@ class Loops:
     def faults(self) -> int:
         return int(self._estimator.faulty.sum())
 
-    def detect(self, street: Street) -> Detections:
-        roads, vehicles, queues = self._roadside.roads, street.vehicles, len(self._advance)
+    def detect(self, snapshot: Snapshot) -> Detections:
+        roads, vehicles, queues = self._roadside.roads, snapshot.vehicles, len(self._advance)
         queue, ahead = self._queue[0][vehicles.lane], self._queue[1][vehicles.lane]
         distance = np.where(queue >= 0, roads.lane_length[vehicles.lane] - vehicles.position + ahead, np.inf)
         while len(self._was_at) <= vehicles.track.max(initial=0):
@@ -126,7 +125,7 @@ class Loops:
         crossed = (distance <= loop) & (was_at > loop) & (loop - distance <= vehicles.speed + 1)
         over = (distance <= loop) & (distance > loop - _CAR_AND_LOOP)
         count = [
-            np.bincount(found, minlength=queues) for found in (self._roadside.passages(street).queue, queue[crossed])
+            np.bincount(found, minlength=queues) for found in (self._roadside.passages(snapshot).queue, queue[crossed])
         ]
         occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (distance <= PRESENCE_LENGTH, over)]
         working = ~(self._dead | self._stuck)
@@ -134,8 +133,8 @@ class Loops:
             (np.stack(count, 1) * working).astype(np.int32), np.stack(occupied, 1) & working | self._stuck
         )
 
-    def read(self, street: Street, shown: np.ndarray) -> Readings:
-        return self._estimator.read(self.detect(street), shown, self._roadside.pedestrians(street))
+    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
+        return self._estimator.read(self.detect(snapshot), shown, self._roadside.pedestrians(snapshot))
 
 
 def build_sensor(layout: Layout, seed: int, kind: str, share: float, dead: float, stuck: float) -> Sensor:

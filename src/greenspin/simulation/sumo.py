@@ -16,7 +16,7 @@ from greenspin.io.sumo.scenario import DEFAULT_PERIOD
 from greenspin.io.sumo.tools import sumo_home
 from greenspin.network.model import Network
 from greenspin.sensing.observation import Vehicles
-from greenspin.simulation.street import PassedMovements, Street
+from greenspin.simulation.snapshot import PassedMovements, Snapshot
 
 _CO2_EVERY = 5  # looks; reading each vehicle's emissions costs as much as all else that is read
 _BUSES = ("bus", "coach", "tram")
@@ -94,7 +94,7 @@ class SumoSimulator:
                     self._shown[signal] = state
                     self.log.append((now, signal, state))
 
-    def observe(self, *, emissions: bool = True) -> Street:
+    def observe(self, *, emissions: bool = True) -> Snapshot:
         vehicle = self._sumo.vehicle
         names = vehicle.getIDList()
 
@@ -120,7 +120,7 @@ class SumoSimulator:
         teleported = [self._tracks[name] for name in self._teleported if name in self._tracks]
         self._teleported = []
         on_road = lane >= 0  # Parked vehicles have no lane.
-        return Street(
+        return Snapshot(
             time=self.time,
             vehicles=Vehicles(track, lane, position, speed, fleet["bus"]).where(on_road),
             speed_factor=fleet["factor"][on_road],

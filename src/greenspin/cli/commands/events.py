@@ -18,14 +18,14 @@ def command(
     out: Annotated[Path | None, typer.Option(help="A folder for volumes.csv, greens.csv and events.json.")] = None,
 ) -> None:
     """Turn a controller's event log into detector volumes and the green times really shown."""
-    from greenspin.demand.events import Report
+    from greenspin.demand.events import SignalMeasures
     from greenspin.files import output_folder, write_json
     from greenspin.io.tables import event_logs
     from greenspin.io.tables.csv_out import write_csv
     from greenspin.io.tables.time_columns import zone_named
 
     table = event_logs.read_detectors(detectors) if detectors else {}
-    reports = [Report(each, table, minutes * 60) for each in event_logs.read(log, zone_named(timezone))]
+    reports = [SignalMeasures(each, table, minutes * 60) for each in event_logs.read(log, zone_named(timezone))]
     summaries = [report.summary() for report in reports]
     if out:
         with output_folder(out, filter(None, (log, detectors))) as folder:

@@ -37,7 +37,7 @@ _VEHICLE = {
 
 
 @dataclass(frozen=True, slots=True, order=True)
-class Vehicle:
+class Departure:
     """`kind` holds the attributes of SUMO's vehicle type."""
 
     depart: float
@@ -102,12 +102,12 @@ def _add_turns(draft: Draft, node: Any) -> None:
         ]
 
 
-def read_flows(path: Path, draft: Draft) -> tuple[list[Vehicle], list[Finding]]:
+def read_flows(path: Path, draft: Draft) -> tuple[list[Departure], list[Finding]]:
     """As in CityFlow, a route may skip roads; the gaps are filled by the shortest way."""
     flows, router = jsonfile.read(path), _Router(draft)
     if not isinstance(flows, list) or not flows:
         raise InputError(f"{path}: it holds no list of CityFlow flows. Give the flow file of this network.")
-    vehicles: list[Vehicle] = []
+    vehicles: list[Departure] = []
     unusable = []
     for n, flow in enumerate(flows):
         with expecting(f"{path}, flow {n}", _STANDARD):
@@ -119,7 +119,7 @@ def read_flows(path: Path, draft: Draft) -> tuple[list[Vehicle], list[Finding]]:
             )
             route = router.complete([str(road) for road in flow["route"]])
         if route:
-            vehicles += [Vehicle(depart, f"flow_{n}_{k}", route, kind) for k, depart in enumerate(departures)]
+            vehicles += [Departure(depart, f"flow_{n}_{k}", route, kind) for k, depart in enumerate(departures)]
         else:
             unusable.append(str(n))
     if not vehicles:
@@ -166,7 +166,7 @@ class _Router:
         return tuple(route)
 
 
-def write_routes(path: Path, vehicles: list[Vehicle], draft: Draft) -> None:
+def write_routes(path: Path, vehicles: list[Departure], draft: Draft) -> None:
     road_id = sumo_ids(list(draft.links))
     kinds = {kind: f"cityflow{n}" for n, kind in enumerate(dict.fromkeys(vehicle.kind for vehicle in vehicles))}
 

@@ -15,7 +15,7 @@ from greenspin.network.model import Network
 from greenspin.sensing.approaches import REACH, Approaches
 from greenspin.sensing.observation import Vehicles
 from greenspin.simulation.results.trips import mean, percentile_95
-from greenspin.simulation.street import Street
+from greenspin.simulation.snapshot import Snapshot
 
 DELAY, STOPS, LONGEST, CO2, BUS, TELEPORTS, STANDING, TURN, TRACK = range(9)
 _STANDSTILL = 0.1  # m/s, as SUMO counts waiting
@@ -33,37 +33,36 @@ class Meter:
 
     def __init__(self, network: Network, roads: Approaches, tick: float) -> None:
         self._network, self._roads, self._tick = network, roads, tick
-        self._turn_of = np.full(len(network.movements), -1)
-        self._turn_of[roads.turn_movement] = np.arange(len(roads.turn_movement))
         self._open = np.zeros((1024, 9))
         self._closed: list[Floats] = [np.zeros((0, 9))]
-        self._last: Street | None = None
+        self._last: Snapshot | None = None
         self._walkers: dict[tuple[int, str], float] = {}
         self._walks: dict[int, list[float]] = defaultdict(list)
         self.lane_delay = np.zeros(len(network.lanes))
         self.longest_wait = 0.0
 
-    def record(self, street: Street) -> None:
-        track = street.vehicles.track
+    def record(self, snapshot: Snapshot) -> None:
+        track = snapshot.vehicles.track
         while len(track) and track.max() >= len(self._open):
             self._open = np.concatenate([self._open, np.zeros_like(self._open)])
-        self._open[street.teleported, TELEPORTS] += 1
-        for who, turn in zip(street.passed_track.tolist(), self._turn_of[street.passed_movement].tolist(), strict=True):
+        self._open[snapshot.teleported, TELEPORTS] += 1
+        turns = self._roads.movement_turn[snapshot.passed_movement]
+        for who, turn in zip(snapshot.passed_track.tolist(), turns.tolist(), strict=True):
             if turn >= 0:
                 self._open[who, TURN:] = turn, who
                 self._closed.append(self._open[who : who + 1].copy())
                 self._open[who, :STANDING] = 0
-        co2 = np.zeros(len(track)) if street.co2 is None else street.co2
-        wanted = np.minimum(self._roads.lane_speed[street.vehicles.lane] * street.speed_factor, street.top_speed)
+        co2 = np.zeros(len(track)) if snapshot.co2 is None else snapshot.co2
+        wanted = np.minimum(self._roads.lane_speed[snapshot.vehicles.lane] * snapshot.speed_factor, snapshot.top_speed)
         longest = _accumulate(
-            self._roads, street.vehicles, wanted, street.dwelling, co2, self._tick, self._open, self.lane_delay
+            self._roads, snapshot.vehicles, wanted, snapshot.dwelling, co2, self._tick, self._open, self.lane_delay
         )
         self.longest_wait = max(self.longest_wait, longest)
-        self._record_walkers(street)
-        self._last = street
+        self._record_walkers(snapshot)
+        self._last = snapshot
 
-    def _record_walkers(self, street: Street) -> None:
-        present = {(movement, name): waited for movement, people in street.walkers.items() for name, waited in people}
+    def _record_walkers(self, snapshot: Snapshot) -> None:
+        present = {(movement, name): waited for movement, people in snapshot.walkers.items() for name, waited in people}
         for key in self._walkers.keys() - present.keys():
             self._walks[key[0]].append(self._walkers[key])
         self._walkers = {

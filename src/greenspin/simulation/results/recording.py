@@ -18,7 +18,7 @@ from greenspin.sensing.approaches import Approaches
 from greenspin.simulation.results.atlas import Atlas
 from greenspin.simulation.results.meter import DELAY, TURN, Meter
 from greenspin.simulation.results.trips import Trips, mean
-from greenspin.simulation.street import Street
+from greenspin.simulation.snapshot import Snapshot
 from greenspin.timing.audit import audit
 
 _INTERVALS = 30
@@ -42,22 +42,22 @@ class Recorder:
         self._stands, self._stand_count = np.zeros(1024, _STAND), 0
         self._passes = [np.zeros((3, 0), np.int64)]
 
-    def record(self, street: Street) -> None:
+    def record(self, snapshot: Snapshot) -> None:
         """Called at every decision."""
-        look, track = len(self._times), street.vehicles.track
-        self._times.append(street.time)
+        look, track = len(self._times), snapshot.vehicles.track
+        self._times.append(snapshot.time)
         self._vehicles = _with_room(self._vehicles, track.max(initial=0) + 1)
-        road, last_road = self._road_number[street.vehicles.lane], self._vehicles["road"]
+        road, last_road = self._road_number[snapshot.vehicles.lane], self._vehicles["road"]
         np.add.at(self._entries, road[road != last_road[track]], 1)
-        self._record_standstills(street, look, just_entered=last_road[track] == 0)
+        self._record_standstills(snapshot, look, just_entered=last_road[track] == 0)
         last_road[track] = road
-        if passed := len(street.passed_track):
-            self._passes.append(np.array([np.full(passed, look), street.passed_track, street.passed_movement]))
+        if passed := len(snapshot.passed_track):
+            self._passes.append(np.array([np.full(passed, look), snapshot.passed_track, snapshot.passed_movement]))
 
-    def _record_standstills(self, street: Street, look: int, just_entered: Flags) -> None:
+    def _record_standstills(self, snapshot: Snapshot, look: int, just_entered: Flags) -> None:
         """A vehicle that enters the network at rest has not stopped."""
-        vehicles, stood_at, row = street.vehicles, self._vehicles["stood_at"], self._vehicles["standstill"]
-        standing = np.flatnonzero((vehicles.speed < _STANDSTILL) & ~street.dwelling & ~just_entered)
+        vehicles, stood_at, row = snapshot.vehicles, self._vehicles["stood_at"], self._vehicles["standstill"]
+        standing = np.flatnonzero((vehicles.speed < _STANDSTILL) & ~snapshot.dwelling & ~just_entered)
         track = vehicles.track[standing]
         if len(new := standing[stood_at[track] < look]):
             first, self._stand_count = self._stand_count, self._stand_count + len(new)

@@ -15,7 +15,7 @@ _LONGEST_SKIP = 90.0
 
 
 @dataclass(frozen=True, slots=True)
-class Street:
+class Snapshot:
     """A vehicle's track is its number in order of departure."""
 
     time: float
