@@ -1,17 +1,14 @@
 """Reports from loop detectors, turned into vehicles and added to what other sensors saw."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.arrays import Flags
+from greenspin.arrays import Flags, columns_of
 from greenspin.io.messages.wire import Batch
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.loops import Detections, LoopEstimator
-from greenspin.sensing.observation import Passages, Readings, Vehicles
+from greenspin.sensing.observation import Passages, Readings
 
 LOOPS = ("stop", "advance")
 """Detector 2q is at the stop line of queue q, and 2q + 1 is its advance loop."""
@@ -42,16 +39,12 @@ class Detectors:
         self._detections.count[:] = 0
         used = self._in_use & ~silent[self._queue_signal]
         vehicles = found.vehicles.where(used[self._lane_queue[found.vehicles.lane]])
-        passages = (column[used[found.passages.queue]] for column in found.passages)
+        passages = (column[used[found.passages.queue]] for column in columns_of(found.passages))
         return Readings(
-            Vehicles(*_joined(seen.vehicles, vehicles)),
-            Passages(*_joined(seen.passages, passages)),
+            seen.vehicles.joined(vehicles),
+            Passages._make(map(np.concatenate, zip(columns_of(seen.passages), passages, strict=True))),
             seen.pedestrians,
             seen.blind | (found.blind & used),
             np.where(used, found.doubtful, False) | seen.doubtful,  # type: ignore[arg-type]
             seen.coverage,
         )
-
-
-def _joined(first: Iterable[Any], second: Iterable[Any]) -> list[Any]:
-    return [np.concatenate(columns) for columns in zip(first, second, strict=True)]

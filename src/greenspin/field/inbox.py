@@ -7,12 +7,14 @@ import numpy as np
 from greenspin.arrays import Flags, Floats, Ints, columns_of
 from greenspin.cabinet.takeover import SILENT_AFTER, Letters
 from greenspin.field.detectors import Detectors
-from greenspin.io.messages.wire import Batch
+from greenspin.io.messages.wire import Batch, Column
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.observation import Passages, Readings, Vehicles
+from greenspin.sensing.observation import UNTRACKED, Passages, Readings, Vehicles
 
 _MOST_PARTS = 64
+# Odd, so that no two signals get the same shift, and with bits so mixed that their runs of numbers lie far apart.
+_TRACK_SHIFT = np.int64(0x4F1BBCDCBFA53E0B)
 
 
 class Receipt(NamedTuple):
@@ -27,6 +29,13 @@ class _Seen(NamedTuple):
     signal: Ints
     time: Floats
     vehicles: Vehicles
+
+
+def _network_tracks(batch: Batch, track: Column, signal: Ints) -> Column:
+    """Each camera numbers its own tracks, and a controller needs numbers that differ across the network."""
+    if batch.shared_tracks:
+        return track
+    return np.where(track < 0, UNTRACKED, (track + signal * _TRACK_SHIFT) & np.iinfo(np.int64).max)
 
 
 class Inbox:
@@ -82,16 +91,18 @@ class Inbox:
 
     def _keep(self, batch: Batch, time: float, new: Flags) -> None:
         addresses, kept = self._addresses, new[batch.vehicle_signal]
+        track = _network_tracks(batch, batch.vehicle_track, batch.vehicle_signal)
         vehicles = Vehicles(
-            batch.vehicle_track, batch.vehicle_lane, batch.vehicle_position, batch.vehicle_speed, batch.vehicle_bus > 0
+            track, batch.vehicle_lane, batch.vehicle_position, batch.vehicle_speed, batch.vehicle_bus > 0
         )
         self._seen.append(_Seen(batch.vehicle_signal[kept], np.full(kept.sum(), time), vehicles.where(kept)))
         if len(self._seen) > _MOST_PARTS:
             self._gather()
         queue = addresses.lane_queue[batch.passage_lane]
-        kept = new[self._layout.approaches.queue_signal[queue]]
+        signal = self._layout.approaches.queue_signal[queue]
+        track, kept = _network_tracks(batch, batch.passage_track, signal), new[signal]
         turn = addresses.turns(batch.passage_lane, batch.passage_exit)
-        self._passed.append(Passages(batch.passage_track[kept], queue[kept], turn[kept]))
+        self._passed.append(Passages(track[kept], queue[kept], turn[kept]))
 
     def _gather(self) -> _Seen:
         """Join the vehicles of each signal's latest report, in the order in which they came."""

@@ -62,7 +62,7 @@ class JsonForm:
             self._add_lights(columns, signal, report, path)
             self._add_traffic(columns, signal, report, path)
             self._add_detectors(columns, signal, report, path)
-        return Batch.of(message.time, message.complete, message.coverage, **columns)
+        return Batch.of(message.time, message.complete, message.coverage, message.shared_tracks, **columns)
 
     def _add_lights(self, columns: Columns, signal: int, report: Report, path: str) -> None:
         stages, links = self._layout.table.stages[signal], self._addresses.links[signal]

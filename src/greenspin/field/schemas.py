@@ -17,7 +17,7 @@ Index = Annotated[int, Field(ge=0, le=9999), _WHOLE]
 Count = Annotated[int, Field(ge=0, le=MOST_COUNTED), _WHOLE]
 Track = Annotated[
     Annotated[int, Field(ge=0, le=2**53 - 1), _WHOLE] | None,
-    Field(description="The same number while a vehicle stays in view, if it has one."),
+    Field(description="The same number while a vehicle stays in this signal's view, if it has one."),
 ]
 
 
@@ -75,6 +75,7 @@ class Observations(_Incoming):
     signals: list[Report] = Field(fail_fast=True)
     complete: bool = Field(False, description="No more reports will come for this second, so decide now.")
     coverage: float = Field(1, ge=LEAST_COVERAGE, le=1, description="The share of moving vehicles that sensors see.")
+    shared_tracks: bool = Field(False, description="A track number means the same vehicle at every signal.")
 
 
 class Simulation(_Incoming):

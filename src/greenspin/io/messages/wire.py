@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,30 +17,19 @@ LATEST_TIME, LEAST_COVERAGE = 1e11, 0.001
 
 Column = NDArray[Any]
 
-# The columns of one table have one length. The first is needed; where another has a default, it may be left out.
-_TABLES: tuple[dict[str, tuple[str, float | None]], ...] = (
-    {"signal": ("<i4", None), "stage": ("<i4", NOT_GIVEN)},
-    {"state": ("u1", None)},
-    {
-        "vehicle_signal": ("<i4", None),
-        "vehicle_lane": ("<i4", None),
-        "vehicle_position": ("<f8", None),
-        "vehicle_speed": ("<f8", None),
-        "vehicle_track": ("<i8", NOT_GIVEN),
-        "vehicle_bus": ("u1", 0),
-    },
-    {"passage_lane": ("<i4", None), "passage_exit": ("<i4", NOT_GIVEN), "passage_track": ("<i8", NOT_GIVEN)},
-    {"pedestrian_signal": ("<i4", None), "pedestrian_link": ("<i4", None), "pedestrian_count": ("<f8", None)},
-    {"detector": ("<i4", None), "detector_count": ("<i4", None), "detector_occupancy": ("<f8", None)},
-    {"blind_lane": ("<i4", None)},
-    {"doubtful_lane": ("<i4", None)},
-)
-_COLUMNS = {name: spec for table in _TABLES for name, spec in table.items()}
-_DECISION_COLUMNS = {
-    **dict.fromkeys(("mode", "state"), "u1"),
-    **dict.fromkeys(("request", "stage", "next_stage"), "<i4"),
-    **dict.fromkeys(("earliest_change", "likely_change"), "<f8"),
-}
+
+class _Format(NamedTuple):
+    """A column's type on the wire. It is as long as the column `rows_of`; with a `default`, it may be left out."""
+
+    kind: str
+    rows_of: str = ""
+    default: int | None = None
+
+
+def _formats(message: type) -> dict[str, _Format]:
+    return {
+        field.name: found for field in fields(message) for found in get_args(field.type) if isinstance(found, _Format)
+    }
 
 
 class FieldError(InputError):
@@ -55,67 +44,73 @@ class FieldError(InputError):
 class Batch:
     """What some signals saw at one time. Signals, lanes and detectors go by their place in the network's lists.
 
-    `state` is the state strings of `signal`, end to end; zero bytes stand for one that is not given.
+    `state` is the state strings of `signal`, end to end; zero bytes stand for one that is not given. With
+    `shared_tracks`, a track number means the same vehicle at every signal.
     """
 
     time: float | None
     complete: bool
     coverage: float
-    signal: Column
-    stage: Column
-    state: Column
-    vehicle_signal: Column
-    vehicle_lane: Column
-    vehicle_position: Column
-    vehicle_speed: Column
-    vehicle_track: Column
-    vehicle_bus: Column
-    passage_lane: Column
-    passage_exit: Column
-    passage_track: Column
-    pedestrian_signal: Column
-    pedestrian_link: Column
-    pedestrian_count: Column
-    detector: Column
-    detector_count: Column
-    detector_occupancy: Column
-    blind_lane: Column
-    doubtful_lane: Column
+    shared_tracks: bool
+    signal: Annotated[Column, _Format("<i4")]
+    stage: Annotated[Column, _Format("<i4", "signal", NOT_GIVEN)]
+    state: Annotated[Column, _Format("u1")]
+    vehicle_signal: Annotated[Column, _Format("<i4")]
+    vehicle_lane: Annotated[Column, _Format("<i4", "vehicle_signal")]
+    vehicle_position: Annotated[Column, _Format("<f8", "vehicle_signal")]
+    vehicle_speed: Annotated[Column, _Format("<f8", "vehicle_signal")]
+    vehicle_track: Annotated[Column, _Format("<i8", "vehicle_signal", NOT_GIVEN)]
+    vehicle_bus: Annotated[Column, _Format("u1", "vehicle_signal", 0)]
+    passage_lane: Annotated[Column, _Format("<i4")]
+    passage_exit: Annotated[Column, _Format("<i4", "passage_lane", NOT_GIVEN)]
+    passage_track: Annotated[Column, _Format("<i8", "passage_lane", NOT_GIVEN)]
+    pedestrian_signal: Annotated[Column, _Format("<i4")]
+    pedestrian_link: Annotated[Column, _Format("<i4", "pedestrian_signal")]
+    pedestrian_count: Annotated[Column, _Format("<f8", "pedestrian_signal")]
+    detector: Annotated[Column, _Format("<i4")]
+    detector_count: Annotated[Column, _Format("<i4", "detector")]
+    detector_occupancy: Annotated[Column, _Format("<f8", "detector")]
+    blind_lane: Annotated[Column, _Format("<i4")]
+    doubtful_lane: Annotated[Column, _Format("<i4")]
 
     @classmethod
-    def of(cls, time: float | None, complete: bool = False, coverage: float = 1.0, **given: Any) -> "Batch":
+    def of(
+        cls,
+        time: float | None,
+        complete: bool = False,
+        coverage: float = 1.0,
+        shared_tracks: bool = False,
+        **given: Any,
+    ) -> "Batch":
         """A batch from any of its columns, as lists or arrays."""
         columns = {}
-        for table in _TABLES:
-            first = next(iter(table))
-            rows = len(given.get(first, ()))
-            for name, (kind, default) in table.items():
-                left_out = () if default is None else np.full(rows, default)
-                columns[name] = np.array(given.get(name, left_out), kind)
-                if len(columns[name]) != rows:
-                    raise FieldError(name, f"it has {len(columns[name])} values, and {first} has {rows}.")
-        return cls(time, complete, coverage, **columns)
+        for name, (kind, rows_of, default) in _COLUMNS.items():
+            rows = len(given.get(rows_of or name, ()))
+            columns[name] = np.array(given.get(name, () if default is None else np.full(rows, default)), kind)
+            if len(columns[name]) != rows:
+                raise FieldError(name, f"it has {len(columns[name])} values, and {rows_of} has {rows}.")
+        return cls(time, complete, coverage, shared_tracks, **columns)
 
     def to_map(self) -> dict[str, Any]:
         columns = {name: _narrowed(getattr(self, name)).tobytes() for name in _COLUMNS if len(getattr(self, name))}
-        return {"time": self.time, "complete": self.complete, "coverage": self.coverage, **columns}
+        return {name: value for name, value in vars(self).items() if name not in _COLUMNS} | columns
 
     @classmethod
     def from_map(cls, message: dict[str, Any]) -> "Batch":
-        time, complete = message.get("time"), message.get("complete", False)
+        time, flags = message.get("time"), {name: message.get(name, False) for name in ("complete", "shared_tracks")}
         if time is not None and not (type(time) in (int, float) and math.isfinite(time) and 0 <= time <= LATEST_TIME):
             raise FieldError("time", f"give seconds, from 0 to {LATEST_TIME:g}.")
-        if not isinstance(complete, bool):
-            raise FieldError("complete", "give true or false.")
+        for name, flag in flags.items():
+            if not isinstance(flag, bool):
+                raise FieldError(name, "give true or false.")
         if not (type(coverage := message.get("coverage", 1)) in (int, float) and LEAST_COVERAGE <= coverage <= 1):
             raise FieldError("coverage", f"give a share from {LEAST_COVERAGE:g} to 1.")
         if unknown := message.keys() - {field.name for field in fields(cls)} - {"network"}:
             raise FieldError(str(min(unknown, key=str))[:80], f"no such column. Use: {', '.join(_COLUMNS)}.")
-        given: dict[str, Column] = {}
-        for table in _TABLES:
-            for name in (name for name in table if name in message):
-                given[name] = _column(name, message[name], len(given.get(next(iter(table)), ())))
-        return cls.of(None if time is None else float(time), complete, float(coverage), **given)
+        given: dict[str, Any] = {}
+        for name in (name for name in _COLUMNS if name in message):
+            given[name] = _column(name, message[name], len(given.get(_COLUMNS[name].rows_of, ())))
+        return cls.of(None if time is None else float(time), coverage=float(coverage), **flags, **given)
 
 
 @dataclass(frozen=True)
@@ -123,22 +118,25 @@ class Decisions:
     """What every signal should do from `time` on. An unknown stage is -1, an unknown time NaN, an unknown letter 0."""
 
     time: float
-    mode: Column
-    request: Column
-    stage: Column
-    state: Column
-    next_stage: Column
-    earliest_change: Column
-    likely_change: Column
+    mode: Annotated[Column, _Format("u1")]
+    request: Annotated[Column, _Format("<i4")]
+    stage: Annotated[Column, _Format("<i4")]
+    state: Annotated[Column, _Format("u1")]
+    next_stage: Annotated[Column, _Format("<i4")]
+    earliest_change: Annotated[Column, _Format("<f8")]
+    likely_change: Annotated[Column, _Format("<f8")]
 
     def to_map(self) -> dict[str, Any]:
-        columns = {name: getattr(self, name).astype(kind).tobytes() for name, kind in _DECISION_COLUMNS.items()}
+        columns = {name: getattr(self, name).astype(form.kind).tobytes() for name, form in _DECISION_COLUMNS.items()}
         return {"time": self.time, **columns}
 
     @classmethod
     def from_map(cls, message: dict[str, Any]) -> "Decisions":
-        columns = {name: np.frombuffer(message[name], kind) for name, kind in _DECISION_COLUMNS.items()}
+        columns = {name: np.frombuffer(message[name], form.kind) for name, form in _DECISION_COLUMNS.items()}
         return cls(message["time"], **columns)
+
+
+_COLUMNS, _DECISION_COLUMNS = _formats(Batch), _formats(Decisions)
 
 
 def pack(message: dict[str, Any]) -> bytes:
@@ -161,7 +159,7 @@ def unpack(raw: bytes) -> dict[str, Any]:
 
 
 def _column(name: str, raw: object, rows: int) -> Column:
-    kind = np.dtype(_COLUMNS[name][0])
+    kind = np.dtype(_COLUMNS[name].kind)
     if not isinstance(raw, bytes):
         raise FieldError(name, "give the values as one binary string.")
     if kind.kind == "f" and len(raw) == 4 * rows:
