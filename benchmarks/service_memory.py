@@ -19,7 +19,7 @@ from greenspin.field.guard import Access
 from greenspin.field.server import serve
 from greenspin.field.setup import Setup
 from greenspin.io.messages import wire
-from greenspin.simulation.remote import Client
+from greenspin.simulation.client import Client
 
 SIDE, IN_A_ROUND = 3, 10
 

@@ -30,8 +30,8 @@ from greenspin.field.session import Session
 from greenspin.field.setup import Setup
 from greenspin.io.messages import wire
 from greenspin.io.messages.journal import Journal
+from greenspin.simulation.client import Client
 from greenspin.simulation.executors.executor import available_cores
-from greenspin.simulation.remote import Client
 
 PAPER_SECONDS = 11_400
 # Sizing: of each second, BUDGET is spent, and no more than SERIAL_SECONDS of that in a service's own process.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from greenspin.arrays import Flags, Floats, Ints, columns_of
 from greenspin.cabinet.status import Requests, Status
 from greenspin.cabinet.table import SignalTable
-from greenspin.cabinet.waiting import Visit, changeover, is_green, slack
+from greenspin.cabinet.waiting import Hold, changeover, is_green, slack
 from greenspin.compiled import kernel, part
 from greenspin.timing.clearance import MIN_YELLOW
 from greenspin.timing.lights import PERMITTED, PROTECTED, RED, YELLOW
@@ -60,13 +60,7 @@ class Sequencer:
             last_call=np.full(links, _LONG_AGO),
             ages=np.zeros(2 * widest),
         )
-        self._status = self._blank_status()
-        self._started = False
-
-    def _blank_status(self) -> Status:
-        signals, widest = self.table.duration.shape
-        links = len(self.table.home)
-        return Status(
+        self._status = Status(
             stage=self.lights.stage,
             free_in=np.zeros((signals, widest)),
             due_in=np.zeros(signals),
@@ -74,6 +68,7 @@ class Sequencer:
             green_in=np.zeros(links),
             waited=np.full(links, -1.0),
         )
+        self._started = False
 
     def observe(self, now: float, calls: Flags) -> Status:
         """Note the links at which someone waits. The answer is a copy, which a controller may keep."""
@@ -83,7 +78,7 @@ class Sequencer:
     def preview(self, now: float, calls: Flags) -> Status:
         """The status as `observe` would find it, without the sequencer's remembering the calls."""
         lights = self.lights._replace(called=self.lights.called.copy(), last_call=self.lights.last_call.copy())
-        status = self._blank_status()
+        status = Status._make(column.copy() for column in columns_of(self._status))
         _observe(self.table, lights, status, calls, Moment(float(now), self.tick))
         return status
 
@@ -162,7 +157,7 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
                 status.free_in[signal, other] = max(status.free_in[signal, other], pending if stays else binds)
         # The entry for the stage in force is thus the time until every minimum has run.
         busy = status.free_in[signal, stage]
-        spare, oldest = slack(table, signal, status.waited, Visit(stage, False, busy), tick, lights.ages)
+        spare, oldest = slack(table, signal, status.waited, Hold(stage, False, busy), tick, lights.ages)
         if oldest >= 0 and oldest // 2 != stage:
             spare = min(spare, lights.entered[signal] + table.max_green[signal] - now - busy)
         status.due_in[signal] = busy + spare
@@ -185,12 +180,12 @@ def choose(
     overdue = status.due_in[signal] - busy < tick
     if wanted == stage and not overdue:
         walk = max(busy, max(entry - elapsed, tick) + table.dwell[signal, stage, 1])
-        return stage, slack(table, signal, status.waited, Visit(stage, True, walk), tick, lights.ages)[0] >= 0
+        return stage, slack(table, signal, status.waited, Hold(stage, True, walk), tick, lights.ages)[0] >= 0
     if wanted != stage:
-        visit = Visit(wanted, False, busy + entry + table.dwell[signal, wanted, 0])
-        if slack(table, signal, status.waited, visit, tick, lights.ages)[0] >= 0:
+        hold = Hold(wanted, False, busy + entry + table.dwell[signal, wanted, 0])
+        if slack(table, signal, status.waited, hold, tick, lights.ages)[0] >= 0:
             return wanted, False
-    oldest = slack(table, signal, status.waited, Visit(stage, False, busy), tick, lights.ages)[1]
+    oldest = slack(table, signal, status.waited, Hold(stage, False, busy), tick, lights.ages)[1]
     if table.ordered[signal]:
         return following, count == 1
     if oldest < 0:
@@ -204,8 +199,8 @@ def choose(
             relieved += max(status.waited[link], 0.0) * (
                 is_green(table.letters[link, other]) and not table.crossing[link]
             )
-        visit = Visit(other, False, busy + entry + table.dwell[signal, other, 0])
-        if relieved > most and slack(table, signal, status.waited, visit, tick, lights.ages)[0] >= 0:
+        hold = Hold(other, False, busy + entry + table.dwell[signal, other, 0])
+        if relieved > most and slack(table, signal, status.waited, hold, tick, lights.ages)[0] >= 0:
             best, most = other, relieved
     return best, False
 

@@ -14,7 +14,7 @@ from greenspin.compiled import part
 from greenspin.timing.lights import PERMITTED, PROTECTED
 
 
-class Visit(NamedTuple):
+class Hold(NamedTuple):
     """A stage, with its crossings if `walking`, that holds for `busy` seconds from now."""
 
     stage: int
@@ -34,11 +34,9 @@ def changeover(table: SignalTable, signal: int, tick: float) -> float:
 
 
 @part
-def slack(
-    table: SignalTable, signal: int, waited: Floats, visit: Visit, tick: float, ages: Floats
-) -> tuple[float, int]:
-    """The seconds to spare after this visit, and the oldest job left."""
-    stage, walking, busy = visit
+def slack(table: SignalTable, signal: int, waited: Floats, hold: Hold, tick: float, ages: Floats) -> tuple[float, int]:
+    """The seconds to spare after this hold, and the oldest job left."""
+    stage, walking, busy = hold
     count = table.stages[signal]
     for job in range(2 * count):
         ages[job] = -1.0

@@ -3,13 +3,9 @@
 The run's own sequencer plays the cabinets' safety logic.
 """
 
-import http.client
-import json
-import os
 import time
 from collections import deque
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -26,56 +22,14 @@ from greenspin.sensing.observation import Observation
 from greenspin.simulation.spec import Remote
 
 _PATIENCE = 60.0  # for a service that is restarting
-_TIMEOUT = 300.0
-
-
-class Client:
-    """One connection, kept open. The token is read from GREENSPIN_TOKEN."""
-
-    def __init__(self, url: str) -> None:
-        self.url, parts = url, urlsplit(url)
-        kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-        self._connection, self._prefix = (
-            kind(parts.hostname or "", parts.port, timeout=_TIMEOUT),
-            parts.path.rstrip("/"),
-        )
-        token = os.environ.get("GREENSPIN_TOKEN", "").strip()
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-
-    def call(self, path: str, body: dict[str, Any] | bytes | None = None) -> dict[str, Any]:
-        """GET, or POST a body: bytes in the compact form, anything else as JSON. Raises OSError if nobody answers."""
-        kind = wire.MEDIA_TYPE if isinstance(body, bytes) else "application/json"
-        headers = {**self._headers, "Content-Type": kind, "Accept": f"{wire.MEDIA_TYPE}, application/json"}
-        payload = json.dumps(body).encode() if isinstance(body, dict) else body
-        while True:
-            try:
-                self._connection.request("GET" if body is None else "POST", self._prefix + path, payload, headers)
-                response = self._connection.getresponse()
-                raw = response.read()
-            except (OSError, http.client.HTTPException) as error:
-                self._connection.close()
-                raise ConnectionError(getattr(error, "strerror", None) or repr(error)) from error
-            if response.status != 429:
-                return self._decoded(response, raw)
-            time.sleep(0.05)
-
-    def _decoded(self, response: http.client.HTTPResponse, raw: bytes) -> dict[str, Any]:
-        try:
-            answer = (
-                wire.unpack(raw) if response.getheader("Content-Type") == wire.MEDIA_TYPE else dict(json.loads(raw))
-            )
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{self.url}: this is not greenspin serve. Check the address.") from error
-        if response.status != 200:
-            cure = " Set GREENSPIN_TOKEN to the service's token." if response.status == 401 else ""
-            raise InputError(f"{self.url} answered {response.status}: {answer.get('error', response.reason)}{cure}")
-        return answer
 
 
 class RemoteController:
     """`failure` is set once the service is lost for good; the run should then stop."""
 
     def __init__(self, layout: Layout, remote: Remote, controller: str, seed: int, begin: float, tick: float) -> None:
+        from greenspin.simulation.client import Client  # Its library comes with an extra.
+
         self._layout, self._remote, self._client = layout, remote, Client(remote.url)
         self._addresses, self._watcher = Addresses(layout), lane_watchers(layout)
         self._simulation = {"tick": tick, "seed": seed}
@@ -129,7 +83,10 @@ class RemoteController:
                 if self._client.call("/v1/observations", body)["decided"] != now:
                     raise SimulationError(f"{self._remote.url}: another run has taken it over. Use one at a time.")
                 return Decisions.from_map(self._client.call("/v1/decisions"))
-            except OSError as error:
+            except (OSError, InputError) as error:
+                # A service that restarted between two calls shows it only by refusing the run's clock.
+                if interrupted and isinstance(error, InputError):
+                    raise
                 if time.monotonic() > give_up:
                     raise SimulationError(
                         f"{self._remote.url}: it stopped answering at {now:g} s ({error})."
@@ -147,6 +104,7 @@ class RemoteController:
             observation.time,
             complete=True,
             coverage=readings.coverage,
+            shared_tracks=True,
             signal=np.flatnonzero(sent),
             stage=observation.status.stage[sent],
             state=observation.status.shown[sent[addresses.link_signal]],

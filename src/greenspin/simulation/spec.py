@@ -58,7 +58,8 @@ class Remote:
     lag: float = 0.0
 
     def __post_init__(self) -> None:
-        require("msgpack", "serve", "--remote")
+        for module in ("msgpack", "urllib3"):
+            require(module, "serve", "--remote")
         try:
             parts = urlsplit(self.url)
             is_url = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
