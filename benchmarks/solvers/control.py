@@ -6,6 +6,7 @@ from statistics import mean
 from time import perf_counter
 
 import numpy as np
+from capture import capture_problems
 from measure import Run, Settings, duration, ours, table, time_to
 from peers import is_installed, toulbar2
 
@@ -13,7 +14,6 @@ from greenspin.io.sumo import scenario
 from greenspin.optimise.problems import PairwiseProblem
 from greenspin.optimise.solvers import solve, warm_up
 from greenspin.paper.balance import torus
-from greenspin.simulation.capture import capture_problems
 
 SCENARIOS = {
     "arterial4x4": "sumo/resco-arterial4x4/arterial4x4.sumocfg",
