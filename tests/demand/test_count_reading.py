@@ -83,6 +83,8 @@ def test_a_bare_compass_point_is_asked_about(tmp_path):
         ("time,NBL,NBT\n07:00,1,2\n07:15,4,n/a\n", "line 3, column 'NBT': 'n/a' is not a number"),
         ("time,NBL,NBT\n07:00,1,2\n07:00,4,2\n", "line 3.* counted again"),
         ("time,NBL,NBT\n8:30,1,2\n8:45,1,2\n4:00,4,2\n", "line 4: .* morning or the afternoon"),
+        ("time,NBT\n3:00 PM,1\n3:15,2\n", "line 3: 3:15 comes after 15:00"),
+        ("time,NBT\n12:00 AM,1\n12:15,2\n", "line 3: 12:15 comes after 00:00"),
         ("start,end,NBL,NBT\n07:00,07:15,1,2\n07:00,08:00,4,2\n", "line 3: this interval overlaps"),
         ("time,lat,lon,NBL,NBT\n07:00,-122.6,45.5,1,2\n", "line 2: .* Swap the two"),
         ("time,leg,direction,turn,count\n07:00,North,Northbound,Left,4\n", "line 2.* disagree"),

@@ -1,9 +1,11 @@
 import csv
 
 import polars as pl
+import pytest
 from support import greenspin, shared
 
 from greenspin.demand.events import Green, greens, volumes
+from greenspin.errors import InputError
 from greenspin.io.tables import event_logs
 
 
@@ -27,6 +29,23 @@ def test_a_green_runs_from_its_start_to_its_yellow(tmp_path):
 def test_each_actuation_is_counted_once(tmp_path):
     log = log_of(tmp_path, [(1, 82, 5), (1, 82, 5), (2, 81, 5), (899.9, 82, 5), (900, 82, 9)])
     assert [part.tolist() for part in volumes(log, 900)] == [[0, 900], [5, 9], [[2, 0], [0, 1]]]
+
+
+def written(tmp_path, begin, end):
+    (tmp_path / "log.csv").write_text(f"time,event,parameter\n{begin},1,6\n{end},8,6\n")
+    return tmp_path / "log.csv"
+
+
+def test_an_ambiguous_date_is_noted_within_a_day_and_refused_across_days(tmp_path):
+    (log,) = event_logs.read(written(tmp_path, "2/3/2025 9:00:05", "2/3/2025 9:00:26.5"))
+    assert greens(log)[0].green == 21.5
+    assert "'2/3/2025' may be day-first or month-first, and is taken as 2025-02-03" in log.notes[0]
+    with pytest.raises(InputError, match=r"line 2.* may be day-first or month-first"):
+        event_logs.read(written(tmp_path, "2/3/2025 23:59:55", "2/4/2025 0:00:16"))
+
+
+def test_times_without_seconds_are_pointed_out(tmp_path):
+    assert "have no seconds" in greenspin("events", written(tmp_path, "2025-02-03 09:00", "2025-02-03 09:01")).stdout
 
 
 def test_a_real_log_agrees_with_a_plain_count(tmp_path):

@@ -33,8 +33,18 @@ def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, content):
     assert read(tmp_path, content) == [("1", "Café", 1234.5), ("2", "B", 7)]
 
 
-def test_chinese_text_is_decoded(tmp_path):
-    assert read(tmp_path, CLEAN.replace("Café", "长安南路").encode("gbk"))[0][1] == "长安南路"
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("cp1252", name) for name in ("Größe", "São João", "Peña", "Città", "Søndre gate", "O’Brien")),
+        ("gbk", "长安南路"),
+        ("cp932", "国道一号"),
+        ("cp1251", "улица Ленина"),
+        ("cp874", "ถนนสุขุมวิท"),
+    ],
+)
+def test_one_name_among_many_numbers_shows_the_code_page(tmp_path, encoding, name):
+    assert read(tmp_path, (CLEAN.replace("Café", name) + "3,C,8\n" * 500).encode(encoding))[0][1] == name
 
 
 def test_parquet_is_known_by_its_content(tmp_path):

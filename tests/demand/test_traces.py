@@ -149,7 +149,7 @@ def test_a_trace_off_the_map_is_named_and_counts_as_unmatched(corridor, tmp_path
         ("trip_id,timestamp,lat,lon\n" + point_rows("a", DRIVE), "line 2: latitude and longitude are swapped"),
         ("trip_id,timestamp,lon,lat\n" + point_rows("a", [(9e4, 0), (9e4, 500)]), "line 2: this trace is off the map"),
         ("name,timestamp,lon,lat\n" + point_rows("a", DRIVE) + point_rows("b", DRIVE), "line 9.* tells one vehicle"),
-        ("timestamp,lon,lat\n01/02/2024 08:00,9,48\n", "line 2.* day-first or month-first"),
+        ("timestamp,lon,lat\n01/02/2024 08:00,9,48\n02/03/2024 08:00,9,48\n", "line 2.* day-first or month-first"),
         ("timestamp,lon,lat\n0,9,48\n15,500000,5316000\n", "line 3: .* no place on Earth"),
         ('polyline\n"[[9,48],[9]]"\n', "line 2, column 'polyline'"),
         ("a,b\n1,2\n", "no column 'latitude', 'longitude'"),

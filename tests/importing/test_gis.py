@@ -4,7 +4,6 @@ import shutil
 
 import numpy as np
 import pyogrio
-import pyproj
 import pytest
 import shapely
 
@@ -58,8 +57,6 @@ def test_formats_and_coordinate_systems_agree(tmp_path, load, name, crs):
 )
 def test_text_encodings(tmp_path, load, encoding, declared, names):
     path = save(tmp_path / "roads.shp", CROSS, encoding=encoding, name=names)
-    if encoding == "GBK":  # The same numbers in this zone lie in Xinjiang.
-        path.with_suffix(".prj").write_text(pyproj.CRS("+proj=utm +zone=45 +datum=WGS84").to_wkt("WKT1_ESRI"))
     if not declared:
         path.with_suffix(".cpg").unlink()
     assert {road.name for road in load(path).network.roads if road.kind == "road"} == set(names)

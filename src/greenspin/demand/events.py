@@ -112,6 +112,7 @@ class SignalMeasures:
             "to": clock.iso(log.times[-1]),
             "events": len(log.times),
             "repeated_rows": log.repeats,
+            "notes": log.notes,
             "silences": [
                 [clock.iso(time) for time in log.times[n : n + 2]] for n in np.flatnonzero(steps > SILENCE_SECONDS)
             ],

@@ -8,7 +8,7 @@ from typing import Any
 from greenspin.errors import InputError
 from greenspin.io.settings import overrides
 from greenspin.io.settings.overrides import Overrides
-from greenspin.io.tables.sheets import decode
+from greenspin.io.text import decode
 
 
 @dataclass(frozen=True)

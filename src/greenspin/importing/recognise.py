@@ -11,6 +11,7 @@ from greenspin.io import archives, jsonfile
 from greenspin.io.gmns.tables import table_file
 from greenspin.io.sumo import xmlfile
 from greenspin.io.tables.records import key
+from greenspin.io.text import opening
 from greenspin.io.utdf import sections as utdf
 
 FORMATS = "OpenStreetMap, Shapefile, GeoPackage, GeoJSON, CityFlow, GMNS, Synchro UTDF or SUMO"
@@ -69,7 +70,7 @@ def _sumo_kind(path: Path) -> str:
     """SUMO reads gzipped files as they are."""
     with xmlfile.opened(path) as file:
         start = file.read(1024)
-    if not start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+    if not opening(start).startswith("<"):
         return ""
     root = xmlfile.check(path, whole=False)
     return "" if root == "osm" else "sumo" if root == "net" or root.lower().endswith("configuration") else "sumo-part"
@@ -119,7 +120,7 @@ def _expanded(kind: str, path: Path) -> Iterator[tuple[str, Path]]:
 def kind_of(path: Path) -> str:
     """The kind of an unpacked file, or nothing."""
     start = archives.first_bytes(path)
-    text = start.replace(b"\0", b"").decode("latin-1").lstrip("\xef\xbb\xbf\xff\xfe \t\r\n")
+    text = opening(start)
     if start[4:15] == b"\n\tOSMHeader" or (text.startswith("<") and xmlfile.check(path, whole=False) == "osm"):
         return "osm"
     if start.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")):

@@ -9,7 +9,7 @@ from typing import Any
 
 from greenspin.errors import InputError
 from greenspin.io.archives import first_bytes
-from greenspin.io.tables.sheets import decode
+from greenspin.io.text import decode
 
 MAX_BYTES = 1 << 30
 
@@ -18,16 +18,15 @@ def read(path: Path) -> Any:
     first_bytes(path, 1)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: it holds more than {MAX_BYTES >> 30} GB of JSON. Cut it down to the area you need.")
+    text = decode(path.read_bytes(), path)
     try:
-        return json.loads(decode(path.read_bytes(), path))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not complete, valid JSON ({error.msg}). "
             "Check that the file is not cut short, and has no comments or stray commas."
         ) from error
     except (RecursionError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{path}: the JSON is nested too deep or holds an absurd number. Check the file.") from error
 
 

@@ -59,6 +59,7 @@ def _tables(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _notes(summary: dict[str, Any], has_table: bool) -> Iterator[str]:
+    yield from (f"Note: {note}" for note in summary["notes"])
     if summary["repeated_rows"]:
         yield f"Note: {summary['repeated_rows']:,} repeated rows are counted once."
     for begin, end in summary["silences"][:5]:

@@ -46,7 +46,7 @@ def read(path: Path, approaches: str = "") -> Counts:
     """The counts of a file or folder. `approaches` (travel or origin) settles what a bare `North` means."""
     if approaches not in ("", "travel", "origin"):
         raise InputError(f"--approaches {approaches!r}: write travel (North is northbound) or origin (the north leg).")
-    reader, hourly = _Reader(approaches), []
+    reader, hourly = _CountReader(approaches), []
     for file in count_files(path):
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
@@ -61,7 +61,7 @@ def read(path: Path, approaches: str = "") -> Counts:
     return Counts(sites, reader.notes)
 
 
-class _Reader:
+class _CountReader:
     def __init__(self, approaches: str) -> None:
         self.approaches = approaches
         self.tallies: dict[str, _Tally] = {}
@@ -89,7 +89,7 @@ class _Reader:
         names = [block.header.cell(n) for n in block.unread if any(row.cell(n).isdigit() for row in block.rows[:50])]
         if names := [name for name in names if not re.search(r"(^|[\W_])(id|type|code|px)$", name, re.IGNORECASE)]:
             self.notes.append(f"{block.sheet.place(block.header.line)}: not read as counts: {', '.join(names[:12])}.")
-        latest: dict[tuple[str, str], float] = {}
+        latest: dict[tuple[str, str], tuple[float, str]] = {}
         carried: dict[str, str] = {}
         self.in_block.clear()
         for row in block.rows:
@@ -100,7 +100,11 @@ class _Reader:
             carried |= {role: cells[role] for role in ("site", "date", "direction", "leg") if cells.get(role)}
             cells |= carried
             when, tally = time_of(block, row, cells), self._tally(block, row, cells)
-            _refuse_twelve_hour_clock(block, row, cells, when, tally, latest)
+            if when.start is not None:
+                time, site_day = (when.start, cells.get("start", "")), (tally.site.name, when.day)
+                if site_day in latest and when not in tally.cells:
+                    _refuse_twelve_hour_clock(block, row, *time, *latest[site_day])
+                latest[site_day] = time
             self._add_row(block, row, cells, when, tally)
 
     def _tally(self, block: Block, row: Row, cells: dict[str, str]) -> _Tally:
@@ -207,17 +211,15 @@ class _Reader:
                     )
 
 
-def _refuse_twelve_hour_clock(
-    block: Block, row: Row, cells: dict[str, str], when: When, tally: _Tally, latest: dict[tuple[str, str], float]
-) -> None:
-    if when.start is None:
-        return
-    before = latest.get((tally.site.name, when.day), 0)
-    latest[tally.site.name, when.day] = when.start
-    bare = re.fullmatch(r"[1-6]:\d\d(\s*-\s*\d:\d\d)?", cells.get("start", ""))
-    if bare and when.start + 3600 < before < 13 * 3600 and when not in tally.cells:
+def _refuse_twelve_hour_clock(block: Block, row: Row, start: float, text: str, before: float, before_text: str) -> None:
+    """A time without AM or PM must follow on from the row before it."""
+    if "m" in before_text[-2:].lower():
+        doubtful = re.match(r"(0?[1-9]|1[0-2]):", text) and (start - before) % clock.DAY >= clock.HALF_DAY
+    else:
+        doubtful = re.match(r"[1-6]:", text) and start + 3600 < before < 13 * 3600
+    if doubtful and re.fullmatch(r"\d+:\d\d(\s*-\s*\d+:\d\d)?", text):
         raise InputError(
-            f"{block.sheet.place(row.line)}: {cells['start']} comes after {clock.hhmm(before)}, so it may be in the "
+            f"{block.sheet.place(row.line)}: {text} comes after {clock.hhmm(before)}, so it may be in the "
             "morning or the afternoon. Add AM and PM, or use the 24-hour clock."
         )
 

@@ -10,29 +10,14 @@ from typing import Any
 import numpy as np
 import pyogrio
 import shapely
-import tzfpy
 
 from greenspin.errors import InputError
 from greenspin.io import jsonfile, projections
 from greenspin.io.archives import first_bytes
+from greenspin.io.text import encoding_of
 
 POINTS, LINES, AREAS = 0, 1, 2
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
-# Windows code pages, by the cities that name the time zones where they are used. Elsewhere it is cp1252.
-_CODE_PAGES = {
-    "gb18030": "Shanghai Urumqi",
-    "cp950": "Taipei Hong_Kong Macau",
-    "cp932": "Tokyo",
-    "cp949": "Seoul",
-    "cp874": "Bangkok",
-    "cp1250": "Warsaw Prague Bratislava Budapest Ljubljana Zagreb Sarajevo Bucharest Tirane",
-    "cp1251": "Moscow Kyiv Minsk Sofia Belgrade Skopje Samara Yekaterinburg Omsk Novosibirsk Krasnoyarsk Almaty",
-    "cp1253": "Athens Nicosia",
-    "cp1254": "Istanbul",
-    "cp1255": "Jerusalem",
-    "cp1256": "Cairo Riyadh Dubai Tehran Baghdad Amman Qatar Kuwait",
-    "cp1257": "Tallinn Riga Vilnius",
-}
 
 
 @dataclass(frozen=True)
@@ -85,10 +70,9 @@ def _check_shapefile(path: Path, start: bytes) -> None:
 
 
 def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) -> Iterator[Layer]:
-    undeclared = not encoding and _beside(path, ".dbf") is not None and _beside(path, ".cpg") is None
-    if undeclared and (table := _beside(path, ".dbf")):
-        # Byte 29 names a code page, except for these two values.
-        undeclared = first_bytes(table, 32)[29] in (0x00, 0x57)
+    table = _beside(path, ".dbf")
+    # Byte 29 names a code page, except for these two values.
+    undeclared = table and not encoding and not _beside(path, ".cpg") and first_bytes(table, 32)[29] in (0x00, 0x57)
     chosen = "ISO-8859-1" if undeclared else encoding
     meta, _, shapes, fields = pyogrio.raw.read(path.absolute(), layer=name, encoding=chosen, force_2d=True)
     columns = {
@@ -101,12 +85,9 @@ def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) ->
 
 
 def _decoded(layer: Layer) -> Layer:
-    """A layer whose text was read byte for byte: as UTF-8 if it is that, else in the code page of its region."""
+    """A layer whose text was read byte for byte: in the encoding that those bytes show."""
     data = "\n".join(text for values in (layer.columns, *layer.columns.values()) for text in values).encode("latin-1")
-    encoding = "utf-8"
-    if data.decode(encoding, "ignore").encode() != data:
-        city = tzfpy.get_tz(*shapely.get_coordinates(layer.geometry[0])[0]).partition("/")[2]
-        encoding = next((page for page, cities in _CODE_PAGES.items() if city in cities.split()), "cp1252")
+    encoding = encoding_of(data, layer.path)
 
     def decode(text: str) -> str:
         return text.encode("latin-1").decode(encoding, "replace")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from greenspin.errors import InputError
 from greenspin.io.problems import max_cut, problem_json
-from greenspin.io.tables.sheets import MAX_BYTES, decode
+from greenspin.io.tables.sheets import MAX_BYTES
+from greenspin.io.text import decode
 from greenspin.optimise.problems import Problem
 
 _ZIP, _GZIP = b"PK", b"\x1f\x8b"

@@ -1,6 +1,5 @@
 """The overrides file: a user's corrections to an import's guesses, in TOML."""
 
-import tomllib
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -8,10 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from greenspin.errors import InputError
 from greenspin.io.archives import first_bytes
 from greenspin.io.road_values import MAX_LANES
-from greenspin.io.tables.sheets import decode
+from greenspin.io.settings import toml
 
 NAME = "overrides.toml"
-MAX_BYTES = 16 << 20
 TEMPLATE = """\
 # Corrections to this import. Edit this file, then import again into this folder: it is read and kept.
 # Ids are those of your own file, as audit.json gives them.
@@ -27,18 +25,18 @@ TEMPLATE = """\
 """
 
 
-class _Strict(BaseModel):
+class _OverridesTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
 
-class RoadOverride(_Strict):
+class RoadOverride(_OverridesTable):
     lanes: int | None = Field(None, ge=1, le=MAX_LANES)
     speed_kmh: float | None = Field(None, ge=3, le=200)
     oneway: bool | None = None
     remove: bool = False
 
 
-class Overrides(_Strict):
+class Overrides(_OverridesTable):
     left_hand: bool | None = None
     crs: str | None = None
     encoding: str | None = None
@@ -51,12 +49,9 @@ class Overrides(_Strict):
 
 
 def read(path: Path) -> Overrides:
-    if len(data := first_bytes(path, MAX_BYTES + 1)) > MAX_BYTES:
-        raise InputError(f"{path}: it is over {MAX_BYTES >> 20} MB, too large for overrides. Check the path.")
+    first_bytes(path, 1)  # It is read again to be kept, so it cannot be a pipe.
     try:
-        return Overrides.model_validate(tomllib.loads(decode(data, path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Write each setting as name = value.") from error
+        return Overrides.model_validate(toml.read(path))
     except ValidationError as error:
         first = error.errors()[0]
         known = RoadOverride if first["loc"][0] == "roads" else Overrides

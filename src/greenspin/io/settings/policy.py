@@ -1,25 +1,22 @@
 """An agency's policy, in one TOML file."""
 
-import re
-import tomllib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
-from charset_normalizer import from_bytes
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from greenspin.errors import InputError, unknown_name
+from greenspin.io.settings import toml
 
-MAX_BYTES = 8 << 20
 Weight = Annotated[float, Field(ge=0, le=1000)]
 
 
-class _Table(BaseModel):
+class _PolicyTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class Weights(_Table):
+class Weights(_PolicyTable):
     """Against one second of one car's delay. Those left out keep the controller's defaults."""
 
     bus: Weight | None = None
@@ -28,7 +25,7 @@ class Weights(_Table):
     balance: Weight | None = None
 
 
-class SignalPolicy(_Table):
+class SignalPolicy(_PolicyTable):
     eta: Weight | None = None
     min_green: Annotated[float, Field(ge=5, le=45)] | None = None
     max_green: Annotated[float, Field(ge=5, le=3600)] | None = None
@@ -39,7 +36,7 @@ class SignalPolicy(_Table):
     leave_alone: bool | None = None
 
 
-class Policy(_Table):
+class Policy(_PolicyTable):
     weights: Weights = Weights()
     defaults: SignalPolicy = SignalPolicy()
     signals: dict[str, SignalPolicy] = {}
@@ -53,9 +50,7 @@ class Policy(_Table):
 def read(path: Path, signals: Collection[str]) -> Policy:
     """The policy for a network with these signal ids."""
     try:
-        policy = Policy.model_validate(_lower_keys(tomllib.loads(_text(path)), path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Write each setting as key = value.") from error
+        policy = Policy.model_validate(_lower_keys(toml.read(path), path))
     except ValidationError as error:
         raise _explained(path, error) from error
     for signal in policy.signals:
@@ -66,21 +61,6 @@ def read(path: Path, signals: Collection[str]) -> Policy:
         if settings.get("max_green", 3600) < settings.get("min_green", 0):
             raise InputError(f"{path}: at signal {signal!r}, max_green is under min_green. Raise it.")
     return policy
-
-
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: it is over {MAX_BYTES >> 20} MB, too large for a policy. Check the path.")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = str(from_bytes(raw).best() or raw.decode("cp1252", "replace"))
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[str, Any]:

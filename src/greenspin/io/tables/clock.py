@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
+from dateutil.parser import parse
+
 from greenspin.errors import InputError
 
-DAY = 86400
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+DAY, HALF_DAY = 86400, 43200
 _EXCEL_ZERO = date(1899, 12, 30)
-_EPOCH = datetime(1970, 1, 1)
+_EPOCH, _OTHER_DAY = datetime(1970, 1, 1), datetime(1971, 3, 3)
+# dateutil is slow, so it gets only what the rows of a table share: the day, and the hour with its AM, PM or zone.
 _TIME = re.compile(
-    r"(?:^|(?<=[\sT]))(?P<h>\d{1,2})(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
-    r"\s*(?:(?P<half>[ap])\.?m?\.?)?\s*(?P<zone>Z|UTC|GMT|(?<=:\d\d)[+-]\d\d(?::?\d\d)?|(?<=\d)[+-]\d\d:?\d\d)?$",
+    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)(?:[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
+    r"(?P<suffix>\s*(?:[ap]\.?m?\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d[\d:]*)?)$",
     re.IGNORECASE,
 )
 _RANGE = re.compile(
@@ -38,30 +41,32 @@ def stamp(text: str) -> Stamp | None:
     if re.fullmatch(r"\d+([.,]\d+)?(e[+-]?\d\d?)?", text, re.IGNORECASE):
         return _numeric(text.replace(",", "."))
     found = _TIME.search(text)
-    if not found:
+    if not found or not (hour := _on_the_hour(found["hour"], found["suffix"])):
         return None
-    hour, minute, second = int(found["h"]), int(found["m"] or 0), float((found["s"] or "0").replace(",", "."))
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "p") if hour <= 12 else 99
-    day = text[: found.start()].rstrip("T ,")
-    seconds = hour * 3600 + minute * 60 + second
-    if seconds > DAY or minute > 59 or second >= 61 or (day and not readings(day)):
+    day, second = text[: found.start()].rstrip("T ,"), float((found["second"] or "0").replace(",", "."))
+    seconds = hour.seconds + 60 * int(found["minute"] or 0) + second
+    if seconds > DAY or second >= 61 or (day and not readings(day)):
         return None
     # A spreadsheet's bare time arrives with the spreadsheet's day zero.
-    return Stamp("" if day.startswith(("1899-", "1900-", "1904-01-01")) else day, seconds, _offset(found["zone"]))
+    return Stamp("" if day.startswith(("1899-", "1900-", "1904-01-01")) else day, seconds, hour.offset)
 
 
-def _offset(zone: str | None) -> int | None:
-    if not zone or zone[0] not in "+-":
-        return 0 if zone else None
-    return (int(zone[1:3]) * 3600 + int(zone[3:].lstrip(":") or 0) * 60) * (-1 if zone[0] == "-" else 1)
+@lru_cache(maxsize=4096)
+def _on_the_hour(hour: str, suffix: str) -> Stamp | None:
+    ends_the_day = hour == "24"
+    try:
+        moment = parse(f"{0 if ends_the_day else hour}:00 {suffix.replace('.', '').upper()}", default=_EPOCH)
+        offset = moment.utcoffset()
+    except ValueError:
+        return None
+    return Stamp("", 3600 * moment.hour + DAY * ends_the_day, None if offset is None else round(offset.total_seconds()))
 
 
 def _numeric(text: str) -> Stamp | None:
     value = float(text)
     if 1e8 < value < 4e12:
-        moment = _EPOCH + timedelta(seconds=value / 1000 if value > 1e11 else value)
-        return Stamp(moment.date().isoformat(), _seconds_of_day(moment), 0)
+        days, seconds = divmod(value / 1000 if value > 1e11 else value, DAY)
+        return Stamp((_EPOCH.date() + timedelta(days)).isoformat(), round(seconds, 6), 0)
     if 20000 < value < 80000:
         days, seconds = divmod(round(value * DAY), DAY)
         return Stamp((_EXCEL_ZERO + timedelta(days)).isoformat(), seconds)
@@ -73,17 +78,15 @@ def _numeric(text: str) -> Stamp | None:
     return Stamp("", hour * 3600 + minute * 60) if minute < 60 and hour * 60 + minute <= 1440 else None
 
 
-def _seconds_of_day(moment: datetime) -> float:
-    return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
-
-
 def span(text: str) -> tuple[Stamp, Stamp | None] | None:
     """A time, or a range such as 7:00-7:15 AM."""
     if len(text) <= 60 and (found := _RANGE.fullmatch(text)):
         first, last = stamp(found[1]), stamp(found[2])
+        if first and last and "m" in found[2].lower() and found[1][-1].isdigit() and first.seconds < 13 * 3600:
+            # With AM or PM written once, the range is the shorter of the two that it could be.
+            length = (last.seconds - first.seconds) % HALF_DAY or HALF_DAY
+            first = first._replace(seconds=(last.seconds - length) % DAY)
         if first and last and not (first.day and (last.seconds - first.seconds) % DAY > 3600):
-            if "m" not in found[1].lower() and "m" in found[2].lower() and first.seconds + DAY / 2 < last.seconds:
-                first = first._replace(seconds=first.seconds + DAY / 2)
             return first, last
     single = stamp(text)
     return (single, None) if single else None
@@ -92,28 +95,19 @@ def span(text: str) -> tuple[Stamp, Stamp | None] | None:
 @lru_cache(maxsize=4096)
 def readings(text: str) -> list[date]:
     """The days that a date may mean: two for 01/02/2024, with the day-first reading first."""
-    text = re.sub(r"[T ]00:00(:00)?$|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", "", text[:60], flags=re.IGNORECASE)
-    parts = re.findall(r"\d+|[a-z]{3,}", text.lower(), re.ASCII)
     if re.fullmatch(r"[2-7]\d{4}([.,]0+)?", text):
-        return [_EXCEL_ZERO + timedelta(int(parts[0]))]
-    if re.fullmatch(r"\d{8}", text):
-        parts = [text[:4], text[4:6], text[6:]]
-    named = [n for n, part in enumerate(parts) if not part.isdigit()]
-    if len(parts) != 3 or len(named) > 1 or (named and parts[named[0]][:3] not in _MONTHS):
+        return [_EXCEL_ZERO + timedelta(int(text[:5]))]
+    if len(text) > 60 or re.fullmatch(r"\d{,7}", text):
         return []
-    a, b, c = (int(part) if part.isdigit() else _MONTHS.index(part[:3]) + 1 for part in parts)
-    year = c + 2000 * (c < 100)
-    orders = [(year, b, a), (year, a, b)]
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        orders = [(a, b, c)]
-    elif named or "." in text:
-        orders = [orders[named == [0]]]
+    text = re.sub(r"(?<=[a-z]{3})[a-z]+|[_年月日]", " ", text.lower())  # dateutil knows Tue, and not Tues.
+    # A year that leads is followed by its month, and dates with points begin with the day.
+    orders = [False] if re.match(r"\D*\d{4}", text) else [True] if "." in text else [True, False]
     days = []
-    for order in dict.fromkeys(orders):
-        try:
-            days.append(date(*order))
-        except (ValueError, OverflowError):
-            continue
+    for dayfirst in orders:
+        with suppress(ValueError, ArithmeticError):
+            # What a date leaves out is taken from the default, so only a whole one is the same under two.
+            one, other = (parse(text, default=d, dayfirst=dayfirst, ignoretz=True) for d in (_EPOCH, _OTHER_DAY))
+            days += [one.date()] * (one == other and one.date() not in days)
     return days
 
 

@@ -41,14 +41,18 @@ class Log:
     codes: np.ndarray
     parameters: np.ndarray
     repeats: int
+    notes: list[str]
 
 
 def read(path: Path, zone: tzinfo = UTC) -> list[Log]:
     table = read_table(path, _EVENT, _DEVICE | {"date": ()})
     records = list(table)
-    times = time_columns.of_table(table, records, zone)
+    notes: list[str] = []
+    times = time_columns.of_table(table, records, zone, notes)
     if times is None or not records:
         raise InputError(f"{path}: the log holds no events. Check that it is the right file.")
+    if not (times % 60).any():
+        notes.append(f"{path}: the times have no seconds, so no length of time is right. Export the log again.")
     events = np.column_stack([times, [(_code(record, "event"), _code(record, "parameter")) for record in records]])
     names, device = np.unique([record.id("device") or path.stem for record in records], return_inverse=True)
     logs = []
@@ -56,7 +60,8 @@ def read(path: Path, zone: tzinfo = UTC) -> list[Log]:
         names.tolist(), np.split(np.argsort(device), np.cumsum(np.bincount(device))[:-1]), strict=True
     ):
         once = np.unique(events[own], axis=0)
-        logs.append(Log(name, once[:, 0], once[:, 1].astype(int), once[:, 2].astype(int), len(own) - len(once)))
+        codes, parameters = once[:, 1:].T.astype(int, order="C")
+        logs.append(Log(name, once[:, 0], codes, parameters, len(own) - len(once), notes))
     return logs
 
 

@@ -1,6 +1,5 @@
 """CSV, XLS, XLSX and Parquet files as rows of text that remember their line."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,18 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from greenspin.errors import InputError
+from greenspin.io.text import decode, read_bytes
 
 MAX_BYTES = 256 << 20
 MAX_CELLS = 50_000_000
 SEPARATORS = ",;\t|"
 _SAMPLE_ROWS = 200
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_CUT_DOWN = "Cut it down to the part you need"
 
 
 class Row(NamedTuple):
@@ -45,58 +39,14 @@ class Grid(NamedTuple):
 
 def read_grids(path: Path) -> list[Grid]:
     """Every sheet of a file, known by its content. Cells are trimmed; empty rows and `# comments` are left out."""
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise _too_large(path)
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    data = read_bytes(path, MAX_BYTES, _CUT_DOWN)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(path, data)
     return [_parquet(path, data) if data.startswith(b"PAR1") else _delimited(path, decode(data, path))]
 
 
-def decode(data: bytes, path: Path) -> str:
-    """Text in UTF-8, -16 or -32, or in a Windows code page."""
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    start = data[:4096]
-    if marked is None and start.count(0) > len(start) / 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked:
-            raise InputError(f"{path}: byte {error.start} is not valid {marked}. Save it again as UTF-8.") from error
-        text = data.decode(_code_page(data), errors="replace")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: binary data where text should be. Save the table as CSV or XLSX.")
-    return text
-
-
-def _code_page(data: bytes) -> str:
-    words = re.findall(rb"[\x80-\xff][\x40-\xff]*", data[: 1 << 20])[:2000]
-    sample = b" ".join(words)
-    # Western accents stand alone among plain letters; other scripts come in runs.
-    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) <= sum(byte > 127 for byte in sample):
-        return "cp1252"
-    try:
-        # Nearly all Chinese text keeps to GB2312, which few other texts happen to fit.
-        if re.fullmatch(r"[\x00-\x7f\u3000-\u303f\u4e00-\u9fff\uff00-\uffef]*", sample.decode("gb2312")):
-            return "gb18030"
-    except UnicodeDecodeError:
-        pass
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=["gb18030", "cp932", "cp949", "big5", "cp1251", "cp1252"]).best()
-    return best.encoding if best else "cp1252"
-
-
 def _too_large(path: Path) -> InputError:
-    return InputError(
-        f"{path}: it holds more than {MAX_BYTES >> 20} MB or {MAX_CELLS:,} cells. Cut it down to the part you need."
-    )
+    return InputError(f"{path}: it holds more than {MAX_BYTES >> 20} MB or {MAX_CELLS:,} cells. {_CUT_DOWN}.")
 
 
 def _clean(cell: str) -> str:

@@ -21,7 +21,7 @@ def zone_named(name: str) -> tzinfo:
         raise InputError(f"--timezone {name!r}: no such time zone. Write its name like Europe/Lisbon.") from error
 
 
-def of_table(table: Table, records: Sequence[Record], zone: tzinfo) -> np.ndarray | None:
+def of_table(table: Table, records: Sequence[Record], zone: tzinfo, notes: list[str]) -> np.ndarray | None:
     """From the column `time`, the column `date`, or the two together; None if the table has neither."""
     if not (table.has("time") or table.has("date")):
         return None
@@ -30,11 +30,14 @@ def of_table(table: Table, records: Sequence[Record], zone: tzinfo) -> np.ndarra
         for n, record in enumerate(records):
             if bare := re.fullmatch(r"(?:1899-12-3[01] )?(\d\d?:.*)", written[n]):
                 written[n] = f"{record.text('date').removesuffix(' 00:00:00')} {bare[1]}"
-    return seconds(written, lambda n: records[n].place("time"), zone)
+    return seconds(written, lambda n: records[n].place("time"), zone, notes)
 
 
-def seconds(written: Sequence[str], place: Callable[[int], str], zone: tzinfo) -> np.ndarray:
-    """A column of small plain numbers is seconds on a simulation's clock, unless they are a spreadsheet's days."""
+def seconds(written: Sequence[str], place: Callable[[int], str], zone: tzinfo, notes: list[str]) -> np.ndarray:
+    """A column of small plain numbers is seconds on a simulation's clock, unless they are a spreadsheet's days.
+
+    What had to be assumed is added to `notes`.
+    """
     if written and all(map(_PLAIN_SECONDS.fullmatch, written)):
         values = np.array([text.replace(",", ".") for text in written], dtype=float)
         if not (values.min() > 20000 and values.max() < 80000 and (np.abs(values - values.round(3)) > 1e-7).any()):
@@ -48,6 +51,10 @@ def seconds(written: Sequence[str], place: Callable[[int], str], zone: tzinfo) -
                 )
             stamps[text] = stamp
     days, found = clock.settle(stamp.day for stamp in stamps.values()), {}
+    if list(days.values()) == [None]:  # Within one day, the order of day and month changes no length of time.
+        (day,) = days
+        days[day] = clock.readings(day)[-1]
+        notes.append(f"{place(0)}: {day!r} may be day-first or month-first, and is taken as {days[day]}.")
     for text, stamp in stamps.items():
         if days and days.get(stamp.day) is None:
             doubt = "may be day-first or month-first" if stamp.day else "has no date, and other rows have"

@@ -16,6 +16,7 @@ from greenspin.io.sumo import xmlfile
 from greenspin.io.tables import time_columns
 from greenspin.io.tables.records import Record, Table, find_table, missing_columns, read_sheets
 from greenspin.io.tables.sheets import MAX_BYTES
+from greenspin.io.text import opening
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".gpx", ".gz", ".xls", ".xlsx", ".parquet")
 DEFAULT_INTERVAL = 15.0
@@ -57,7 +58,7 @@ def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> Trace
     files = [path]
     if path.is_dir():
         files = sorted(f for f in path.iterdir() if f.suffix.lower() in SUFFIXES and not f.name.startswith((".", "~$")))
-    reader = _Reader(interval, zone)
+    reader = _TraceReader(interval, zone)
     for file in files:
         reader.add(file)
     if not reader.found.traces:
@@ -65,14 +66,14 @@ def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> Trace
     return reader.found
 
 
-class _Reader:
+class _TraceReader:
     def __init__(self, interval: float | None, zone: tzinfo) -> None:
         self.interval, self.zone, self.found = interval, zone, Traces()
 
     def add(self, path: Path) -> None:
         with xmlfile.opened(path) as file:
-            start = file.read(200).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        if start.startswith(b"<"):
+            start = opening(file.read(200))
+        if start.startswith("<"):
             return self._add_gpx(path)
         sheets = read_sheets(path)
         if (table := find_table(sheets, _POINT, _ABOUT)) is not None:
@@ -96,7 +97,10 @@ class _Reader:
             records = [record for record in records if record.text("longitude") and record.text("latitude")]
         points = np.array([(record.number("longitude"), record.number("latitude")) for record in records])
         _check_degrees(points, lambda n: records[n].place())
-        times, lines = time_columns.of_table(table, records, self.zone), np.array([record.line for record in records])
+        times, lines = (
+            time_columns.of_table(table, records, self.zone, self.found.notes),
+            np.array([record.line for record in records]),
+        )
         columns = [column for column in ("vehicle", "trip") if table.has(column)]
         # A column called id may number the rows instead.
         if not columns and len({record.text("id") for record in records}) < len(records):
@@ -116,7 +120,10 @@ class _Reader:
 
     def _add_trips(self, table: Table) -> None:
         records = list(table)
-        starts, spacing = time_columns.of_table(table, records, self.zone), self._spacing(table.sheet.path)
+        starts, spacing = (
+            time_columns.of_table(table, records, self.zone, self.found.notes),
+            self._spacing(table.sheet.path),
+        )
         if starts is None:
             self.found.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
         for n, record in enumerate(records):
@@ -139,7 +146,7 @@ class _Reader:
             # GPX times are in UTC, with or without the Z.
             written = [text + "Z" * bool(re.search(r"T[\d:.]+$", text)) for text in written]
             times = (
-                time_columns.seconds(written, place, self.zone)
+                time_columns.seconds(written, place, self.zone, self.found.notes)
                 if any(written)
                 else self._spacing(path) * np.arange(len(rows))
             )
@@ -158,8 +165,8 @@ def _refuse_mixed(records: Sequence[Record], times: np.ndarray) -> None:
     if ((steps < 0).any() and (steps > 0).any()) or np.sum(steps == 0) > 0.3 * len(steps):
         raise InputError(
             f"{records[int(np.argmax(steps <= 0)) + 1].place('time')}: time stands still or runs back here, "
-            "and nothing "
-            "tells one vehicle from another. Add a column trip_id or vehicle_id, or sort a single trip's rows by time."
+            "and nothing tells one vehicle from another. "
+            "Add a column trip_id or vehicle_id, or sort a single trip's rows by time."
         )
 
 

@@ -1,6 +1,5 @@
 """Writing ring plans as UTDF: into a copy of the agency's file, or as a file of timing alone."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from greenspin.files import write_file
+from greenspin.io.text import encoding_of
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import Section, Utdf
 from greenspin.timing.rings import RingPhase, RingPlan
@@ -16,7 +16,6 @@ from greenspin.timing.rings import RingPhase, RingPlan
 _RECALLS = {"": 0, "minimum": 1, "pedestrian": 2, "maximum": 3}
 _REFERENCE_POINTS = {"green": 0, "yellow": 1, "red": 2, "first green": 3, "pedestrian clearance": 4}
 _FIXED_RECORDS = ("MinGreen", "Yellow", "AllRed", "Recall", "Walk", "DontWalk")
-_WIDE = ((codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
 
 
 def _timing(plan: RingPlan, phase: RingPhase, early: float) -> dict[str, float]:
@@ -53,12 +52,12 @@ def write_into(path: Path, source: Utdf, plans: Mapping[str, RingPlan]) -> None:
         write_file(path, _csv([edits[row.line].get(n, c) for n, c in enumerate(row.cells)] for row in sheet.rows))
         return
     data = sheet.path.read_bytes()
-    encoding = next((name for start, name in _WIDE if data.startswith(start)), "latin-1")  # Keeps every byte.
-    lines = re.split(r"(\r\n|\r|\n)", data.decode(encoding))
+    encoding = encoding_of(data, sheet.path)
+    lines = re.split(r"(\r\n|\r|\n)", data.decode(encoding, "surrogateescape"))
     for line, changes in edits.items():
         cells = next(csv.reader([lines[2 * line - 2]], delimiter=sheet.separator, skipinitialspace=True))
         lines[2 * line - 2] = _csv([[changes.get(n, cell) for n, cell in enumerate(cells)]], sheet.separator, "")
-    write_file(path, "".join(lines).encode(encoding))
+    write_file(path, "".join(lines).encode(encoding, "surrogateescape"))
 
 
 def _cells(source: Utdf, name: str, plan: RingPlan) -> Iterator[tuple[Section, str, str, float]]:

@@ -24,6 +24,7 @@ from greenspin.io.sumo.routes import Journey
 from greenspin.io.sumo.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
 from greenspin.io.tables import match_table
 from greenspin.io.tables.records import key
+from greenspin.io.text import opening
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
 
@@ -93,7 +94,7 @@ def _demand_request(imported: Imported, options: Options, scratch: Path) -> Requ
 
 
 def _request_for(path: Path) -> Request:
-    start = "" if path.is_dir() else key(first_bytes(path, 2048).decode("latin-1"))
+    start = "" if path.is_dir() else key(opening(first_bytes(path, 2048)))
     if any(word in start for word in ("polyline", "gpx")):
         return Request(gps=path)
     if any(a in start and b in start for a, b in (("orig", "dest"), ("ozone", "dzone"), ("fromzone", "tozone"))):

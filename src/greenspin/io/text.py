@@ -1,0 +1,48 @@
+"""Users' files as bytes, and those as text."""
+
+import json
+from pathlib import Path
+
+import rs_chardet
+
+from greenspin.errors import InputError
+
+_EVIDENCE_BYTES = 1 << 16
+# The detector uses the web's names, and by these Python means less than the web does.
+_CODECS = {"Big5": "cp950", "EUC-KR": "cp949", "GBK": "gb18030", "Shift_JIS": "cp932", "windows-874": "cp874"}
+
+
+def read_bytes(path: Path, most: int, cure: str) -> bytes:
+    """`cure` is what to do about a file of more than `most` bytes."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    if len(data) > most:
+        raise InputError(f"{path}: it holds more than {most >> 20} MB. {cure}.")
+    return data
+
+
+def encoding_of(data: bytes, path: Path) -> str:
+    """A form of Unicode, or the code page that Firefox's detector finds. The detector knows no UTF-16."""
+    try:
+        data.decode(encoding := json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: byte {error.start} is not valid {encoding}. Save it again as UTF-8.") from error
+        encoding = rs_chardet.detect_rs_enc_name(data[: data.find(b"\n", error.start + _EVIDENCE_BYTES) + 1 or None])
+    return _CODECS.get(encoding, encoding)
+
+
+def decode(data: bytes, path: Path) -> str:
+    text = data.decode(encoding_of(data, path), "replace")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: binary data where text should be. Check that it is the right file.")
+    return text
+
+
+def opening(start: bytes) -> str:
+    """The first bytes of any file, as text that is good enough to tell its format by."""
+    return start.decode(json.detect_encoding(start), "replace").lstrip()
