@@ -183,5 +183,11 @@ def test_a_journal_gives_its_stored_advice(name):
     done = support.greenspin("replay", f"{name}.journal", name, "--out", "advice.csv")
     assert "Starts: 1. Batches: 90. Decisions: 90, 0 late." in done.stdout, done.stderr
     assert text("advice.csv") == text(f"{name}-advice.csv")
-    # A later version may decide otherwise, but must then say so.
-    assert (done.returncode, "Every decision came out the same." in done.stdout) in [(0, True), (1, False)]
+    # A later version may decide otherwise, but must then say so. It must still know the network.
+    verdict = done.returncode, "came out the same" in done.stdout, "came out differently" in done.stderr
+    assert verdict in [(0, True, False), (1, False, True)]
+
+
+def test_a_journal_is_refused_with_another_scenario():
+    done = support.greenspin("replay", "town.journal", "actuated", "--out", "advice.csv")
+    assert (done.returncode, "another network" in done.stderr, Path("advice.csv").exists()) == (2, True, False)

@@ -1,15 +1,16 @@
-"""Making a journal's decisions again from its observations."""
+"""Reading the advice that a journal stores, and finding whether this greenspin would give the same."""
 
 import json
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from greenspin import __version__
 from greenspin.control.interface import Settings
 from greenspin.control.supervisor import layout_under
 from greenspin.errors import InputError
@@ -27,77 +28,99 @@ Watcher = Callable[[Layout, Decisions], None]
 
 
 @dataclass
-class Findings:
+class Replay:
     starts: int = 0
     batches: int = 0
     decisions: int = 0
     missed: int = 0
     different: int = 0
     first_difference: float | None = None
+    differing_fields: set[str] = field(default_factory=set)
+    unchecked: int = 0  # decisions made under timing rules that this version does not derive from the scenario
     advised: int = 0  # signal-seconds under adaptive control
     changes_asked: int = 0  # those in which another stage was asked for than the one reported
     torn: bool = False
-    version: str = ""
+    versions: set[str] = field(default_factory=set)  # of greenspin, where decisions were different or unchecked
 
 
-def replay(path: Path, sources: Sequence[Path] = (), watch: Watcher | None = None) -> Findings:
-    """`sources` stand in for the scenario that the journal names. `watch` is shown each decision as it was made."""
-    findings, player = Findings(), None
+def replay(path: Path, sources: Sequence[Path] = (), watch: Watcher | None = None) -> Replay:
+    """`sources` stand in for the scenario that the journal names. `watch` is shown each decision as it is stored."""
+    found, player = Replay(), None
     for record in journal.read(path):
-        if record["kind"] == "start":
+        if (kind := record.pop("kind")) == "start":
             player = _Player(path, record, sources, player)
-            findings.starts, findings.version = findings.starts + 1, record["version"]
-        elif record["kind"] == "torn":
-            findings.torn = True
+            found.starts += 1
+        elif kind == "torn":
+            found.torn = True
         elif player is None:
             raise InputError(f"{path}: its first records are missing. Replay the whole journal.")
-        elif record.pop("kind") == "batch":
-            player.session.inbox.take(Batch.from_map(record), record["time"])
-            findings.batches += 1
+        elif kind == "batch":
+            found.batches += 1
+            if player.session:
+                player.session.inbox.take(Batch.from_map(record), record["time"])
         else:
-            player.check(record, findings)
+            stored = player.check(record, found)
             if watch:
-                watch(player.layout, Decisions.from_map(record))
-    return findings
+                watch(player.layout, stored)
+    return found
 
 
 class _Player:
+    """One start of the service. It has no `session` if the journal's rules cannot be had again."""
+
     def __init__(self, path: Path, start: dict[str, Any], sources: Sequence[Path], before: "_Player | None") -> None:
         policy = Policy.model_validate_json(start["policy"])
         named = [Path(name) for name in json.loads(start["sources"])]
         if not sources and (gone := [name for name in named if not name.exists()]):
             raise InputError(f"{path}: its scenario, {gone[0]}, is not there. Name the scenario after the journal.")
-        if before and before.addresses.fingerprint == start["network"] and before.policy == policy:
+        self._path, self._version = path, start["version"]
+        self._rules: tuple[str, Policy] = start["network"], policy
+        if before and before._rules == self._rules:
             self.layout: Layout = before.layout
         else:
             with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
                 self.layout = layout_under(read_network(sources or named, Path(scratch)), policy)
-        self.addresses: Addresses = Addresses(self.layout)
-        self.policy: Policy = policy
-        if self.addresses.fingerprint != start["network"]:
-            raise InputError(f"{path}: it was written for another network. Name that scenario after the journal.")
+        addresses, self.session, self._districts = Addresses(self.layout), None, None
+        if addresses.fingerprint != start["network"]:
+            # The fingerprint covers timing rules too, which another version may have derived otherwise.
+            if self._version == __version__:
+                raise _other_network(path)
+            return
         setup = Setup(
             self.layout, start["controller"], Settings(start["seed"], policy, threads=threads_for(self.layout))
         )
-        self._districts = None
         if start["districts"]:
             district_of = np.frombuffer(start["districts"], "<i4")
             self._districts = Districts(
                 self.layout, setup.controller, setup.settings, district_of, partial(InlineHost, self.layout.network)
             )
         controller = setup.build(start["seed"], self._districts)
-        self.session = Session(self.layout, self.addresses, controller, start["time"], start["tick"], start["from_red"])
+        self.session = Session(self.layout, addresses, controller, start["time"], start["tick"], start["from_red"])
 
-    def check(self, record: dict[str, Any], findings: Findings) -> None:
+    def check(self, record: dict[str, Any], found: Replay) -> Decisions:
+        stored = Decisions.from_map(record)
+        found.decisions += 1
+        found.missed += record["missed"]
+        if not self.session:
+            if (len(stored.mode), len(stored.state)) != (len(self.layout.signals), self.layout.table.first_link[-1]):
+                raise _other_network(self._path)
+            found.unchecked += 1
+            found.versions.add(self._version)
+            return stored
         if self._districts:
             self._districts.script = np.frombuffer(record["attendance"], np.uint8).astype(np.int32)
-        again = self.session.decide(record["time"])
-        if any(record[name] != value for name, value in again.to_map().items()):
-            findings.different += 1
-            if findings.first_difference is None:
-                findings.first_difference = record["time"]
-        adaptive = again.mode == ADAPTIVE
-        findings.decisions += 1
-        findings.missed += record["missed"]
-        findings.advised += int(adaptive.sum())
-        findings.changes_asked += int((adaptive & (again.request != self.session.reported_stage)).sum())
+        again = self.session.decide(stored.time).to_map()
+        if differing := {name for name, value in again.items() if record[name] != value}:
+            if not found.different:
+                found.first_difference = stored.time
+            found.different += 1
+            found.differing_fields |= differing
+            found.versions.add(self._version)
+        adaptive = stored.mode == ADAPTIVE
+        found.advised += int(adaptive.sum())
+        found.changes_asked += int((adaptive & (stored.request != self.session.reported_stage)).sum())
+        return stored
+
+
+def _other_network(path: Path) -> InputError:
+    return InputError(f"{path}: it was written for another network. Name that scenario after the journal.")

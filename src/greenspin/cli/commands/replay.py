@@ -9,9 +9,9 @@ def command(
     scenario: Annotated[
         list[Path] | None, typer.Argument(help="The scenario, if it has moved since.", show_default=False)
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write each change of advice to this CSV file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write each change of the stored advice to this CSV file.")] = None,
 ) -> None:
-    """Make a journal's decisions again from its observations, and check that they come out the same."""
+    """Give the advice that a journal stores, and check that its observations lead to the same today."""
     from greenspin import __version__
     from greenspin.errors import GreenspinError
     from greenspin.extras import require
@@ -32,10 +32,18 @@ def command(
         typer.echo(f"A change of stage was asked for in {found.changes_asked / found.advised:.1%} of adaptive seconds.")
     if found.torn:
         typer.echo("The last record is torn, as after a crash. All before it were read.")
+    faults = []
     if found.different:
+        faults.append(
+            f"{found.different:,} decisions came out differently, from {found.first_difference:.15g} s on, "
+            f"in {', '.join(sorted(found.differing_fields))}."
+        )
+    if found.unchecked:
+        faults.append(f"{found.unchecked:,} decisions are unchecked: they rest on other timing rules or roads.")
+    if faults:
         raise GreenspinError(
-            f"{journal}: {found.different:,} decisions came out differently, from {found.first_difference:.15g} s on. "
-            f"It was written by greenspin {found.version} and this is {__version__}. Replay it with the same "
-            "version and scenario, on the same kind of processor."
+            f"{journal}: this greenspin, {__version__}, would decide otherwise. {' '.join(faults)} The counts above "
+            "and --out give the advice as stored. To repeat it, use the greenspin that wrote it "
+            f"({', '.join(sorted(found.versions))}), with the same scenario and kind of processor."
         )
     typer.echo("Every decision came out the same.")
