@@ -17,7 +17,7 @@ from greenspin.paper.balance.generate import planar_layout, random_district
 from greenspin.paper.balance.movements import MovementModel
 from greenspin.paper.controller import BalanceController
 from greenspin.paper.experiments import claims, report
-from greenspin.paper.experiments.replay import mean_variance, replay
+from greenspin.paper.experiments.replay import mean_variance, record_places
 from greenspin.paper.experiments.run import run_paper
 from greenspin.paper.experiments.scaling import power_law
 from greenspin.paper.experiments.subject import of_scenario
@@ -147,9 +147,10 @@ def test_a_replay_repeats_the_run(crossing, tmp_path):
     spec = RunSpec(crossing.scenario, "balance", Settings(), detailed=False)
     (metrics,) = run_all([(spec, tmp_path)])
     assert metrics["controller_failures"] == 0
-    replay(spec, tmp_path)
-    finished = ElementTree.parse(tmp_path / "trips.xml").getroot()
-    assert len(finished) == metrics["vehicles"] - metrics["unfinished"] > 10
+    record_places(spec, tmp_path)
+    trips = ElementTree.parse(tmp_path / "trips.xml").getroot()
+    delays = [float(trip.get("timeLoss")) + float(trip.get("departDelay")) for trip in trips]
+    assert np.mean(delays) == pytest.approx(metrics["delay"], abs=1e-3)
 
 
 def test_the_measured_variance_counts_the_vehicles_in_view(crossing, tmp_path):

@@ -20,6 +20,7 @@ from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import staging
 from greenspin.network.model import Network
 from greenspin.sensing.approaches import build_approaches
+from greenspin.simulation.options import sumo_arguments
 from greenspin.simulation.remote import RemoteController
 from greenspin.simulation.results.meter import Meter
 from greenspin.simulation.results.recording import Recorder
@@ -66,24 +67,13 @@ class ClosedLoop:
             self._recorder = Recorder(network, roads, self.sim.begin, self.sim.end)
 
     def _options(self) -> list[str]:
-        options = {
-            "seed": self.spec.seed,
-            "end": self.spec.ends_at,
-            "time-to-teleport": self.spec.teleport or -1,
-            "mesosim": "false",
-            "no-warnings": "true",
-            "no-step-log": "true",
-            "human-readable-time": "false",
-            "tripinfo-output": self._trips,
-            "tripinfo-output.write-unfinished": "true",
-            "tripinfo-output.write-undeparted": "true",
-        }
+        options: dict[str, object] = {}
         if self.spec.detailed:  # Deterministic, so that no random number is drawn and the traffic stays the same.
             options |= {"device.emissions.probability": 1, "device.emissions.deterministic": "true"}
         if self.spec.keep_routes:
             options["vehroute-output"] = self._driven
             options |= {f"vehroute-output.{flag}": "true" for flag in ("exit-times", "write-unfinished", "last-route")}
-        return [str(word) for name, value in options.items() for word in (f"--{name}", value)]
+        return sumo_arguments(self.spec.seed, self.spec.ends_at, self.spec.teleport, self._trips, options)
 
     def step(self) -> bool:
         """Run to the next decision, and say whether there is one."""

@@ -23,6 +23,15 @@ _BUSES = ("bus", "coach", "tram")
 _FLEET = np.dtype([("lane", np.int32), ("factor", float), ("top", float), ("bus", bool), ("stops", bool)])
 
 
+def load_sumo(module: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"SUMO cannot be loaded: {error}. On Debian or Ubuntu, install libgl1, libxrender1 and libatomic1."
+        ) from error
+
+
 class SumoSimulator:
     """Decisions fall on the first simulation step at or after each whole second.
 
@@ -35,12 +44,7 @@ class SumoSimulator:
     ) -> None:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise InputError("--gui needs a screen, and DISPLAY is not set. Leave it out, and open the report instead.")
-        try:
-            sumo = import_module("traci" if gui else "libsumo")  # libsumo has no window; traci drives sumo-gui.
-        except ImportError as error:
-            raise InputError(
-                f"SUMO cannot be loaded: {error}. On Debian or Ubuntu, install libgl1, libxrender1 and libatomic1."
-            ) from error
+        sumo = load_sumo("traci" if gui else "libsumo")  # libsumo has no window; traci drives sumo-gui.
         program = [str(sumo_home() / "bin" / "sumo-gui"), "--start", "--quit-on-end", "--delay", "100"]
         sumo.start([*(program if gui else ["sumo"]), "-c", str(config), *options])
         self._sumo: Any = sumo

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,10 @@ from greenspin.control.interface import Settings
 from greenspin.errors import SimulationError
 from greenspin.paper.balance.movements import MovementModel
 from greenspin.paper.experiments import style
-from greenspin.paper.experiments.replay import mean_variance, replay
+from greenspin.paper.experiments.replay import mean_variance, record_places
 from greenspin.sensing.layout import build_layout
-from greenspin.simulation.executors.executor import available_cores, run_all
+from greenspin.simulation.check.replay import in_processes
+from greenspin.simulation.executors.executor import run_all
 from greenspin.simulation.results.comparison import interval
 from greenspin.simulation.scenarios.study import Study
 from greenspin.simulation.spec import RunSpec
@@ -47,8 +47,7 @@ def measure(study: Study, specs: Sequence[RunSpec], progress: Callable[[float], 
             raise SimulationError(
                 f"{failed['controller']} failed at {failed['first_failure']}, so it cannot be compared."
             )
-        with ThreadPoolExecutor(available_cores()) as threads:
-            variances = [mean_variance(places, layout, model) for places in threads.map(replay, specs, folders)]
+        variances = [mean_variance(places, layout, model) for places in in_processes(record_places, specs, folders)]
     controllers = {}
     for name in dict.fromkeys(spec.controller for spec in specs):
         own = [index for index, spec in enumerate(specs) if spec.controller == name]
