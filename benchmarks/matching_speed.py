@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.demand.graph import RoadGraph
-from greenspin.demand.matching import Matcher
+from greenspin.demand.matching import TraceMatcher
 from greenspin.demand.synthetic import random_journeys
 from greenspin.io.sumo import net as sumo_net
 from greenspin.io.sumo.tools import sumo_home
@@ -73,7 +73,7 @@ def accuracy(graph: RoadGraph, truth: Iterable[Drive], matched: Iterable[Iterabl
 
 
 def ours(graph: RoadGraph) -> Callable[[Drive], list[int]]:
-    matcher = Matcher(graph)
+    matcher = TraceMatcher(graph)
     return lambda drive: [road for piece in matcher.match(drive.points, drive.times).pieces for road in piece.roads]
 
 

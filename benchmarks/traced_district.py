@@ -12,8 +12,9 @@ import sys
 from pathlib import Path
 
 from greenspin.demand.graph import RoadGraph
-from greenspin.demand.places import Places, to_degrees
+from greenspin.demand.places import Places
 from greenspin.files import read_json, write_file
+from greenspin.io.projections import network_degrees
 from greenspin.io.sumo import scenario
 
 
@@ -24,7 +25,7 @@ def greenspin(*arguments: object) -> None:
 def write_signal_layer(folder: Path, path: Path) -> None:
     places = Places(RoadGraph.of(scenario.read([folder]).read_network()))
     junctions = [junction for junction in places.crossroads if len(places.neighbours[junction]) <= 4]
-    points = to_degrees(places.network, [places.position(junction) for junction in junctions]).tolist()
+    points = network_degrees(places.network, [places.position(junction) for junction in junctions]).tolist()
     features = [{"type": "Feature", "properties": {}, "geometry": {"type": "Point", "coordinates": p}} for p in points]
     write_file(path, json.dumps({"type": "FeatureCollection", "features": features}))
 

@@ -53,7 +53,7 @@ def test_ctrl_c_writes_the_best_codes_so_far(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("missing.txt", {}, "cannot read it"),
+        ("missing.txt", {}, "no such file"),
         ("missing.npz", {}, "cannot read it"),
         (".", {}, "cannot read it"),
         ("graph.txt", {"solver": "paper-sb"}, "only balance problems"),

@@ -1,3 +1,4 @@
+import gzip
 import zipfile
 
 import polars as pl
@@ -23,6 +24,7 @@ def read(tmp_path, content):
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", ", ")),
         CLEAN.replace("\n", "\r"),
+        gzip.compress(CLEAN.encode(), mtime=0),
         "sep=,\n# Exported today\nA title, with a comma\n\n" + CLEAN + ",,\nTotal,,1241.5\n",
         "Node ID;NAME ;Length (m)\n;;[m]\n1.0;Café;1.234,5\n\n2;B;7\n".replace("1.0", "1"),
         "node_id;name;length\n1;Café;1\u00a0234,5\n2;B;7,0\n",

@@ -10,7 +10,7 @@ from pyproj import Transformer
 
 from greenspin.demand.build import add_demand, make_demand
 from greenspin.demand.graph import RoadGraph
-from greenspin.demand.matching import Matcher
+from greenspin.demand.matching import TraceMatcher
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
 from greenspin.io import flows_npz
@@ -42,7 +42,7 @@ def saved(tmp_path, text, name="traces.csv"):
 
 
 def matched(graph, points):
-    found = Matcher(graph).match(np.array(points, float), 15.0 * np.arange(len(points)))
+    found = TraceMatcher(graph).match(np.array(points, float), 15.0 * np.arange(len(points)))
     return [tuple(graph.roads[road].id for road in piece.roads) for piece in found.pieces]
 
 
@@ -57,7 +57,7 @@ def test_noisy_traces_give_back_their_routes(berlin):
 
 
 def test_jumps_and_halts_make_no_false_turns(berlin):
-    rng, matcher = np.random.default_rng(3), Matcher(berlin)
+    rng, matcher = np.random.default_rng(3), TraceMatcher(berlin)
     drives = [drive for drive in BENCHMARK["drives"](berlin, 100, seed=8, noise=5) if len(drive.points) > 8]
     found = []
     for drive in drives:

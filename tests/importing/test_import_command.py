@@ -51,7 +51,7 @@ def test_edited_overrides_are_not_replaced_by_another_file(tmp_path):
     (tmp_path / "other.toml").write_text("left_hand = true")
     assert find_overrides(tmp_path / "other.toml", tmp_path, {}).settings.left_hand
     (tmp_path / "other.toml").write_text("lefthand = false")
-    with pytest.raises(InputError, match=r"lefthand.*Use one of: left_hand"):
+    with pytest.raises(InputError, match=r"lefthand.*Did you mean 'left_hand'"):
         overrides.read(tmp_path / "other.toml")
 
 

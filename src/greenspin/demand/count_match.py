@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.demand.junction_fit import Fit, Route, best_fit, routes_from
-from greenspin.demand.places import Places, streets_in, to_network, turned
+from greenspin.demand.places import Places, streets_in, turned
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.counts.labels import BEARINGS, label
 from greenspin.io.counts.sites import Site, Stream
+from greenspin.io.projections import to_network
 from greenspin.io.tables.csv_out import csv_text
 from greenspin.io.tables.match_table import SKIP, Entry
 from greenspin.io.tables.records import key
@@ -43,7 +44,7 @@ class Matching:
     notes: list[str] = field(default_factory=list)
 
 
-class _Question(Exception):
+class _Doubt(Exception):
     """Something that only the user can say."""
 
 
@@ -51,11 +52,11 @@ def match_counts(places: Places, sites: Sequence[Site], table: Sequence[Entry] =
     """Every doubt is gathered into one error, which shows the table that would settle it."""
     matching, questions = Matching(), []
     entries = _entries_by_site(sites, table, matching.notes)
-    matcher = _Matcher(places, sites, entries)
+    matcher = _CountMatcher(places, sites, entries)
     for number, site in enumerate(sites):
         try:
             matcher.match(number, matching)
-        except _Question as question:
+        except _Doubt as question:
             questions.append((site, str(question)))
     if questions:
         raise InputError(_ask(places, questions))
@@ -103,7 +104,7 @@ def _entries_by_site(sites: Sequence[Site], table: Sequence[Entry], notes: list[
     return found
 
 
-class _Matcher:
+class _CountMatcher:
     def __init__(self, places: Places, sites: Sequence[Site], entries: dict[int, list[Entry]]) -> None:
         self.places, self.graph, self.sites, self.entries = places, places.graph, sites, entries
         named = [site for site in sites if places.junctions_named(site.name)]
@@ -176,7 +177,7 @@ class _Matcher:
         if placed:
             fit, how = best_fit(self.places, self.places.junctions_named(placed.junction), site), "table, bearings"
             if fit.share < 0.5 and not given:
-                raise _Question(
+                raise _Doubt(
                     f"junction {placed.junction} has ways for only {fit.share:.0%} of its traffic; "
                     "is that the right one?"
                 )
@@ -195,10 +196,10 @@ class _Matcher:
         elif len(self.sites) == len(self.places.signal_junctions) == 1:
             fit, how = self._choose(site, [(0.0, min(self.places.signal_at))]), "the only signal"
         else:
-            raise _Question("which junction is it? Neither coordinates nor street names tie it to the network.")
+            raise _Doubt("which junction is it? Neither coordinates nor street names tie it to the network.")
         totals = site.totals()
         if fit.doubt and sum(totals[stream] for stream in streams) > 0.005 * sum(totals.values()):
-            raise _Question(fit.doubt)
+            raise _Doubt(fit.doubt)
         junction = placed.junction if placed else self._name(fit)
         return [Match(number, stream, (route,), junction, how) for stream, route in fit.routes.items()]
 
@@ -214,7 +215,7 @@ class _Matcher:
             raise InputError(
                 f"{place}: latitude and longitude are swapped: only the other way round is on the map. Swap them."
             )
-        raise _Question(f"latitude {position[1]:.5f}, longitude {position[0]:.5f} is off the map; where is it?")
+        raise _Doubt(f"latitude {position[1]:.5f}, longitude {position[0]:.5f} is off the map; where is it?")
 
     def _choose(self, site: Site, candidates: list[tuple[float, int]]) -> Fit:
         """The nearest junction that has the counted movements, unless a separate one is about as near."""
@@ -222,11 +223,11 @@ class _Matcher:
         best = max((fit.share for _, _, fit in fits), default=0.0)
         if best < ENOUGH_SHARE:
             listed = "; ".join(f"{self.places.describe(j)} has {fit.share:.0%}" for _, j, fit in fits[:3])
-            raise _Question(f"no junction there has ways for its traffic ({listed or 'none is near'}); which is it?")
+            raise _Doubt(f"no junction there has ways for its traffic ({listed or 'none is near'}); which is it?")
         nearest, junction, chosen = next(found for found in fits if found[2].share > best - 0.02)
         for metres, other, fit in fits:
             if fit.share > best - 0.02 and fit.junctions.isdisjoint(chosen.junctions) and metres < 1.5 * nearest + 5:
-                raise _Question(f"is it junction {self.places.describe(junction)} or {self.places.describe(other)}?")
+                raise _Doubt(f"is it junction {self.places.describe(junction)} or {self.places.describe(other)}?")
         return chosen
 
     def _roads_at(self, point: np.ndarray, stream: Stream) -> tuple[Route, ...]:
@@ -238,10 +239,10 @@ class _Matcher:
             for metres, road in along[1:]:
                 first = along[0][1]
                 if metres < along[0][0] + 3 and not {(first, road), (road, first)} & self.graph.turns.keys():
-                    raise _Question(f"is {stream} on road {self.graph.roads[first].id} or {self.graph.roads[road].id}?")
+                    raise _Doubt(f"is {stream} on road {self.graph.roads[first].id} or {self.graph.roads[road].id}?")
             routes += [(road,) for _, road in along[:1]]
         if not routes:
-            raise _Question(f"no road within {ROAD_METRES:.0f} m runs {stream}; which is it?")
+            raise _Doubt(f"no road within {ROAD_METRES:.0f} m runs {stream}; which is it?")
         return tuple(routes)
 
 

@@ -14,31 +14,20 @@ _GAINS = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.08, 0.03])
 _MEMORY = 0.95
 
 
-class Forecaster:
-    """Give `update` each interval's counts, one for each road; it returns the forecast for the next."""
-
-    def __init__(self, roads: int) -> None:
-        self._levels = np.zeros((len(_GAINS), roads))
-        self._forecasts = np.zeros((3 * len(_GAINS), roads))
-        self._errors = np.zeros(len(self._forecasts))
-        self._seen = 0
-
-    def update(self, counts: np.ndarray) -> np.ndarray:
-        if self._seen:
-            self._errors = _MEMORY * self._errors + np.square(self._forecasts - counts).sum(axis=1)
-        self._seen += 1
-        # Until a smoother has seen enough, it is the plain mean.
-        self._levels += np.maximum(_GAINS, 1 / self._seen)[:, None] * (counts - self._levels)
-        totals = np.maximum(self._levels.sum(axis=1, keepdims=True), 1e-9)
-        self._forecasts = np.vstack([self._levels, *(self._levels * totals[quick] / totals for quick in (0, 2))])
-        weights = (max(self._errors.min(), 1e-9) / np.maximum(self._errors, 1e-9)) ** 20
-        return weights @ self._forecasts / weights.sum()
-
-
 def forecasts(history: np.ndarray) -> np.ndarray:
     """From counts by [interval, road], row t is the forecast of interval t + 1, made from the rows up to t."""
-    forecaster = Forecaster(history.shape[1])
-    return np.array([forecaster.update(counts) for counts in history]).reshape(history.shape)
+    levels, found = np.zeros((len(_GAINS), history.shape[1])), np.zeros(history.shape)
+    errors = np.zeros(3 * len(_GAINS))
+    for t, counts in enumerate(history):
+        # Until a smoother has seen enough, it is the plain mean.
+        levels += np.maximum(_GAINS, 1 / (t + 1))[:, None] * (counts - levels)
+        totals = np.maximum(levels.sum(axis=1, keepdims=True), 1e-9)
+        rivals = np.vstack([levels, *(levels * totals[quick] / totals for quick in (0, 2))])
+        weights = (max(errors.min(), 1e-9) / np.maximum(errors, 1e-9)) ** 20
+        found[t] = weights @ rivals / weights.sum()
+        if t + 1 < len(history):
+            errors = _MEMORY * errors + np.square(rivals - history[t + 1]).sum(axis=1)
+    return found
 
 
 def score(history: np.ndarray) -> dict[str, float] | None:

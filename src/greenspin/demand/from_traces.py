@@ -10,12 +10,12 @@ from scipy.sparse import coo_array
 
 from greenspin.demand import forecast
 from greenspin.demand.graph import RoadGraph
-from greenspin.demand.matching import Matched, Matcher, Piece
-from greenspin.demand.places import to_network
+from greenspin.demand.matching import Matched, Piece, TraceMatcher
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import MAX_JOURNEYS
 from greenspin.errors import InputError
 from greenspin.io import flows_npz
+from greenspin.io.projections import to_network
 from greenspin.io.sumo.routes import Journey
 from greenspin.io.tables import clock
 from greenspin.io.tables import traces as traces_format
@@ -41,7 +41,7 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         raise InputError(f"--gps-interval {request.gps_interval:g}: give the seconds between points, from 0.01 to 600.")
     read = traces_format.read(path, request.gps_interval, zone_named(request.timezone))
     traces = _on_day(read.traces, request.date) if request.date else read.traces
-    matcher, warnings = Matcher(graph), read.notes
+    matcher, warnings = TraceMatcher(graph), read.notes
     matches = [_match(matcher, graph, trace, warnings) for trace in traces]
     states = [_state(trace, match) for trace, match in zip(traces, matches, strict=True)]
     pieces = [piece for match in matches for piece in match.pieces]
@@ -126,7 +126,7 @@ def _on_day(traces: Sequence[Trace], day: str) -> list[Trace]:
     return [trace for trace, own in zip(traces, days, strict=True) if own == day]
 
 
-def _match(matcher: Matcher, graph: RoadGraph, trace: Trace, warnings: list[str]) -> Matched:
+def _match(matcher: TraceMatcher, graph: RoadGraph, trace: Trace, warnings: list[str]) -> Matched:
     points = to_network(graph.network, trace.points, trace.place)
     off = np.flatnonzero(~matcher.near_roads(points))
     if len(off):

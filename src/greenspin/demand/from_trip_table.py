@@ -11,10 +11,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from greenspin.demand.graph import RoadGraph, path_to
-from greenspin.demand.places import Places, to_network
+from greenspin.demand.places import Places
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import MAX_JOURNEYS
 from greenspin.errors import InputError, unknown_name
+from greenspin.io.projections import to_network
 from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.routes import Journey
 from greenspin.io.sumo.scenario import Scenario

@@ -40,7 +40,7 @@ class RoadMap(NamedTuple):
     turn_penalty: np.ndarray  # in metres of detour
 
 
-class Search(NamedTuple):
+class ShortestWays(NamedTuple):
     """Room for shortest-way searches. An entry counts only where `visit` equals `epoch[0]`, so none is ever cleared."""
 
     epoch: np.ndarray
@@ -50,6 +50,14 @@ class Search(NamedTuple):
     parent: np.ndarray
     heap_cost: np.ndarray
     heap_road: np.ndarray
+
+
+class Candidates(NamedTuple):
+    """By [point, candidate]: its nearest roads (-1 where there are no more), how far along each, and how far off."""
+
+    road: np.ndarray
+    along: np.ndarray
+    off: np.ndarray
 
 
 @inlined
@@ -91,8 +99,7 @@ def tidy(points: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 @allocating_kernel
-def candidates(roads: RoadMap, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each point its nearest roads (-1 where there are no more), how far along each it is, and how far off."""
+def candidates(roads: RoadMap, fixes: np.ndarray) -> Candidates:
     road = np.full((len(fixes), CANDIDATES), -1, np.int32)
     along, off = np.zeros(road.shape), np.full(road.shape, RADIUS)
     for n in range(len(fixes)):
@@ -102,12 +109,8 @@ def candidates(roads: RoadMap, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarra
             piece = np.searchsorted(roads.cells, cell_key(column + side, row - 1)) - 1
             while piece + 1 < len(roads.cells) and roads.cells[piece + 1] <= cell_key(column + side, row + 1):
                 piece += 1
-                dx, dy, ux, uy = (
-                    x - roads.pieces[piece, 0],
-                    y - roads.pieces[piece, 1],
-                    roads.pieces[piece, 2],
-                    roads.pieces[piece, 3],
-                )
+                dx, dy = x - roads.pieces[piece, 0], y - roads.pieces[piece, 1]
+                ux, uy = roads.pieces[piece, 2], roads.pieces[piece, 3]
                 foot = min(max(dx * ux + dy * uy, 0.0), roads.pieces[piece, 4])
                 distance = math.sqrt((dx - foot * ux) ** 2 + (dy - foot * uy) ** 2)
                 slot = 0
@@ -118,27 +121,24 @@ def candidates(roads: RoadMap, fixes: np.ndarray) -> tuple[np.ndarray, np.ndarra
                     if off[n, other] > off[n, slot]:
                         slot = other
                 if distance < off[n, slot]:
-                    road[n, slot], along[n, slot], off[n, slot] = (
-                        roads.piece_road[piece],
-                        roads.pieces[piece, 5] + foot,
-                        distance,
-                    )
-    return road, along, off
+                    road[n, slot], off[n, slot] = roads.piece_road[piece], distance
+                    along[n, slot] = roads.pieces[piece, 5] + foot
+    return Candidates(road, along, off)
 
 
 @part
-def _explore(roads: RoadMap, search: Search, start: int, along: float, limit: float, goal: int) -> None:
+def _explore(roads: RoadMap, ways: ShortestWays, start: int, along: float, limit: float, goal: int) -> None:
     """Dijkstra's search from a place on a road, as far as `limit` or until the road `goal` is reached."""
-    search.epoch[0] += 1
-    epoch, costs, queue, size = search.epoch[0], search.heap_cost, search.heap_road, 0
+    ways.epoch[0] += 1
+    epoch, costs, queue, size = ways.epoch[0], ways.heap_cost, ways.heap_road, 0
     road, parent = start, -1
     cost = metres = roads.length[start] - along
     while True:
         for turn in range(roads.first_turn[road], roads.first_turn[road + 1]):
             onward, reached = roads.turn_to[turn], cost + roads.turn_length[turn] + roads.turn_penalty[turn]
-            if reached <= limit and (search.visit[onward] != epoch or reached < search.cost[onward]):
-                search.visit[onward], search.cost[onward], search.parent[onward] = epoch, reached, parent
-                search.metres[onward] = metres + roads.turn_length[turn]
+            if reached <= limit and (ways.visit[onward] != epoch or reached < ways.cost[onward]):
+                ways.visit[onward], ways.cost[onward], ways.parent[onward] = epoch, reached, parent
+                ways.metres[onward] = metres + roads.turn_length[turn]
                 slot, size = size, size + 1
                 while slot and costs[(slot - 1) // 2] > reached:
                     costs[slot], queue[slot] = costs[(slot - 1) // 2], queue[(slot - 1) // 2]
@@ -154,11 +154,11 @@ def _explore(roads: RoadMap, search: Search, start: int, along: float, limit: fl
                     break
                 costs[slot], queue[slot], slot = costs[child], queue[child], child
             costs[slot], queue[slot] = costs[size], queue[size]
-            if cost == search.cost[road]:
+            if cost == ways.cost[road]:
                 break
         if road == goal:
             return
-        parent, cost, metres = road, cost + roads.length[road], search.metres[road] + roads.length[road]
+        parent, cost, metres = road, cost + roads.length[road], ways.metres[road] + roads.length[road]
 
 
 @inlined
@@ -168,11 +168,9 @@ def _stays(road: int, along: float, next_road: int, next_along: float) -> bool:
 
 
 @allocating_kernel
-def viterbi(
-    roads: RoadMap, search: Search, fixes: np.ndarray, road: np.ndarray, along: np.ndarray, off: np.ndarray
-) -> np.ndarray:
+def viterbi(roads: RoadMap, ways: ShortestWays, fixes: np.ndarray, near: Candidates) -> np.ndarray:
     """The likeliest chain, as rows of point, candidate, and 1 where a new piece starts. Every point has a candidate."""
-    count = len(fixes)
+    count, (road, along, off) = len(fixes), near
     score, previous = np.full(road.shape, np.inf), np.full(road.shape, -1, np.int64)
     broken = np.ones(road.shape, np.bool_)
     best, best_state, miss = np.zeros(count), np.zeros(count, np.int64), np.zeros(CANDIDATES)
@@ -194,16 +192,14 @@ def viterbi(
                 if base > lowest + BEAM:
                     break
                 limit = straight + spread * (min(lowest + BEAM, best[n - 1] + BREAK_COST) - base)
-                _explore(roads, search, road[before, j], along[before, j], limit, -1)
+                _explore(roads, ways, road[before, j], along[before, j], limit, -1)
                 for k in range(CANDIDATES):
                     target = road[n, k]
                     if target >= 0 and _stays(road[before, j], along[before, j], target, along[n, k]):
                         detour = abs(along[n, k] - along[before, j] - straight)
-                    elif target >= 0 and search.visit[target] == search.epoch[0]:
+                    elif target >= 0 and ways.visit[target] == ways.epoch[0]:
                         detour = (
-                            abs(search.metres[target] + along[n, k] - straight)
-                            + search.cost[target]
-                            - search.metres[target]
+                            abs(ways.metres[target] + along[n, k] - straight) + ways.cost[target] - ways.metres[target]
                         )
                     else:
                         continue
@@ -226,18 +222,18 @@ def viterbi(
 
 @allocating_kernel
 def follow(
-    roads: RoadMap, search: Search, road: np.ndarray, along: np.ndarray
+    roads: RoadMap, ways: ShortestWays, road: np.ndarray, along: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The route through matched places, the distance along it to each road's end, and the distance to each place."""
     route, starts, reached = [road[0]], [-along[0]], np.zeros(len(road))
     for n in range(1, len(road)):
         if not _stays(road[n - 1], along[n - 1], road[n], along[n]):
-            _explore(roads, search, road[n - 1], along[n - 1], np.inf, road[n])
+            _explore(roads, ways, road[n - 1], along[n - 1], np.inf, road[n])
             here, first, step = starts[-1] + along[n - 1], len(route), road[n]
             while step >= 0:
                 route.insert(first, step)
-                starts.insert(first, here + search.metres[step])
-                step = search.parent[step]
+                starts.insert(first, here + ways.metres[step])
+                step = ways.parent[step]
         reached[n] = max(reached[n - 1], starts[-1] + along[n])
     driven = np.array(route)
     return driven, np.array(starts) + roads.length[driven], reached

@@ -42,11 +42,11 @@ class Matched:
         return sum(piece.metres for piece in self.pieces)
 
 
-class Matcher:
+class TraceMatcher:
     def __init__(self, graph: RoadGraph) -> None:
         self.roads = _road_map(graph)
         size, turns = len(graph), len(graph.turns) + max(map(len, graph.successors)) + 1
-        self._search = hmm.Search(
+        self._ways = hmm.ShortestWays(
             epoch=np.zeros(1, np.int64),
             visit=np.zeros(size, np.int64),
             cost=np.zeros(size),
@@ -58,7 +58,7 @@ class Matcher:
 
     def near_roads(self, points: np.ndarray) -> np.ndarray:
         """Whether each point has a road within reach."""
-        return hmm.candidates(self.roads, _bounded(points))[0].max(axis=1) >= 0
+        return hmm.candidates(self.roads, _bounded(points)).road.max(axis=1) >= 0
 
     def match(self, points: np.ndarray, times: np.ndarray) -> Matched:
         fixes = hmm.tidy(_bounded(points), np.ascontiguousarray(times, dtype=float))
@@ -68,7 +68,7 @@ class Matcher:
         for run in np.split(near, np.flatnonzero(np.diff(near) > _OFF_MAP_POINTS) + 1):
             if len(run) < 2:
                 continue
-            chain = hmm.viterbi(self.roads, self._search, fixes[run], road[run], along[run], off[run])
+            chain = hmm.viterbi(self.roads, self._ways, fixes[run], hmm.Candidates(road[run], along[run], off[run]))
             for part in np.split(chain, np.flatnonzero(chain[1:, 2]) + 1):
                 used, choice = run[part[:, 0]], part[:, 1]
                 if piece := self._piece(fixes[used], road[used, choice], along[used, choice]):
@@ -78,7 +78,7 @@ class Matcher:
         return Matched(pieces, length, float(explained / max(length, 1e-9)), len(near) / max(len(fixes), 1))
 
     def _piece(self, fixes: np.ndarray, road: np.ndarray, along: np.ndarray) -> Piece | None:
-        route, ends, reached = hmm.follow(self.roads, self._search, road, along)
+        route, ends, reached = hmm.follow(self.roads, self._ways, road, along)
         if reached[-1] < hmm.STANDING:
             return None
         first = int(len(route) > 1 and ends[0] < _TOUCH_METRES)

@@ -4,48 +4,20 @@ import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
 from scipy.spatial import KDTree
 
 from greenspin.demand.graph import RoadGraph
-from greenspin.errors import InputError
-from greenspin.network.model import Network
+from greenspin.io.projections import network_degrees
 
 _STREET_WORDS = re.compile(
     r"\b(r(oa)?d|st(reet)?|ave?(nue)?|blvd|boulevard|dr(ive)?|ln|lane|pkwy|parkway|hwy|highway|pl(ace)?|ct|court|"
     r"cres(cent)?|way|rua|avenida|rue|via|calle|[nsew]|[ns][ew]|north|south|east|west|(north|south)(east|west))\b|"
     r"str(asse)?\b"
 )
-
-
-def to_network(network: Network, lon_lat: np.ndarray, place: str) -> np.ndarray:
-    """Rows of longitude and latitude as the network's metres."""
-    return np.column_stack(_transformer(network, place).transform(*np.reshape(lon_lat, (-1, 2)).T)) + network.offset
-
-
-def to_degrees(network: Network, points: np.ndarray) -> np.ndarray:
-    x, y = (np.reshape(points, (-1, 2)) - network.offset).T
-    return np.column_stack(_transformer(network, "The network").transform(x, y, direction="INVERSE"))
-
-
-def _transformer(network: Network, place: str) -> Transformer:
-    try:
-        return _transformer_to(network.projection or "")
-    except CRSError as error:
-        raise InputError(
-            f"{place}: the network has no map projection, so longitude and latitude cannot be found on it. "
-            "Import the network from a source that has coordinates."
-        ) from error
-
-
-@cache
-def _transformer_to(projection: str) -> Transformer:
-    return Transformer.from_crs("EPSG:4326", CRS.from_user_input(projection.strip()), always_xy=True)
 
 
 def street_key(name: str) -> str:
@@ -116,7 +88,7 @@ class Places:
         x, y = self.position(junction)
         where = f"x {x:.0f}, y {y:.0f}"
         if self.network.projection:
-            where = "{1:.5f}, {0:.5f}".format(*to_degrees(self.network, self.position(junction))[0])
+            where = "{1:.5f}, {0:.5f}".format(*network_degrees(self.network, self.position(junction))[0])
         return f"{self.network.junctions[junction].id} ({' / '.join(names) + ' ' if names else ''}at {where})"
 
     @cached_property

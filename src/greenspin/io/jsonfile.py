@@ -2,28 +2,29 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from greenspin.errors import InputError
-from greenspin.io.archives import first_bytes
-from greenspin.io.text import decode
+from greenspin.io.text import decode, read_bytes
 
 MAX_BYTES = 1 << 30
 
 
 def read(path: Path) -> Any:
-    first_bytes(path, 1)
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path}: it holds more than {MAX_BYTES >> 30} GB of JSON. Cut it down to the area you need.")
-    text = decode(path.read_bytes(), path)
+    return parse(decode(read_bytes(path, "Cut it down to the area you need", MAX_BYTES), path), path)
+
+
+def parse(text: str, path: Path, make_object: Callable[[list[tuple[str, Any]]], Any] | None = None) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=make_object)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: not complete, valid JSON ({error.msg}). "
+            f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
             "Check that the file is not cut short, and has no comments or stray commas."
         ) from error
     except (RecursionError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,12 @@ def missing_system(about: Path, cause: str) -> InputError:
 
 def transform(points: np.ndarray | Sequence[Point], source: pyproj.CRS | str, target: pyproj.CRS | str) -> np.ndarray:
     xs, ys = np.asarray(points, float).reshape(-1, 2).T
-    return np.column_stack(pyproj.Transformer.from_crs(source, target, always_xy=True).transform(xs, ys))
+    return np.column_stack(_transformer(source, target).transform(xs, ys))
+
+
+@lru_cache
+def _transformer(source: pyproj.CRS | str, target: pyproj.CRS | str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def are_degrees(points: np.ndarray) -> bool:
@@ -56,3 +62,14 @@ def metric_system(degrees: np.ndarray) -> str:
 def network_degrees(network: Network, points: np.ndarray | Sequence[Point]) -> np.ndarray:
     """Longitudes and latitudes of points of a network that has a projection."""
     return transform(np.asarray(points, float).reshape(-1, 2) - network.offset, network.projection or "", DEGREES)
+
+
+def to_network(network: Network, degrees: np.ndarray, place: str) -> np.ndarray:
+    """Rows of longitude and latitude as the network's metres."""
+    try:
+        return transform(degrees, DEGREES, (network.projection or "").strip()) + network.offset
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"{place}: the network has no map projection, so longitude and latitude cannot be found on it. "
+            "Import the network from a source that has coordinates."
+        ) from error

@@ -1,24 +1,41 @@
-"""Users' files as bytes, and those as text."""
+"""Users' files, gzipped or not, as bytes, and those as text."""
 
+import gzip
 import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, cast
 
 import rs_chardet
 
 from greenspin.errors import InputError
 
+MAX_BYTES = 256 << 20
 _EVIDENCE_BYTES = 1 << 16
 # The detector uses the web's names, and by these Python means less than the web does.
 _CODECS = {"Big5": "cp950", "EUC-KR": "cp949", "GBK": "gb18030", "Shift_JIS": "cp932", "windows-874": "cp874"}
 
 
-def read_bytes(path: Path, most: int, cure: str) -> bytes:
-    """`cure` is what to do about a file of more than `most` bytes."""
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes, unzipped. Faults met while reading it become an `InputError`."""
     try:
-        with path.open("rb") as file:
-            data = file.read(most + 1)
+        with path.open("rb") as raw:
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file. Check the path.") from error
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the compressed data is cut short or damaged. Copy the file again.") from error
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+
+
+def read_bytes(path: Path, cure: str = "Cut it down to the part you need", most: int = MAX_BYTES) -> bytes:
+    """`cure` is what to do about a file of more than `most` bytes."""
+    with opened(path) as file:
+        data = file.read(most + 1)
     if len(data) > most:
         raise InputError(f"{path}: it holds more than {most >> 20} MB. {cure}.")
     return data

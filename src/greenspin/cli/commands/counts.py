@@ -35,10 +35,11 @@ def command(
     from greenspin.files import write_json
     from greenspin.io.counts import reading as counts
     from greenspin.io.tables import clock
+    from greenspin.io.tables.sheets import table_files
 
     summary = summarise(counts.read(path, approaches), clock.period(period) if period else None, date)
     if out:
-        write_json(out, summary, counts.count_files(path), kind="counts")
+        write_json(out, summary, table_files(path), kind="counts")
     for site in summary["sites"]:
         typer.echo("\n".join([*_facts(site), *_volumes(site), ""]))
     if len(summary["sites"]) > 1 and summary["peak_hour"]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from greenspin.io.counts.labels import Label, label
-from greenspin.io.tables.records import Sheet, key
-from greenspin.io.tables.sheets import Row
+from greenspin.io.tables.records import key
+from greenspin.io.tables.sheets import Row, Sheet
 
 # The columns that describe a row, by `tables.key`, in order of preference.
 ROLES = {

@@ -13,10 +13,9 @@ from greenspin.io.counts.layout import Block, find_blocks
 from greenspin.io.counts.rows import When, is_summary, row_label, time_of
 from greenspin.io.counts.sites import Counts, Interval, Site, Stream
 from greenspin.io.tables import clock
-from greenspin.io.tables.records import Sheet, plain_id, read_sheets
-from greenspin.io.tables.sheets import Row
+from greenspin.io.tables.records import plain_id
+from greenspin.io.tables.sheets import Row, Sheet, read_sheets, table_files
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet")
 MAX_PER_HOUR = 50_000
 _BLANKS = ("", "-", "–", "—", "*")
 
@@ -31,23 +30,14 @@ class _Tally:
     filled: set[When] = field(default_factory=set)
 
 
-def count_files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    found = (
-        file for file in path.iterdir() if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~$"))
-    )
-    if not (files := sorted(found)):
-        raise InputError(f"{path}: this folder holds no CSV, XLS or XLSX file. Name the one that holds the counts.")
-    return files
-
-
 def read(path: Path, approaches: str = "") -> Counts:
     """The counts of a file or folder. `approaches` (travel or origin) settles what a bare `North` means."""
     if approaches not in ("", "travel", "origin"):
         raise InputError(f"--approaches {approaches!r}: write travel (North is northbound) or origin (the north leg).")
+    if not (files := table_files(path)):
+        raise InputError(f"{path}: this folder holds no CSV, XLS or XLSX file. Name the one that holds the counts.")
     reader, hourly = _CountReader(approaches), []
-    for file in count_files(path):
+    for file in files:
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
             from greenspin.io.counts import utdf as count_utdf

@@ -45,10 +45,10 @@ Value = TypeVar("Value")
 
 def read(layer: Layer, classes: Collection[str], named: Mapping[str, str], crossings_meet: bool | None) -> StreetMap:
     """A street without a class has an empty one. `named` maps meanings to headings; an empty heading turns one off."""
-    table = _Table(layer, named)
-    kept = [(row, street) for row in range(len(layer.rows)) if (street := table.street(row, classes))]
+    attributes = _RoadAttributes(layer, named)
+    kept = [(row, street) for row in range(len(layer.rows)) if (street := attributes.street(row, classes))]
     parts, owners = shapely.get_parts(layer.geometry[[row for row, _ in kept]], return_index=True)
-    streets = StreetMap({}, [], findings=list(table.findings()), nouns=("feature", "junction"))
+    streets = StreetMap({}, [], findings=list(attributes.findings()), nouns=("feature", "junction"))
     if not kept:
         return streets
     degrees, part_of = shapely.get_coordinates(parts, return_index=True)
@@ -61,12 +61,14 @@ def read(layer: Layer, classes: Collection[str], named: Mapping[str, str], cross
     ]
     rows, lines = [row for (row, _), _ in drawn], [line for _, line in drawn]
     streets.streets = [street for (_, street), _ in drawn]
-    if table.has("from") and table.has("to") and len(set(rows)) == len(rows):
-        nodes = _stated_nodes(streets, lines, [(table.text("from", row), table.text("to", row)) for row in rows])
+    if attributes.has("from") and attributes.has("to") and len(set(rows)) == len(rows):
+        nodes = _stated_nodes(
+            streets, lines, [(attributes.text("from", row), attributes.text("to", row)) for row in rows]
+        )
     else:
-        if crossings_meet is None and any(map(table.has, ("layer", "bridge", "tunnel"))):
+        if crossings_meet is None and any(map(attributes.has, ("layer", "bridge", "tunnel"))):
             crossings_meet = True  # The file would have said so if one of the two were a bridge.
-        nodes = _found_nodes(streets, lines, list(map(table.level, rows)), crossings_meet)
+        nodes = _found_nodes(streets, lines, list(map(attributes.level, rows)), crossings_meet)
     points = {
         node: point for path, line in zip(nodes, lines, strict=True) for node, point in zip(path, line, strict=True)
     }
@@ -74,7 +76,7 @@ def read(layer: Layer, classes: Collection[str], named: Mapping[str, str], cross
     streets.points = dict(zip(points, map(tuple, located), strict=True))
     numbers = _numbers([street.source for street in streets.streets])
     streets.streets = [
-        replace(street, id=number, nodes=tuple(path[::-1] if table.direction(row) < 0 else path))
+        replace(street, id=number, nodes=tuple(path[::-1] if attributes.direction(row) < 0 else path))
         for street, number, path, row in zip(streets.streets, numbers, nodes, rows, strict=True)
     ]
     return streets
@@ -166,7 +168,7 @@ def _found_nodes(streets: StreetMap, lines: list[noding.Line], levels: list[int]
     return noding.number_nodes(lines, levels)
 
 
-class _Table:
+class _RoadAttributes:
     """The attributes of a layer of lines, by their meaning."""
 
     def __init__(self, layer: Layer, named: Mapping[str, str]) -> None:

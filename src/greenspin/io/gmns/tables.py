@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.io.tables.records import Record, Table, key, read_table
+from greenspin.io.tables.records import Record, RecordTable, key, read_table
 from greenspin.network.findings import Finding, Severity
 
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx")
@@ -48,7 +48,7 @@ def table_file(folder: Path, name: str) -> Path | None:
     return next((path for path in found if key(path.stem) == key(name)), None)
 
 
-def _refuse_if_cut_short(path: Path, table: Table) -> None:
+def _refuse_if_cut_short(path: Path, table: RecordTable) -> None:
     """A text file that stops with no line end, in a row with fewer cells than the row before."""
     if separator := table.sheet.separator.encode():
         *_, before, last = b"", b"", *path.read_bytes()[-4096:].split(b"\n")

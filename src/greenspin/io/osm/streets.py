@@ -40,7 +40,7 @@ def read(path: Path, classes: Collection[str], inside: Callable[[Point], bool] |
     if not pbf:
         xmlfile.check(path, whole=False)
     file = osmium.io.File(str(path.absolute()), "pbf" if pbf else "osm")
-    reader = _Reader(classes, inside)
+    reader = _OsmReader(classes, inside)
     try:
         wanted = osmium.filter.KeyFilter("highway", "railway", "restriction", "restriction:motorcar")
         for thing in osmium.FileProcessor(file).with_locations().with_filter(wanted):
@@ -56,7 +56,7 @@ def read(path: Path, classes: Collection[str], inside: Callable[[Point], bool] |
     return reader.finish()
 
 
-class _Reader:
+class _OsmReader:
     def __init__(self, classes: Collection[str], inside: Callable[[Point], bool] | None) -> None:
         self.classes, self.inside = classes, inside
         self.map = StreetMap({}, [])

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from greenspin.errors import InputError
-from greenspin.io.tables.records import Sheet
-from greenspin.io.tables.sheets import Row
+from greenspin.io.tables.sheets import Row, Sheet
 from greenspin.optimise.problems import IsingProblem
 
 MOST_NODES = 20_000_000

@@ -1,6 +1,5 @@
 """Pairwise, Ising, QUBO and p-spin problems as JSON. docs/solvers.md describes the keys."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import VERSIONS
+from greenspin.io import jsonfile
 from greenspin.io.problems.max_cut import MOST_NODES
 from greenspin.io.tables.records import key
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem, PSpinProblem, checks
@@ -25,19 +25,13 @@ MOST_ENTRIES = 1 << 28  # in the tables, once every site is widened to the most 
 
 def parse(text: str, path: Path) -> tuple[str, Problem]:
     """The kind and the problem. A QUBO comes as the Ising problem with the same energy."""
+    data = jsonfile.parse(text, path, _without_repeats)
     try:
-        data = json.loads(text, object_pairs_hook=_without_repeats)
         return _problem(data)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). Correct it."
-        ) from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (RecursionError, ValueError) as error:
-        raise InputError(
-            f"{path}: its lists are too deep or its numbers too long for a problem. Check the path."
-        ) from error
+        raise InputError(f"{path}: its lists are too deep or its numbers too long. Check the path.") from error
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

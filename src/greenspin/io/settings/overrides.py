@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from greenspin.errors import InputError
 from greenspin.io.archives import first_bytes
 from greenspin.io.road_values import MAX_LANES
 from greenspin.io.settings import toml
@@ -50,10 +49,4 @@ class Overrides(_OverridesTable):
 
 def read(path: Path) -> Overrides:
     first_bytes(path, 1)  # It is read again to be kept, so it cannot be a pipe.
-    try:
-        return Overrides.model_validate(toml.read(path))
-    except ValidationError as error:
-        first = error.errors()[0]
-        known = RoadOverride if first["loc"][0] == "roads" else Overrides
-        cure = f"Use one of: {', '.join(known.model_fields)}." if first["type"] == "extra_forbidden" else "Correct it."
-        raise InputError(f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg']}. {cure}") from error
+    return toml.validated(Overrides, toml.read(path), path)

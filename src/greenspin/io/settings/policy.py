@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.settings import toml
@@ -50,9 +50,9 @@ class Policy(_PolicyTable):
 def read(path: Path, signals: Collection[str]) -> Policy:
     """The policy for a network with these signal ids."""
     try:
-        policy = Policy.model_validate(_lower_keys(toml.read(path), path))
-    except ValidationError as error:
-        raise _explained(path, error) from error
+        policy = toml.validated(Policy, _lower_keys(toml.read(path), path), path)
+    except RecursionError as error:
+        raise InputError(f"{path}: its tables are nested too deep for a policy. Check the path.") from error
     for signal in policy.signals:
         if signal not in signals:
             raise unknown_name("signal", signal, signals, f"{path}, [signals]")
@@ -72,13 +72,3 @@ def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[st
             raise InputError(f"{path}: {key!r} is given twice in one table. Keep one.")
         found[key] = _lower_keys(value, path, key == "signals" and not ids) if isinstance(value, dict) else value
     return found
-
-
-def _explained(path: Path, error: ValidationError) -> InputError:
-    fault = error.errors()[0]
-    *tables, key = map(str, fault["loc"])
-    place = f"{path}, [{'.'.join(tables)}]" if tables else str(path)
-    if fault["type"] == "extra_forbidden":
-        owner = Policy if not tables else Weights if tables[0] == "weights" else SignalPolicy
-        return unknown_name("key", key, owner.model_fields, place)
-    return InputError(f"{place}: {key} is {fault['input']!r}. {fault['msg']}.")

@@ -1,18 +1,35 @@
-"""Reading a user's TOML file."""
+"""Reading a user's TOML file, and checking it against a model."""
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
-from greenspin.errors import InputError
+from pydantic import BaseModel, ValidationError
+
+from greenspin.errors import InputError, unknown_name
 from greenspin.io.text import decode, read_bytes
 
 MAX_BYTES = 16 << 20
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def read(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_BYTES, "That is too much for settings; check the path"), path)
+    text = decode(read_bytes(path, "That is too much for settings; check the path", MAX_BYTES), path)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}. Write each setting as key = value.") from error
+
+
+def validated(model: type[Model], content: dict[str, Any], path: Path) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        *tables, key = map(str, fault["loc"])
+        place = f"{path}, [{'.'.join(tables)}]" if tables else str(path)
+        if fault["type"] != "extra_forbidden":
+            raise InputError(f"{place}: {key} is {fault['input']!r}. {fault['msg']}.") from error
+        # A table is a model, or a mapping from ids to one.
+        table: Any = model.model_fields[tables[0]].annotation if tables else model
+        raise unknown_name("key", key, (table, *get_args(table))[-1].model_fields, place) from error

@@ -11,12 +11,11 @@ VEHICLE_CLASSES = {"car": "passenger", "truck": "truck", "bus": "bus"}
 
 
 class Journey(NamedTuple):
-    """`kind` is car, truck, bus or walk. Unless it is `routed`, `roads` are only its ends and SUMO finds the way."""
+    """`kind` is car, truck, bus or walk. The `roads` of a walk are only its ends."""
 
     depart: float
     roads: tuple[str, ...]
     kind: str = "car"
-    routed: bool = True
 
 
 def write(path: Path, journeys: Iterable[Journey]) -> None:
@@ -28,14 +27,11 @@ def write(path: Path, journeys: Iterable[Journey]) -> None:
 def _elements(journeys: list[Journey]) -> Iterator[str]:
     for kind in sorted({journey.kind for journey in journeys} - {"car", "walk"}):
         yield f'  <vType id="greenspin_{kind}" vClass="{VEHICLE_CLASSES[kind]}"/>'
-    for n, (depart, roads, kind, routed) in enumerate(journeys):
+    for n, (depart, roads, kind) in enumerate(journeys):
         start = f'id="{kind}{n}" depart="{depart:.2f}"'
-        ends = f"from={quoteattr(roads[0])} to={quoteattr(roads[-1])}"
         if kind == "walk":
+            ends = f"from={quoteattr(roads[0])} to={quoteattr(roads[-1])}"
             yield f'  <person {start} departPos="random"><walk {ends} arrivalPos="random"/></person>'
             continue
         start += ' departLane="best" departSpeed="max"' + ("" if kind == "car" else f' type="greenspin_{kind}"')
-        if routed:
-            yield f"  <vehicle {start}><route edges={quoteattr(' '.join(roads))}/></vehicle>"
-        else:
-            yield f"  <trip {start} {ends}/>"
+        yield f"  <vehicle {start}><route edges={quoteattr(' '.join(roads))}/></vehicle>"

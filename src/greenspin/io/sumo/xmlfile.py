@@ -1,16 +1,15 @@
 """Opening XML files, gzipped or not, with faults turned into messages."""
 
-import gzip
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from greenspin.errors import InputError
+from greenspin.io import text
 
 MAX_BYTES = 8 << 30
 MAX_DEPTH = 64
@@ -21,15 +20,8 @@ _CHUNK = 1 << 16
 def opened(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, unzipped. Faults met while reading it become an `InputError`."""
     try:
-        with path.open("rb") as raw:
-            zipped = raw.peek(2)[:2] == b"\x1f\x8b"
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
-    except FileNotFoundError as error:
-        raise InputError(f"{path}: no such file. Check the path.") from error
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path}: the compressed data is cut short or damaged. Copy the file again.") from error
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+        with text.opened(path) as file:
+            yield file
     except (expat.ExpatError, ElementTree.ParseError, LookupError) as error:
         raise InputError(
             f"{path}: not complete, well-formed XML ({error}). Check that it is the right file and not cut short."

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from greenspin.errors import InputError
 from greenspin.io.tables.csv_out import write_csv
-from greenspin.io.tables.records import Record, Table, find_table, missing_columns, plain_id, read_sheets
+from greenspin.io.tables.records import Record, RecordTable, find_table, missing_columns, plain_id
+from greenspin.io.tables.sheets import read_sheets
 
 HEADER = ("site", "movement", "junction", "from_road", "to_road", "how")
 SKIP = "skip"
@@ -61,7 +62,7 @@ def _entry(record: Record) -> Entry:
     return Entry(site, movement, junction, source, target, record.place(), position)
 
 
-def _real_twin(table: Table) -> list[Entry]:
+def _real_twin(table: RecordTable) -> list[Entry]:
     """A junction and its file are written in the first row of the junction's block."""
     entries, site, junction = [], "", ""
     for entry in map(_entry, table):

@@ -1,24 +1,32 @@
-"""CSV, XLS, XLSX and Parquet files as rows of text that remember their line."""
+"""CSV, XLS, XLSX and Parquet files as rows of text that remember their line, with numbers written either way."""
 
 import csv
 import io
+import math
 import re
 import unicodedata
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from greenspin.errors import InputError
-from greenspin.io.text import decode, read_bytes
+from greenspin.io.text import MAX_BYTES, decode, read_bytes
 
-MAX_BYTES = 256 << 20
+SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet")
 MAX_CELLS = 50_000_000
 SEPARATORS = ",;\t|"
 _SAMPLE_ROWS = 200
-_CUT_DOWN = "Cut it down to the part you need"
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_WITH_POINT = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+(\.\d*)?|\d*\.\d+)")
+_WITH_COMMA = re.compile(r"[+-]?([1-9]\d{0,2}(\.\d{3})+(,\d*)?|\d*,\d+([eE][+-]?\d+)?)")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
 class Row(NamedTuple):
@@ -29,24 +37,81 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Grid(NamedTuple):
+@dataclass(frozen=True)
+class Sheet:
     """A text file has no `name`, and only a text file has a `separator`."""
 
+    path: Path
     name: str
     separator: str
     rows: list[Row]
 
+    def place(self, line: int, column: str = "") -> str:
+        """The start of a message about a row."""
+        sheet = f", sheet {self.name!r}" if self.name else ""
+        row = f", {'line' if self.separator else 'row'} {line}"
+        return f"{self.path}{sheet}{row}" + (f", column {column!r}" if column else "")
 
-def read_grids(path: Path) -> list[Grid]:
-    """Every sheet of a file, known by its content. Cells are trimmed; empty rows and `# comments` are left out."""
-    data = read_bytes(path, MAX_BYTES, _CUT_DOWN)
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks of the cells that can be read only one way."""
+        cells = {cell for row in self.rows for cell in row.cells if len(cell) < 40 and ("," in cell or "." in cell)}
+        clear = [cell for cell in (_GROUP_SPACE.sub("", cell) for cell in cells) if not _EITHER.fullmatch(cell)]
+        return {mark for mark, form in ((".", _WITH_POINT), (",", _WITH_COMMA)) if any(map(form.fullmatch, clear))}
+
+    def number(self, text: str, line: int, column: str = "", *, whole: bool = False) -> float:
+        """A finite number. `1,234` is settled by the other cells, or by the value's being `whole`; never guessed."""
+        if text.isascii() and text.isdigit() and len(text) < 20:
+            return float(text)
+        written = _GROUP_SPACE.sub("", text.replace("−", "-")) if len(text) < 100 else ""
+        if either := _EITHER.fullmatch(written):
+            is_decimal = self._is_decimal(written, either[1], whole=whole)
+            if is_decimal is None:
+                raise InputError(
+                    f"{self.place(line, column)}: {text!r} could be {written.replace(',', '.')} with a decimal mark "
+                    f"or {written.replace(either[1], '')}. Write it with no thousands mark, or with a fourth decimal."
+                )
+            written = written.replace(either[1], "." if is_decimal else "")
+        elif _WITH_POINT.fullmatch(written):
+            written = written.replace(",", "")
+        elif _WITH_COMMA.fullmatch(written):
+            written = written.replace(".", "").replace(",", ".")
+        if _PLAIN.fullmatch(written) and math.isfinite(float(written)):
+            return float(written)
+        found = f"{text[:40]!r} is not a number" if text else "the cell is empty"
+        raise InputError(f"{self.place(line, column)}: {found}. Write a plain number, such as 12 or 12.5.")
+
+    def _is_decimal(self, written: str, mark: str, *, whole: bool) -> bool | None:
+        """Whether the one mark of a number like 1.234 is its decimal mark; None if there is no telling."""
+        if len(self.decimal_marks) == 1:
+            return mark in self.decimal_marks
+        if mark == "," or self.separator == ";":
+            return False if whole else None
+        # A workbook's numbers arrive without trailing zeros, so 1.200 was typed as text.
+        return None if whole or (not self.separator and written.endswith("0")) else True
+
+
+def table_files(path: Path, suffixes: Collection[str] = SUFFIXES) -> list[Path]:
+    """The file, or a folder's files without hidden ones and a spreadsheet's locks."""
+    if not path.is_dir():
+        return [path]
+    return sorted(f for f in path.iterdir() if f.suffix.lower() in suffixes and not f.name.startswith((".", "~$")))
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The sheets that hold anything, at least one. Cells are trimmed; empty rows and `# comments` are left out."""
+    data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(path, data)
-    return [_parquet(path, data) if data.startswith(b"PAR1") else _delimited(path, decode(data, path))]
+        sheets = _workbook(path, data)
+    else:
+        sheets = [_parquet(path, data) if data.startswith(b"PAR1") else _delimited(path, decode(data, path))]
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError(f"{path}: the file is empty. Check that it is the right one.")
+    return [sheet for sheet in sheets if sheet.rows]
 
 
 def _too_large(path: Path) -> InputError:
-    return InputError(f"{path}: it holds more than {MAX_BYTES >> 20} MB or {MAX_CELLS:,} cells. {_CUT_DOWN}.")
+    return InputError(f"{path}: it holds more than {MAX_BYTES >> 20} MB or {MAX_CELLS:,} cells. Cut it down.")
 
 
 def _clean(cell: str) -> str:
@@ -65,7 +130,7 @@ def _separator(text: str) -> str:
     return max(reversed(SEPARATORS), key=merit)
 
 
-def _delimited(path: Path, text: str) -> Grid:
+def _delimited(path: Path, text: str) -> Sheet:
     csv.field_size_limit(MAX_BYTES)
     hint = re.match(r'"?sep=([^\w\r\n"])"?[ ,;]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[hint.end() :] if hint else text
@@ -81,7 +146,7 @@ def _delimited(path: Path, text: str) -> Grid:
         if any(cells) and not cells[0].startswith(("# ", "```")):
             rows.append(Row(line, cells))
         line = reader.line_num + 1
-    return Grid("", separator, rows)
+    return Sheet(path, "", separator, rows)
 
 
 def _check_unpacked_size(path: Path, data: bytes) -> None:
@@ -111,10 +176,10 @@ def _with_errors_as_text(data: bytes) -> bytes:
     return changed.getvalue()
 
 
-def _workbook(path: Path, data: bytes) -> list[Grid]:
+def _workbook(path: Path, data: bytes) -> list[Sheet]:
     import fastexcel
 
-    grids = []
+    sheets = []
     try:
         if data.startswith(b"PK"):
             _check_unpacked_size(path, data)
@@ -123,14 +188,14 @@ def _workbook(path: Path, data: bytes) -> list[Grid]:
         for name in book.sheet_names:
             frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
             rows = (Row(n, [_clean(cell or "") for cell in row]) for n, row in enumerate(frame.iter_rows(), 1))
-            grids.append(Grid(name, "", [row for row in rows if any(row.cells)]))
+            sheets.append(Sheet(path, name, "", [row for row in rows if any(row.cells)]))
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{path}: not a readable workbook ({cause}). Save it again as XLSX or CSV.") from error
-    return grids
+    return sheets
 
 
-def _parquet(path: Path, data: bytes) -> Grid:
+def _parquet(path: Path, data: bytes) -> Sheet:
     import polars as pl
 
     try:
@@ -143,4 +208,4 @@ def _parquet(path: Path, data: bytes) -> Grid:
         cause = str(error).splitlines()[0]
         raise InputError(f"{path}: not a readable Parquet file ({cause}). Export it again.") from error
     rows = (Row(n, list(row)) for n, row in enumerate(frame.iter_rows(), 1))
-    return Grid("", "", [Row(0, frame.columns), *rows])
+    return Sheet(path, "", "", [Row(0, frame.columns), *rows])

@@ -9,7 +9,7 @@ import numpy as np
 
 from greenspin.errors import InputError
 from greenspin.io.tables import clock
-from greenspin.io.tables.records import Record, Table
+from greenspin.io.tables.records import Record, RecordTable
 
 _PLAIN_SECONDS = re.compile(r"\d{1,7}([.,]\d+)?|\d(\.\d+)?[eE]\+?0?[0-6]")
 
@@ -21,7 +21,7 @@ def zone_named(name: str) -> tzinfo:
         raise InputError(f"--timezone {name!r}: no such time zone. Write its name like Europe/Lisbon.") from error
 
 
-def of_table(table: Table, records: Sequence[Record], zone: tzinfo, notes: list[str]) -> np.ndarray | None:
+def of_table(table: RecordTable, records: Sequence[Record], zone: tzinfo, notes: list[str]) -> np.ndarray | None:
     """From the column `time`, the column `date`, or the two together; None if the table has neither."""
     if not (table.has("time") or table.has("date")):
         return None

@@ -14,11 +14,10 @@ import numpy as np
 from greenspin.errors import InputError
 from greenspin.io.sumo import xmlfile
 from greenspin.io.tables import time_columns
-from greenspin.io.tables.records import Record, Table, find_table, missing_columns, read_sheets
-from greenspin.io.tables.sheets import MAX_BYTES
-from greenspin.io.text import opening
+from greenspin.io.tables.records import Record, RecordTable, find_table, missing_columns
+from greenspin.io.tables.sheets import SUFFIXES, read_sheets, table_files
+from greenspin.io.text import opened, opening, read_bytes
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".gpx", ".gz", ".xls", ".xlsx", ".parquet")
 DEFAULT_INTERVAL = 15.0
 PAUSE_SECONDS = 600.0
 """A vehicle that is silent for longer has begun a new trip."""
@@ -55,11 +54,8 @@ class Traces:
 
 def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> Traces:
     """The traces of a file or folder. `interval` is the time between points that have none of their own."""
-    files = [path]
-    if path.is_dir():
-        files = sorted(f for f in path.iterdir() if f.suffix.lower() in SUFFIXES and not f.name.startswith((".", "~$")))
     reader = _TraceReader(interval, zone)
-    for file in files:
+    for file in table_files(path, (*SUFFIXES, ".gpx", ".gz")):
         reader.add(file)
     if not reader.found.traces:
         raise InputError(f"{path}: it holds no GPS points. Give a CSV or GPX file of traces, or a folder of them.")
@@ -71,7 +67,7 @@ class _TraceReader:
         self.interval, self.zone, self.found = interval, zone, Traces()
 
     def add(self, path: Path) -> None:
-        with xmlfile.opened(path) as file:
+        with opened(path) as file:
             start = opening(file.read(200))
         if start.startswith("<"):
             return self._add_gpx(path)
@@ -88,7 +84,7 @@ class _TraceReader:
             self.found.notes.append(note)
         return self.interval or DEFAULT_INTERVAL
 
-    def _add_points(self, table: Table) -> None:
+    def _add_points(self, table: RecordTable) -> None:
         records, path = list(table), table.sheet.path
         if unfixed := [record for record in records if not (record.text("longitude") and record.text("latitude"))]:
             self.found.notes.append(
@@ -118,7 +114,7 @@ class _TraceReader:
                     Trace(name, records[chosen[0]].place(), points[chosen], own[part], lines[chosen])
                 )
 
-    def _add_trips(self, table: Table) -> None:
+    def _add_trips(self, table: RecordTable) -> None:
         records = list(table)
         starts, spacing = (
             time_columns.of_table(table, records, self.zone, self.found.notes),
@@ -181,6 +177,7 @@ def _degrees(text: str, place: str) -> float:
 
 def _gpx_segments(path: Path) -> Iterator[tuple[str, list[list]]]:
     """Each track segment's name, and its points as line, longitude, latitude and time."""
+    content = read_bytes(path, "Split it into several files in a folder")
     if (root := xmlfile.check(path)).rpartition(":")[2].lower() != "gpx":
         raise InputError(f"{path}: it holds <{root}>, not GPX. Give a GPX or CSV file of traces.")
     parser, inside = expat.ParserCreate(), []
@@ -197,18 +194,9 @@ def _gpx_segments(path: Path) -> Iterator[tuple[str, list[list]]]:
         if inside[-2:] in (["trkpt", "time"], ["rtept", "time"]):
             segments[-1][-1][3] += content
 
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = (
-        enter,
-        text,
-        lambda _: inside.pop(),
-    )
-    with xmlfile.opened(path) as file:
-        content = file.read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
-            raise InputError(
-                f"{path}: it holds more than {MAX_BYTES >> 20} MB. Split it into several files in a folder."
-            )
-        parser.Parse(content, True)
+    parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: inside.pop()
+    parser.CharacterDataHandler = text
+    parser.Parse(content, True)
     return ((f"{path.stem} {n}", rows) for n, rows in enumerate(segments, 1) if rows)
 
 

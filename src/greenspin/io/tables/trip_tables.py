@@ -11,16 +11,14 @@ from greenspin.io.tables import clock
 from greenspin.io.tables.records import (
     HEADER_SEARCH_ROWS,
     Record,
-    Sheet,
-    Table,
+    RecordTable,
     find_table,
     is_total,
     key,
     missing_columns,
     plain_id,
-    read_sheets,
 )
-from greenspin.io.tables.sheets import Row
+from greenspin.io.tables.sheets import Row, Sheet, read_sheets
 
 _COLUMNS = {
     "origin": (
@@ -112,7 +110,7 @@ def _zone(text: str) -> str:
     return re.sub(r"\D", "", text) if grouped else plain_id(text.removeprefix("'"))
 
 
-def _listed(table: Table) -> TripTable:
+def _listed(table: RecordTable) -> TripTable:
     found, empty, other = TripTable(), [], []
     for record in table:
         origin, destination = _zone(record.text("origin")), _zone(record.text("destination"))

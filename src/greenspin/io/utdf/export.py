@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from greenspin.files import write_file
-from greenspin.io.text import encoding_of
+from greenspin.io.text import encoding_of, read_bytes
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import Section, Utdf
 from greenspin.timing.rings import RingPhase, RingPlan
@@ -51,7 +51,7 @@ def write_into(path: Path, source: Utdf, plans: Mapping[str, RingPlan]) -> None:
     if not sheet.separator:  # A workbook.
         write_file(path, _csv([edits[row.line].get(n, c) for n, c in enumerate(row.cells)] for row in sheet.rows))
         return
-    data = sheet.path.read_bytes()
+    data = read_bytes(sheet.path)
     encoding = encoding_of(data, sheet.path)
     lines = re.split(r"(\r\n|\r|\n)", data.decode(encoding, "surrogateescape"))
     for line, changes in edits.items():
