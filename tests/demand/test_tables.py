@@ -38,7 +38,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, content):
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [
-        *(("cp1252", name) for name in ("Größe", "São João", "Peña", "Città", "Søndre gate", "O’Brien")),
+        *(("cp1252", name) for name in ("Größe", "São João", "Peña", "Château", "Søndre gate", "O’Brien")),
         ("gbk", "长安南路"),
         ("cp932", "国道一号"),
         ("cp1251", "улица Ленина"),

@@ -16,6 +16,8 @@ MAX_BYTES = 256 << 20
 _EVIDENCE_BYTES = 1 << 16
 # The detector uses the web's names, and by these Python means less than the web does.
 _CODECS = {"Big5": "cp950", "EUC-KR": "cp949", "GBK": "gb18030", "Shift_JIS": "cp932", "windows-874": "cp874"}
+# One or two accents do not tell these from the Western page: Château would become Chāteau.
+_OTHER_LATIN = ("windows-1250", "windows-1254", "windows-1257", "ISO-8859-2", "ISO-8859-4", "ISO-8859-13")
 
 
 @contextmanager
@@ -53,7 +55,8 @@ def encoding_of(data: bytes, path: Path) -> str:
 
 
 def decode(data: bytes, path: Path) -> str:
-    text = data.decode(encoding_of(data, path), "replace")
+    encoding = encoding_of(data, path)
+    text = data.decode("cp1252" if encoding in _OTHER_LATIN else encoding, "replace")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: binary data where text should be. Check that it is the right file.")
