@@ -12,6 +12,7 @@ from greenspin.api.runs import run
 from greenspin.errors import InputError
 from greenspin.field.replay import replay
 from greenspin.io.messages import journal
+from greenspin.simulation.client import Client
 
 
 def states_by_second(folder, signal):
@@ -87,3 +88,13 @@ def test_nobody_listening_is_a_clear_error(town):
         taken.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Start greenspin serve first"):
             run(town, remote=f"http://127.0.0.1:{taken.getsockname()[1]}")
+
+
+def test_the_client_sends_its_token_and_waits_out_the_rate_limit(serving, monkeypatch):
+    with serving("--rate", 5, token="a secret of some length") as started:
+        monkeypatch.delenv("GREENSPIN_TOKEN", raising=False)
+        with pytest.raises(InputError, match="Set GREENSPIN_TOKEN"):
+            Client(started.url).call("/v1/decisions")
+        monkeypatch.setenv("GREENSPIN_TOKEN", "a secret of some length")
+        client = Client(started.url)
+        assert [client.call("/v1/observations", {"signals": []})["accepted"] for _ in range(12)] == [0] * 12
