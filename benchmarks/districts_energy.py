@@ -52,15 +52,15 @@ class Scored:
             signals = cutout.signals[own]
             chosen = timetables(model.plans)[own, model.chosen[own]]
             unlike = (timetables(plans)[signals] != chosen[:, None]).sum(axis=2)
-            choice[signals] = np.where(np.isfinite(plans.cost[signals]), unlike, np.inf).argmin(axis=1)
+            choice[signals] = np.where(np.isfinite(plans["cost"][signals]), unlike, np.inf).argmin(axis=1)
         return choice
 
 
-def timetables(plans: tuple) -> np.ndarray:
+def timetables(plans: np.ndarray) -> np.ndarray:
     """[signal, plan, second]: the stage that each plan is in."""
-    changes = np.arange(plans.stage.shape[2]) < plans.length[:, :, None] - 1
-    passed = (changes[..., None] & (plans.until[..., None] <= np.arange(60))).sum(axis=2)
-    return np.take_along_axis(plans.stage, passed, axis=2)
+    changes = np.arange(plans["stage"].shape[2]) < plans["length"][:, :, None] - 1
+    passed = (changes[..., None] & (plans["until"][..., None] <= np.arange(60))).sum(axis=2)
+    return np.take_along_axis(plans["stage"], passed, axis=2)
 
 
 def remember_choices(scored: Scored) -> None:

@@ -6,7 +6,7 @@ from streets import BUSY, configured, crossroads, flows, generated
 
 import greenspin
 from greenspin.control.interface import Settings, build_controller
-from greenspin.control.predictive.structure import build_structure
+from greenspin.control.predictive.topology import build_topology
 from greenspin.control.supervisor import Supervisor
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
@@ -80,7 +80,7 @@ def two_signals(folder, spacing):
 @pytest.mark.parametrize(("spacing", "tight"), [("35", {"A0B0", "B0A0"}), ("120", set())])
 def test_queues_between_two_signals_can_lock_only_where_the_roads_are_short(tmp_path, spacing, tight):
     pair = two_signals(tmp_path, spacing)
-    lanes = pair.approaches.queue_lane[build_structure(pair).is_tight]
+    lanes = pair.approaches.queue_lane[build_topology(pair).is_tight]
     assert {pair.network.road_of(lane).id for lane in lanes} == tight
 
 

@@ -6,7 +6,7 @@ from greenspin.arrays import Flags, Floats
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.learning import Learner
-from greenspin.control.predictive.structure import build_structure
+from greenspin.control.predictive.topology import build_topology
 from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.layout import HALTED, Layout
 from greenspin.sensing.observation import Observation
@@ -22,7 +22,7 @@ class Rule:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         roads = self._roads = layout.approaches
         self.interval = settings.tuning.get("interval", self.interval)
-        self._learner = Learner(roads, build_structure(layout), Tuning())
+        self._learner = Learner(roads, build_topology(layout), Tuning())
         self._turn_signal = roads.queue_signal[roads.turn_queue]
         letters = layout.table.letters[roads.turn_link]
         # Between two stages that serve the same turns, the one that protects them wins.
@@ -67,7 +67,7 @@ class Rule:
         distance = roads.lane_length[lane] - vehicles.position[vehicle] + roads.target_distance[target]
         in_queue = roads.queue_lane[queue] == lane
         on_a_queue = np.bincount(vehicle, in_queue, len(counts))[vehicle] > 0
-        size = np.where(on_a_queue, in_queue, known.chance[target])
+        size = np.where(on_a_queue, in_queue, known.target_share[target])
         near = distance <= np.broadcast_to(within, roads.queue_lane.shape)[queue]
         return np.bincount(queue, size * near, len(roads.queue_lane))[roads.turn_queue] * known.first_share
 
@@ -76,7 +76,7 @@ class Rule:
         roads, vehicles = self._roads, observation.readings.vehicles
         halted = vehicles.speed < HALTED
         by_road = np.bincount(self._lane_road[vehicles.lane], halted, len(self._road_lanes)) / self._road_lanes
-        beyond = by_road[self._lane_road[roads.turn_exit]] * self._learner.knowledge.share
+        beyond = by_road[self._lane_road[roads.turn_exit]] * self._learner.knowledge.turn_share
         return self._approaching(observation, halted) - beyond
 
 

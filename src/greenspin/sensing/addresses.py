@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from greenspin.arrays import Ints
+from greenspin.arrays import Ints, owners, ranges
 from greenspin.sensing.layout import Layout
 
 
@@ -14,7 +14,7 @@ class Addresses:
         roads, table = layout.approaches, layout.table
         lanes = self._lanes = len(roads.lane_length)
         self.links = np.diff(table.first_link)
-        self.link_signal = np.repeat(np.arange(len(self.links)), self.links)
+        self.link_signal = owners(table.first_link)
         self.lane_queue = np.full(lanes, -1, np.int32)
         self.lane_queue[roads.queue_lane] = np.arange(len(roads.queue_lane))
         keys = roads.queue_lane[roads.turn_queue].astype(np.int64) * lanes + roads.turn_exit
@@ -37,12 +37,6 @@ class Addresses:
 
     def links_of(self, signals: Ints) -> Ints:
         return ranges(self._first_link, signals)
-
-
-def ranges(first: Ints, chosen: Ints) -> Ints:
-    """The numbers from `first[n]` up to `first[n + 1]` for each chosen n, end to end."""
-    counts = first[chosen + 1] - first[chosen]
-    return (np.arange(counts.sum()) + np.repeat(first[chosen] - np.cumsum(counts) + counts, counts)).astype(np.int32)
 
 
 def lane_watchers(layout: Layout) -> Ints:

@@ -12,9 +12,12 @@ from greenspin.network.model import Movement, Network, Signal
 
 REACH = 600.0
 """How far ahead of a lane stop lines are looked for, in metres."""
+LIKELY = 0.25
+"""A lane leads to a queue if this share of its vehicles join it."""
 _MOST_TARGETS = 10
 _LEAST_CHANCE = 0.004
 # First guesses, which what the sensors see soon replaces.
+FLOW_GUESS = 0.03  # vehicles a second
 _TURN_WEIGHT = {"s": 1.0, "t": 0.03}
 _OTHER_TURN, _LANE_CHANGE, _CLOSED_TO_CARS = 0.25, 0.12, 0.05
 
@@ -96,7 +99,7 @@ def build_approaches(network: Network, signals: Sequence[Signal]) -> Approaches:
 def likeliest_queues(roads: Approaches) -> tuple[Ints, Floats]:
     """For each lane its own queue, or the one that it mostly leads to, or -1; and how far its end is from that line."""
     first = np.where(np.diff(roads.first_target) > 0, roads.first_target[:-1], -1)
-    queue = np.where(np.append(roads.target_guess, 0.0)[first] >= 0.25, np.append(roads.target_queue, -1)[first], -1)
+    queue = np.where(np.append(roads.target_guess, 0.0)[first] >= LIKELY, np.append(roads.target_queue, -1)[first], -1)
     ahead = np.append(roads.target_distance, 0.0)[first]
     queue[roads.queue_lane], ahead[roads.queue_lane] = np.arange(len(roads.queue_lane)), 0.0
     return queue.astype(np.int32), ahead

@@ -15,6 +15,9 @@ from greenspin.timing.rules import Limits, rules_of
 
 HALTED = 1.0
 """Slower than this, in m/s, a vehicle counts as standing."""
+SLOW = 3.0
+"""Slower than this it is queueing."""
+ACCELERATION = 2.0
 SPACING = 7.0
 """Metres of lane for a standing vehicle."""
 # A vehicle stops this close to the line, which on a short lane means on the lane before.

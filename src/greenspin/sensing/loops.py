@@ -5,7 +5,7 @@ counted at the advance loop is moved on towards the line, where it joins the que
 leaves it. What the stop-line loop shows corrects the drift.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from greenspin.arrays import Flags, Floats, Ints
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import kernel, part
-from greenspin.sensing.approaches import likeliest_queues
-from greenspin.sensing.layout import SPACING, Layout
+from greenspin.sensing.approaches import FLOW_GUESS, Approaches, likeliest_queues
+from greenspin.sensing.layout import ACCELERATION, SPACING, Layout
 from greenspin.sensing.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
 
 STOP_LINE, ADVANCE = 0, 1
@@ -23,7 +23,6 @@ PRESENCE_LENGTH = 10.0
 ADVANCE_DISTANCE = 100.0
 """Metres before the stop line, or as far back as the road goes."""
 _MOST = 40
-_ACCELERATION = 2.0
 # A loop is stuck when occupied, with no count, through this much green.
 _STUCK_GREEN = 45.0
 _UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
@@ -38,19 +37,26 @@ class Detections(NamedTuple):
     occupied: Flags
 
 
-class _Memory(NamedTuple):
-    size: Ints  # [queue]
-    distance: Floats  # [queue, _MOST] to the stop line, nearest first
-    speed: Floats  # [queue, _MOST]
-    green_for: Floats  # [queue]
-    empty_for: Floats  # [queue] seconds that the stop-line loop has been empty while it should not be
-    rate: Floats  # [queue] vehicles a second
-    owed: Floats  # [queue] the fraction of an uncounted vehicle
-    passed: Ints  # [queue] in the last second
-    held: Floats  # [queue, 2] seconds of green through which the loop has stayed occupied
-    missed: Floats  # [queue, 2] its partner's counts since its own last
-    silent: Floats  # [queue, 2]
-    faulty: Flags  # [queue, 2]
+_Estimate = Any  # one record of _ESTIMATE
+# What is believed of one queue and its two loops.
+_ESTIMATE = np.dtype(
+    [
+        ("advance", "f8"),  # how far back its advance loop lies
+        ("limit", "f8"),  # m/s
+        ("count", "i4"),  # vehicles
+        ("passed", "i4"),  # in the last second
+        ("doubt", "f8"),  # seconds that the stop-line loop has been wrongly empty; negative: occupied through green
+        ("rate", "f8"),  # vehicles a second
+        ("owed", "f8"),  # the fraction of an uncounted vehicle
+        ("held", "f8", 2),  # seconds of green through which each loop has stayed occupied
+        ("missed", "f8", 2),  # its partner's counts since its own last
+        ("silent", "f8", 2),
+        ("faulty", "u1", 2),  # numba cannot nest booleans
+        ("distance", "f8", _MOST),  # to the stop line, nearest first
+        ("speed", "f8", _MOST),
+    ],
+    align=True,
+)
 
 
 def advance_distances(layout: Layout) -> Floats:
@@ -67,166 +73,122 @@ class LoopEstimator:
 
     def __init__(self, layout: Layout) -> None:
         roads = self._roads = layout.approaches
-        queues = len(roads.queue_lane)
-        self._advance, self._limit = advance_distances(layout), roads.lane_speed[roads.queue_lane]
-        self._memory = _Memory(
-            size=np.zeros(queues, np.int32),
-            distance=np.zeros((queues, _MOST)),
-            speed=np.zeros((queues, _MOST)),
-            green_for=np.zeros(queues),
-            empty_for=np.zeros(queues),
-            rate=np.full(queues, 0.03),
-            owed=np.zeros(queues),
-            passed=np.zeros(queues, np.int32),
-            held=np.zeros((queues, 2)),
-            missed=np.zeros((queues, 2)),
-            silent=np.zeros((queues, 2)),
-            faulty=np.zeros((queues, 2), bool),
-        )
-
-    @property
-    def faulty(self) -> Flags:
+        estimates = self._estimates = np.zeros(len(roads.queue_lane), _ESTIMATE)
+        estimates["advance"], estimates["limit"] = advance_distances(layout), roads.lane_speed[roads.queue_lane]
+        estimates["rate"] = FLOW_GUESS
+        self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
-        return self._memory.faulty
 
     def read(self, detections: Detections, shown: NDArray[np.uint8], pedestrians: Floats) -> Readings:
-        """`shown` holds the letter at each link in the second that was detected."""
-        roads, memory = self._roads, self._memory
-        _estimate(
-            memory, detections, roads.first_turn, roads.turn_link, roads.turn_guess, shown, self._advance, self._limit
-        )
-        queue, place = np.nonzero(np.arange(_MOST) < memory.size[:, None])
-        lane = roads.queue_lane[queue]
-        position, speed = roads.lane_length[lane] - memory.distance[queue, place], memory.speed[queue, place]
+        """`shown` holds the light at each link in the second that was detected."""
+        roads, estimates = self._roads, self._estimates
+        blind, doubtful = np.empty((2, len(estimates)), bool)
+        _update(estimates, detections, roads, shown, blind, doubtful)
+        queue, place = np.nonzero(np.arange(_MOST) < estimates["count"][:, None])
+        lane, speed = roads.queue_lane[queue], estimates["speed"][queue, place]
+        position = roads.lane_length[lane] - estimates["distance"][queue, place]
         vehicles = Vehicles(np.full(len(lane), UNTRACKED), lane, position, speed, np.zeros(len(lane), bool))
-        passed = np.repeat(np.arange(len(memory.size), dtype=np.int32), memory.passed)
+        passed = np.repeat(np.arange(len(estimates), dtype=np.int32), estimates["passed"])
         passages = Passages(np.full(len(passed), UNTRACKED), passed, np.full(len(passed), -1, np.int32))
-        # Without its stop-line loop a queue may hide a waiting vehicle, so it is served as if it did.
-        unsure = memory.faulty[:, STOP_LINE] | (memory.silent[:, STOP_LINE] > _DEAD_SILENCE / 4) & (
-            memory.missed[:, STOP_LINE] > 0
-        )
-        quiet = memory.silent.min(axis=1) > _DEAD_SILENCE
-        return Readings(
-            vehicles, passages, pedestrians, memory.faulty[:, STOP_LINE] & memory.faulty[:, ADVANCE], unsure | quiet
-        )
+        return Readings(vehicles, passages, pedestrians, blind, doubtful)
 
 
 @part
-def _diagnose(memory: _Memory, detections: Detections, queue: int, green: bool, has_advance: bool) -> None:
+def _diagnose(line: _Estimate, count: Ints, occupied: Flags, green: bool, has_advance: bool) -> None:
     for loop in range(2):
-        if detections.count[queue, loop] or not detections.occupied[queue, loop]:
-            memory.held[queue, loop] = 0.0
-        else:
-            memory.held[queue, loop] += green
-        memory.missed[queue, loop] += detections.count[queue, 1 - loop]
-        memory.silent[queue, loop] += 1
-        if detections.count[queue, loop]:
-            memory.missed[queue, loop] = 0.0
-        if detections.count[queue, loop] or detections.occupied[queue, loop]:
-            memory.silent[queue, loop] = 0.0
+        line.held[loop] = 0.0 if count[loop] or not occupied[loop] else line.held[loop] + green
+        line.missed[loop] = 0.0 if count[loop] else line.missed[loop] + count[1 - loop]
+        line.silent[loop] = 0.0 if count[loop] or occupied[loop] else line.silent[loop] + 1
         # Through red a queue fills without its stop line counting, but then that loop is occupied.
-        dead = memory.missed[queue, loop] >= _DEAD_COUNT and memory.silent[queue, loop] > 30
-        dead |= loop == STOP_LINE and not has_advance and memory.silent[queue, loop] > _DEAD_SILENCE
-        stuck = memory.held[queue, loop] > _STUCK_GREEN
-        memory.faulty[queue, loop] = (dead or stuck) and (has_advance or loop == STOP_LINE)
+        dead = line.missed[loop] >= _DEAD_COUNT and line.silent[loop] > 30
+        dead |= loop == STOP_LINE and not has_advance and line.silent[loop] > _DEAD_SILENCE
+        line.faulty[loop] = (dead or line.held[loop] > _STUCK_GREEN) and (has_advance or loop == STOP_LINE)
 
 
 @part
-def _add(memory: _Memory, queue: int, distance: float, speed: float) -> None:
-    place = memory.size[queue]
+def _add(line: _Estimate, distance: float, speed: float) -> None:
+    place = line.count
     if place < _MOST:
-        while place > 0 and memory.distance[queue, place - 1] > distance:
-            memory.distance[queue, place], memory.speed[queue, place] = (
-                memory.distance[queue, place - 1],
-                memory.speed[queue, place - 1],
-            )
+        while place > 0 and line.distance[place - 1] > distance:
+            line.distance[place], line.speed[place] = line.distance[place - 1], line.speed[place - 1]
             place -= 1
-        memory.distance[queue, place], memory.speed[queue, place] = distance, speed
-        memory.size[queue] += 1
+        line.distance[place], line.speed[place] = distance, speed
+        line.count += 1
 
 
 @part
-def _drop_first(memory: _Memory, queue: int) -> None:
-    memory.size[queue] = max(memory.size[queue] - 1, 0)
-    for n in range(memory.size[queue]):
-        memory.distance[queue, n], memory.speed[queue, n] = memory.distance[queue, n + 1], memory.speed[queue, n + 1]
+def _drop_first(line: _Estimate) -> None:
+    line.count = max(line.count - 1, 0)
+    for n in range(line.count):
+        line.distance[n], line.speed[n] = line.distance[n + 1], line.speed[n + 1]
 
 
 @part
-def _drive(memory: _Memory, queue: int, limit: float, moving: bool) -> None:
+def _drive(line: _Estimate, moving: bool) -> None:
     """Each vehicle closes up on where the one ahead was a second ago (Newell's model)."""
-    furthest = -limit if moving else 1.0
-    for n in range(memory.size[queue]):
-        was = memory.distance[queue, n]
-        speed = max(min(memory.speed[queue, n] + _ACCELERATION, limit, was - furthest), 0.0)
-        memory.distance[queue, n], memory.speed[queue, n] = max(was - speed, 0.0), speed
+    furthest = -line.limit if moving else 1.0
+    for n in range(line.count):
+        was = line.distance[n]
+        speed = max(min(line.speed[n] + ACCELERATION, line.limit, was - furthest), 0.0)
+        line.distance[n], line.speed[n] = max(was - speed, 0.0), speed
         furthest = was + SPACING
 
 
-@kernel
-def _estimate(
-    memory: _Memory,
-    detections: Detections,
-    first_turn: Ints,
-    turn_link: Ints,
-    turn_share: Floats,
-    shown: NDArray[np.uint8],
-    advance: Floats,
-    limit: Floats,
-) -> None:
-    for queue in range(len(memory.size)):
-        open_share = 0.0
-        for turn in range(first_turn[queue], first_turn[queue + 1]):
-            open_share += turn_share[turn] * is_green(shown[turn_link[turn]])
-        green, has_advance = open_share > 0.5, advance[queue] > 2 * PRESENCE_LENGTH
-        _diagnose(memory, detections, queue, open_share > 0.99, has_advance)
-        sees_line, sees_back = not memory.faulty[queue, STOP_LINE], has_advance and not memory.faulty[queue, ADVANCE]
-        left, occupied = detections.count[queue, STOP_LINE], sees_line and detections.occupied[queue, STOP_LINE]
-        memory.green_for[queue] = memory.green_for[queue] + 1 if green else 0.0
-        # A loop that stays occupied through green holds a vehicle that cannot go.
-        blocked = occupied and memory.empty_for[queue] < -3
-        _drive(memory, queue, limit[queue], green and not blocked)
-        if not sees_line:
-            left = int(green and memory.size[queue] > 0 and memory.distance[queue, 0] == 0)
-        for _ in range(left):
-            if memory.distance[queue, 0] < 4 * limit[queue]:
-                _drop_first(memory, queue)
-        memory.passed[queue] = left
-        memory.rate[queue] += ((left if sees_line or sees_back else _UNSEEN_RATE) - memory.rate[queue]) / 300
-
-        expected = memory.size[queue] > 0 and memory.distance[queue, 0] < PRESENCE_LENGTH
-        if left or not sees_line or not (occupied or expected):
-            memory.empty_for[queue] = 0.0
-        elif occupied:
-            memory.empty_for[queue] = min(memory.empty_for[queue], 0.0) - green
+@part
+def _correct_drift(line: _Estimate, occupied: bool, green: bool) -> None:
+    """Make the head of the queue agree with the stop-line loop."""
+    expected = line.count > 0 and line.distance[0] < PRESENCE_LENGTH
+    if line.passed or line.faulty[STOP_LINE] or not (occupied or expected):
+        line.doubt = 0.0
+    else:
+        line.doubt = min(line.doubt, 0.0) - green if occupied else max(line.doubt, 0.0) + 1
+    # Under red, an empty loop proves nothing until it has shown that it works: it may be dead.
+    if line.doubt > (1 if green else 5) and (green or line.missed[STOP_LINE] < 3):
+        _drop_first(line)
+        if green and line.count > 0 and line.distance[0] < 3 * SPACING:
+            _drop_first(line)
+    if occupied and not expected:
+        if line.count > 0 and line.distance[0] < 3 * line.limit:
+            line.distance[0] = PRESENCE_LENGTH / 2
         else:
-            memory.empty_for[queue] = max(memory.empty_for[queue], 0.0) + 1
-        # Under red, an empty loop proves nothing until it has shown that it works: it may be dead.
-        if memory.empty_for[queue] > (1 if green else 5) and (green or memory.missed[queue, STOP_LINE] < 3):
-            _drop_first(memory, queue)
-            if green and memory.size[queue] > 0 and memory.distance[queue, 0] < 3 * SPACING:
-                _drop_first(memory, queue)
-        if occupied and not expected:
-            if memory.size[queue] > 0 and memory.distance[queue, 0] < 3 * limit[queue]:
-                memory.distance[queue, 0] = PRESENCE_LENGTH / 2
-            else:
-                _add(memory, queue, PRESENCE_LENGTH / 2, 4.0 * green)
+            _add(line, PRESENCE_LENGTH / 2, 4.0 * green)
 
-        arrived = detections.count[queue, ADVANCE] if sees_back else 0
-        covered = (
-            sees_back and detections.occupied[queue, ADVANCE] and not arrived and memory.silent[queue, ADVANCE] == 0
-        )
+
+@kernel
+def _update(
+    estimates: np.ndarray, seen: Detections, roads: Approaches, shown: NDArray[np.uint8], blind: Flags, doubtful: Flags
+) -> None:
+    for queue in range(len(estimates)):
+        line, open_share = estimates[queue], 0.0
+        for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
+            open_share += roads.turn_guess[turn] * is_green(shown[roads.turn_link[turn]])
+        green, has_advance = open_share > 0.5, line.advance > 2 * PRESENCE_LENGTH
+        _diagnose(line, seen.count[queue], seen.occupied[queue], open_share > 0.99, has_advance)
+        sees_line, sees_back = not line.faulty[STOP_LINE], has_advance and not line.faulty[ADVANCE]
+        occupied = sees_line and seen.occupied[queue, STOP_LINE]
+        # A loop that stays occupied through green holds a vehicle that cannot go.
+        _drive(line, green and not (occupied and line.doubt < -3))
+        line.passed = seen.count[queue, STOP_LINE] if sees_line else green and line.count > 0 and line.distance[0] == 0
+        for _ in range(line.passed):
+            if line.distance[0] < 4 * line.limit:
+                _drop_first(line)
+        line.rate += ((line.passed if sees_line or sees_back else _UNSEEN_RATE) - line.rate) / 300
+        _correct_drift(line, occupied, green)
+
+        arrived = seen.count[queue, ADVANCE] if sees_back else 0
+        covered = sees_back and seen.occupied[queue, ADVANCE] and not arrived
         if (not sees_back and not green and (occupied or not sees_line)) or covered:  # Out of sight, it fills as usual.
-            memory.owed[queue] += max(memory.rate[queue], 0.02 if sees_line else _UNSEEN_RATE)
-        if memory.owed[queue] >= 1:
-            memory.owed[queue] -= 1
-            _add(memory, queue, min(SPACING * (memory.size[queue] + 1), VIEW), 0.0)
+            line.owed += max(line.rate, 0.02 if sees_line else _UNSEEN_RATE)
+        if line.owed >= 1:
+            line.owed -= 1
+            _add(line, min(SPACING * (line.count + 1), VIEW), 0.0)
         for _ in range(arrived):
-            last = memory.size[queue] - 1
-            if (
-                last >= 0
-                and memory.distance[queue, last] > advance[queue]
-                and memory.speed[queue, last] < limit[queue] / 2
-            ):
+            last = line.count - 1
+            if last >= 0 and line.distance[last] > line.advance and line.speed[last] < line.limit / 2:
                 continue  # It was already reckoned to be standing behind the loop.
-            _add(memory, queue, advance[queue] - PRESENCE_LENGTH, limit[queue])
+            _add(line, line.advance - PRESENCE_LENGTH, line.limit)
+
+        # Without its stop-line loop a queue may hide a waiting vehicle, so it is served as if it did.
+        suspect = line.silent[STOP_LINE] > _DEAD_SILENCE / 4 and line.missed[STOP_LINE] > 0
+        doubtful[queue] = not sees_line or suspect or min(line.silent[STOP_LINE], line.silent[ADVANCE]) > _DEAD_SILENCE
+        blind[queue] = line.faulty[STOP_LINE] and line.faulty[ADVANCE]

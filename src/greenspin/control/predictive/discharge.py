@@ -3,126 +3,114 @@
 import numpy as np
 
 from greenspin.compiled import part
-from greenspin.control.predictive.arrivals import GATE, SIZE, STOP, TIME, WEIGHT
-from greenspin.control.predictive.junction import FIRST_RUN, FIRST_WAIT, HEADWAY, LONGEST, RUN, YIELDING, Junction
+from greenspin.control.predictive.tuning import LONGEST
+from greenspin.control.predictive.workspace import Rollout, Workspace
 
 _ONE = np.uint64(1)
 
 
 @part
-def copy_node(at: Junction, source: int, target: int) -> None:
-    for row in range(at.rows):
-        at.next_job[target, row], at.free[target, row] = at.next_job[source, row], at.free[source, row]
-    at.cost[target], at.length[target] = at.cost[source], at.length[source]
-    for n in range(at.length[source]):
-        at.stage[target, n], at.until[target, n] = at.stage[source, n], at.until[source, n]
-
-
-@part
-def _oncoming(
-    at: Junction, node: int, priors: np.uint64, before: int, stage: int, begin: float, end: float
-) -> np.uint64:
-    """One bit for each second from `begin` in which a vehicle of the rows in `priors` passes."""
-    bits = np.uint64(0)
-    for row in range(at.rows):
-        if (priors >> np.uint64(row)) & _ONE:
-            free, due = max(at.free[node, row], begin + at.opens[before, stage, row]), 0.5
-            for n in range(at.next_job[node, row], at.count[row]):
-                leaves, size = max(at.jobs[row, n, TIME], free), at.jobs[row, n, SIZE]
+def _opposing_seconds(work: Workspace, rollout: Rollout, rows: np.uint64, stage: int, end: float) -> np.uint64:
+    """One bit for each second of `stage` in which a vehicle passes from one of the `rows` whose bits are set."""
+    plan, seconds = rollout.plan, np.uint64(0)
+    before, begin = plan.stage[plan.length - 1], plan.until[plan.length - 1]
+    for row in range(work.rows):
+        if (rows >> np.uint64(row)) & _ONE:
+            free, due = max(rollout.free[row], begin + work.opens[before, stage, row]), 0.5
+            for n in range(rollout.next_packet[row], work.count[row]):
+                leaves, size = max(work.packets[row, n].time, free), work.packets[row, n].size
                 if leaves >= min(end, begin + 63):
                     break
-                free, due = leaves + at.headway[row] * size, due + size
+                free, due = leaves + work.headway[row] * size, due + size
                 if due >= 1:
-                    bits, due = bits | _ONE << np.uint64(leaves - begin), due - 1
-    return bits
+                    seconds, due = seconds | _ONE << np.uint64(leaves - begin), due - 1
+    return seconds
 
 
 @part
-def discharge(at: Junction, node: int, stage: int, end: float, commit: bool) -> None:
-    """Run `stage` from the end of the node's plan until `end`.
+def discharge(work: Workspace, rollout: Rollout, stage: int, end: float, commit: bool) -> None:
+    """Run `stage` from the end of the rollout's plan until `end`.
 
-    With `commit` the node moves on. Without, its `served[t]` gains the weight that the t-th second would add.
+    With `commit` the rollout moves on. Without, its `served[t]` gains the weight that the t-th second would add.
     """
-    last = at.length[node] - 1
-    before, begin, closes = at.stage[node, last], at.until[node, last], end + at.yellow_used
-    gap, cost = (_ONE << np.uint64(at.gap)) - _ONE, 0.0
-    for turn in range(2):  # Those that yield go first, while the rows that they yield to have not yet moved on.
-        for member in range(at.member_count[stage]):
-            row = at.members[stage, member]
-            n, count, priors = at.next_job[node, row], at.count[row], at.priors[stage, row]
-            if n == count or (priors == 0) != turn or at.jobs[row, n, TIME] > closes:
+    plan, tuning, last = rollout.plan, work.tuning, rollout.plan.length - 1
+    before, begin, closes = plan.stage[last], plan.until[last], end + tuning.yellow_used
+    gap, cost = (_ONE << np.uint64(tuning.gap)) - _ONE, 0.0
+    for unopposed in range(2):  # Those that yield go first, while the rows that they yield to have not yet moved on.
+        for member in range(work.member_count[stage]):
+            row = work.members[stage, member]
+            n, count, terms = rollout.next_packet[row], work.count[row], work.terms[stage, row]
+            if n == count or (terms.opposing == 0) != unopposed or work.packets[row, n].time > closes:
                 continue
-            service, jobs = at.service[stage, row], at.jobs[row]
-            free, run = max(at.free[node, row], begin + at.opens[before, stage, row]), service[RUN]
+            free, run = max(rollout.free[row], begin + work.opens[before, stage, row]), terms.run
             if n == 0:
-                free, run = max(free, service[FIRST_WAIT]), service[FIRST_RUN]
-            oncoming = _oncoming(at, node, priors, before, stage, begin, closes) if priors else priors
+                free, run = max(free, terms.first_wait), terms.first_run
+            opposed = np.uint64(0) if unopposed else _opposing_seconds(work, rollout, terms.opposing, stage, closes)
             may_sneak = commit
-            while n < count and run >= max(jobs[n, SIZE], 0.5):
-                leaves = max(jobs[n, TIME], free, jobs[n, GATE])
-                if leaves > closes:
+            while n < count:
+                packet = work.packets[row, n]
+                leaves = max(packet.time, free, packet.blocked_until)
+                if run < max(packet.size, 0.5) or leaves > closes:
                     break
-                if oncoming:
+                if opposed:
                     second = clear = min(int(leaves - begin), 63)
-                    while clear < 63 and (oncoming >> np.uint64(max(clear - 1, 0))) & gap:
+                    while clear < 63 and (opposed >> np.uint64(max(clear - 1, 0))) & gap:
                         clear += 1
-                    leaves += service[YIELDING] * (clear - second)
+                    leaves += terms.yielding * (clear - second)
                     if leaves > closes:
                         if not may_sneak:
                             break
                         leaves, may_sneak = closes, False  # One waits inside the junction and leaves on yellow.
-                delay = leaves - jobs[n, TIME]
                 if commit:
-                    cost += jobs[n, WEIGHT] * (delay + at.stop * jobs[n, STOP] * min(delay * 0.4, 1.0))
-                    cost += at.overdue * max(leaves - at.deadline[row], 0.0) if n == 0 else 0.0
+                    delay = leaves - packet.time
+                    cost += packet.weight * (delay + tuning.stop * packet.stop * min(delay * 0.4, 1.0))
+                    cost += tuning.overdue * max(leaves - work.deadline[row], 0.0) if n == 0 else 0.0
                 else:
-                    at.served[node, min(int(max(leaves - at.yellow_used - begin + 0.999, 0.0)), LONGEST)] += jobs[
-                        n, WEIGHT
-                    ]
-                free, run = leaves + service[HEADWAY] * jobs[n, SIZE], run - jobs[n, SIZE]
-                n += 1
+                    green = int(max(leaves - tuning.yellow_used - begin + 0.999, 0.0))
+                    rollout.served[min(green, LONGEST)] += packet.weight
+                free, run, n = leaves + terms.headway * packet.size, run - packet.size, n + 1
             if commit:
-                at.next_job[node, row], at.free[node, row] = n, min(free, closes + service[HEADWAY])
+                rollout.next_packet[row], rollout.free[row] = n, min(free, closes + terms.headway)
     if commit:
-        at.cost[node] += cost
         last += stage != before
-        at.stage[node, last], at.until[node, last], at.length[node] = stage, end, last + 1
+        plan.cost, plan.stage[last], plan.until[last], plan.length = plan.cost + cost, stage, end, last + 1
 
 
 @part
-def profile(at: Junction, node: int, stage: int, longest: int) -> None:
-    """Fill the node's `served` with the weight that each duration of `stage` would serve."""
+def profile(work: Workspace, rollout: Rollout, stage: int, longest: int) -> None:
+    """Fill the rollout's `served` with the weight that each duration of `stage` would serve."""
     for t in range(LONGEST + 1):
-        at.served[node, t] = 0.0
-    discharge(at, node, stage, at.until[node, at.length[node] - 1] + longest, False)
+        rollout.served[t] = 0.0
+    discharge(work, rollout, stage, rollout.plan.until[rollout.plan.length - 1] + longest, False)
     total = 0.0
     for t in range(longest + 1):
-        total += at.served[node, t]
-        at.served[node, t] = total
+        total += rollout.served[t]
+        rollout.served[t] = total
 
 
 @part
-def shortest(at: Junction, node: int, stage: int) -> int:
-    """The fewest seconds for which `stage` binds the signal if it follows the node's plan."""
-    before = at.stage[node, at.length[node] - 1]
-    least = at.dwell[before, stage]
-    for member in range(at.member_count[stage] - 1, -1, -1):
-        row = at.members[stage, member]
-        if at.queue[row] >= 0:
+def shortest(work: Workspace, rollout: Rollout, stage: int) -> int:
+    """The fewest seconds for which `stage` binds the signal if it follows the rollout's plan."""
+    before = rollout.plan.stage[rollout.plan.length - 1]
+    least = work.least_hold[before, stage]
+    for member in range(work.member_count[stage] - 1, -1, -1):  # Crossings come last.
+        row = work.members[stage, member]
+        if work.queue[row] >= 0:
             break
-        if at.next_job[node, row] == 0:
-            least = max(least, at.opens[before, stage, row] + at.walk[row])
+        if rollout.next_packet[row] == 0:
+            least = max(least, work.opens[before, stage, row] + work.walk[row])
     return min(int(least), LONGEST)
 
 
 @part
-def leftover_cost(at: Junction, node: int) -> float:
+def leftover_cost(work: Workspace, rollout: Rollout) -> float:
     """Those still waiting at the horizon are served later, with green half of the time."""
-    cost = 0.0
-    for row in range(at.rows):
-        leaves, jobs = at.horizon + at.leftover, at.jobs[row]
-        cost += at.overdue * max(leaves - at.deadline[row], 0.0) if at.next_job[node, row] == 0 else 0.0
-        for n in range(at.next_job[node, row], at.count[row]):
-            cost += jobs[n, WEIGHT] * (max(leaves - jobs[n, TIME], at.leftover) + at.stop * jobs[n, STOP])
-            leaves += 2 * at.headway[row] * jobs[n, SIZE]
+    tuning, cost = work.tuning, 0.0
+    for row in range(work.rows):
+        leaves = tuning.horizon + tuning.leftover
+        cost += tuning.overdue * max(leaves - work.deadline[row], 0.0) if rollout.next_packet[row] == 0 else 0.0
+        for n in range(rollout.next_packet[row], work.count[row]):
+            packet = work.packets[row, n]
+            cost += packet.weight * (max(leaves - packet.time, tuning.leftover) + tuning.stop * packet.stop)
+            leaves += 2 * work.headway[row] * packet.size
     return cost

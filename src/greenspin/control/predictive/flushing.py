@@ -6,24 +6,23 @@ Each queue's tail stands in the way of the other's turn, so once both are full n
 import numpy as np
 
 from greenspin.arrays import Ints
-from greenspin.control.predictive.structure import TIGHT, Structure
+from greenspin.control.predictive.topology import TIGHT, Topology
 from greenspin.sensing.approaches import likeliest_queues
-from greenspin.sensing.layout import SPACING, Layout
+from greenspin.sensing.layout import SLOW, SPACING, Layout
 from greenspin.sensing.observation import Vehicles
 from greenspin.timing.lights import PROTECTED, RED
 
-_SLOW = 3.0  # m/s
 _LONGEST = 30  # seconds; a queue that has not left by then is held by something else
 
 
 class Flusher:
     """Call `due` once a second."""
 
-    def __init__(self, layout: Layout, structure: Structure) -> None:
-        roads, letters, tight = layout.approaches, layout.table.letters, structure.is_tight
-        feeds_tight = tight[structure.feed_target] & (structure.feed_edge >= 0) & ~tight[structure.feed_source]
+    def __init__(self, layout: Layout, topology: Topology) -> None:
+        roads, letters, tight = layout.approaches, layout.table.letters, topology.is_tight
+        feeds_tight = tight[topology.feed_target] & (topology.feed_edge >= 0) & ~tight[topology.feed_source]
         feeding = np.zeros(len(letters), bool)
-        feeding[roads.turn_link[structure.path_turn[feeds_tight[structure.path_feed]]]] = True
+        feeding[roads.turn_link[topology.path_turn[feeds_tight[topology.path_feed]]]] = True
         self._signal, self._stage = roads.queue_signal, np.full(len(tight), -1, np.int32)
         queue, ahead = likeliest_queues(roads)
         near = (queue >= 0) & (ahead + roads.lane_length <= TIGHT) & (roads.entered_by < 0)
@@ -35,14 +34,16 @@ class Flusher:
             fit = (letters[leaving] == PROTECTED).all(axis=0) & (letters[links][feeding[links]] == RED).all(axis=0)
             self._stage[own] = fit.argmax() if fit.any() else -1
             self._queue_of[np.isin(roads.entered_by, leaving)] = own
-        self._full_for = np.zeros(len(tight), int)
+        self._full_for, self._signals = np.zeros(len(tight), int), len(layout.signals)
 
-    def due(self, vehicles: Vehicles) -> tuple[Ints, Ints]:
-        """The signals that must flush now, and the stage that does it at each."""
+    def due(self, vehicles: Vehicles) -> Ints:
+        """For each signal, the stage that must flush it now, or -1."""
         queue, queues = self._queue_of[vehicles.lane], len(self._stage)
         near = queue >= 0
         count = np.bincount(queue[near], 1 + vehicles.bus[near], queues)  # A bus takes the room of two cars.
-        slow = np.bincount(queue[near], vehicles.speed[near] < _SLOW, queues)
+        slow = np.bincount(queue[near], vehicles.speed[near] < SLOW, queues)
         self._full_for = (self._full_for + 1) * ((self._stage >= 0) & (slow > 0) & (count > np.maximum(self._room, 1)))
         flushed = (self._full_for > 0) & (self._full_for <= _LONGEST)
-        return self._signal[flushed], self._stage[flushed]
+        stages = np.full(self._signals, -1, np.int32)
+        stages[self._signal[flushed]] = self._stage[flushed]
+        return stages

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.arrays import Flags, Floats, Ints
+from greenspin.arrays import Flags, Floats, Ints, owners
 from greenspin.cabinet.status import Status
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import kernel
-from greenspin.control.predictive.structure import Structure
+from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import Tuning
-from greenspin.sensing.approaches import Approaches
+from greenspin.sensing.approaches import FLOW_GUESS, LIKELY, Approaches
 from greenspin.sensing.layout import HALTED
 from greenspin.sensing.observation import VIEW, Observation, Passages, Vehicles
 from greenspin.timing.lights import PROTECTED, STOP_FIRST
@@ -21,8 +21,8 @@ _LOST_AFTER = 6.0
 _REFRESH = 5.0
 # The times over which old evidence fades by 1/e.
 _SHARE_MEMORY, _FLOW_MEMORY, _HEADWAY_MEMORY = 1800.0, 400.0, 600.0
-# First guesses, and how many vehicles or seconds of evidence they are worth.
-_GUESS_VEHICLES, _GUESS_FLOW, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 0.03, 30.0, 12.0
+# How many vehicles or seconds of evidence the first guesses are worth.
+_GUESS_VEHICLES, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 30.0, 12.0
 _HEADWAY_RANGE = (1.4, 3.2)
 # A longer pause in a queue's discharge is a blockage, and says nothing of its saturation flow.
 _BLOCKED_AFTER = 4.0
@@ -36,6 +36,7 @@ class Evidence(NamedTuple):
     passed: Floats  # [queue]
     saturated_seconds: Floats  # [queue]
     saturated_vehicles: Floats  # [queue]
+    saturated: Flags  # [queue] it discharges at saturation flow in the coming second
     track: NDArray[np.int64]  # [slot] a hash table of the vehicles being followed
     last_seen: Floats  # [slot]
     has_halted: Flags  # [slot]
@@ -46,9 +47,9 @@ class Evidence(NamedTuple):
 
 
 class Knowledge(NamedTuple):
-    share: Floats  # [turn] of its queue
-    chance: Floats  # [target]
-    feed: Floats  # [feed] the share of its source's vehicles
+    turn_share: Floats  # [turn] of its queue
+    target_share: Floats  # [target] of its lane
+    feed_share: Floats  # [feed] the share of its source's vehicles
     flow: Floats  # [queue] vehicles a second
     headway: Floats  # [queue]
     backlog: Floats  # [queue] those that would be waiting if its flow were steady; for sensors that miss many
@@ -59,11 +60,11 @@ class Knowledge(NamedTuple):
 
 
 class Learner:
-    def __init__(self, roads: Approaches, structure: Structure, tuning: Tuning) -> None:
+    def __init__(self, roads: Approaches, topology: Topology, tuning: Tuning) -> None:
         turns, targets, queues = len(roads.turn_link), len(roads.target_queue), len(roads.queue_lane)
         slots = 1 << max(14, (16 * queues).bit_length())
-        self._roads, self._structure, self._tuning = roads, structure, tuning
-        self._target_lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
+        self._roads, self._topology, self._tuning = roads, topology, tuning
+        self._target_lane = owners(roads.first_target)
         self._evidence = Evidence(
             turns=np.zeros(turns),
             targets=np.zeros(targets),
@@ -71,6 +72,7 @@ class Learner:
             passed=np.zeros(queues),
             saturated_seconds=np.zeros(queues),
             saturated_vehicles=np.zeros(queues),
+            saturated=np.zeros(queues, bool),
             track=np.full(slots, -1, np.int64),
             last_seen=np.zeros(slots),
             has_halted=np.zeros(slots, bool),
@@ -80,9 +82,9 @@ class Learner:
             head=np.zeros(queues, np.int32),
         )
         self.knowledge = Knowledge(
-            share=roads.turn_guess.copy(),
-            chance=roads.target_guess.copy(),
-            feed=np.zeros(len(structure.feed_source)),
+            turn_share=roads.turn_guess.copy(),
+            target_share=roads.target_guess.copy(),
+            feed_share=np.zeros(len(topology.feed_source)),
             flow=np.zeros(queues),
             headway=np.full(queues, tuning.headway),
             backlog=np.zeros(queues),
@@ -91,7 +93,7 @@ class Learner:
             stalled_at=np.zeros(turns),
             first_share=roads.turn_guess.copy(),
         )
-        self._first_flow = np.full(queues, _GUESS_FLOW)
+        self._first_flow = np.full(queues, FLOW_GUESS)
         self._seconds, self._coverage = 0.0, 1.0
         self._refreshed: float | None = None
 
@@ -105,7 +107,7 @@ class Learner:
         vehicles, passages, self._coverage = readings.vehicles, readings.passages, readings.coverage
         crawling = np.zeros(len(vehicles.lane))
         _follow(self._roads, self._evidence, vehicles, passages, now, crawling)
-        _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages, status, now)
+        _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages.queue, status, now)
         if self._refreshed is None or now - self._refreshed >= _REFRESH:
             _forget_lost(self._evidence, now)
             self._refresh(0.0 if self._refreshed is None else now - self._refreshed)
@@ -113,14 +115,14 @@ class Learner:
         return crawling
 
     def _refresh(self, elapsed: float) -> None:
-        roads, paths, seen, known = self._roads, self._structure, self._evidence, self.knowledge
+        roads, topology, seen, known = self._roads, self._topology, self._evidence, self.knowledge
         self._seconds += elapsed
         totals = np.bincount(roads.turn_queue, seen.turns)[roads.turn_queue]
-        known.share[:] = (seen.turns + _GUESS_VEHICLES * roads.turn_guess) / (totals + _GUESS_VEHICLES)
+        known.turn_share[:] = (seen.turns + _GUESS_VEHICLES * roads.turn_guess) / (totals + _GUESS_VEHICLES)
         on_lane = seen.lanes[self._target_lane]
-        known.chance[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (on_lane + _GUESS_VEHICLES)
-        by_path = known.share[paths.path_turn] * known.chance[paths.path_target]
-        known.feed[:] = np.bincount(paths.path_feed, by_path, len(known.feed))
+        known.target_share[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (on_lane + _GUESS_VEHICLES)
+        by_path = known.turn_share[topology.path_turn] * known.target_share[topology.path_target]
+        known.feed_share[:] = np.bincount(topology.path_feed, by_path, len(known.feed_share))
         known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (
             self._seconds + _GUESS_SECONDS
         )
@@ -189,27 +191,20 @@ def _forget_lost(seen: Evidence, now: float) -> None:
 
 @kernel
 def _watch_heads(
-    roads: Approaches,
-    seen: Evidence,
-    known: Knowledge,
-    vehicles: Vehicles,
-    passages: Passages,
-    status: Status,
-    now: float,
+    roads: Approaches, seen: Evidence, known: Knowledge, vehicles: Vehicles, passed: Ints, status: Status, now: float
 ) -> None:
     """Watch the first vehicle of each queue: how fast the queue leaves, and whether it stands through green."""
-    for n in range(len(passages.queue)):
-        queue = passages.queue[n]
+    for queue in passed:
         known.last_passage[queue] = now
-        seen.saturated_vehicles[queue] += seen.head_distance[queue] < 0
+        seen.saturated_vehicles[queue] += seen.saturated[queue]
     for queue in range(len(seen.head)):
-        seen.head[queue], seen.head_distance[queue] = -1, _NEAR
+        seen.head[queue], seen.head_distance[queue], seen.saturated[queue] = -1, _NEAR, False
     for n in range(len(vehicles.lane)):
         lane = vehicles.lane[n]
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             queue, ahead = roads.target_queue[target], roads.target_distance[target]
             distance = max(roads.lane_length[lane] - vehicles.position[n], 0.0) + ahead
-            in_line = roads.queue_lane[queue] == lane or (ahead > 0 and known.chance[target] > 0.25)
+            in_line = roads.queue_lane[queue] == lane or (ahead > 0 and known.target_share[target] > LIKELY)
             if in_line and distance < seen.head_distance[queue]:
                 seen.head[queue], seen.head_distance[queue] = n, distance
     for queue in range(len(seen.head)):
@@ -218,9 +213,9 @@ def _watch_heads(
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             link = roads.turn_link[turn]
             settled = is_green(status.shown[link]) and status.green_in[link] <= -2
-            served += known.share[turn] * settled
+            served += known.turn_share[turn] * settled
             if settled and status.shown[link] == PROTECTED:
-                protected += known.share[turn]
+                protected += known.turn_share[turn]
             if not stands:
                 known.stalled[turn, 0] = known.stalled[turn, 1] = 0.0
             elif settled or status.shown[link] == STOP_FIRST:
@@ -228,7 +223,7 @@ def _watch_heads(
                 known.stalled_at[turn] = now
             # Standing through a protected green all but rules a turn out; through a yielding one, it says little.
             fits = max(0.15 ** known.stalled[turn, 0], 0.005) * max(0.9 ** known.stalled[turn, 1], 0.4)
-            known.first_share[turn] = fits * (known.share[turn] + 0.01)
+            known.first_share[turn] = fits * (known.turn_share[turn] + 0.01)
             likely += known.first_share[turn]
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             known.first_share[turn] /= likely
@@ -238,4 +233,4 @@ def _watch_heads(
             slot = vehicles.track[head] & (len(seen.track) - 1)
             if seen.track[slot] == vehicles.track[head] and seen.has_halted[slot]:
                 seen.saturated_seconds[queue] += 1
-                seen.head_distance[queue] = -1.0  # Marks the coming second as saturated.
+                seen.saturated[queue] = True

@@ -2,205 +2,208 @@
 
 An opening is how long to hold the stage in force, which stage follows, and for how long. The greedy rule then keeps
 taking the stage with most weight ready to leave, for the duration that serves most for each second spent.
+The workspace's `root` is the present, `held` is after the hold, `trial` is being played out and `best` is kept.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.arrays import Floats, Ints
+from greenspin.arrays import Floats
 from greenspin.compiled import part
-from greenspin.control.predictive.arrivals import GATE, SIZE, TIME, WEIGHT
-from greenspin.control.predictive.discharge import copy_node, discharge, leftover_cost, profile, shortest
-from greenspin.control.predictive.junction import FIRST_RUN, FIRST_WAIT, LONGEST, NODES, RUN, YIELDING, Junction
-from greenspin.control.predictive.tuning import PLANS, SEGMENTS
+from greenspin.control.predictive.discharge import discharge, leftover_cost, profile, shortest
+from greenspin.control.predictive.prediction import Candidates, Plan
+from greenspin.control.predictive.tuning import LONGEST, PLANS, SEGMENTS
+from greenspin.control.predictive.workspace import Rollout, Workspace
 
-_ROOT, _HELD, _TRIAL, _BEST = range(NODES)
 # One holding time is tried from each of these ranges of seconds.
 _HOLDS = (0, 1, 3, 6, 11, 19, 31, LONGEST)
-_FOLLOWERS = 3
 _CHANGE, _GLANCE = 4.0, 10.0  # the greedy rule counts what a green of _GLANCE seconds, after _CHANGE, would serve
 
 
-class Plans(NamedTuple):
-    number: Ints  # [signal]
-    cost: Floats  # [signal, PLANS] infinite beyond that number
-    length: Ints  # [signal, PLANS]
-    stage: Ints  # [signal, PLANS, SEGMENTS] the first is the stage in force
-    until: Floats  # [signal, PLANS, SEGMENTS]
+@part
+def _copy_plan(old: Plan, new: Plan) -> None:
+    new.cost, new.length = old.cost, old.length
+    for n in range(old.length):
+        new.stage[n], new.until[n] = old.stage[n], old.until[n]
 
 
 @part
-def _best_rate(at: Junction, node: int, least: int, longest: int) -> int:
+def _copy_rollout(work: Workspace, old: Rollout, new: Rollout) -> None:
+    for row in range(work.rows):
+        new.next_packet[row], new.free[row] = old.next_packet[row], old.free[row]
+    _copy_plan(old.plan, new.plan)
+
+
+@part
+def _best_rate(rollout: Rollout, least: int, longest: int) -> int:
     """The duration that serves most for each second."""
-    best, duration = at.served[node, least], least
+    best, duration = rollout.served[least], least
     for t in range(least + 1, longest + 1):
-        if at.served[node, t] * duration > best * t:
-            best, duration = at.served[node, t], t
+        if rollout.served[t] * duration > best * t:
+            best, duration = rollout.served[t], t
     return duration
 
 
 @part
-def _gap_out(at: Junction, node: int, least: int, longest: int, price: float) -> int:
+def _gap_out(rollout: Rollout, least: int, longest: int, price: float) -> int:
     """The duration after which a second of green serves less than `price`."""
-    best, duration = at.served[node, least] - price * least, least
+    best, duration = rollout.served[least] - price * least, least
     for t in range(least + 1, longest + 1):
-        if at.served[node, t] - price * t > best:
-            best, duration = at.served[node, t] - price * t, t
+        if rollout.served[t] - price * t > best:
+            best, duration = rollout.served[t] - price * t, t
     return duration
 
 
 @part
-def _rank_stages(at: Junction, node: int, glance: float) -> None:
+def _rank_stages(work: Workspace, rollout: Rollout, glance: float) -> None:
     """Fill `merit` with roughly what each stage would serve next."""
-    last = at.length[node] - 1
-    current, begin = at.stage[node, last], at.until[node, last]
+    current, begin = rollout.plan.stage[rollout.plan.length - 1], rollout.plan.until[rollout.plan.length - 1]
     closes = begin + _CHANGE + glance
-    for row in range(at.rows):
-        free, ready, jobs = begin + _CHANGE, 0.0, at.jobs[row]
-        for n in range(at.next_job[node, row], at.count[row]):
-            leaves = max(jobs[n, TIME], free, jobs[n, GATE])
+    for row in range(work.rows):
+        free, ready = begin + _CHANGE, 0.0
+        for n in range(rollout.next_packet[row], work.count[row]):
+            packet = work.packets[row, n]
+            leaves = max(packet.time, free, packet.blocked_until)
             if leaves > closes:
                 break
-            ready += jobs[n, WEIGHT] * (1.5 - (leaves - begin - _CHANGE) / glance)
-            free = leaves + at.headway[row] * jobs[n, SIZE]
-        at.ready[row] = ready + at.overdue * (at.next_job[node, row] == 0 and closes > at.deadline[row] and ready > 0)
-    for stage in range(at.stages):
+            ready += packet.weight * (1.5 - (leaves - begin - _CHANGE) / glance)
+            free = leaves + work.headway[row] * packet.size
+        overdue = rollout.next_packet[row] == 0 and closes > work.deadline[row] and ready > 0
+        work.ready[row] = ready + work.tuning.overdue * overdue
+    for stage in range(work.stages):
         merit = 0.0
-        for member in range(at.member_count[stage]):
-            row = at.members[stage, member]
-            service, is_first = at.service[stage, row], at.next_job[node, row] == 0
-            run = service[FIRST_RUN] * (service[FIRST_WAIT] < closes) if is_first else service[RUN]
-            merit += min(at.ready[row], 1.5 * run) * (1 - 0.5 * service[YIELDING]) * (run >= 0.5)
-        if at.ordered and stage != current:
-            merit = merit + 0.5 if stage == (current + 1) % at.stages else 0.0
-        at.merit[stage] = merit
+        for member in range(work.member_count[stage]):
+            row = work.members[stage, member]
+            terms = work.terms[stage, row]
+            run = terms.first_run * (terms.first_wait < closes) if rollout.next_packet[row] == 0 else terms.run
+            merit += min(work.ready[row], 1.5 * run) * (1 - 0.5 * terms.yielding) * (run >= 0.5)
+        if work.ordered and stage != current:
+            merit = merit + 0.5 if stage == (current + 1) % work.stages else 0.0
+        work.merit[stage] = merit
 
 
 @part
-def _take_best(at: Junction) -> int:
+def _take_best(work: Workspace) -> int:
     """The stage of most merit, which is then struck off; -1 if none has any."""
     best = 0
-    for stage in range(at.stages):
-        if at.merit[stage] > at.merit[best]:
+    for stage in range(work.stages):
+        if work.merit[stage] > work.merit[best]:
             best = stage
-    if at.merit[best] <= 0:
+    if work.merit[best] <= 0:
         return -1
-    at.merit[best] = 0.0
+    work.merit[best] = 0.0
     return best
 
 
 @part
-def _play_out(at: Junction) -> None:
-    may_stay = False
-    while at.length[_TRIAL] < SEGMENTS:
-        last = at.length[_TRIAL] - 1
-        current, begin = at.stage[_TRIAL, last], at.until[_TRIAL, last]
-        longest = min(int(at.horizon - begin), 36)
+def _play_out(work: Workspace) -> None:
+    trial, plan, horizon, may_stay = work.trial, work.trial.plan, work.tuning.horizon, False
+    while plan.length < SEGMENTS:
+        current, begin = plan.stage[plan.length - 1], plan.until[plan.length - 1]
+        longest = min(int(horizon - begin), 36)
         if longest < 4:
             break
-        _rank_stages(at, _TRIAL, _GLANCE)
-        at.merit[current] *= may_stay
-        stage, may_stay = _take_best(at), True
+        _rank_stages(work, trial, _GLANCE)
+        work.merit[current] *= may_stay
+        stage, may_stay = _take_best(work), True
         if stage < 0:
-            discharge(at, _TRIAL, current, begin + min(_GLANCE, longest), True)
+            discharge(work, trial, current, begin + min(_GLANCE, longest), True)
             continue
-        profile(at, _TRIAL, stage, longest)
-        least = min(max(shortest(at, _TRIAL, stage), 4), longest)
-        discharge(at, _TRIAL, stage, begin + _best_rate(at, _TRIAL, least, longest), True)
-    at.cost[_TRIAL] += leftover_cost(at, _TRIAL)
-    for n in range(at.length[_TRIAL] - 1):
-        at.cost[_TRIAL] += at.switch * max(1 - at.until[_TRIAL, n] / at.horizon, 0.0)
+        profile(work, trial, stage, longest)
+        least = min(max(shortest(work, trial, stage), 4), longest)
+        discharge(work, trial, stage, begin + _best_rate(trial, least, longest), True)
+    plan.cost += leftover_cost(work, trial)
+    for n in range(plan.length - 1):
+        plan.cost += work.switch_cost * max(1 - plan.until[n] / horizon, 0.0)
 
 
 @part
-def _keep(at: Junction, node: int, plans: Plans, signal: int) -> None:
-    """Put the node's plan in place of the dearest so far, if it is cheaper."""
-    worst = 0
-    for plan in range(PLANS):
-        if plans.cost[signal, plan] > plans.cost[signal, worst]:
-            worst = plan
-    if at.cost[node] < plans.cost[signal, worst]:
-        plans.cost[signal, worst], plans.length[signal, worst] = at.cost[node], at.length[node]
-        for n in range(at.length[node]):
-            plans.stage[signal, worst, n], plans.until[signal, worst, n] = at.stage[node, n], at.until[node, n]
+def _keep(plan: Plan, candidates: Candidates) -> None:
+    """Put the plan in place of the dearest so far, if it is cheaper."""
+    plans, worst = candidates.plans, 0
+    for n in range(PLANS):
+        if plans[n].cost > plans[worst].cost:
+            worst = n
+    if plan.cost < plans[worst].cost:
+        _copy_plan(plan, plans[worst])
 
 
 @part
-def _drop_hopeless(plans: Plans, signal: int, margin: float) -> None:
-    best, kept = np.inf, 0
-    for plan in range(PLANS):
-        best = min(best, plans.cost[signal, plan])
-    for plan in range(PLANS):
-        cost, plans.cost[signal, plan] = plans.cost[signal, plan], np.inf
-        if cost <= best + margin:
-            plans.cost[signal, kept], plans.length[signal, kept] = cost, plans.length[signal, plan]
-            for n in range(plans.length[signal, plan]):
-                plans.stage[signal, kept, n], plans.until[signal, kept, n] = (
-                    plans.stage[signal, plan, n],
-                    plans.until[signal, plan, n],
-                )
-            kept += 1
-    plans.number[signal] = kept
+def _drop_hopeless(candidates: Candidates, margin: float) -> None:
+    plans, best, candidates.count = candidates.plans, np.inf, 0
+    for n in range(PLANS):
+        best = min(best, plans[n].cost)
+    for n in range(PLANS):
+        if plans[n].cost <= best + margin:
+            _copy_plan(plans[n], plans[candidates.count])
+            candidates.count += 1
+        if n >= candidates.count:
+            plans[n].cost = np.inf
 
 
 @part
-def _try_follower(at: Junction, stage: int, thorough: bool) -> None:
-    """Leave in _BEST the cheapest plan that follows _HELD with `stage`."""
-    begin, least = at.until[_HELD, 0], shortest(at, _HELD, stage)
-    longest = max(min(int(at.horizon - begin), LONGEST), least)
-    profile(at, _HELD, stage, longest)
-    keen, patient = _best_rate(at, _HELD, least, longest), _gap_out(at, _HELD, least, longest, 0.5 * at.worth_holding)
+def _try_follower(work: Workspace, stage: int, thorough: bool) -> None:
+    """Leave in `best` the cheapest plan that follows `held` with `stage`."""
+    held, begin, least = work.held, work.held.plan.until[0], shortest(work, work.held, stage)
+    longest = max(min(int(work.tuning.horizon - begin), LONGEST), least)
+    profile(work, held, stage, longest)
+    keen, patient = _best_rate(held, least, longest), _gap_out(held, least, longest, 0.5 * work.tuning.worth_holding)
     brief = least if keen <= least + 8 and patient != least else keen
-    at.cost[_BEST] = np.inf
+    work.best.cost = np.inf
     for option in range(3 if thorough else 1):
         duration = keen if option == 0 else patient if option == 1 else brief
         if option == 0 or duration != keen:
-            copy_node(at, _HELD, _TRIAL)
-            discharge(at, _TRIAL, stage, begin + duration, True)
-            _play_out(at)
-            if at.cost[_TRIAL] < at.cost[_BEST]:
-                copy_node(at, _TRIAL, _BEST)
+            _copy_rollout(work, held, work.trial)
+            discharge(work, work.trial, stage, begin + duration, True)
+            _play_out(work)
+            if work.trial.plan.cost < work.best.cost:
+                _copy_plan(work.trial.plan, work.best)
 
 
 @part
-def search(at: Junction, current: int, free_in: Floats, due_in: float, plans: Plans, signal: int) -> None:
-    for plan in range(PLANS):
-        plans.cost[signal, plan] = np.inf
-    for row in range(at.rows):
-        at.next_job[_ROOT, row], at.free[_ROOT, row] = 0, at.first_free[row]
-    at.cost[_ROOT], at.length[_ROOT], at.stage[_ROOT, 0], at.until[_ROOT, 0] = 0.0, 1, current, 0.0
-    locked = LONGEST - 1.0
-    for stage in range(at.stages):
+def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: Candidates) -> None:
+    """Keep the plans that change soon, and open `trial` with one that rests in the stage in force."""
+    root, current, locked = work.root, work.root.plan.stage[0], LONGEST - 1.0
+    for stage in range(work.stages):
         if stage != current:
             locked = min(locked, free_in[stage])
     earliest = int(locked + 0.999)
     latest = int(min(max(due_in, earliest), LONGEST))
     # While no change can begin, the plans serve only to tell the neighbours what is coming.
     thorough, previous = earliest == 0, -1
-    profile(at, _ROOT, current, LONGEST)
+    profile(work, root, current, LONGEST)
     for window in range(len(_HOLDS) - 1):
         first, last = earliest + _HOLDS[window], min(earliest + _HOLDS[window + 1] - 1, latest)
-        if first > last or at.stages == 1:
+        if first > last or work.stages == 1:
             break
-        hold = _gap_out(at, _ROOT, first, last, at.worth_holding)
-        idle = previous >= 0 and at.served[_ROOT, hold] - at.served[_ROOT, previous] < 0.05 * (hold - previous)
+        hold = _gap_out(root, first, last, work.tuning.worth_holding)
+        idle = previous >= 0 and root.served[hold] - root.served[previous] < 0.05 * (hold - previous)
         if (idle and (window % 2 == 0 or window > 3 or not thorough)) or (window == 1 and not thorough):
             continue
         previous = hold
-        copy_node(at, _ROOT, _HELD)
-        discharge(at, _HELD, current, float(hold), True)
-        _rank_stages(at, _HELD, 2 * _GLANCE)
-        for stage in range(at.stages):
-            at.merit[stage] *= stage != current and free_in[stage] <= hold
-        followers = (_take_best(at), _take_best(at), _take_best(at))
-        for n in range(_FOLLOWERS if thorough else 1):
+        _copy_rollout(work, root, work.held)
+        discharge(work, work.held, current, float(hold), True)
+        _rank_stages(work, work.held, 2 * _GLANCE)
+        for stage in range(work.stages):
+            work.merit[stage] *= stage != current and free_in[stage] <= hold
+        followers = (_take_best(work), _take_best(work), _take_best(work))
+        for n in range(len(followers) if thorough else 1):
             if followers[n] >= 0:
-                _try_follower(at, followers[n], thorough)
-                _keep(at, _BEST, plans, signal)
+                _try_follower(work, followers[n], thorough)
+                _keep(work.best, candidates)
+    _copy_rollout(work, root, work.trial)
+    discharge(work, work.trial, current, max(latest, 1.0) if work.stages > 1 else work.tuning.horizon, True)
 
-    copy_node(at, _ROOT, _TRIAL)  # Resting in the stage in force is always a plan.
-    discharge(at, _TRIAL, current, max(latest, 1.0) if at.stages > 1 else at.horizon, True)
-    _play_out(at)
-    _keep(at, _TRIAL, plans, signal)
-    _drop_hopeless(plans, signal, at.margin)
+
+@part
+def search(work: Workspace, current: int, free_in: Floats, due_in: float, candidates: Candidates) -> None:
+    """Fill the candidates of the signal in the workspace. `current`, `free_in` and `due_in` are from its status."""
+    root = work.root
+    for n in range(PLANS):
+        candidates.plans[n].cost = np.inf
+    for row in range(work.rows):
+        root.next_packet[row], root.free[row] = 0, work.first_free[row]
+    root.plan.cost, root.plan.length, root.plan.stage[0], root.plan.until[0] = 0.0, 1, current, 0.0
+    _try_openings(work, free_in, due_in, candidates)
+    _play_out(work)
+    _keep(work.trial.plan, candidates)
+    _drop_hopeless(candidates, work.tuning.margin)

@@ -2,10 +2,16 @@
 
 from typing import NamedTuple
 
+from greenspin.sensing.layout import ACCELERATION
+
 PLANS = 12
 """Candidate plans for each signal."""
 SEGMENTS = 10
 """The most stages in a plan."""
+LONGEST = 48
+"""The most seconds that a stage is given at a time."""
+PACKETS = 48
+"""The most arrivals that are predicted for a queue."""
 BIN, BINS = 2.0, 32
 """Flows between signals are predicted in `BINS` slices of `BIN` seconds."""
 
@@ -20,7 +26,7 @@ class Tuning(NamedTuple):
     overdue: float = 3.0  # the extra weight of a wait that runs into the maximum
     start_up: float = 1.5  # from green to the first vehicle
     yellow_used: float = 0.5  # how far into yellow vehicles still pass
-    acceleration: float = 2.0
+    acceleration: float = ACCELERATION
     stop: float = 4.0  # the cost of a stop from full speed
     gap: float = 4.0  # in oncoming traffic, for a turn that yields
     bus: float = 1.0  # the weight of a bus, a pedestrian, against a car's 1
@@ -35,11 +41,11 @@ class Tuning(NamedTuple):
     spillback: float = 1.0  # the extra weight of a vehicle that does not fit its lane
     platoons: float = 1.0  # 1 to foresee what neighbours release and have room for, 0 to plan alone
     overflow: float = 5.0  # the extra weight that a queue reaching out of sight builds up to
-    harmless: float = 0.1  # the share of that where it blocks no junction
+    entry_overflow: float = 0.1  # the share of that where it blocks no junction
     tight: float = 5.0  # the extra weight between tight signals, whose queues can lock each other
-    wary: float = 5.0  # how much longer the headway of a turn that yields is taken to be there
+    tight_yielding: float = 5.0  # how much longer the headway of a turn that yields is taken to be there
     metering: float = 0.3  # how much less a vehicle counts when it would join a full lane
     balance: float = 0.0  # the weight of the paper's variance of queues
     switch: float = 0.5  # η: the cost of a change of stage
     inertia: float = 15.0  # its extra cost for each vehicle of backlog: lost green also delays later arrivals
-    calm: float = 8.0  # the standing vehicles that a queue may average with no backlog
+    usual_queue: float = 8.0  # the standing vehicles that a queue may average with no backlog

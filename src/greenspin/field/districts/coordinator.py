@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from greenspin.arrays import Ints, columns_of
+from greenspin.arrays import Ints, columns_of, ranges
 from greenspin.cabinet.status import FALL_BACK, Status
 from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
@@ -20,7 +20,6 @@ from greenspin.errors import GreenspinError
 from greenspin.field.districts.district import Answer, DistrictSpec, Question
 from greenspin.field.districts.hosts import Hosting
 from greenspin.field.districts.partition import neighbours, with_halo
-from greenspin.sensing.addresses import ranges
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.observation import Observation, Passages, Readings
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from greenspin.arrays import Ints
-from greenspin.control.predictive.structure import build_structure
+from greenspin.control.predictive.topology import build_topology
 from greenspin.errors import InputError
 from greenspin.extras import require
 from greenspin.sensing.layout import Layout
@@ -15,7 +15,7 @@ MOST_DISTRICTS = 256
 
 def neighbours(layout: Layout) -> sparse.csr_array:
     """Signals are neighbours if one feeds the other. The matrix is symmetric."""
-    edges, count = build_structure(layout).edges, len(layout.signals)
+    edges, count = build_topology(layout).edges, len(layout.signals)
     one_way = sparse.csr_array((np.ones(len(edges), np.int32), (edges[:, 0], edges[:, 1])), shape=(count, count))
     return one_way + one_way.T
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.arrays import Flags, Floats, Ints, offsets
+from greenspin.arrays import Flags, Floats, Ints, offsets, owners, ranges
 from greenspin.cabinet.table import SignalTable
+from greenspin.sensing.approaches import LIKELY
 from greenspin.sensing.layout import SPACING, Layout
 from greenspin.sensing.observation import VIEW
 from greenspin.timing.lights import PERMITTED, PROTECTED
@@ -15,7 +16,7 @@ TIGHT = 30.0
 """Two signals are tight if the roads between them, both ways, are at most this many metres long."""
 
 
-class Structure(NamedTuple):
+class Topology(NamedTuple):
     """A feed joins a queue to one that its vehicles may join next. Feeds are sorted by the queue that they fill."""
 
     first_feed: Ints  # [queue + 1]
@@ -31,20 +32,19 @@ class Structure(NamedTuple):
     path_turn: Ints
     path_target: Ints
     edges: Ints  # [edge, 2] upstream and downstream signal
-    first_prior: Ints  # [turn + 1]
-    prior: Ints  # the turns that a turn yields to
+    first_opposing: Ints  # [turn + 1]
+    opposing: Ints  # the turns that a turn yields to
     queue_road: Ints  # [queue]
-    warning: Floats  # [queue] for how many seconds its traffic can be seen coming
+    sight_time: Floats  # [queue] for how many seconds its traffic can be seen coming
     is_tight: Flags  # [queue] it holds only a few vehicles, and so does the road back to the signal that feeds it
-    dwell: Floats  # [signal, stage, next stage] from the start of a change until the next may start
-    is_source: Flags  # [lane] traffic enters the network here
+    least_hold: Floats  # [signal, stage, next stage] from the start of a change until the next may start
+    is_entry: Flags  # [lane] traffic enters the network here
 
 
-def build_structure(layout: Layout) -> Structure:
+def build_topology(layout: Layout) -> Topology:
     roads = layout.approaches
-    counts = np.diff(roads.first_target)[roads.turn_exit]
-    turn = np.repeat(np.arange(len(counts)), counts)
-    target = roads.first_target[roads.turn_exit[turn]] + np.arange(len(turn)) - offsets(counts.tolist())[turn]
+    turn = np.repeat(np.arange(len(roads.turn_exit)), np.diff(roads.first_target)[roads.turn_exit])
+    target = ranges(roads.first_target, roads.turn_exit)
     length = roads.turn_length[turn] + roads.lane_length[roads.turn_exit[turn]] + roads.target_distance[target]
     near = length <= _FURTHEST_FEED
     turn, target, length = turn[near], target[near], length[near]
@@ -61,13 +61,13 @@ def build_structure(layout: Layout) -> Structure:
     edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
     feed_edge = np.full(len(keys), -1)
     feed_edge[apart] = edge.ravel()
-    short, priors = apart & (room <= TIGHT), _priors(layout)
-    depth, is_source = _depths(layout)
+    short, opposing = apart & (room <= TIGHT), _opposing_turns(layout)
+    depth, is_entry = _depths(layout)
 
     def ints(values: object) -> Ints:
         return np.ascontiguousarray(values, np.int32)
 
-    return Structure(
+    return Topology(
         first_feed=offsets(np.bincount(feed_target, minlength=queues).tolist()),
         feed_source=ints(feed_source),
         feed_target=ints(feed_target),
@@ -81,13 +81,13 @@ def build_structure(layout: Layout) -> Structure:
         path_turn=ints(turn),
         path_target=ints(target),
         edges=ints(edges).reshape(-1, 2),
-        first_prior=offsets([len(found) for found in priors]),
-        prior=ints([other for found in priors for other in found]),
+        first_opposing=offsets([len(found) for found in opposing]),
+        opposing=ints([other for found in opposing for other in found]),
         queue_road=ints([layout.network.lanes[lane].road for lane in roads.queue_lane]),
-        warning=np.minimum(depth, VIEW) / roads.lane_speed[roads.queue_lane],
+        sight_time=np.minimum(depth, VIEW) / roads.lane_speed[roads.queue_lane],
         is_tight=_tight_queues(ends[short], feed_target[short], queues),
-        dwell=_dwells(layout.table),
-        is_source=is_source,
+        least_hold=_least_holds(layout.table),
+        is_entry=is_entry,
     )
 
 
@@ -99,28 +99,27 @@ def _tight_queues(ends: Ints, targets: Ints, queues: int) -> Flags:
     return tight
 
 
-def _dwells(table: SignalTable) -> Floats:
+def _least_holds(table: SignalTable) -> Floats:
     was_green = ((table.letters == PROTECTED) | (table.letters == PERMITTED))[:, :, None]
     starts = np.isfinite(table.opens) & ((table.opens > 0) | ~was_green) & ~table.crossing[:, None, None]
     binds = np.where(starts, table.opens + table.min_green[:, None, None].astype(np.float32), 1)
     return np.maximum.reduceat(binds, table.first_link[:-1]).astype(float)
 
 
-def _priors(layout: Layout) -> list[list[int]]:
-    roads, priors = layout.approaches, []
+def _opposing_turns(layout: Layout) -> list[list[int]]:
+    roads, opposing = layout.approaches, []
     for index, signal in enumerate(layout.signals):
         turns = range(roads.first_turn[roads.first_queue[index]], roads.first_turn[roads.first_queue[index + 1]])
         links = (roads.turn_link[turns.start : turns.stop] - layout.table.first_link[index]).tolist()
         others = list(zip(turns, links, strict=True))
-        priors += [[turn for turn, foe in others if (link, foe) in signal.crossing_foes] for link in links]
-    return priors
+        opposing += [[turn for turn, foe in others if (link, foe) in signal.crossing_foes] for link in links]
+    return opposing
 
 
 def _depths(layout: Layout) -> tuple[Floats, Flags]:
     """How far upstream the road that mostly leads to each queue goes on, and the lanes that nothing leads to."""
     roads, network = layout.approaches, layout.network
-    lane = np.repeat(np.arange(len(roads.lane_length)), np.diff(roads.first_target))
-    likely = roads.target_guess >= 0.25
+    lane, likely = owners(roads.first_target), roads.target_guess >= LIKELY
     depth = roads.lane_length[roads.queue_lane].copy()
     np.maximum.at(depth, roads.target_queue[likely], (roads.target_distance + roads.lane_length[lane])[likely])
     entered = {network.lanes[m.target].road for m in network.movements if m.turn != "t"}
