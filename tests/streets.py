@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from greenspin.io.sumo import scenario
 from greenspin.io.sumo.tools import run_tool
+from greenspin.sensing.layout import build_layout
+from greenspin.sensing.observation import Passages, Readings, Vehicles
 
 ARMS = {"N": (0, 300), "E": (300, 0), "S": (0, -300), "W": (-300, 0)}
 
@@ -49,6 +53,28 @@ def generated(folder, *options):
         about=net,
     )
     return net
+
+
+def two_signals(folder, spacing):
+    """A0 and B0, each with a stage for every approach."""
+    sizes = ("--grid.x-number", "2", "--grid.y-number", "1", "--grid.length", spacing, "--grid.attach-length", "200")
+    net = generated(folder, "--grid", *sizes, "--tls.layout", "incoming")
+    return build_layout(scenario.read([net]).read_network())
+
+
+def readings(layout, *vehicles):
+    """Each vehicle is (lane id, metres to the lane's end, speed)."""
+    lanes = np.array([layout.network.lane_index[lane] for lane, _, _ in vehicles], np.int32)
+    left, speed = (np.array([vehicle[column] for vehicle in vehicles], float) for column in (1, 2))
+    seen = Vehicles(
+        np.arange(len(lanes)), lanes, layout.approaches.lane_length[lanes] - left, speed, np.zeros(len(lanes), bool)
+    )
+    none = Passages(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
+    return Readings(seen, none, np.zeros(len(layout.table.home)), np.zeros(len(layout.approaches.queue_lane), bool))
+
+
+def queue(lane, length):
+    return [(lane, 1 + 7.0 * n, 0.0) for n in range(length)]
 
 
 def flows(hourly, end=600):

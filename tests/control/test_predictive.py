@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from streets import BUSY, configured, crossroads, flows, generated
+from streets import BUSY, configured, crossroads, flows, generated, queue, readings, two_signals
 
 import greenspin
 from greenspin.control.interface import Settings, build_controller
@@ -10,24 +10,8 @@ from greenspin.control.predictive.topology import build_topology
 from greenspin.control.supervisor import Supervisor
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
-from greenspin.sensing.observation import Passages, Readings, Vehicles
 
 NORTH_SOUTH, EAST_WEST = 0, 1
-
-
-def readings(layout, *vehicles):
-    """Each vehicle is (lane id, metres to the lane's end, speed)."""
-    lanes = np.array([layout.network.lane_index[lane] for lane, _, _ in vehicles], np.int32)
-    left, speed = (np.array([vehicle[column] for vehicle in vehicles], float) for column in (1, 2))
-    seen = Vehicles(
-        np.arange(len(lanes)), lanes, layout.approaches.lane_length[lanes] - left, speed, np.zeros(len(lanes), bool)
-    )
-    none = Passages(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
-    return Readings(seen, none, np.zeros(len(layout.table.home)), np.zeros(len(layout.approaches.queue_lane), bool))
-
-
-def queue(lane, length):
-    return [(lane, 1 + 7.0 * n, 0.0) for n in range(length)]
 
 
 @pytest.fixture(scope="module")
@@ -70,33 +54,11 @@ def test_a_crowd_stranded_far_from_the_line_does_not_hold_the_green(layout):
     assert EAST_WEST not in stages_under(layout, traffic(13.0), 22)[0]
 
 
-def two_signals(folder, spacing):
-    """A0 and B0, each with a stage for every approach."""
-    sizes = ("--grid.x-number", "2", "--grid.y-number", "1", "--grid.length", spacing, "--grid.attach-length", "200")
-    net = generated(folder, "--grid", *sizes, "--tls.layout", "incoming")
-    return build_layout(scenario.read([net]).read_network())
-
-
 @pytest.mark.parametrize(("spacing", "tight"), [("35", {"A0B0", "B0A0"}), ("120", set())])
 def test_queues_between_two_signals_can_lock_only_where_the_roads_are_short(tmp_path, spacing, tight):
     pair = two_signals(tmp_path, spacing)
     lanes = pair.approaches.queue_lane[build_topology(pair).is_tight]
     assert {pair.network.road_of(lane).id for lane in lanes} == tight
-
-
-@pytest.mark.parametrize(("waiting", "buses", "flushed"), [(3, False, True), (2, False, False), (2, True, True)])
-def test_a_full_short_road_is_emptied_for_a_while_before_the_road_back_is_fed(tmp_path, waiting, buses, flushed):
-    pair = two_signals(tmp_path, "35")
-    supervisor = Supervisor(pair, build_controller("greenspin", pair, Settings()), 0.0)
-    lanes = [pair.network.lanes[lane].id for lane in pair.approaches.queue_lane]
-    link, green = pair.approaches.turn_link[pair.approaches.first_turn[lanes.index("A0B0_0")]], []
-    for now in range(60):
-        seen = readings(pair, *queue("A0B0_0", waiting), ("right0B0_0", 20, 13.0))
-        seen.vehicles.bus[0] = buses
-        supervisor.step(now, seen)
-        green.append(supervisor.sequencer.lights.shown[link] == ord("G"))
-    assert all(green[12:30]) == flushed
-    assert not all(green[30:])
 
 
 def test_signals_carry_on_when_the_controller_fails(layout):

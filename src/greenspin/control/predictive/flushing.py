@@ -12,7 +12,7 @@ from greenspin.sensing.layout import SLOW, SPACING, Layout
 from greenspin.sensing.observation import Vehicles
 from greenspin.timing.lights import PROTECTED, RED
 
-_LONGEST = 30  # seconds; a queue that has not left by then is held by something else
+LONGEST_FLUSH = 30  # seconds; a queue that has not left by then is held by something else
 
 
 class Flusher:
@@ -43,7 +43,7 @@ class Flusher:
         count = np.bincount(queue[near], 1 + vehicles.bus[near], queues)  # A bus takes the room of two cars.
         slow = np.bincount(queue[near], vehicles.speed[near] < SLOW, queues)
         self._full_for = (self._full_for + 1) * ((self._stage >= 0) & (slow > 0) & (count > np.maximum(self._room, 1)))
-        flushed = (self._full_for > 0) & (self._full_for <= _LONGEST)
+        flushed = (self._full_for > 0) & (self._full_for <= LONGEST_FLUSH)
         stages = np.full(self._signals, -1, np.int32)
         stages[self._signal[flushed]] = self._stage[flushed]
         return stages

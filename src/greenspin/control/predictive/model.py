@@ -73,14 +73,14 @@ class PredictiveModel:
         """Tell the neighbours of each signal's chosen plan, and return the stages that those plans ask for now."""
         requests, first_queue = np.zeros(len(choice), np.int32), self._inventory.roads.first_queue
         _adopt(self.prediction, first_queue, choice.astype(np.int32), self.next_stage, self.change_in, requests)
-        return np.where(self._flush >= 0, self._flush, requests)
+        return requests
 
 
 @kernel
 def _plan_signals(
     space: np.ndarray, inventory: Inventory, known: Knowledge, moment: Moment, prediction: Prediction
 ) -> None:
-    work, status = space[0], moment.status
+    work = space[0]
     for signal in range(work.signals[0], work.signals[1]):
         first, last = inventory.roads.first_queue[signal], inventory.roads.first_queue[signal + 1]
         for queue in range(first, last):
@@ -88,8 +88,7 @@ def _plan_signals(
             if work.tuning.platoons > 0:
                 limit_by_room(inventory.topology, known, work.tuning, prediction, queue)
         load_signal(work, inventory, known, moment, prediction.arrivals, signal)
-        free_in, candidates = status.free_in[signal], prediction.candidates[signal]
-        search(work, status.stage[signal], free_in, status.due_in[signal], candidates)
+        search(work, moment.status, signal, moment.flush[signal], prediction.candidates[signal])
         predict_departures(work, prediction, signal, first, last)
 
 

@@ -8,6 +8,7 @@ The workspace's `root` is the present, `held` is after the hold, `trial` is bein
 import numpy as np
 
 from greenspin.arrays import Floats
+from greenspin.cabinet.status import Status
 from greenspin.compiled import part
 from greenspin.control.predictive.discharge import discharge, leftover_cost, profile, shortest
 from greenspin.control.predictive.prediction import Candidates, Plan
@@ -195,15 +196,37 @@ def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: C
 
 
 @part
-def search(work: Workspace, current: int, free_in: Floats, due_in: float, candidates: Candidates) -> None:
-    """Fill the candidates of the signal in the workspace. `current`, `free_in` and `due_in` are from its status."""
-    root = work.root
+def _open_with(work: Workspace, wanted: int, free_in: Floats) -> None:
+    """Open `trial` by reaching the stage `wanted` as soon as the rules allow, and holding it until it gaps out."""
+    trial, plan, stage = work.trial, work.trial.plan, work.root.plan.stage[0]
+    _copy_rollout(work, work.root, trial)
+    end = 0.0
+    while stage != wanted and plan.length < SEGMENTS - 1:
+        following = (stage + 1) % work.stages if work.ordered else wanted
+        if stage == plan.stage[0]:
+            end += int(min(free_in[following], LONGEST) + 0.999)
+        else:
+            end += shortest(work, trial, stage)
+        discharge(work, trial, stage, end, True)
+        stage = following
+    profile(work, trial, stage, LONGEST)
+    green = _gap_out(trial, shortest(work, trial, stage), LONGEST, work.tuning.worth_holding)
+    discharge(work, trial, stage, end + green, True)
+
+
+@part
+def search(work: Workspace, status: Status, signal: int, forced: int, candidates: Candidates) -> None:
+    """Fill the candidates of the signal in the workspace. If a stage is `forced`, the only plan is to run it."""
+    root, current = work.root, status.stage[signal]
     for n in range(PLANS):
         candidates.plans[n].cost = np.inf
     for row in range(work.rows):
         root.next_packet[row], root.free[row] = 0, work.first_free[row]
     root.plan.cost, root.plan.length, root.plan.stage[0], root.plan.until[0] = 0.0, 1, current, 0.0
-    _try_openings(work, free_in, due_in, candidates)
+    if forced >= 0:
+        _open_with(work, forced, status.free_in[signal])
+    else:
+        _try_openings(work, status.free_in[signal], status.due_in[signal], candidates)
     _play_out(work)
     _keep(work.trial.plan, candidates)
     _drop_hopeless(candidates, work.tuning.margin)
