@@ -10,8 +10,8 @@ import sys
 import tracemalloc
 
 from greenspin.paper.balance import solve_balance, torus
+from greenspin.paper.balance.bifurcation import ITERATIONS
 from greenspin.paper.experiments.scaling import power_law
-from greenspin.paper.solvers.sb import ITERATIONS
 
 SIDES = (20, 32, 56, 98, 178, 316)
 

@@ -1,5 +1,8 @@
 """What every solver in the name table promises."""
 
+import math
+from pkgutil import resolve_name
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, PSpinProblem
 from greenspin.optimise.solvers import SOLVERS, solve
 from greenspin.optimise.solvers.brute_force import brute_force
+from greenspin.optimise.solvers.job import SolverJob
 
 SPINS_ONLY = ("sb-ballistic", "sb-discrete", "sb-heated")
 CASES = [
@@ -23,6 +27,18 @@ def _random_state(problem, seed):
     return np.random.default_rng(seed).choice(choices, problem.sites)
 
 
+def _by_definition(problem, state):
+    """The energy, term by term."""
+    if isinstance(problem, PairwiseProblem):
+        own = [costs[value] for costs, value in zip(problem.unary, state, strict=True)]
+        shared = [table[state[i], state[j]] for (i, j), table in zip(problem.edges, problem.tables, strict=True)]
+    else:
+        ising, own = isinstance(problem, IsingProblem), problem.fields * state
+        terms, weights = (problem.edges, problem.couplings) if ising else (problem.terms, problem.weights)
+        shared = [weight * math.prod(state[term[term >= 0]]) for term, weight in zip(terms, weights, strict=True)]
+    return math.fsum([problem.offset, *own, *shared])
+
+
 def _neighbours(problem, state):
     for site in range(problem.sites):
         for value in range(problem.width) if isinstance(problem, PairwiseProblem) else (-1, 1):
@@ -35,20 +51,23 @@ def test_the_answer_is_a_local_optimum_with_its_true_energy(solver, kind, awkwar
         problem = awkward(kind, seed)
         found = solve(problem, solver, steps=3, seed=seed)
         assert np.isfinite(found.energy)
-        assert found.energy == problem.energy(found.state)
+        assert found.energy == pytest.approx(_by_definition(problem, found.state), abs=1e-9)
         assert min(map(problem.energy, _neighbours(problem, found.state))) >= found.energy - 1e-9
 
 
 @every_solver
-def test_the_answer_is_never_worse_than_the_start(solver, kind, awkward):
+def test_a_solver_keeps_an_optimum_and_improves_any_other_start(solver, kind, awkward):
+    """`solve` falls back on the start, which would hide a solver that loses it. So this calls the solver itself."""
     for seed in range(24):
         problem = awkward(kind, seed)
-        for start in (brute_force(problem), _random_state(problem, seed)):
-            given = start.copy()
-            found = solve(problem, solver, steps=1, start=start)
-            assert found.energy <= problem.energy(start)
-            assert np.isfinite(found.energy)
-            assert (start == given).all()
+        optimum = brute_force(problem)
+        for start in (optimum, _random_state(problem, seed)):
+            job = SolverJob(steps=1, deadline=None, seed=1, threads=1, start=start.copy())
+            energy, before = _by_definition(problem, resolve_name(SOLVERS[solver])(problem, job)), problem.energy(start)
+            assert problem.energy(optimum) - 1e-9 <= energy <= before + 1e-9
+            if min(map(problem.energy, _neighbours(problem, start))) < before - 1e-9:
+                assert energy < before
+            assert (job.start == start).all()
 
 
 @every_solver

@@ -13,7 +13,7 @@ from greenspin.optimise.solvers.descent import descend
 from greenspin.optimise.solvers.elimination import reduce_ising
 from greenspin.optimise.solvers.fusion import fuse
 from greenspin.optimise.solvers.graph import build_graph, to_state, to_values
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.pruning import open_states
 from greenspin.optimise.solvers.relaxation import relax
 from greenspin.optimise.solvers.tiles import Tiling, regions, tile
@@ -74,7 +74,7 @@ def test_the_relaxation_is_a_bound_and_is_tight_on_a_chain(awkward):
     random = np.random.default_rng(1)
     chain = PairwiseProblem(random.normal(size=(6, 5)), [[i, i + 1] for i in range(5)], random.normal(size=(5, 5, 5)))
     for problem in [*(awkward("pairwise", seed).without_loops() for seed in range(36)), chain]:
-        bound = relax(problem, optimum(problem), Job(None, None, 1, 1, None), np.inf).bound
+        bound = relax(problem, optimum(problem), SolverJob(None, None, 1, 1, None), np.inf).bound
         assert bound <= optimum(problem) + 1e-9
     assert bound == pytest.approx(optimum(chain))
 
@@ -120,7 +120,7 @@ def test_regions_overlap_so_that_every_edge_lies_inside_one(lattice):
 def test_tiles_that_touch_keep_their_order_on_any_number_of_threads(threads):
     touching = [[1, 2], [0, 3], [0, 3], [1, 2], [], [6], [5]]
     tiling, played = Tiling(np.arange(7), [(tile, tile + 1) for tile in range(7)], touching), []
-    job = Job(None, None, 1, threads, None)
+    job = SolverJob(None, None, 1, threads, None)
 
     def advance(number, span):
         time.sleep(1e-4 * span[0])

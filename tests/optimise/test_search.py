@@ -26,7 +26,8 @@ def test_a_planted_optimum_is_found(solver, kind, layout, lattice, monkeypatch):
     if layout == "regions":
         monkeypatch.setattr(search, "REGION_TILES", 2)
     problem, best = lattice(kind, 30)
-    assert solve(problem, "descent").energy > problem.energy(best) or kind != "pairwise"
+    if kind == "pairwise":  # The spin lattices' fields point at their optimum, so descent alone finds it.
+        assert solve(problem, "descent").energy > problem.energy(best)
     assert (solve(problem, solver).state == best).all()
 
 
@@ -80,8 +81,7 @@ def test_ctrl_c_brings_the_best_so_far(threads, lattice, monkeypatch):
     monkeypatch.setattr(search._Runner, "_rounds", interrupted_rounds)
     with pytest.raises(SolveInterrupted) as stop:
         solve(problem, steps=10**9, threads=threads)
-    found = stop.value.solution
-    assert found.energy == problem.energy(found.state) < solve(problem, "descent").energy
+    assert problem.energy(stop.value.solution.state) < solve(problem, "descent").energy
 
 
 @pytest.mark.parametrize(("name", "best_known"), [("G14", 3064), ("G22", 13359), ("G70", 9595)])
@@ -95,8 +95,8 @@ SMALL_SOLVE = """
 import sys, threading
 import numpy as np
 from numba.core import event
-from greenspin.solvers import solve
-from greenspin.spin import IsingProblem, PairwiseProblem
+from greenspin.optimise.solvers import solve
+from greenspin.optimise.problems import IsingProblem, PairwiseProblem
 
 random = np.random.default_rng(1)
 edges = [[site, (site + step) % 60] for site in range(60) for step in (1, 7)]

@@ -3,13 +3,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from plain_balance import plain_step
 from support import shared
 
 from greenspin.errors import InputError
-from greenspin.paper.balance import CODES, BalanceModel, planar, solve_balance, to_pspin, torus
-from greenspin.paper.balance.encoding import EAST, NORTH, SOUTH, WEST, name_legs, t_junction_phase
+from greenspin.paper.balance import CODES, BalanceModel, planar, solve_balance, torus
+from greenspin.paper.balance.encoding import EAST, GREEN, LEFT, NORTH, SOUTH, THROUGH, WEST, name_legs
 from greenspin.paper.balance.model import NO_ROAD, OUTSIDE
-from greenspin.paper.solvers.problem import BITS
 
 MATRIX_ORDER = [0b0000, 0b1000, 0b1010, 0b0010, 0b0101, 0b1101, 0b1111, 0b0111]
 
@@ -68,8 +68,13 @@ def test_all_64_entries_of_the_south_north_matrix():
 )
 def test_the_t_junction_table(missing, columns):
     numerals = dict(zip(CODES.tolist(), ["I", "II", "III", "IV", "V", "VI", "VII", "VIII"], strict=True))
-    ours = [" ".join(name for code, name in numerals.items() if t_junction_phase(code, missing) == k) for k in range(3)]
-    assert ours == columns
+    stem, ours = (missing + 2) % 4, [[], [], []]
+    for code, name in numerals.items():
+        green = GREEN[code] * (np.arange(4) != missing)[:, None]
+        if green.any():  # The main road goes straight; or else only turns meet the stem; or the stem turns left.
+            straight = green[(stem + 1) % 4, THROUGH] or green[(stem + 3) % 4, THROUGH]
+            ours[2 if green[stem, LEFT] else 0 if straight else 1].append(name)
+    assert list(map(" ".join, ours)) == columns
     present = np.arange(4) != missing
     model = BalanceModel([np.where(present, OUTSIDE, NO_ROAD)], [10 * present], 0.2, 0.2, 0, 1)
     assert {numerals[code] for code in np.flatnonzero(model.usable()[0])} == set(" ".join(columns).split())
@@ -106,21 +111,14 @@ def test_energies_equal_the_independent_scorer(name):
 
 
 @pytest.mark.parametrize("model", [irregular(1), irregular(2), torus(2), two_signals(NORTH)])
-def test_the_three_forms_agree_on_every_allowed_state(model):
-    pairwise, three, usable = model.to_pairwise(), to_pspin(model, three_spin=True), model.usable()
+def test_both_forms_follow_the_movements_in_every_allowed_state(model):
+    pairwise, usable = model.to_pairwise(), model.usable()
     for state in map(np.array, product(CODES, repeat=len(model))):
-        energy = model.energy(state)
-        assert three.energy(2 * BITS[state][:, [0, 1, 3]].ravel() - 1) == pytest.approx(energy)
+        q, energy = plain_step(model, state)
+        np.testing.assert_allclose(model.after(state).q, q, atol=1e-9)
+        assert model.energy(state) == pytest.approx(energy)
         expected = energy if usable[np.arange(len(model)), state].all() else np.inf
         assert pairwise.energy(model.phases(state)) == pytest.approx(expected)
-
-
-def test_the_four_spin_expansion_agrees_on_forbidden_states_too():
-    model = irregular(3)
-    glass = to_pspin(model)
-    assert glass.terms.shape[1] == 4
-    for state in map(np.array, product(range(16), repeat=3)):
-        assert glass.energy(2 * BITS[state].ravel() - 1) == pytest.approx(sum(model.four_bit.terms(state)))
 
 
 def test_one_junction_by_hand():

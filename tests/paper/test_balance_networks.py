@@ -12,12 +12,12 @@ from greenspin.io.flows_npz import Flows
 from greenspin.io.sumo import scenario
 from greenspin.io.sumo.tools import run_tool
 from greenspin.paper.balance import CODES, torus
-from greenspin.paper.balance.district import shares_from_changes
 from greenspin.paper.balance.encoding import EAST, GREEN, NORTH, SOUTH, WEST
-from greenspin.paper.balance.from_network import district_of, fit, layout_of
-from greenspin.paper.balance.generate import planar_layout, random_district
+from greenspin.paper.balance.from_network import fit, four_legs_of, history_of
+from greenspin.paper.balance.generate import planar_network, random_history
+from greenspin.paper.balance.history import shares_from_changes
 from greenspin.paper.balance.movements import MovementModel
-from greenspin.paper.balance.streets import Streets
+from greenspin.paper.balance.signal_roads import SignalRoads
 from greenspin.paper.experiments.demand import flows_of
 from greenspin.sensing.layout import build_layout
 
@@ -53,7 +53,7 @@ def town(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def streets(town):
-    return Streets(town.read_network())
+    return SignalRoads(town.read_network())
 
 
 def ids(streets, roads):
@@ -61,7 +61,7 @@ def ids(streets, roads):
 
 
 def test_roads_are_named_by_quadrant_and_followed_through_plain_junctions(streets):
-    layout = layout_of(streets)
+    layout = four_legs_of(streets)
     assert ids(streets, layout.incoming[0]) == ["mA", "nA", "wA", "sA"]
     assert ids(streets, layout.outgoing[2]) == ["Ce", None, "CB", None]
     assert layout.reaches[0].tolist() == [4 * 1 + WEST, -1, -1, -1]
@@ -78,16 +78,16 @@ def test_signals_that_do_not_fit_the_paper_are_counted(streets):
 @pytest.mark.parametrize(("options", "share"), [((), "alpha"), (("--lefthand",), "beta")])
 def test_flows_and_turns_come_from_the_demand_on_either_side_of_the_road(tmp_path, options, share):
     town = build(tmp_path, *options)
-    streets = Streets(town.read_network())
-    district = district_of(streets, layout_of(streets), flows_of(town, streets.network, steps=12, seed=1))
+    streets = SignalRoads(town.read_network())
+    history = history_of(streets, four_legs_of(streets), flows_of(town, streets.network, steps=12, seed=1))
     # The second five minutes: 30 vehicles go on and 10 turn north, which crosses oncoming traffic only on the right.
-    assert district.q[1, 0].tolist() == [0, 0, 40, 0]
-    assert getattr(district, share)[1, 0, WEST] == district.alpha[1, 0, WEST] + district.beta[1, 0, WEST] == 0.25
+    assert history.q[1, 0].tolist() == [0, 0, 40, 0]
+    assert getattr(history, share)[1, 0, WEST] == history.alpha[1, 0, WEST] + history.beta[1, 0, WEST] == 0.25
 
 
 def test_measured_boundaries_take_in_what_the_next_step_counts(streets):
     flows = Flows(np.array(["wA", "mB"]), np.array([[40, 5], [25, 7]]))
-    model = district_of(streets, layout_of(streets), flows).model(0)
+    model = history_of(streets, four_legs_of(streets), flows).model(0)
     assert model.inflow[0, WEST] == model.inflow.sum() == 25
 
 
@@ -116,12 +116,12 @@ def test_flows_survive_their_file_and_bad_ones_are_named(tmp_path, streets):
         with pytest.raises(InputError, match=f"flows.npz: .*{cause}"):
             flows_npz.read(path)
     with pytest.raises(InputError, match="'elsewhere'"):
-        district_of(streets, layout_of(streets), Flows(np.array(["elsewhere"]), np.ones((1, 1))))
+        history_of(streets, four_legs_of(streets), Flows(np.array(["elsewhere"]), np.ones((1, 1))))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_generated_roads_do_not_cross_and_joining_closes_the_boundary(seed):
-    layout = planar_layout(150, seed)
+    layout = planar_network(150, seed)
     junction, leg = np.nonzero(layout.reaches // 4 > np.arange(150)[:, None])
     ends = layout.positions[np.stack([junction, layout.reaches[junction, leg] // 4], axis=1)]
     assert shapely.MultiLineString(ends.tolist()).is_simple
@@ -134,7 +134,7 @@ def test_generated_roads_do_not_cross_and_joining_closes_the_boundary(seed):
 
 
 def test_each_answer_is_the_next_steps_previous_state():
-    steps = list(random_district(planar_layout(12).joined(), steps=3).follow("paper-sb", eta=10))
+    steps = list(random_history(planar_network(12).joined(), steps=3).follow("paper-sb", eta=10))
     assert [model.previous.tolist() for model, _ in steps[1:]] == [found.state.tolist() for _, found in steps[:-1]]
 
 
@@ -143,7 +143,7 @@ def test_the_general_model_has_the_papers_energy_on_four_legs():
     signal, leg, turn = np.indices((9, 4, 3)).reshape(3, -1)
     exit_leg = (leg + turn + 1) % 4
     target = 4 * paper.neighbours[signal, exit_leg] + (exit_leg + 2) % 4
-    green = GREEN[CODES][:, leg, turn].T
+    green = GREEN[CODES][:, leg, turn].T > 0
     general = MovementModel(np.arange(36) // 4, paper.lanes.ravel(), 4 * signal + leg, target, green, np.full(9, 8))
     problem = general.to_pairwise((paper.q[:, :, None] * paper.shares()).ravel(), np.zeros(9, int), 0.0)
     for phases in np.random.default_rng(2).integers(8, size=(20, 9)):
@@ -161,4 +161,7 @@ def test_the_general_model_takes_two_and_five_legs_and_signals_over_several_junc
     for stages in map(np.array, product(*map(range, layout.table.stages))):
         shown = [model.green[np.arange(len(vehicles)), each[model.signal[model.source]]] for each in (previous, stages)]
         changed = len(set(model.source[shown[0] != shown[1]]))
-        assert problem.energy(stages) == pytest.approx(model.variance(model.after(vehicles, stages)) + 5 * changed)
+        q = np.zeros(len(model.signal) + 1)  # The last entry takes those that leave.
+        np.add.at(q, np.where(shown[1], model.target, model.source), vehicles)
+        variances = [np.var((q[:-1] / model.lanes)[model.signal == signal]) for signal in range(len(stages))]
+        assert problem.energy(stages) == pytest.approx(sum(variances) + 5 * changed)

@@ -12,17 +12,14 @@ from greenspin.cabinet.sequencer import Sequencer
 from greenspin.control.interface import Settings
 from greenspin.errors import InputError
 from greenspin.io.sumo.tools import run_tool
-from greenspin.paper.balance import CODES, planar
-from greenspin.paper.balance.generate import planar_layout, random_district
 from greenspin.paper.balance.movements import MovementModel
 from greenspin.paper.controller import BalanceController
 from greenspin.paper.experiments import claims, report
-from greenspin.paper.experiments.replay import mean_variance, record_places
+from greenspin.paper.experiments.delay import mean_variance, record_places
 from greenspin.paper.experiments.run import run_paper
 from greenspin.paper.experiments.scaling import power_law
 from greenspin.paper.experiments.subject import of_scenario
 from greenspin.paper.experiments.switching import spells
-from greenspin.paper.flow_simulator import FlowSimulator
 from greenspin.sensing.layout import build_layout
 from greenspin.sensing.observation import Observation, Passages, Readings, Vehicles
 from greenspin.simulation.executors.executor import run_all
@@ -105,27 +102,6 @@ def test_a_power_law_is_recovered():
     assert power_law([10, 100, 1000], [3 * size**1.35 for size in (10, 100, 1000)]) == pytest.approx((1.35, 3))
 
 
-def test_the_flow_simulator_follows_the_model_and_accounts_for_every_vehicle():
-    model, random = random_district(planar_layout(30)).model(), np.random.default_rng(1)
-    simulator = FlowSimulator(model.q, model.shares(), model.four_bit.target, model.previous, model.inflow)
-    entered = model.q.sum() + 5 * model.inflow.sum()
-    for _ in range(5):
-        changes = {int(signal): int(random.choice(CODES)) for signal in random.integers(30, size=9)}
-        simulator.apply(changes)
-        simulator.advance()
-        model = model.after([changes.get(signal, code) for signal, code in enumerate(model.previous)])
-        np.testing.assert_allclose(simulator.observe(), model.q, atol=1e-9)
-    assert simulator.time == 1500
-    assert simulator.left > 0
-    assert simulator.left + simulator.observe().sum() == pytest.approx(entered)
-
-
-def test_the_flow_simulator_refuses_a_forbidden_code():
-    model = planar(4)
-    with pytest.raises(InputError, match="cannot show code 1"):
-        FlowSimulator(model.q, model.shares(), model.four_bit.target, model.previous).apply({0: 1})
-
-
 @pytest.mark.parametrize("road", ["left0A0", "top0A0"])
 def test_the_balance_controller_serves_the_one_full_approach(crossing, road):
     layout = build_layout(crossing.network)
@@ -164,7 +140,7 @@ def test_the_measured_variance_counts_the_vehicles_in_view(crossing, tmp_path):
 def test_a_scenario_takes_its_flows_from_a_file(crossing, tmp_path):
     np.savez(tmp_path / "flows.npz", roads=["top0A0", "left0A0"], q=[[1, 2], [3, 4], [5, 6]])
     subject = of_scenario(crossing, tmp_path / "flows.npz", 2, "measured", "counted", 1)
-    assert subject.district.q[:, 0].tolist() == [[0, 1, 2, 0], [0, 3, 4, 0]]
+    assert subject.history.q[:, 0].tolist() == [[0, 1, 2, 0], [0, 3, 4, 0]]
     assert subject.source["shares"].startswith("ratios")
     np.savez(tmp_path / "flows.npz", roads=["A0top0"], q=[[1], [2]])
     with pytest.raises(InputError, match=r"flows\.npz: no vehicle reaches a signal"):

@@ -2,12 +2,15 @@ from itertools import product
 
 import numpy as np
 import pytest
+from plain_balance import plain_step
 
 from greenspin.errors import InputError
+from greenspin.optimise.solvers.brute_force import brute_force
 from greenspin.paper.balance import CODES, SOLVERS, planar, solve_balance, torus
-from greenspin.paper.solvers.problem import ALLOWED, BITS, distance_product, gates, repair
-from greenspin.paper.solvers.sa import TEMPERATURES, anneal
-from greenspin.paper.solvers.sb import Oscillators, bifurcate
+from greenspin.paper.balance.annealing import TEMPERATURES, anneal
+from greenspin.paper.balance.bifurcation import Oscillators, bifurcate
+from greenspin.paper.balance.encoding import ALLOWED, BITS, green_shares
+from greenspin.paper.balance.four_bit import distance_product, repair
 
 
 @pytest.fixture(scope="module")
@@ -55,12 +58,14 @@ def test_three_spin_forces_match_numerical_gradients(model):
 
 def test_the_printed_forces_follow_the_printed_formulas():
     problem, spins = torus(3).four_bit, np.random.default_rng(4).uniform(-0.9, 0.9, (9, 4))
-    levels = problem.levels(gates((1 + spins) / 2))
+    levels = problem.levels(green_shares((1 + spins) / 2))
     slopes = (levels - levels.mean(axis=1, keepdims=True)) / 2
     expected = np.zeros((9, 4))
     for site in range(9):
         weights = slopes * np.where(np.arange(9) == site, 1, 3 / 4)[:, None]
-        expected[site] = gradient(lambda x, w=weights: (w * problem.levels(gates((1 + x) / 2))).sum(), spins)[site]
+        expected[site] = gradient(lambda x, w=weights: (w * problem.levels(green_shares((1 + x) / 2))).sum(), spins)[
+            site
+        ]
     away = spins - (2 * BITS[problem.previous] - 1)
     distances = np.abs(spins[:, None] - (2 * BITS[ALLOWED] - 1)).sum(axis=2)
     expected += away * np.exp(-(away**2) / 2) + 1e-4 * (distance_product(spins) * (1 / distances).sum(axis=1))[:, None]
@@ -127,7 +132,11 @@ def test_every_solver_returns_usable_codes_and_their_energy(solver):
     small = planar(6)
     solution = solve_balance(small, solver)
     assert small.usable()[np.arange(6), solution.state].all()
-    assert solution.energy == small.energy(solution.state) < small.energy(small.previous)
+    assert solution.energy == pytest.approx(plain_step(small, solution.state)[1])
+    optimum = plain_step(small, CODES[brute_force(small.to_pairwise())])[1]
+    assert optimum - 1e-6 <= solution.energy < plain_step(small, small.previous)[1]
+    if solver in ("sb", "sa", "exact"):
+        assert solution.energy == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("solver", ["paper-sb", "paper-sa"])

@@ -8,7 +8,7 @@ from support import greenspin as command
 
 import greenspin
 from greenspin.errors import InputError
-from greenspin.simulation.check.breaches import Rule
+from greenspin.simulation.check.breaches import SafetyRule
 from greenspin.simulation.check.stored import find_runs
 from greenspin.simulation.check.verdict import check_run
 
@@ -97,38 +97,38 @@ def in_turn(*stages, green=15, yellow=5, red=4):
 ROUND = NORTH, EW, "rrrrrrGGGrrr"
 LOGS = {
     "every time at its least": ("plain", change(green=8), set()),
-    "a green under minDur": ("plain", change(green=7), {Rule.MIN_GREEN}),
-    "a short yellow": ("plain", change(yellow=3, red=3), {Rule.YELLOW}),
-    "a short all-red": ("plain", change(red=1), {Rule.INTERGREEN}),
-    "no yellow at all": ("plain", [(0, EW), (90, RED), (100, NS)], {Rule.YELLOW}),
+    "a green under minDur": ("plain", change(green=7), {SafetyRule.MIN_GREEN}),
+    "a short yellow": ("plain", change(yellow=3, red=3), {SafetyRule.YELLOW}),
+    "a short all-red": ("plain", change(red=1), {SafetyRule.INTERGREEN}),
+    "no yellow at all": ("plain", [(0, EW), (90, RED), (100, NS)], {SafetyRule.YELLOW}),
     "a protected turn across oncoming traffic": (
         "plain",
         [(0, EW), (20, "rrrGGGrrrGGg"), *change()[1:]],
-        {Rule.CONFLICT},
+        {SafetyRule.CONFLICT},
     ),
-    "a yielding green that the plan never shows": ("plain", [(0, EW), (90, "rgrGGgrrrGGg")], {Rule.CONFLICT}),
+    "a yielding green that the plan never shows": ("plain", [(0, EW), (90, "rgrGGgrrrGGg")], {SafetyRule.CONFLICT}),
     "a turn trapped": (
         "plain",
         [(0, EW), (20, "rrryyyrrrGGg"), (24, "rrrrrrrrrGGg"), (34, "rrrrrrrrryyy"), *change()[2:]],
-        {Rule.TRAP},
+        {SafetyRule.TRAP},
     ),
     "a driver served just in time": ("plain", [(0, NS), (114, NS_ENDS), (118, RED), (120, EW)], set()),
-    "a driver never served": ("plain", [(0, NS)], {Rule.MAX_WAIT}),
+    "a driver never served": ("plain", [(0, NS)], {SafetyRule.MAX_WAIT}),
     "a phase's own yellow and red": ("nema", in_turn(EW, NS, yellow=5, red=2), set()),
-    "less than a phase's 4.3 s of yellow": ("nema", in_turn(EW, NS, yellow=4, red=3), {Rule.YELLOW}),
-    "less than a phase's minimum": ("nema", in_turn(EW, NS, green=11), {Rule.MIN_GREEN}),
-    "less yellow than braking from 50 km/h takes": ("no yellow", in_turn(EW, NS, yellow=3), {Rule.YELLOW}),
+    "less than a phase's 4.3 s of yellow": ("nema", in_turn(EW, NS, yellow=4, red=3), {SafetyRule.YELLOW}),
+    "less than a phase's minimum": ("nema", in_turn(EW, NS, green=11), {SafetyRule.MIN_GREEN}),
+    "less yellow than braking from 50 km/h takes": ("no yellow", in_turn(EW, NS, yellow=3), {SafetyRule.YELLOW}),
     "a whole walk and clearance": ("crossings", walk(5, 6), set()),
-    "a short walk": ("crossings", walk(4, 6), {Rule.WALK}),
-    "a short clearance": ("crossings", walk(5, 5), {Rule.CLEARANCE}),
-    "a walker never served": ("crossings", [(0, NS + "rrrr")], {Rule.MAX_WAIT}),
+    "a short walk": ("crossings", walk(4, 6), {SafetyRule.WALK}),
+    "a short clearance": ("crossings", walk(5, 5), {SafetyRule.CLEARANCE}),
+    "a walker never served": ("crossings", [(0, NS + "rrrr")], {SafetyRule.MAX_WAIT}),
     "the policy kept": ("policy", in_turn(*ROUND), set()),
-    "the policy's minimum green": ("policy", in_turn(*ROUND, green=11), {Rule.MIN_GREEN}),
-    "the policy's yellow": ("policy", in_turn(*ROUND, yellow=4, red=5), {Rule.YELLOW}),
-    "the policy's all-red": ("policy", in_turn(*ROUND, red=3), {Rule.INTERGREEN}),
-    "the policy's maximum green": ("policy", in_turn(*ROUND, green=30), {Rule.MAX_GREEN}),
-    "the policy's maximum wait": ("policy", in_turn(*ROUND, red=22), {Rule.MAX_WAIT}),
-    "the policy's order": ("policy", in_turn(*ROUND[::-1]), {Rule.ORDER}),
+    "the policy's minimum green": ("policy", in_turn(*ROUND, green=11), {SafetyRule.MIN_GREEN}),
+    "the policy's yellow": ("policy", in_turn(*ROUND, yellow=4, red=5), {SafetyRule.YELLOW}),
+    "the policy's all-red": ("policy", in_turn(*ROUND, red=3), {SafetyRule.INTERGREEN}),
+    "the policy's maximum green": ("policy", in_turn(*ROUND, green=30), {SafetyRule.MAX_GREEN}),
+    "the policy's maximum wait": ("policy", in_turn(*ROUND, red=22), {SafetyRule.MAX_WAIT}),
+    "the policy's order": ("policy", in_turn(*ROUND[::-1]), {SafetyRule.ORDER}),
 }
 
 

@@ -37,7 +37,7 @@ def command(
 
 
 def _sentences(verdict: "Verdict") -> Iterator[str]:
-    from greenspin.simulation.check.breaches import Rule
+    from greenspin.simulation.check.breaches import SafetyRule
 
     run, stored, signals = verdict.run, verdict.run.metrics, len(verdict.breaches)
     yield f"{run.folder.name}: {stored['controller']}, seed {stored['seed']}, {verdict.changes:,} states of lights."
@@ -52,7 +52,7 @@ def _sentences(verdict: "Verdict") -> Iterator[str]:
     for owner, own in ((owner, own) for owner, own in owners.items() if own):
         found = sorted((breach.time, signal, breach) for signal in own for breach in verdict.breaches[signal])
         yield f"Breaches by {owner}, which ran {len(own)} of {signals} signals: {len(found) or 'none'}."
-        for rule in Rule:
+        for rule in SafetyRule:
             if same := [(time, signal, breach.words) for time, signal, breach in found if breach.rule is rule]:
                 time, signal, words = same[0]
                 yield f"  {rule.capitalize()}: {len(same):,}. First at signal {signal!r}, at {time:.15g} s: {words}."

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
+from greenspin.arrays import Floats, Longs
 from greenspin.errors import InputError
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 # Far beyond real use, and far enough below the largest float64 that no sum of coefficients overflows.
 LARGEST = 1e100
 
@@ -39,7 +38,7 @@ def constant(offset: float) -> float:
     return float(offset)
 
 
-def integers(name: str, values: ArrayLike) -> Integers:
+def integers(name: str, values: ArrayLike) -> Longs:
     if isinstance(values, np.ndarray) and values.dtype.kind == "i":
         return np.array(values, dtype=np.int64, order="C")
     array = floats(name, values)
@@ -48,7 +47,7 @@ def integers(name: str, values: ArrayLike) -> Integers:
     return array.astype(np.int64)
 
 
-def within(name: str, indices: Integers, sites: int, lowest: int = 0) -> None:
+def within(name: str, indices: Longs, sites: int, lowest: int = 0) -> None:
     if indices.size and (indices.min() < lowest or indices.max() >= sites):
         place = np.argwhere((indices < lowest) | (indices >= sites))[0]
         raise InputError(
@@ -56,7 +55,7 @@ def within(name: str, indices: Integers, sites: int, lowest: int = 0) -> None:
         )
 
 
-def pairs(edges: ArrayLike, sites: int) -> Integers:
+def pairs(edges: ArrayLike, sites: int) -> Longs:
     array = integers("edges", edges)
     if not array.size:
         return array.reshape(0, 2)
@@ -80,14 +79,14 @@ def one_each(name: str, values: ArrayLike, count: int, owner: str) -> Floats:
     return array
 
 
-def state_of(state: ArrayLike, sites: int) -> Integers:
+def state_of(state: ArrayLike, sites: int) -> Longs:
     array = integers("state", state)
     if array.shape != (sites,):
         raise InputError(f"state has shape {array.shape}. Give one value for each of the {sites} sites.")
     return array
 
 
-def spins_of(state: ArrayLike, sites: int) -> Integers:
+def spins_of(state: ArrayLike, sites: int) -> Longs:
     spins = state_of(state, sites)
     if (wrong := np.abs(spins) != 1).any():
         raise InputError(f"state[{wrong.argmax()}] is {spins[wrong.argmax()]}. A spin is -1 or 1.")

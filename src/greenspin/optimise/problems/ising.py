@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.arrays import Longs
 from greenspin.errors import InputError
 from greenspin.optimise.problems import checks
-from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 
 
@@ -43,7 +43,7 @@ class IsingProblem:
     def sites(self) -> int:
         return len(self.fields)
 
-    def checked(self, state: ArrayLike) -> Integers:
+    def checked(self, state: ArrayLike) -> Longs:
         """A copy of `state` as integers, once it is known to give each site ±1."""
         return checks.spins_of(state, self.sites)
 

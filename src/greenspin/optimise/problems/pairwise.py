@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.arrays import Longs
 from greenspin.errors import InputError
 from greenspin.optimise.problems import checks
-from greenspin.optimise.problems.checks import Integers
 
 MOST_STATES = 4096
 
@@ -52,7 +52,7 @@ class PairwiseProblem:
         """The most states that a site can have."""
         return self.unary.shape[1]
 
-    def checked(self, state: ArrayLike) -> Integers:
+    def checked(self, state: ArrayLike) -> Longs:
         """A copy of `state` as integers, once it is known to give each site a value from 0 to width − 1."""
         values = checks.state_of(state, self.sites)
         if values.size and (values.min() < 0 or values.max() >= self.width):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.arrays import Longs
 from greenspin.errors import InputError
 from greenspin.optimise.problems import checks
-from greenspin.optimise.problems.checks import Integers
 
 UNUSED = -1
 MOST_ORDER = 32
@@ -18,7 +18,7 @@ def _check_order(order: int) -> None:
         raise InputError(f"a term has {order} sites, and the limit is {MOST_ORDER}. Split it with auxiliary spins.")
 
 
-def _padded(terms: Sequence[Sequence[int]] | np.ndarray) -> Integers:
+def _padded(terms: Sequence[Sequence[int]] | np.ndarray) -> Longs:
     if not isinstance(terms, np.ndarray):
         try:
             order = max(map(len, terms), default=1)
@@ -60,7 +60,7 @@ class PSpinProblem:
     def sites(self) -> int:
         return len(self.fields)
 
-    def checked(self, state: ArrayLike) -> Integers:
+    def checked(self, state: ArrayLike) -> Longs:
         """A copy of `state` as integers, once it is known to give each site ±1."""
         return checks.spins_of(state, self.sites)
 
@@ -69,7 +69,7 @@ class PSpinProblem:
         products = np.append(spins, 1)[self.terms].prod(axis=1)  # UNUSED picks the appended 1
         return float(self.offset + (self.fields * spins).sum() + (self.weights * products).sum())
 
-    def distinct_terms(self) -> Integers:
+    def distinct_terms(self) -> Longs:
         """`terms` with each site at most once a term, since a spin's square is 1, and with two columns or more."""
         terms = np.sort(np.column_stack([self.terms, np.full((len(self.terms), 2), UNUSED)]), axis=1)
         for column in range(terms.shape[1] - 1):

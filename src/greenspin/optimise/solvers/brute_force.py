@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from greenspin.arrays import Longs
 from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Integers
 
 MOST_STATES = 1 << 24
 
 
-def brute_force(problem: Problem) -> Integers:
+def brute_force(problem: Problem) -> Longs:
     """A state of lowest energy."""
     if isinstance(problem, PairwiseProblem):
         choices = [np.flatnonzero(costs < np.inf) for costs in problem.unary]

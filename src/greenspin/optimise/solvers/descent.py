@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from greenspin.arrays import Floats, Longs
 from greenspin.compiled import kernel
 from greenspin.optimise.problems import Problem
-from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
 from greenspin.optimise.solvers.graph import Graph, State, build_graph, change, state_costs, to_state, to_values
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 
 
-def descend(problem: Problem, state: ArrayLike | None = None) -> Integers:
+def descend(problem: Problem, state: ArrayLike | None = None) -> Longs:
     """A state no worse than `state` that no change of one site improves."""
     graph = build_graph(problem)
     found = to_state(problem, graph, None if state is None else problem.checked(state))
@@ -19,7 +19,7 @@ def descend(problem: Problem, state: ArrayLike | None = None) -> Integers:
     return to_values(problem, found)
 
 
-def minimise(problem: Problem, job: Job) -> Integers:
+def minimise(problem: Problem, job: SolverJob) -> Longs:
     return descend(problem, job.start)
 
 

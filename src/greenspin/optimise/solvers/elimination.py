@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from greenspin.arrays import Floats, Longs
 from greenspin.optimise.problems import IsingProblem
-from greenspin.optimise.problems.checks import Floats, Integers
 
 # A round costs as much as the whole problem, so it must remove at least this share of the spins.
 LEAST_SHARE = 0.01
@@ -13,20 +13,20 @@ LEAST_SHARE = 0.01
 
 @dataclass(frozen=True, slots=True)
 class _Removed:
-    sites: Integers
+    sites: Longs
     fields: Floats
-    neighbours: Integers  # [sites, 2]; a missing one is a spare site, with a coupling of zero
+    neighbours: Longs  # [sites, 2]; a missing one is a spare site, with a coupling of zero
     couplings: Floats
 
 
 @dataclass(frozen=True, slots=True)
 class Reduction:
     core: IsingProblem  # its optimum extends to the whole problem's; its offset is not kept
-    kept: Integers
+    kept: Longs
     sites: int
     rounds: list[_Removed]
 
-    def expand(self, core_spins: Integers) -> Integers:
+    def expand(self, core_spins: Longs) -> Longs:
         spins = np.ones(self.sites + 1, np.int64)
         spins[self.kept] = core_spins
         for removed in reversed(self.rounds):
@@ -36,7 +36,7 @@ class Reduction:
         return spins[:-1]
 
 
-def _merged(edges: Integers, couplings: Floats, sites: int) -> tuple[Integers, Floats]:
+def _merged(edges: Longs, couplings: Floats, sites: int) -> tuple[Longs, Floats]:
     keys, which = np.unique(edges.min(axis=1) * sites + edges.max(axis=1), return_inverse=True)
     sums, sizes = np.bincount(which, couplings, len(keys)), np.bincount(which, np.abs(couplings), len(keys))
     ends = np.column_stack(np.divmod(keys, sites))
@@ -75,7 +75,7 @@ def reduce_ising(problem: IsingProblem) -> Reduction | None:
     return Reduction(IsingProblem(fields[kept], (np.cumsum(present) - 1)[edges], couplings), kept, spare, rounds)
 
 
-def _gather(going: np.ndarray, fields: Floats, edges: Integers, couplings: Floats) -> _Removed:
+def _gather(going: np.ndarray, fields: Floats, edges: Longs, couplings: Floats) -> _Removed:
     sites = np.flatnonzero(going)
     edge, end = np.nonzero(going[edges])
     by_site = np.argsort(edges[edge, end], kind="stable")

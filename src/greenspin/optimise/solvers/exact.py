@@ -1,6 +1,6 @@
 """A proven optimum where time allows, and otherwise the best state found with a lower bound.
 
-Bifurcation supplies the first state. Each programme then minimises the excess over a simple bound, scaled so that the
+Bifurcation supplies the first state. The MILP then minimises the excess over a simple bound, scaled so that the
 first state's excess is `EXCESS`: HiGHS's tolerances are absolute, and this way they suit a problem of any size of unit.
 """
 
@@ -10,23 +10,23 @@ from math import inf
 
 import numpy as np
 
+from greenspin.arrays import Floats, Longs
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem, PSpinProblem
-from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
 from greenspin.optimise.solvers import sb
 from greenspin.optimise.solvers.clock import clock
-from greenspin.optimise.solvers.job import Job
-from greenspin.optimise.solvers.milp import Programme
+from greenspin.optimise.solvers.job import SolverJob
+from greenspin.optimise.solvers.milp import Milp
 from greenspin.optimise.solvers.relaxation import Relaxation, relax
 
 DEFAULT_SECONDS = 60.0
 EXCESS = 1000.0
 # HiGHS would not finish its first linear programme on more, and would take gigabytes to try.
 MOST_VARIABLES = 500_000
-Reader = Callable[[Floats], Integers]
+Reader = Callable[[Floats], Longs]
 
 
-def minimise(problem: Problem, job: Job) -> Integers:
+def minimise(problem: Problem, job: SolverJob) -> Longs:
     began = clock()
     deadline = job.deadline or (inf if job.steps else began + DEFAULT_SECONDS)
     first = replace(job, steps=1000, deadline=None if job.deadline is None else began + (deadline - began) / 3)
@@ -57,47 +57,45 @@ def minimise(problem: Problem, job: Job) -> Integers:
     if job.bound == energy or job.interrupted or size > MOST_VARIABLES or clock() >= deadline:
         return state
 
-    programme, unit = Programme(), EXCESS / (energy - floor)
+    milp, unit = Milp(), EXCESS / (energy - floor)
     if isinstance(problem, PairwiseProblem):
-        read = _choose_states(programme, plain, relaxation, state, unit)
+        read = _choose_states(milp, plain, relaxation, state, unit)
     else:
-        read = _choose_spins(programme, spins, terms, state, unit)
-    values, excess, proven = programme.solve(job, deadline)
+        read = _choose_spins(milp, spins, terms, state, unit)
+    values, excess, proven = milp.solve(job, deadline)
     state = min(state, read(values), key=problem.energy)
     job.bound = problem.energy(state) if proven else floor + max(excess, 0) / unit
     return state
 
 
-def _choose_states(
-    programme: Programme, problem: PairwiseProblem, relaxation: Relaxation, state: Integers, unit: float
-) -> Reader:
+def _choose_states(milp: Milp, problem: PairwiseProblem, relaxation: Relaxation, state: Longs, unit: float) -> Reader:
     """A variable for each state and each pair of states, less those that alone cost more than the known excess."""
     _, unary, moved = relaxation
     ends, affordable = problem.edges, EXCESS * 1.001
     known = np.arange(problem.width) == state[:, None]
     usable = (unary * unit <= affordable) | known
     chosen = np.zeros(unary.shape, np.int64)
-    chosen[usable] = programme.variables(unary[usable] * unit, known[usable], whole=True)
-    programme.add(programme.rows(problem.sites, 1, 1)[usable.nonzero()[0]], chosen[usable], 1)
+    chosen[usable] = milp.variables(unary[usable] * unit, known[usable], whole=True)
+    milp.add(milp.rows(problem.sites, 1, 1)[usable.nonzero()[0]], chosen[usable], 1)
 
     costs = (problem.tables - moved[:, 0, :, None] - moved[:, 1, None, :]) * unit
     known_pairs = known[ends[:, 0], :, None] & known[ends[:, 1], None, :]
     kept = usable[ends[:, 0], :, None] & usable[ends[:, 1], None, :] & ((costs <= affordable) | known_pairs)
-    both = programme.variables(costs[kept], known_pairs[kept], whole=False)
+    both = milp.variables(costs[kept], known_pairs[kept], whole=False)
     edge, *states = kept.nonzero()
     for end in (0, 1):
         # The pairs that hold a state add up to that state's variable.
         open_here = usable[ends[:, end]]
         rows = np.zeros(open_here.shape, np.int64)
-        rows[open_here] = programme.rows(int(open_here.sum()), 0, 0)
-        programme.add(rows[edge, states[end]], both, 1)
-        programme.add(rows[open_here], chosen[ends[:, end]][open_here], -1)
+        rows[open_here] = milp.rows(int(open_here.sum()), 0, 0)
+        milp.add(rows[edge, states[end]], both, 1)
+        milp.add(rows[open_here], chosen[ends[:, end]][open_here], -1)
     return lambda values: np.where(usable, values[chosen], -1).argmax(axis=1)
 
 
-def _choose_spins(programme: Programme, problem: PSpinProblem, terms: Integers, state: Integers, unit: float) -> Reader:
+def _choose_spins(milp: Milp, problem: PSpinProblem, terms: Longs, state: Longs, unit: float) -> Reader:
     """A bit for each spin that is down, and a chain of exclusive ors that tells whether each term is odd."""
-    down = programme.variables(np.zeros(problem.sites), state < 0, whole=True)
+    down = milp.variables(np.zeros(problem.sites), state < 0, whole=True)
     # A field is a term of one site.
     alone = np.full((problem.sites, terms.shape[1]), UNUSED)
     alone[:, 0] = np.arange(problem.sites)
@@ -109,17 +107,17 @@ def _choose_spins(programme: Programme, problem: PSpinProblem, terms: Integers, 
         longer = sites != UNUSED
         left, right = odd[longer], down[sites[longer]]
         is_odd[longer] ^= state[sites[longer]] < 0
-        odd[longer] = either = programme.variables(np.zeros(len(left)), is_odd[longer], whole=False)
+        odd[longer] = either = milp.variables(np.zeros(len(left)), is_odd[longer], whole=False)
         for signs, most in (((1, -1, -1), 0), ((-1, 1, -1), 0), ((-1, -1, 1), 0), ((1, 1, 1), 2)):
-            rows = programme.rows(len(left), -inf, most)
+            rows = milp.rows(len(left), -inf, most)
             for variables, sign in zip((left, right, either), signs, strict=True):
-                programme.add(rows, variables, sign)
+                milp.add(rows, variables, sign)
     # A term that is not at its lowest adds twice its weight. Past the known excess, more makes no difference.
     costs = np.minimum(2 * np.abs(weights) * unit, 2 * EXCESS)
     for wants_odd in (False, True):
         these = (weights > 0) == wants_odd
-        unhappy = programme.variables(costs[these], is_odd[these] != wants_odd, whole=False)
-        rows = programme.rows(len(unhappy), wants_odd, wants_odd)
-        programme.add(rows, unhappy, 1)
-        programme.add(rows, odd[these], 1 if wants_odd else -1)
+        unhappy = milp.variables(costs[these], is_odd[these] != wants_odd, whole=False)
+        rows = milp.rows(len(unhappy), wants_odd, wants_odd)
+        milp.add(rows, unhappy, 1)
+        milp.add(rows, odd[these], 1 if wants_odd else -1)
     return lambda values: np.where(values[down] > 0.5, -1, 1)

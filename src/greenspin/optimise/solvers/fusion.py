@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.arrays import Ints
 from greenspin.compiled import kernel
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.graph import Graph, Indices, State, change
+from greenspin.optimise.solvers.graph import Graph, State, change
 
 
-def fuse(graph: Graph, sites: Indices, state: State, donors: State, patience: int = 1 << 30) -> None:
+def fuse(graph: Graph, sites: Ints, state: State, donors: State, patience: int = 1 << 30) -> None:
     """Improve `state` in place until it is no worse than any row of `donors`, which differ from it only at `sites`.
 
     It stops early once `patience` donors in a row have had nothing to give.
@@ -18,9 +19,7 @@ def fuse(graph: Graph, sites: Indices, state: State, donors: State, patience: in
 
 
 @kernel
-def _fuse(
-    graph: Graph, sites: Indices, state: State, donors: State, patience: int, seen: Indices, patch: NDArray
-) -> None:
+def _fuse(graph: Graph, sites: Ints, state: State, donors: State, patience: int, seen: Ints, patch: NDArray) -> None:
     useful = -1
     for donor in range(len(donors)):
         if donor - useful > patience:

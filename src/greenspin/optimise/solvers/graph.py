@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.arrays import Floats, Ints, Longs
 from greenspin.compiled import inlined, kernel
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.problems.pspin import UNUSED
 
-Indices = NDArray[np.int32]
 State = NDArray[np.int16]  # a spin of −1 is state 0, and a spin of +1 is state 1
 # A change smaller than this share of the numbers it was summed from is rounding, and counts as a tie.
 ROUNDING = 1e-13
@@ -19,9 +18,9 @@ ROUNDING = 1e-13
 class Graph(NamedTuple):
     """A link is one term, seen from one of its sites. Terms that are zero throughout have no links."""
 
-    first: Integers  # site i has the links first[i] to first[i + 1]
-    others: Indices  # [links, order − 1]: the term's other sites, then UNUSED
-    seats: Indices  # [links]: twice the term's number, plus 1 unless the site is the term's first
+    first: Longs  # site i has the links first[i] to first[i + 1]
+    others: Ints  # [links, order − 1]: the term's other sites, then UNUSED
+    seats: Ints  # [links]: twice the term's number, plus 1 unless the site is the term's first
     unary: Floats  # [sites, states]
     weights: Floats  # a table for each term of a pairwise problem, else a number
 
@@ -45,7 +44,7 @@ def build_graph(problem: Problem) -> Graph:
 
 
 @kernel
-def _link(terms: Integers, weights: Floats, counts: NDArray, first: Integers, others: Indices, seats: Indices) -> int:
+def _link(terms: Longs, weights: Floats, counts: NDArray, first: Longs, others: Ints, seats: Ints) -> int:
     """A counting sort of the terms by site. Returns the number of links."""
     order = terms.shape[1]
     for term in range(len(terms)):
@@ -133,7 +132,7 @@ def change(
     return total, ROUNDING * size
 
 
-def to_state(problem: Problem, graph: Graph, values: Integers | None) -> State:
+def to_state(problem: Problem, graph: Graph, values: Longs | None) -> State:
     """A problem's own values as states. A site with no value, or one that it does not have, takes its cheapest."""
     cheapest = graph.unary.argmin(axis=1)
     if values is None:
@@ -143,6 +142,6 @@ def to_state(problem: Problem, graph: Graph, values: Integers | None) -> State:
     return np.where(graph.unary[np.arange(len(values)), values] < np.inf, values, cheapest).astype(np.int16)
 
 
-def to_values(problem: Problem, state: State) -> Integers:
+def to_values(problem: Problem, state: State) -> Longs:
     values = state.astype(np.int64)
     return values if isinstance(problem, PairwiseProblem) else 2 * values - 1

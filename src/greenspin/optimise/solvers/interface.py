@@ -9,11 +9,11 @@ from pkgutil import resolve_name
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.arrays import Longs
 from greenspin.errors import InputError, unknown_name
 from greenspin.optimise.problems import PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.solvers.clock import clock
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 
 # Each is a function (problem, job) -> state. Its module is imported when it is first used.
 SOLVERS = {
@@ -36,7 +36,7 @@ class Solution:
     search. `bound`, from `exact` only, is an energy that no state is below; it equals `energy` once that is proven.
     """
 
-    state: Integers
+    state: Longs
     energy: float
     seconds: float
     steps: int = 0
@@ -52,7 +52,7 @@ class SolveInterrupted(KeyboardInterrupt):
 
 
 @cache
-def _load(path: str) -> Callable[[Problem, Job], Integers]:
+def _load(path: str) -> Callable[[Problem, SolverJob], Longs]:
     return resolve_name(path)
 
 
@@ -96,7 +96,7 @@ def solve(
     began = clock()
     first = None if start is None else problem.checked(start)
     deadline = None if seconds is None else began + float(seconds)
-    job = Job(None if steps is None else int(steps), deadline, int(seed) % (1 << 62), int(threads), first)
+    job = SolverJob(None if steps is None else int(steps), deadline, int(seed) % (1 << 62), int(threads), first)
     try:
         state = minimise(problem, job) if problem.sites else np.zeros(0, np.int64)
     except BaseException:

@@ -5,16 +5,16 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
-from greenspin.optimise.problems.checks import Integers
+from greenspin.arrays import Longs
 
 
 @dataclass(slots=True)
-class Job:
+class SolverJob:
     steps: int | None
     deadline: float | None  # on `clock.clock`
     seed: int
     threads: int
-    start: Integers | None
+    start: Longs | None
     interrupted: bool = False
     steps_done: int = 0
     bound: float | None = None

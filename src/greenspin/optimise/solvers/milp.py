@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from greenspin.optimise.problems.checks import Floats, Integers
+from greenspin.arrays import Floats, Longs
 from greenspin.optimise.solvers.clock import clock
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 
 CANCEL_SECONDS = 1.0
 
 
 @dataclass
-class Programme:
+class Milp:
     _costs: list[Floats] = field(default_factory=list)
     _starts: list[Floats] = field(default_factory=list)
-    _whole: list[Integers] = field(default_factory=list)
+    _whole: list[Longs] = field(default_factory=list)
     _entries: list[list[np.ndarray]] = field(default_factory=list)
     _limits: list[Floats] = field(default_factory=list)
 
-    def variables(self, costs: Floats, start: ArrayLike, *, whole: bool) -> Integers:
+    def variables(self, costs: Floats, start: ArrayLike, *, whole: bool) -> Longs:
         """New variables, with their values in the best known solution. Returns their numbers."""
         first = sum(map(len, self._costs))
         self._costs.append(costs)
@@ -30,15 +30,15 @@ class Programme:
         self._whole.append(np.full(len(costs), int(whole)))
         return np.arange(first, first + len(costs))
 
-    def rows(self, count: int, lower: float, upper: float) -> Integers:
+    def rows(self, count: int, lower: float, upper: float) -> Longs:
         first = sum(map(len, self._limits))
         self._limits.append(np.tile([lower, upper], (count, 1)))
         return np.arange(first, first + count)
 
-    def add(self, rows: Integers, variables: Integers, coefficient: float) -> None:
+    def add(self, rows: Longs, variables: Longs, coefficient: float) -> None:
         self._entries.append([rows, variables, np.full(len(rows), float(coefficient))])
 
-    def solve(self, job: Job, deadline: float) -> tuple[Floats, float, bool]:
+    def solve(self, job: SolverJob, deadline: float) -> tuple[Floats, float, bool]:
         """The best values found, a bound on the objective, and whether those values are proven to be the best."""
         start, limits = np.concatenate(self._starts), np.concatenate(self._limits)
         rows, variables, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
@@ -77,7 +77,7 @@ class Programme:
         return values, info.mip_dual_bound if sound else -np.inf, status.name == "kOptimal"
 
 
-def _run(highs: highspy.Highs, job: Job) -> bool:
+def _run(highs: highspy.Highs, job: SolverJob) -> bool:
     """Whether HiGHS came back. It runs on a thread of its own, so that Ctrl-C is heard."""
     highs.HandleUserInterrupt = True
     thread = highs.startSolve()

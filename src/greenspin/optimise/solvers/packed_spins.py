@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.arrays import Floats, Ints, Longs
 from greenspin.compiled import inlined, kernel
-from greenspin.optimise.problems.checks import Floats, Integers
-from greenspin.optimise.solvers.graph import Graph, Indices, State, weight_of
+from greenspin.optimise.solvers.graph import Graph, State, weight_of
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, pairs, store
 from greenspin.optimise.solvers.stepping import WARM_PROGRESS, Replicas, to_short
 
@@ -26,9 +26,9 @@ class PackedSpins(NamedTuple):
     others: NDArray[np.uint32]  # [links, order − 1]: flat positions in `shown`
     weights: NDArray[np.int32]  # each number twice over, as a plain load spreads 32 bits but not 16
     bias: Shorts
-    share: Indices  # the size of each site's unit of field, against the others
+    share: Ints  # the size of each site's unit of field, against the others
 
-    def start(self, sites: Indices, state: State | None, seed: int) -> Replicas:
+    def start(self, sites: Ints, state: State | None, seed: int) -> Replicas:
         count = len(sites)
         shown, position, momentum = np.split(aligned(3 * count + 2), [count + 2, 2 * count + 2])
         shown[count:] = [[-FULL], [FULL]]
@@ -39,13 +39,13 @@ class PackedSpins(NamedTuple):
             shown[:count], position[:] = spins * FULL, spins * WALL
         return Replicas(shown, position, momentum)
 
-    def read(self, replicas: Replicas, sites: Indices, states: State) -> None:
+    def read(self, replicas: Replicas, sites: Ints, states: State) -> None:
         """Write the replicas' states into the rows of `states`, lowest energy first."""
         _sum_energies(self, replicas.shown, replicas.momentum, energies := np.zeros(LANES, np.int64))
         states[:, sites] = (replicas.shown[: len(sites)].T > 0)[np.argsort(energies, kind="stable")]
 
 
-def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> PackedSpins:
+def pack_spins(graph: Graph, state: State, sites: Ints, evenness: float) -> PackedSpins:
     """Pack `sites`, in that order. Every other site is held at `state`."""
     count = len(sites)
     row_of = np.append(state + np.int32(count), count + 1).astype(np.uint32)  # UNUSED finds the last
@@ -66,7 +66,7 @@ def pack_spins(graph: Graph, state: State, sites: Indices, evenness: float) -> P
 
 @kernel
 def _fill(
-    graph: Graph, packed: PackedSpins, sites: Indices, row_of: NDArray, typical: float, evenness: float, units: Floats
+    graph: Graph, packed: PackedSpins, sites: Ints, row_of: NDArray, typical: float, evenness: float, units: Floats
 ) -> None:
     columns = graph.others.shape[1]
     for index in range(len(sites)):
@@ -108,7 +108,7 @@ def sum_field(packed: PackedSpins, shown: Shorts, site: int) -> Lanes:
 
 
 @kernel
-def _sum_energies(packed: PackedSpins, shown: Shorts, scratch: Shorts, energies: Integers) -> None:
+def _sum_energies(packed: PackedSpins, shown: Shorts, scratch: Shorts, energies: Longs) -> None:
     """A multiple of each replica's energy, close enough to rank them. Each site of a term counts it once."""
     for site in range(len(packed.bias)):
         store(scratch, 0, sum_field(packed, shown, site))

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.arrays import Floats, Ints
 from greenspin.compiled import inlined, kernel
-from greenspin.optimise.problems.checks import Floats
-from greenspin.optimise.solvers.graph import Graph, Indices, State, entry, strides
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.graph import Graph, State, entry, strides
+from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, aligned, every, load, look_up, store, where
 from greenspin.optimise.solvers.stepping import WARM_PROGRESS, Replicas, to_short
 
@@ -33,7 +33,7 @@ class PackedTables(NamedTuple):
     bias: Shorts  # [chunks × CHUNK]: the costs that depend on no free neighbour
     states: State  # [chunks × CHUNK]: the problem's own number for each state
 
-    def start(self, sites: Indices, state: State | None, seed: int) -> Replicas:
+    def start(self, sites: Ints, state: State | None, seed: int) -> Replicas:
         chunks = len(self.first_block) - 1
         memory = aligned(chunks * (1 + 2 * CHUNK))
         shown = memory[:chunks]
@@ -42,18 +42,24 @@ class PackedTables(NamedTuple):
             _show_state(self, sites, state, shown, WARM_PROGRESS)
         return Replicas(shown, memory[chunks : chunks * (1 + CHUNK)], memory[chunks * (1 + CHUNK) :])
 
-    def read(self, replicas: Replicas, sites: Indices, states: State) -> None:
+    def read(self, replicas: Replicas, sites: Ints, states: State) -> None:
         """Write each replica's states into its row of `states`."""
         _read(self, replicas.shown, sites, states)
 
 
-def pack_tables(graph: Graph, left: NDArray, state: State, sites: Indices, job: Job) -> PackedTables:
+class _Chunking(NamedTuple):
+    sites: Ints  # those that are packed, in order
+    counts: Ints  # by the problem's site: its open states, or 0 if it is held
+    chunk_of: Ints  # by the problem's site: its first chunk
+
+
+def pack_tables(graph: Graph, left: NDArray, state: State, sites: Ints, job: SolverJob) -> PackedTables:
     """Pack the open states of `sites`, in that order. Every other site is held at `state`."""
-    counts, chunk_of = np.zeros(len(state), np.int32), np.zeros(len(state), np.int32)
+    chunking = _Chunking(sites, np.zeros(len(state), np.int32), np.zeros(len(state), np.int32))
     most = len(sites) * -(-left.shape[1] // CHUNK)
     first_chunk, first_block = np.zeros(len(sites) + 1, np.uint32), np.zeros(most + 1, np.uint32)
     states = np.empty(most * CHUNK, np.int16)
-    chunks, blocks = _lay_out(graph, left, sites, counts, chunk_of, first_chunk, first_block, states)
+    chunks, blocks = _lay_out(graph, left, chunking, first_chunk, first_block, states)
     bias = np.full(chunks * CHUNK, FULL, np.int16)
     packed = PackedTables(
         first_chunk, first_block[: chunks + 1], np.empty(blocks, np.uint32), aligned(4 * blocks), bias, states
@@ -65,7 +71,7 @@ def pack_tables(graph: Graph, left: NDArray, state: State, sites: Indices, job: 
 
     def fill(part: int) -> None:
         span = part * len(sites) // parts, (part + 1) * len(sites) // parts
-        _fill(graph, packed, state, sites, counts, chunk_of, span, scales, np.empty((2 * links + 1, left.shape[1])))
+        _fill(graph, packed, state, chunking, span, scales, np.empty((2 * links + 1, left.shape[1])))
 
     job.share_out(fill, range(parts))
     _even_out(packed, scales)
@@ -74,15 +80,9 @@ def pack_tables(graph: Graph, left: NDArray, state: State, sites: Indices, job: 
 
 @kernel
 def _lay_out(
-    graph: Graph,
-    left: NDArray,
-    sites: Indices,
-    counts: Indices,
-    chunk_of: Indices,
-    first_chunk: NDArray,
-    first_block: NDArray,
-    states: State,
+    graph: Graph, left: NDArray, chunking: _Chunking, first_chunk: NDArray, first_block: NDArray, states: State
 ) -> tuple[int, int]:
+    sites, counts, chunk_of = chunking
     chunks = blocks = 0
     for index in range(len(sites)):
         site, at = sites[index], chunks * CHUNK
@@ -108,9 +108,7 @@ def _fill(
     graph: Graph,
     packed: PackedTables,
     state: State,
-    sites: Indices,
-    counts: Indices,
-    chunk_of: Indices,
+    chunking: _Chunking,
     span: tuple[int, int],
     scales: Floats,
     means: Floats,
@@ -119,7 +117,7 @@ def _fill(
 
     Row 0 of `means` collects the bias. Each link then has a row for its row means and one for its column means.
     """
-    states = packed.states
+    (sites, counts, chunk_of), states = chunking, packed.states
     for index in range(span[0], span[1]):
         site = sites[index]
         count, ours = np.uint64(counts[site]), np.uint64(chunk_of[site] * CHUNK)
@@ -204,7 +202,7 @@ def _even_out(packed: PackedTables, scales: Floats) -> None:
 
 
 @kernel
-def _show_state(packed: PackedTables, sites: Indices, state: State, shown: Shorts, warm: Floats) -> None:
+def _show_state(packed: PackedTables, sites: Ints, state: State, shown: Shorts, warm: Floats) -> None:
     for index in range(len(sites)):
         at = packed.first_chunk[index] * CHUNK
         while packed.states[at] != state[sites[index]]:
@@ -215,7 +213,7 @@ def _show_state(packed: PackedTables, sites: Indices, state: State, shown: Short
 
 
 @kernel
-def _read(packed: PackedTables, shown: Shorts, sites: Indices, states: State) -> None:
+def _read(packed: PackedTables, shown: Shorts, sites: Ints, states: State) -> None:
     for index in range(len(sites)):
         for chunk in range(packed.first_chunk[index], packed.first_chunk[index + 1]):
             for lane in range(LANES):

@@ -1,13 +1,11 @@
 """Dead-end elimination: rule out each state that cannot beat a site's present one, whatever its neighbours do."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from greenspin.arrays import Flags, Floats
 from greenspin.compiled import kernel
-from greenspin.optimise.problems.checks import Floats
 from greenspin.optimise.solvers.graph import ROUNDING, Graph, State, entry, state_costs, strides
 
-Flags = NDArray[np.bool_]
 MOST_PASSES = 32
 SAMPLE, LEAST_SHARE = 128, 0.25
 _UNLESS_LEFT = np.array([np.inf, 0.0])  # added, to spare the loop an unpredictable branch

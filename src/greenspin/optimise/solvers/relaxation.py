@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greenspin.arrays import Floats, Longs
 from greenspin.compiled import kernel
 from greenspin.optimise.problems import PairwiseProblem
-from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.solvers.clock import clock
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 
 MOST_PASSES = 2000
 LEAST_GAIN = 1e-5  # of the gap that is left, in a pass
@@ -25,7 +25,7 @@ class Relaxation(NamedTuple):
     moved: Floats
 
 
-def relax(problem: PairwiseProblem, energy: float, job: Job, deadline: float) -> Relaxation:
+def relax(problem: PairwiseProblem, energy: float, job: SolverJob, deadline: float) -> Relaxation:
     """Raise the bound until it stalls or meets `energy`, the best known."""
     unary, moved = problem.unary.copy(), np.zeros((len(problem.edges), 2, problem.width))
     bound, lowest = -np.inf, np.empty((2, problem.width))
@@ -41,7 +41,7 @@ def relax(problem: PairwiseProblem, energy: float, job: Job, deadline: float) ->
 
 
 @kernel
-def _move_costs(edges: Integers, tables: Floats, unary: Floats, moved: Floats, lowest: Floats) -> None:
+def _move_costs(edges: Longs, tables: Floats, unary: Floats, moved: Floats, lowest: Floats) -> None:
     width = unary.shape[1]
     for edge in range(len(edges)):
         for end in range(2):

@@ -2,39 +2,42 @@
 
 import numpy as np
 
+from greenspin.arrays import Longs
 from greenspin.compiled import kernel
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.solvers import packed_spins, packed_tables
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field
 from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, pick_of, show, sum_costs
 from greenspin.optimise.solvers.search import search
-from greenspin.optimise.solvers.stepping import Method, Replicas, draw, noise_table, random_stream, schedule, setting
+from greenspin.optimise.solvers.stepping import (
+    Curve,
+    Method,
+    Replicas,
+    Stretch,
+    curves_of,
+    draw,
+    noise_table,
+    random_stream,
+    setting,
+)
 
 TEMPERATURE, RESTLESSNESS = range(2)
 
 
 @kernel
 def _advance_states(
-    packed: PackedTables,
-    replicas: Replicas,
-    curves: Shorts,
-    noise: Shorts,
-    seed: int,
-    steps: tuple[int, int],
-    sites: tuple[int, int],
-    progress: float,
-    pace: float,
+    packed: PackedTables, replicas: Replicas, stretch: Stretch, noise: Shorts, seed: int, sites: tuple[int, int]
 ) -> None:
     """Heat-bath sweeps: the state with the lowest cost less Gumbel noise is a draw from the Boltzmann distribution.
 
     A charge on the present state makes a site move more often, as Metropolis moves do, and anneals faster.
     """
     shown, costs = replicas.shown, eight_registers()
-    for step in range(steps[0], steps[1]):
-        now = progress + pace * (step - steps[0])
+    curves, first_step, end_step, progress, pace = stretch
+    for step in range(first_step, end_step):
+        now = progress + pace * (step - first_step)
         temperature = setting(curves, TEMPERATURE, now)
         charge = setting(curves, RESTLESSNESS, now) * every(2 * packed_tables.SCALE)
         stream = random_stream(seed, step, sites[0])
@@ -57,20 +60,13 @@ def _advance_states(
 
 @kernel
 def _advance_spins(
-    packed: PackedSpins,
-    replicas: Replicas,
-    curves: Shorts,
-    noise: Shorts,
-    seed: int,
-    steps: tuple[int, int],
-    sites: tuple[int, int],
-    progress: float,
-    pace: float,
+    packed: PackedSpins, replicas: Replicas, stretch: Stretch, noise: Shorts, seed: int, sites: tuple[int, int]
 ) -> None:
     """Metropolis sweeps: a spin flips if that costs less than an exponential draw."""
     shown, zero = replicas.shown, every(0)
-    for step in range(steps[0], steps[1]):
-        temperature = setting(curves, TEMPERATURE, progress + pace * (step - steps[0]))
+    curves, first_step, end_step, progress, pace = stretch
+    for step in range(first_step, end_step):
+        temperature = setting(curves, TEMPERATURE, progress + pace * (step - first_step))
         stream = random_stream(seed, step, sites[0])
         for site in range(sites[0], sites[1]):
             stream, dice = draw(stream)
@@ -79,20 +75,17 @@ def _advance_spins(
             store(shown, site * LANES, where(sum_field(packed, shown, site) < threshold, every(FULL), every(-FULL)))
 
 
-Curve = tuple[float, float, float]
-
-
 def on_states(temperature: Curve, restlessness: Curve) -> Method:
     """Both settings are in units of the site's scale."""
     gumbel = noise_table(lambda share: -np.log(-np.log(share)) * packed_tables.SCALE)
-    return Method(_advance_states, schedule((temperature, 0), (np.divide(restlessness, 2), 0)), gumbel, first_run=300)
+    return Method(_advance_states, curves_of((temperature, 0), (np.divide(restlessness, 2), 0)), gumbel, first_run=300)
 
 
 def on_spins(temperature: Curve, evenness: float) -> Method:
     """The temperature is in units of the site's scale."""
     # A flip costs twice the field.
     exponential = noise_table(lambda share: -np.log(share) * packed_spins.SCALE / 2)
-    return Method(_advance_spins, schedule((temperature, 0)), exponential, evenness)
+    return Method(_advance_spins, curves_of((temperature, 0)), exponential, evenness)
 
 
 # Found as bifurcation's settings were: by the same search, on the same generated problems.
@@ -101,7 +94,7 @@ ISING = on_spins(temperature=(1.0, 0.23, 0.09), evenness=0.0)
 P_SPIN = on_spins(temperature=(0.55, 0.54, 0.22), evenness=0.39)
 
 
-def minimise(problem: Problem, job: Job) -> Integers:
+def minimise(problem: Problem, job: SolverJob) -> Longs:
     if isinstance(problem, PairwiseProblem):
         return search(problem, job, STATES)
     return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)

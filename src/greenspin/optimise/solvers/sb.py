@@ -5,17 +5,27 @@ Sites are updated in turn and in place, so each feels its neighbours' newest pos
 
 import numpy as np
 
+from greenspin.arrays import Floats, Longs
 from greenspin.compiled import kernel
 from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Floats, Integers
 from greenspin.optimise.solvers import packed_spins
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field
 from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, show, sum_costs
 from greenspin.optimise.solvers.search import search
-from greenspin.optimise.solvers.stepping import Method, Replicas, draw, noise_table, random_stream, schedule, setting
+from greenspin.optimise.solvers.stepping import (
+    Curve,
+    Method,
+    Replicas,
+    Stretch,
+    curves_of,
+    draw,
+    noise_table,
+    random_stream,
+    setting,
+)
 
 GAIN, PUMP, INERTIA, NOISE, FATIGUE = range(5)
 SHARPNESS, HEATING = 4, 5
@@ -25,15 +35,7 @@ STATE_WALL = 256  # how far a state's oscillator can fall behind the leader
 
 @kernel
 def _advance_states(
-    packed: PackedTables,
-    replicas: Replicas,
-    curves: Shorts,
-    noise: Shorts,
-    seed: int,
-    steps: tuple[int, int],
-    sites: tuple[int, int],
-    progress: float,
-    pace: float,
+    packed: PackedTables, replicas: Replicas, stretch: Stretch, noise: Shorts, seed: int, sites: tuple[int, int]
 ) -> None:
     """Discrete bifurcation with an oscillator for each state. The one in front, the leader, is the site's state.
 
@@ -41,8 +43,9 @@ def _advance_states(
     """
     shown, position, momentum = replicas
     costs, zero, wall = eight_registers(), every(0), every(-STATE_WALL)
-    for step in range(steps[0], steps[1]):
-        now = progress + pace * (step - steps[0])
+    curves, first_step, end_step, progress, pace = stretch
+    for step in range(first_step, end_step):
+        now = progress + pace * (step - first_step)
         gain, pump, inertia = setting(curves, GAIN, now), setting(curves, PUMP, now), setting(curves, INERTIA, now)
         loudness, fatigue = setting(curves, NOISE, now), setting(curves, FATIGUE, now) * every(2 * STATE_WALL)
         stream = random_stream(seed, step, sites[0])
@@ -75,15 +78,7 @@ def _advance_states(
 
 @kernel
 def _advance_spins(
-    packed: PackedSpins,
-    replicas: Replicas,
-    curves: Shorts,
-    noise: Shorts,
-    seed: int,
-    steps: tuple[int, int],
-    sites: tuple[int, int],
-    progress: float,
-    pace: float,
+    packed: PackedSpins, replicas: Replicas, stretch: Stretch, noise: Shorts, seed: int, sites: tuple[int, int]
 ) -> None:
     """Bifurcation with an oscillator for each spin.
 
@@ -92,8 +87,9 @@ def _advance_spins(
     """
     shown, position, momentum = replicas
     zero, upper, lower = every(0), every(packed_spins.WALL - 1), every(1 - packed_spins.WALL)
-    for step in range(steps[0], steps[1]):
-        now = progress + pace * (step - steps[0])
+    curves, first_step, end_step, progress, pace = stretch
+    for step in range(first_step, end_step):
+        now = progress + pace * (step - first_step)
         gain, pump, inertia = setting(curves, GAIN, now), setting(curves, PUMP, now), setting(curves, INERTIA, now)
         loudness, heating = setting(curves, NOISE, now), setting(curves, HEATING, now)
         sharpness = setting(curves, SHARPNESS, now)
@@ -110,7 +106,6 @@ def _advance_spins(
             store(shown, site * LANES, softness * (x << every(4)) + where(x < zero, zero - sharpness, sharpness))
 
 
-Curve = tuple[float, float, float]
 _NONE, _ALL = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0)
 
 
@@ -124,7 +119,7 @@ def _with_wild_lanes(curve: Curve, wild: float) -> Floats:
 
 def on_states(gain: Curve, pump: Curve, inertia: Curve, noise: Curve, fatigue: Curve, wild: float = 1.0) -> Method:
     """Settings in natural units: the wall is at 1, and costs are in units of the site's scale."""
-    curves = schedule(
+    curves = curves_of(
         (np.divide(gain, 4), 1),
         (np.divide(pump, 4), 1 / 4),
         (inertia, 0),
@@ -146,7 +141,7 @@ def on_spins(
 ) -> Method:
     """Settings in natural units: the walls are at ±1, and fields are in units of the site's scale."""
     forces = (np.divide(gain, 2), 1), (np.divide(pump, 2), 0.499)
-    curves = schedule(
+    curves = curves_of(
         *forces, (inertia, 0), (_with_wild_lanes(noise, wild), 0), (_with_wild_lanes(sharpness, wild), 1), (heating, 0)
     )
     return Method(_advance_spins, curves, noise_table(lambda share: (2 * share - 1) * packed_spins.WALL), evenness)
@@ -186,7 +181,7 @@ DISCRETE = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)
 HEATED = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), heating=(0.5, 0.5, 0.5))
 
 
-def minimise(problem: Problem, job: Job) -> Integers:
+def minimise(problem: Problem, job: SolverJob) -> Longs:
     if isinstance(problem, PairwiseProblem):
         return search(problem, job, STATES)
     return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)
@@ -198,13 +193,13 @@ def _spins_only(problem: Problem) -> Problem:
     return problem
 
 
-def ballistic(problem: Problem, job: Job) -> Integers:
+def ballistic(problem: Problem, job: SolverJob) -> Longs:
     return search(_spins_only(problem), job, BALLISTIC)
 
 
-def discrete(problem: Problem, job: Job) -> Integers:
+def discrete(problem: Problem, job: SolverJob) -> Longs:
     return search(_spins_only(problem), job, DISCRETE)
 
 
-def heated(problem: Problem, job: Job) -> Integers:
+def heated(problem: Problem, job: SolverJob) -> Longs:
     return search(_spins_only(problem), job, HEATED)

@@ -4,23 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
+from greenspin.arrays import Flags, Ints, Longs
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.descent import settle
 from greenspin.optimise.solvers.elimination import reduce_ising
 from greenspin.optimise.solvers.fusion import fuse
-from greenspin.optimise.solvers.graph import Graph, Indices, State, build_graph, to_state, to_values
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.graph import Graph, State, build_graph, to_state, to_values
+from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import LANES, Shorts
 from greenspin.optimise.solvers.packed_spins import PackedSpins, pack_spins
 from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, pack_tables
-from greenspin.optimise.solvers.pruning import Flags, is_worth_pruning, open_states
-from greenspin.optimise.solvers.stepping import Method
+from greenspin.optimise.solvers.pruning import is_worth_pruning, open_states
+from greenspin.optimise.solvers.stepping import Method, Stretch
 from greenspin.optimise.solvers.tiles import Tiling, regions, tile
 
 # Work is counted in processor cycles a step, roughly. It depends on the problem alone, so a run repeats anywhere.
@@ -37,26 +36,19 @@ FUSION_GROUPS = 4
 SHORT_RUN, MANY_SPINS, PATIENCE = 500, 200, 1
 
 
-class _Round(NamedTuple):
-    curves: Shorts
-    steps: tuple[int, int]
-    progress: float
-    pace: float  # progress a step
-
-
 def default_steps(free_sites: int, warm: bool) -> int:
     steps = min(max(4 * free_sites, 64), 1000)
     return steps // 4 if warm else steps
 
 
-def search(problem: Problem, job: Job, method: Method) -> Integers:
+def search(problem: Problem, job: SolverJob, method: Method) -> Longs:
     if isinstance(problem, IsingProblem) and (reduction := reduce_ising(problem)):
         start = None if job.start is None else job.start[reduction.kept]
         return reduction.expand(_search(reduction.core, job, method, start))
     return _search(problem, job, method, job.start)
 
 
-def _search(problem: Problem, job: Job, method: Method, start: Integers | None) -> Integers:
+def _search(problem: Problem, job: SolverJob, method: Method, start: Longs | None) -> Longs:
     began = clock()
     graph = build_graph(problem)
     state = to_state(problem, graph, start)
@@ -87,7 +79,7 @@ def _work_a_site(graph: Graph) -> float:
 
 
 def _search_regions(
-    graph: Graph, left: Flags | None, state: State, sites: Indices, job: Job, method: Method, deadline: float
+    graph: Graph, left: Flags | None, state: State, sites: Ints, job: SolverJob, method: Method, deadline: float
 ) -> None:
     work, usual_steps = _work_a_site(graph), default_steps(len(sites), job.start is not None)
     count = round(len(sites) * work / TILE_WORK / REGION_TILES)
@@ -125,7 +117,7 @@ class _Runner:
     tiling: Tiling
     packed: PackedSpins | PackedTables
     method: Method
-    job: Job
+    job: SolverJob
     work: int
     symmetric: bool
 
@@ -155,23 +147,20 @@ class _Runner:
         job, method = self.job, self.method
         replicas = self.packed.start(self.tiling.sites, self.state if warm else None, seed)
 
-        def play(current: _Round, span: tuple[int, int]) -> None:
-            curves, numbers, progress, pace = current
-            method.advance(self.packed, replicas, curves, method.noise, seed, numbers, span, progress, pace)
+        def play(stretch: Stretch, span: tuple[int, int]) -> None:
+            method.advance(self.packed, replicas, stretch, method.noise, seed, span)
 
         try:
-            self.tiling.play(
-                self._rounds(method.schedule.warm if warm else method.schedule.cold, steps, end), play, job
-            )
+            self.tiling.play(self._rounds(method.curves.warm if warm else method.curves.cold, steps, end), play, job)
         except KeyboardInterrupt:
             job.interrupted = True
-        self.tiling.play([_Round(method.schedule.quench, (0, QUENCH_STEPS), 0.0, 0.0)], play, job)
+        self.tiling.play([Stretch(method.curves.quench, 0, QUENCH_STEPS, 0.0, 0.0)], play, job)
         states = np.empty((LANES, len(self.state)), np.int16)
         states[:] = self.state
         self.packed.read(replicas, self.tiling.sites, states)
         return states
 
-    def _rounds(self, curves: Shorts, steps: int, end: float) -> Iterator[_Round]:
+    def _rounds(self, curves: Shorts, steps: int, end: float) -> Iterator[Stretch]:
         """The schedule follows the steps or the clock, whichever runs out first."""
         tiled, began = len(self.tiling.spans) > 1, clock()
         most = MOST_ROUND_STEPS if tiled else CALL_WORK // self.work
@@ -179,7 +168,7 @@ class _Runner:
         while step < steps and not self.job.interrupted:
             count = min(most, int(1 / pace / (LEAST_ROUNDS if tiled else 8))) if tiled or end < inf else most
             count = 1 if end < inf and not step else min(max(count, 1), steps - step)
-            yield _Round(curves, (step, step + count), progress, pace)
+            yield Stretch(curves, step, step + count, progress, pace)
             step += count
             self.job.steps_done += count
             progress = step / steps

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from greenspin.arrays import Floats
 from greenspin.compiled import inlined
-from greenspin.optimise.problems.checks import Floats
 from greenspin.optimise.solvers.lanes import FULL, LANES, Lanes, Shorts, every, load
 
 _FULL = float(FULL)
@@ -15,6 +15,8 @@ _NOISE_BITS = 12
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 # With a warm start, half of the replicas begin at it, this far through the schedule.
 WARM_PROGRESS = np.array([0.0] * 8 + [0.3, 0.4, 0.5, 0.55, 0.6, 0.65, 0.7, 0.8])
+Curve = tuple[float, float, float]
+"""A setting's first, middle and last control point."""
 
 
 class Replicas(NamedTuple):
@@ -25,7 +27,7 @@ class Replicas(NamedTuple):
     momentum: Shorts
 
 
-class Schedule(NamedTuple):
+class Curves(NamedTuple):
     """Each setting is a fraction that follows a quadratic Bézier curve: [settings, 3 control points, LANES]."""
 
     cold: Shorts
@@ -33,19 +35,28 @@ class Schedule(NamedTuple):
     quench: Shorts  # constant settings under which a step is a sweep of descent
 
 
+class Stretch(NamedTuple):
+    """Some steps of a run, and where they lie on its curves."""
+
+    curves: Shorts
+    first_step: int
+    end_step: int
+    progress: float
+    pace: float  # progress a step
+
+
 class Method(NamedTuple):
     """A way to move replicas of one kind of problem."""
 
     advance: Callable[..., Any]
-    schedule: Schedule
+    curves: Curves
     noise: Shorts
-    evenness: float = (
-        0.0  # for spins: 0 scales each site by its own couplings, 1 all alike, and below 0 favours the weak
-    )
+    # For spins: 0 scales each site by its own couplings, 1 all alike, and below 0 favours the weak.
+    evenness: float = 0.0
     first_run: int | None = None  # a larger budget goes on several runs, fused, of which the first has these steps
 
 
-def schedule(*settings: tuple[ArrayLike, float]) -> Schedule:
+def curves_of(*settings: tuple[ArrayLike, float]) -> Curves:
     """Each setting is its control points (first, middle, last), for all lanes or each, and its quench value."""
     curves = [np.broadcast_to(np.reshape(points, (3, -1)), (3, LANES)) for points, _ in settings]
     first, middle, last = np.clip(curves, -1, 1).transpose(1, 0, 2)
@@ -55,7 +66,7 @@ def schedule(*settings: tuple[ArrayLike, float]) -> Schedule:
         return _fractions(np.stack([early + (late - early) * done, late, last], axis=1))
 
     quench = np.array([np.full((3, LANES), value) for _, value in settings])
-    return Schedule(rest_of_curve(np.zeros(LANES)), rest_of_curve(WARM_PROGRESS), _fractions(quench))
+    return Curves(rest_of_curve(np.zeros(LANES)), rest_of_curve(WARM_PROGRESS), _fractions(quench))
 
 
 def _fractions(values: Floats) -> Shorts:

@@ -10,11 +10,11 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.arrays import Ints, Longs
 from greenspin.compiled import kernel
-from greenspin.optimise.problems.checks import Integers
 from greenspin.optimise.problems.pspin import UNUSED
-from greenspin.optimise.solvers.graph import Graph, Indices
-from greenspin.optimise.solvers.job import Job
+from greenspin.optimise.solvers.graph import Graph
+from greenspin.optimise.solvers.job import SolverJob
 
 Round = TypeVar("Round")
 OUTSIDE, UNCLAIMED = -2, -1
@@ -25,11 +25,11 @@ MOST_LEAD = 2  # rounds
 
 @dataclass(frozen=True, slots=True)
 class Tiling:
-    sites: Indices  # tile after tile
+    sites: Ints  # tile after tile
     spans: list[tuple[int, int]]  # each tile's range in `sites`
     touching: list[list[int]]
 
-    def play(self, rounds: Iterable[Round], advance: Callable[[Round, tuple[int, int]], None], job: Job) -> None:
+    def play(self, rounds: Iterable[Round], advance: Callable[[Round, tuple[int, int]], None], job: SolverJob) -> None:
         """Advance every tile through every round. Tiles that touch take turns, in order, however many threads run."""
         if job.threads == 1 or len(self.spans) == 1:
             for current in rounds:
@@ -96,7 +96,7 @@ class _Turns(Generic[Round]):
             self._changed.notify_all()
 
 
-def tile(graph: Graph, sites: Indices, count: int) -> Tiling:
+def tile(graph: Graph, sites: Ints, count: int) -> Tiling:
     """About `count` tiles, or a single one where the network has no compact parts."""
     whole = Tiling(sites, [(0, len(sites))], [[]])
     if count < 2 or len(sites) < 2 * count:
@@ -118,7 +118,7 @@ def tile(graph: Graph, sites: Indices, count: int) -> Tiling:
     return Tiling(np.concatenate([parts[part] for part in turn]), list(pairwise(ends)), touching)
 
 
-def regions(graph: Graph, sites: Indices, count: int, overlap: int) -> Iterator[Indices]:
+def regions(graph: Graph, sites: Ints, count: int, overlap: int) -> Iterator[Ints]:
     """About `count` compact regions that cover `sites`, each widened by `overlap` links."""
     tiling = tile(graph, sites, count)
     if len(tiling.spans) == 1:
@@ -137,7 +137,7 @@ def regions(graph: Graph, sites: Indices, count: int, overlap: int) -> Iterator[
         yield np.concatenate(rings)
 
 
-def _colours(contacts: Integers) -> Integers:
+def _colours(contacts: Longs) -> Longs:
     colours = np.full(len(contacts), -1)
     for part, row in enumerate(contacts):
         taken = set(colours[row > 0].tolist())
@@ -146,9 +146,7 @@ def _colours(contacts: Integers) -> Integers:
 
 
 @kernel
-def _grow(
-    first: Integers, others: Indices, sites: Indices, size: int, label: Indices, order: Indices, contacts: NDArray
-) -> None:
+def _grow(first: Longs, others: Ints, sites: Ints, size: int, label: Ints, order: Ints, contacts: NDArray) -> None:
     """Grow each tile breadth first, from the oldest site that still has an unclaimed neighbour."""
     claimed = walked = oldest = unvisited = 0
     while claimed < len(sites):

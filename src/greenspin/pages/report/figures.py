@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from greenspin.pages.report.folder import Json, Results
-from greenspin.simulation.results.comparison import interval
+from greenspin.simulation.results.comparison import paired_change
 
 SERVICE_LIMITS = (10, 20, 35, 55, 80)
 """The most delay, in seconds a vehicle, of levels of service A to E at a signal (Highway Capacity Manual)."""
@@ -33,7 +33,7 @@ def _controller(results: Results, name: str) -> Json:
     by_band = np.sum([run["vehicles_by_band"] for run in traffic], axis=0)
     return {
         "vehicle_hours": round(fmean(hours), 3),
-        "change": {} if is_baseline else {"vehicle_hours": _change(hours, _vehicle_hours(before))},
+        "change": {} if is_baseline else {"vehicle_hours": paired_change(hours, _vehicle_hours(before))},
         "delay_by_time": [_mean(values, 1) for values in zip(*(run["delay"] for run in traffic), strict=True)],
         "percent_by_band": (100 * by_band / by_band.sum()).round(1).tolist(),
         "signals": {
@@ -56,7 +56,7 @@ def _at(signal: str, runs: Sequence[Json]) -> list[Json]:
 
 def _signal(runs: Sequence[Json], before: Sequence[Json] | None) -> Json:
     found: Json = {key: _mean((run[key] for run in runs), decimals) for key, decimals in _SIGNAL_DECIMALS.items()}
-    change = _change([run["delay"] for run in runs], [run["delay"] for run in before]) if before else None
+    change = paired_change([run["delay"] for run in runs], [run["delay"] for run in before]) if before else None
     return found | {"level": level_of_service(found["delay"]), "change": change}
 
 
@@ -65,7 +65,7 @@ def _movements(traffic: Sequence[Json], before: Sequence[Json] | None) -> Json:
         return zip(*(_per_vehicle([run["movements"]])["delay"] for run in runs), strict=True)
 
     found = _per_vehicle([run["movements"] for run in traffic])
-    changes = list(map(_change, by_seed(traffic), by_seed(before))) if before else None
+    changes = list(map(paired_change, by_seed(traffic), by_seed(before))) if before else None
     return found | {"level": [level_of_service(delay) for delay in found["delay"]], "change": changes}
 
 
@@ -74,19 +74,6 @@ def _per_vehicle(runs: Sequence[Json]) -> Json:
     return {
         "vehicles": [round(count, 1) for count in vehicles],
         "delay": [round(total / count, 1) if count else None for total, count in zip(lost, vehicles, strict=True)],
-    }
-
-
-def _change(after: Sequence[float | None], before: Sequence[float | None]) -> Json | None:
-    """Over the seeds that have both values, as in `compare.json`. One seed out of several is too little to go by."""
-    pairs = [(new, old) for new, old in zip(after, before, strict=True) if new is not None and old is not None]
-    if len(pairs) < min(len(after), 2):
-        return None
-    differences, base = [new - old for new, old in pairs], fmean(old for _, old in pairs)
-    return {
-        "mean": round(fmean(differences), 3),
-        "interval": interval(differences),
-        "percent": round(100 * fmean(differences) / base, 2) if base else None,
     }
 
 

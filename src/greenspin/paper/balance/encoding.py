@@ -11,8 +11,6 @@ from itertools import combinations
 
 import numpy as np
 
-from greenspin.paper.solvers.problem import OPEN
-
 EAST, NORTH, WEST, SOUTH = range(4)
 LEG_NAMES = ("east", "north", "west", "south")
 # A turn leaves by the leg that is turn + 1 places anticlockwise from its approach.
@@ -23,21 +21,27 @@ CODES = np.array([0b0000, 0b0010, 0b0111, 0b1010, 0b0101, 0b1000, 0b1101, 0b1111
 # A code's place in CODES, or -1.
 PHASE_OF = np.full(16, -1)
 PHASE_OF[CODES] = np.arange(8)
-# GREEN[code, approach, turn]
-GREEN = OPEN.astype(bool)
+BITS = (np.arange(16)[:, None] >> np.arange(4)) & 1
+ALLOWED = BITS[:, 0] == BITS[:, 2]
+FLIPS = (BITS[:, None] != BITS).sum(axis=2).astype(np.float64)
+# The table above by approach: the lower of the two bits that decide a movement, and their value for green.
+_LEFT_BITS = ((2, 0b00), (2, 0b01), (0, 0b00), (0, 0b01))
+_THROUGH_BITS = ((0, 0b10), (0, 0b11), (2, 0b10), (2, 0b11))
 
 
-def t_junction_phase(code: int, missing_leg: int) -> int | None:
-    """Which of a T-junction's three phases (0 to 2) a code stands for; None if it serves only the missing leg."""
-    stem = (missing_leg + 2) % 4
-    served = GREEN[code].copy()
-    served[missing_leg] = False
-    if not served.any():
-        return None
-    if served[stem, LEFT]:
-        return 2
-    main_road_goes_straight = served[(stem + 1) % 4, THROUGH] or served[(stem + 3) % 4, THROUGH]
-    return 0 if main_road_goes_straight else 1
+def green_shares(bits: np.ndarray) -> np.ndarray:
+    """How green each movement is, [signal, approach, turn], for bits [signal, 4] anywhere from 0 to 1."""
+
+    def share(low: int, value: int) -> np.ndarray:
+        first, second = bits[:, low], bits[:, low + 1]
+        return (first if value & 1 else 1 - first) * (second if value & 2 else 1 - second)
+
+    left, through = (np.stack([share(*each) for each in kind], axis=1) for kind in (_LEFT_BITS, _THROUGH_BITS))
+    return np.stack([through, through, left], axis=2)
+
+
+# [code, approach, turn]: 1 for green, else 0.
+GREEN = green_shares(BITS).astype(np.float64)
 
 
 def name_legs(bearings: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 
 from greenspin.errors import InputError
 from greenspin.io.flows_npz import Flows
-from greenspin.paper.balance.district import District, shares_from_changes, shares_from_counts
-from greenspin.paper.balance.layout import Layout
-from greenspin.paper.balance.streets import Crossroads, Streets
+from greenspin.paper.balance.four_legs import FourLegNetwork
+from greenspin.paper.balance.history import FlowHistory, shares_from_changes, shares_from_counts
+from greenspin.paper.balance.signal_roads import Crossroads, SignalRoads
 
 # A road in and a road out are one leg when they lie within this angle.
 _SAME_LEG = math.radians(40)
@@ -26,7 +26,7 @@ class _Leg:
     outgoing: int = -1
 
 
-def _legs(streets: Streets, crossroads: Crossroads) -> list[_Leg]:
+def _legs(streets: SignalRoads, crossroads: Crossroads) -> list[_Leg]:
     arriving = {road: streets.bearing(road, arriving=True) for road in crossroads.approaches}
     leaving = {road: streets.bearing(road, arriving=False) for road in crossroads.exits}
     apart = sorted((abs(math.remainder(arriving[a] - leaving[b], math.tau)), a, b) for a in arriving for b in leaving)
@@ -39,7 +39,7 @@ def _legs(streets: Streets, crossroads: Crossroads) -> list[_Leg]:
     return legs + [_Leg(bearing, outgoing=road) for road, bearing in leaving.items()]
 
 
-def fit(streets: Streets) -> dict[str, int]:
+def fit(streets: SignalRoads) -> dict[str, int]:
     """How many signals have the layout that the paper assumes, and for what reasons the others do not."""
     counts = Counter({"signals": len(streets.crossroads), "fit": 0})
     for crossroads in streets.crossroads:
@@ -55,7 +55,7 @@ def fit(streets: Streets) -> dict[str, int]:
     return dict(counts)
 
 
-def layout_of(streets: Streets) -> Layout:
+def four_legs_of(streets: SignalRoads) -> FourLegNetwork:
     """Every signal as a junction of the paper's kind; one with more than four legs keeps the four widest."""
     network = streets.network
     # The last entry is that of the road -1.
@@ -70,10 +70,12 @@ def layout_of(streets: Streets) -> Layout:
     onward = np.full(len(network.roads), -1)
     onward[outgoing[outgoing >= 0]] = [streets.onward(road) for road in outgoing[outgoing >= 0]]
     positions = np.array([network.position_of(signal) for signal in network.signals])
-    return Layout.by_quadrant(positions, bearings, incoming, outgoing, onward, lanes[:-1])
+    return FourLegNetwork.by_quadrant(positions, bearings, incoming, outgoing, onward, lanes[:-1])
 
 
-def _turn_counts(streets: Streets, layout: Layout, turned: dict[tuple[int, int], np.ndarray], steps: int) -> np.ndarray:
+def _turn_counts(
+    streets: SignalRoads, four_legs: FourLegNetwork, turned: dict[tuple[int, int], np.ndarray], steps: int
+) -> np.ndarray:
     """Vehicles by [step, junction, leg, turn], followed through the roads inside a signal."""
 
     def spread(
@@ -87,16 +89,16 @@ def _turn_counts(streets: Streets, layout: Layout, turned: dict[tuple[int, int],
             elif depth < _DEEPEST:
                 yield from spread(target, scale * count, inner, depth + 1)
 
-    counts = np.zeros((steps, len(layout), 4, 3))
-    for junction, leg in np.argwhere(layout.incoming >= 0):
-        turn_into = {layout.outgoing[junction, (leg + turn + 1) % 4]: turn for turn in range(3)}
-        for road, vehicles in spread(layout.incoming[junction, leg], None, streets.crossroads[junction].inner, 0):
+    counts = np.zeros((steps, len(four_legs), 4, 3))
+    for junction, leg in np.argwhere(four_legs.incoming >= 0):
+        turn_into = {four_legs.outgoing[junction, (leg + turn + 1) % 4]: turn for turn in range(3)}
+        for road, vehicles in spread(four_legs.incoming[junction, leg], None, streets.crossroads[junction].inner, 0):
             if road in turn_into:
                 counts[:, junction, leg, turn_into[road]] += vehicles
     return counts
 
 
-def district_of(streets: Streets, layout: Layout, flows: Flows, *, ratios: bool = False) -> District:
+def history_of(streets: SignalRoads, four_legs: FourLegNetwork, flows: Flows, *, ratios: bool = False) -> FlowHistory:
     """Flows by road as flows by leg. `ratios` asks for the paper's estimate of α and β even where turns are counted."""
     index = streets.network.road_index
     if unknown := [road for road in flows.roads.tolist() if road not in index]:
@@ -108,11 +110,13 @@ def district_of(streets: Streets, layout: Layout, flows: Flows, *, ratios: bool 
     column = np.full(len(streets.network.roads) + 1, -1)
     column[roads] = np.arange(len(roads))
     padded = np.pad(flows.q, ((0, 0), (0, 1)))
-    q = padded[:, column[layout.incoming]].astype(float)
+    q = padded[:, column[four_legs.incoming]].astype(float)
     if ratios or flows.turns is None or flows.turned is None:
-        lanes = [[len(streets.lanes(road)) if road >= 0 else 1 for road in row] for row in layout.outgoing]
-        return District(layout, q, *shares_from_changes(q / layout.lanes, padded[:, column[layout.outgoing]] / lanes))
+        lanes = [[len(streets.lanes(road)) if road >= 0 else 1 for road in row] for row in four_legs.outgoing]
+        return FlowHistory(
+            four_legs, q, *shares_from_changes(q / four_legs.lanes, padded[:, column[four_legs.outgoing]] / lanes)
+        )
     turned: dict[tuple[int, int], np.ndarray] = {}
     for (source, target), counts in zip(roads[flows.turns].tolist(), flows.turned.T, strict=True):
         turned[source, target] = turned.get((source, target), 0.0) + counts.astype(float)
-    return District(layout, q, *shares_from_counts(_turn_counts(streets, layout, turned, len(q))))
+    return FlowHistory(four_legs, q, *shares_from_counts(_turn_counts(streets, four_legs, turned, len(q))))

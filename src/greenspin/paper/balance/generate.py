@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from greenspin.errors import InputError
-from greenspin.paper.balance.district import District
 from greenspin.paper.balance.encoding import CODES
-from greenspin.paper.balance.layout import Layout
+from greenspin.paper.balance.four_legs import FourLegNetwork
+from greenspin.paper.balance.history import FlowHistory
 from greenspin.paper.balance.model import BalanceModel
 
 _SPACING = 250.0  # metres between junctions, on average
@@ -59,7 +59,7 @@ def _planar_roads(points: np.ndarray) -> list[list[tuple[int, float]]]:
     return roads
 
 
-def planar_layout(junctions: int, seed: int = 1) -> Layout:
+def planar_network(junctions: int, seed: int = 1) -> FourLegNetwork:
     """A random road map without crossings. On its border, a junction with a free leg gets a road off the map."""
     if junctions < 4:
         raise InputError(f"a planar network of {junctions} junctions is too small. Give at least 4.")
@@ -82,15 +82,17 @@ def planar_layout(junctions: int, seed: int = 1) -> Layout:
             angles.append(around[gaps.argmax()] + gaps.max() / 2)
         bearings[junction, : len(angles)] = angles
     incoming = np.arange(4 * junctions).reshape(-1, 4)
-    return Layout.by_quadrant(points, bearings, incoming, incoming + 4 * junctions, onward, np.ones(len(onward)))
+    return FourLegNetwork.by_quadrant(
+        points, bearings, incoming, incoming + 4 * junctions, onward, np.ones(len(onward))
+    )
 
 
-def random_district(layout: Layout, steps: int = 1, seed: int = 1) -> District:
+def random_history(network: FourLegNetwork, steps: int = 1, seed: int = 1) -> FlowHistory:
     """Flows drawn afresh for each step, from the same ranges as on the torus."""
-    flows = _draw(np.random.default_rng([seed, 1]), (steps, len(layout), 4))
-    return District(layout, *(flow * (layout.incoming >= 0) for flow in flows))
+    flows = _draw(np.random.default_rng([seed, 1]), (steps, len(network), 4))
+    return FlowHistory(network, *(flow * (network.incoming >= 0) for flow in flows))
 
 
 def planar(junctions: int, *, eta: ArrayLike = 100.0, seed: int = 1) -> BalanceModel:
     """A random planar network with periodic boundaries and random flows."""
-    return random_district(planar_layout(junctions, seed).joined(seed), 1, seed).model(eta=eta, seed=seed)
+    return random_history(planar_network(junctions, seed).joined(seed), 1, seed).model(eta=eta, seed=seed)

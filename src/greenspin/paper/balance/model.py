@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from greenspin.errors import InputError
 from greenspin.io.problems import balance_npz
 from greenspin.optimise.problems.pairwise import PairwiseProblem
-from greenspin.paper.balance.encoding import CODES, GREEN, LEG_NAMES, PHASE_OF
+from greenspin.paper.balance.encoding import ALLOWED, CODES, FLIPS, GREEN, LEG_NAMES, PHASE_OF
+from greenspin.paper.balance.four_bit import FourBitProblem, Terms, by_leg
 from greenspin.paper.balance.variance import Variances, expand
-from greenspin.paper.solvers.problem import ALLOWED, FLIPS, OPEN, FourBitProblem, Terms, by_port
 
 # What `neighbours` holds where no road leaves by a leg, and where the road leaves the network.
 NO_ROAD, OUTSIDE = -1, -2
@@ -177,7 +177,7 @@ class BalanceModel:
     def after(self, state: ArrayLike) -> "BalanceModel":
         """The next step's model: q(t+1) = q(t) + inflow - outflow, with this state as the previous one."""
         codes = self._codes(state)
-        return self.replace(q=np.maximum(self.four_bit.levels(OPEN[codes]), 0), previous=codes)
+        return self.replace(q=np.maximum(self.four_bit.levels(GREEN[codes]), 0), previous=codes)
 
     def variances(self, codes: np.ndarray = CODES, dtype: DTypeLike = np.float64) -> Variances:
         """H_q as effects of each signal's choice among `codes`: on its own approaches, and on those that it feeds."""
@@ -190,8 +190,8 @@ class BalanceModel:
         slot = slots[value]
         source = np.where(is_inflow, feeder[slot], slot)
         # The effect of each of the twelve movements under each code: on four approaches, then through four legs.
-        unit = np.eye(12).reshape(12, 1, 4, 3) * OPEN[codes]
-        response = np.concatenate([-unit.sum(axis=3), by_port(unit)], axis=2).transpose(0, 2, 1).astype(dtype)
+        unit = np.eye(12).reshape(12, 1, 4, 3) * GREEN[codes]
+        response = np.concatenate([-unit.sum(axis=3), by_leg(unit)], axis=2).transpose(0, 2, 1).astype(dtype)
         effect = np.einsum("sm,mk->sk", problem.moved.reshape(-1, 12).astype(dtype), response.reshape(12, -1))
         effect = effect.reshape(-1, len(codes))[source // 4 * 8 + 4 * is_inflow + source % 4]
         effect *= problem.scale.ravel()[slot, None]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from greenspin.optimise.problems.pairwise import PairwiseProblem
-from greenspin.paper.balance.streets import Streets
+from greenspin.paper.balance.signal_roads import SignalRoads
 from greenspin.paper.balance.variance import Variances, expand
 from greenspin.sensing.layout import Layout
 from greenspin.timing.lights import PERMITTED, PROTECTED
@@ -48,7 +48,7 @@ class MovementModel:
     @classmethod
     def of(cls, layout: Layout) -> "MovementModel":
         """An approach is a road that ends at a stop line; the movements are the layout's turns, in their order."""
-        network, roads, streets = layout.network, layout.approaches, Streets(layout.network)
+        network, roads, streets = layout.network, layout.approaches, SignalRoads(layout.network)
         ends = [
             (int(signal), network.lanes[lane].road)
             for signal, lane in zip(roads.queue_signal, roads.queue_lane, strict=True)
@@ -68,11 +68,6 @@ class MovementModel:
     def waiting(self, vehicles: np.ndarray) -> np.ndarray:
         """q: the vehicles of each movement, summed by approach."""
         return np.bincount(self.source, vehicles, len(self.signal))
-
-    def after(self, vehicles: np.ndarray, stage: np.ndarray) -> np.ndarray:
-        """q once each signal has shown its stage."""
-        moved = vehicles * self.green[np.arange(len(vehicles)), stage[self.signal[self.source]]]
-        return self.waiting(vehicles - moved) + np.bincount(self.target + 1, moved, len(self.signal) + 1)[1:]
 
     def variance(self, q: np.ndarray) -> float:
         """H_q."""

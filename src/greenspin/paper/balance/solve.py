@@ -8,10 +8,9 @@ import numpy as np
 from greenspin.errors import unknown_name
 from greenspin.optimise.solvers import solve
 from greenspin.optimise.solvers.interface import check_limits
+from greenspin.paper.balance import annealing, bifurcation
 from greenspin.paper.balance.encoding import CODES
 from greenspin.paper.balance.model import BalanceModel
-from greenspin.paper.solvers import sa as paper_sa
-from greenspin.paper.solvers import sb as paper_sb
 
 SOLVERS = ("sb", "sa", "paper-sb", "paper-sa", "descent", "exact")
 
@@ -38,7 +37,7 @@ def solve_balance(
     """Choose a code for each signal.
 
     The paper's two algorithms run on one core and end with their schedule, so `seconds` only cuts them short. Their
-    `options` are those of `paper_sb.bifurcate` and `paper_sa.anneal`.
+    `options` are those of `bifurcation.bifurcate` and `annealing.anneal`.
     """
     if solver not in SOLVERS:
         raise unknown_name("solver", solver, SOLVERS)
@@ -48,9 +47,9 @@ def solve_balance(
         state = CODES[found.state]
         return BalanceSolution(state, model.energy(state), found.seconds, bound=found.bound)
     if solver == "paper-sb":
-        iterations = paper_sb.ITERATIONS if steps is None else steps
-        run = paper_sb.bifurcate(model.four_bit, iterations=iterations, seconds=seconds, seed=seed, **options)
+        iterations = bifurcation.ITERATIONS if steps is None else steps
+        run = bifurcation.bifurcate(model.four_bit, iterations=iterations, seconds=seconds, seed=seed, **options)
     else:
-        sweeps = paper_sa.SWEEPS if steps is None else steps
-        run = paper_sa.anneal(model.four_bit, sweeps=sweeps, seconds=seconds, seed=seed, **options)
+        sweeps = annealing.SWEEPS if steps is None else steps
+        run = annealing.anneal(model.four_bit, sweeps=sweeps, seconds=seconds, seed=seed, **options)
     return BalanceSolution(run.state, model.energy(run.state), run.seconds, run.forbidden, run.energy)

@@ -7,17 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from greenspin.paper.balance import solve_balance
-from greenspin.paper.balance.district import District
+from greenspin.paper.balance.history import FlowHistory
 from greenspin.paper.experiments import style
 
 SOLVERS = ("paper-sb", "paper-sa", "descent", "sa", "sb")
 
 
-def measure(district: District, eta: float, seed: int) -> dict[str, Any]:
+def measure(history: FlowHistory, eta: float, seed: int) -> dict[str, Any]:
     """The best answer of each step is every solver's previous state in the next."""
     steps, previous = [], None
-    for step in range(district.steps):
-        model = district.model(step, previous, eta, seed)
+    for step in range(history.steps):
+        model = history.model(step, previous, eta, seed)
         steps.append({solver: solve_balance(model, solver, seed=seed + step) for solver in SOLVERS})
         previous = min(steps[-1].values(), key=lambda solution: solution.energy).state
     lowest = sum(min(solution.energy for solution in step.values()) for step in steps)
@@ -29,13 +29,13 @@ def measure(district: District, eta: float, seed: int) -> dict[str, Any]:
             "mean": float(np.mean(energies)),
             "deviation": float(np.std(energies)),
             "over_best_found": sum(energies) / lowest if lowest else None,
-            "forbidden_share": float(np.mean([each.forbidden for each in found])) / len(district.layout),
+            "forbidden_share": float(np.mean([each.forbidden for each in found])) / len(history.network),
             "mean_seconds": float(np.mean([each.seconds for each in found])),
             "energy": energies,
         }
         if solver.startswith("paper-"):
             solvers[solver]["unrepaired"] = [each.unrepaired for each in found]
-    return {"signals": len(district.layout), "steps": district.steps, "eta": eta, "solvers": solvers}
+    return {"signals": len(history.network), "steps": history.steps, "eta": eta, "solvers": solvers}
 
 
 def _violins(panel: Axes, results: dict[str, Any], key: str) -> None:

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from greenspin.paper.balance import BalanceModel, solve_balance
+from greenspin.paper.balance import BalanceModel, annealing, bifurcation, solve_balance
 from greenspin.paper.experiments import style
-from greenspin.paper.solvers import sa as paper_sa
-from greenspin.paper.solvers import sb as paper_sb
 
 TERMS = ("H_q", "H_d", "H_w")
 
@@ -31,8 +29,8 @@ def _variants(model: BalanceModel) -> dict[str, tuple[str, dict[str, Any]]]:
 
 def measure(model: BalanceModel, seeds: list[int]) -> dict[str, Any]:
     runs = {
-        "paper-sa": paper_sa.anneal(model.four_bit, seed=seeds[0], trace=True),
-        "paper-sb": paper_sb.bifurcate(model.four_bit, seed=seeds[0], trace_every=5),
+        "paper-sa": annealing.anneal(model.four_bit, seed=seeds[0], trace=True),
+        "paper-sb": bifurcation.bifurcate(model.four_bit, seed=seeds[0], trace_every=5),
     }
     traces = {
         name: {
@@ -68,11 +66,11 @@ def draw(results: dict[str, Any]) -> Figure:
         total = np.sum([trace[term] for term in TERMS], axis=0) / results["signals"]
         together.plot(np.linspace(0, 1, len(total) + 1)[1:], total, color=style.COLOURS[name], label=name)
         together.plot(1.03, trace["repaired"] / results["signals"], "*", color=style.COLOURS[name], markersize=6)
-        annealing = "temperature" in trace
-        along = 1 / np.array(trace["temperature"]) if annealing else trace["iteration"]
+        cooling = "temperature" in trace
+        along = 1 / np.array(trace["temperature"]) if cooling else trace["iteration"]
         labels = [rf"$H_\mathrm{{{term[-1]}}}$" for term in TERMS]
         areas = panel.stackplot(along, 100 * shares(trace), labels=labels, colors=["#88ccee", "#ddcc77", "#882255"])
-        panel.set(xlabel="1 / T" if annealing else "Iteration", xscale="log" if annealing else "linear")
+        panel.set(xlabel="1 / T" if cooling else "Iteration", xscale="log" if cooling else "linear")
         panel.set(ylabel="Share of H (%)", ylim=(0, 100), xlim=(along[0], along[-1]))
     apart[0].legend(handles=areas, loc="lower center", ncols=3, columnspacing=0.8, handlelength=1, frameon=True)
     together.plot([], [], "*", color="#777777", markersize=6, label="after repair")

@@ -10,16 +10,20 @@ from matplotlib.figure import Figure
 
 from greenspin.control.interface import Settings
 from greenspin.errors import SimulationError
+from greenspin.io.sumo import xmlfile
 from greenspin.paper.balance.movements import MovementModel
 from greenspin.paper.experiments import style
-from greenspin.paper.experiments.replay import mean_variance, record_places
-from greenspin.sensing.layout import build_layout
-from greenspin.simulation.check.replay import in_processes
+from greenspin.sensing.layout import Layout, build_layout
+from greenspin.sensing.observation import VIEW
+from greenspin.simulation.check.log import read_log
+from greenspin.simulation.check.replay import in_processes, replay
 from greenspin.simulation.executors.executor import run_all
+from greenspin.simulation.options import sumo_arguments
 from greenspin.simulation.results.comparison import interval
 from greenspin.simulation.scenarios.study import Study
 from greenspin.simulation.spec import RunSpec
 
+_EVERY = 5  # seconds between looks at the road
 _COLOURS = {
     "existing": "#999999",
     "actuated": "#222222",
@@ -35,6 +39,30 @@ def plan(study: Study, controllers: Sequence[str], seeds: Sequence[int], end: fl
     return [
         RunSpec(study.scenario, name, Settings(seed), end, detailed=False) for name in controllers for seed in seeds
     ]
+
+
+def record_places(spec: RunSpec, folder: Path) -> Path:
+    """Repeat the run that wrote `folder`, and return the file of places. SUMO's trip records go beside it."""
+    outputs = {"fcd-output": folder / "places.xml", "fcd-output.attributes": "lane,pos", "device.fcd.period": _EVERY}
+    arguments = sumo_arguments(spec.seed, spec.ends_at, spec.teleport, folder / "trips.xml", outputs)
+    replay(spec.scenario, read_log(folder / "signals.csv", spec.ends_at), arguments)
+    return folder / "places.xml"
+
+
+def mean_variance(places: Path, layout: Layout, model: MovementModel) -> float:
+    """H_q per signal, averaged over time. A vehicle in view counts on the approach that it is likeliest to join."""
+    roads, index = layout.approaches, layout.network.lane_index
+    approach_of = model.source[roads.first_turn[:-1]]
+    values = []
+    for moment in xmlfile.children(places, "timestep"):
+        q = np.zeros(len(model.signal))
+        for vehicle in moment.iter("vehicle"):
+            lane = index.get(vehicle.get("lane", ""))
+            if lane is not None and (target := roads.first_target[lane]) < roads.first_target[lane + 1]:
+                distance = roads.lane_length[lane] - float(vehicle.get("pos", 0)) + roads.target_distance[target]
+                q[approach_of[roads.target_queue[target]]] += distance <= VIEW
+        values.append(model.variance(q))
+    return float(np.mean(values)) / len(layout.signals)
 
 
 def measure(study: Study, specs: Sequence[RunSpec], progress: Callable[[float], None]) -> dict[str, Any]:

@@ -8,15 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from greenspin.paper.balance import CODES, BalanceModel, solve_balance
+from greenspin.paper.balance.encoding import GREEN
 from greenspin.paper.experiments import style
-from greenspin.paper.flow_simulator import FlowSimulator
 from greenspin.paper.grid import GridModel
-from greenspin.paper.simulator import Simulator
-from greenspin.paper.solvers.problem import OPEN
 
 _GRID_SIDE, _GRID_ETA, _STRAIGHT = 12, 1.0, 0.9
 _LOOKS = {"in turn": "#999999", "most served": "#e69f00", "local": "#e69f00", **style.COLOURS}
-Rule = Callable[[BalanceModel, int], np.ndarray]
+_Choice = Callable[[BalanceModel, int], np.ndarray]
 
 
 def _in_turn(model: BalanceModel, _step: int) -> np.ndarray:
@@ -24,20 +22,15 @@ def _in_turn(model: BalanceModel, _step: int) -> np.ndarray:
 
 
 def _most_served(model: BalanceModel, _step: int) -> np.ndarray:
-    return CODES[np.einsum("sat,kat->sk", model.four_bit.moved, OPEN[CODES]).argmax(axis=1)]
+    return CODES[np.einsum("sat,kat->sk", model.four_bit.moved, GREEN[CODES]).argmax(axis=1)]
 
 
-def _close_loop(model: BalanceModel, rule: Rule, steps: int) -> dict[str, list[float]]:
-    simulator: Simulator[np.ndarray, int] = FlowSimulator(
-        model.q, model.shares(), model.four_bit.target, model.previous, model.inflow
-    )
+def _close_loop(model: BalanceModel, rule: _Choice, steps: int) -> dict[str, list[float]]:
     variance, served = [], []
     for step in range(steps):
         codes = rule(model, step)
-        served.append(float((model.four_bit.moved * OPEN[codes]).sum() / (model.q.sum() or 1)))
-        simulator.apply(dict(enumerate(codes.tolist())))
-        simulator.advance()
-        model = model.replace(q=simulator.observe(), previous=codes)
+        served.append(float((model.four_bit.moved * GREEN[codes]).sum() / (model.q.sum() or 1)))
+        model = model.after(codes)
         variance.append(model.four_bit.variance(model.q) / len(model))
     return {"H_q": variance, "served_share": served}
 
@@ -59,7 +52,7 @@ def _grid(steps: int, seed: int) -> dict[str, list[float]]:
 
 
 def measure(model: BalanceModel, steps: int, seed: int) -> dict[str, Any]:
-    def solver(name: str) -> Rule:
+    def solver(name: str) -> _Choice:
         return lambda model, step: solve_balance(model, name, seed=seed + step).state
 
     rules = {"in turn": _in_turn, "most served": _most_served, "paper-sb": solver("paper-sb"), "sb": solver("sb")}

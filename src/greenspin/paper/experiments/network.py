@@ -7,23 +7,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from greenspin.paper.balance.layout import Layout
+from greenspin.paper.balance.four_legs import FourLegNetwork
 from greenspin.paper.experiments import style
 
 
-def measure(layout: Layout) -> dict[str, Any]:
+def measure(network: FourLegNetwork) -> dict[str, Any]:
     """Roads are pairs of junctions, whichever way they run; positions are in kilometres."""
-    junction, leg = np.nonzero((layout.reaches >= 0) & ~layout.virtual)
-    roads = np.unique(np.sort(np.stack([junction, layout.reaches[junction, leg] // 4], axis=1), axis=1), axis=0)
-    degrees = {"in": (layout.incoming >= 0).sum(axis=1), "out": (layout.outgoing >= 0).sum(axis=1)}
+    junction, leg = np.nonzero((network.reaches >= 0) & ~network.virtual)
+    roads = np.unique(np.sort(np.stack([junction, network.reaches[junction, leg] // 4], axis=1), axis=1), axis=0)
+    degrees = {"in": (network.incoming >= 0).sum(axis=1), "out": (network.outgoing >= 0).sum(axis=1)}
     return {
-        "junctions": len(layout),
+        "junctions": len(network),
         "road_count": len(roads),
-        "joined_ends": int(layout.virtual.sum()),
-        "open_ends": int(layout.exits.sum() + layout.entrances.sum()),
+        "joined_ends": int(network.virtual.sum()),
+        "open_ends": int(network.exits.sum() + network.entrances.sum()),
         "junctions_by_degree": {way: np.bincount(degree, minlength=5).tolist() for way, degree in degrees.items()},
-        "on_boundary": np.flatnonzero((layout.virtual | layout.exits | layout.entrances).any(axis=1)).tolist(),
-        "positions": ((layout.positions - layout.positions.min(axis=0)) / 1000).round(3).tolist(),
+        "on_boundary": np.flatnonzero((network.virtual | network.exits | network.entrances).any(axis=1)).tolist(),
+        "positions": ((network.positions - network.positions.min(axis=0)) / 1000).round(3).tolist(),
         "roads": roads.tolist(),
     }
 

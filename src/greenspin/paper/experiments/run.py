@@ -121,17 +121,17 @@ def _open(sources: Sequence[Path], flows: Path | None, workspace: Path) -> Study
 def _measure(
     chosen: subject.Subject, scale: _Scale, seeds: list[int], progress: Callable[[float], None]
 ) -> dict[str, Any]:
-    district, seed = chosen.district, seeds[0]
-    busiest = district.model(int(district.q.sum(axis=(1, 2)).argmax()), eta=ETA, seed=seed)
+    history, seed = chosen.history, seeds[0]
+    busiest = history.model(int(history.q.sum(axis=(1, 2)).argmax()), eta=ETA, seed=seed)
     results = {
-        "network": network.measure(district.layout) | {"paper_layout": chosen.paper_layout},
+        "network": network.measure(history.network) | {"paper_layout": chosen.paper_layout},
         "convergence": convergence.measure(busiest, seeds),
         "dynamics": dynamics.measure(busiest, min(scale.steps, 60), seed),
     }
     progress(0.05)
-    results["consecutive"] = consecutive.measure(district, ETA, seed)
+    results["consecutive"] = consecutive.measure(history, ETA, seed)
     progress(0.15)
-    results["phases"], results["durations"] = switching.measure(district, scale.etas, seed)
+    results["phases"], results["durations"] = switching.measure(history, scale.etas, seed)
     progress(0.6)
     results["scaling"] = scaling.measure(scale.sizes, scale.rescoring_sizes, seed)
     progress(1.0)

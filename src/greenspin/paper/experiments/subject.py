@@ -1,14 +1,14 @@
-"""The district that the experiments run on: a generated one, or a scenario's signals with their flows."""
+"""What the experiments run on: a generated network, or a scenario's signals with their flows."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io import flows_npz
-from greenspin.paper.balance.district import District
-from greenspin.paper.balance.from_network import district_of, fit, layout_of
-from greenspin.paper.balance.generate import planar_layout, random_district
-from greenspin.paper.balance.streets import Streets
+from greenspin.paper.balance.from_network import fit, four_legs_of, history_of
+from greenspin.paper.balance.generate import planar_network, random_history
+from greenspin.paper.balance.history import FlowHistory
+from greenspin.paper.balance.signal_roads import SignalRoads
 from greenspin.paper.experiments.demand import flows_of
 from greenspin.simulation.scenarios.study import Study
 
@@ -18,7 +18,7 @@ SHARES = {"counted": "counted", "ratios": "ratios of flow changes, clipped"}
 
 @dataclass(frozen=True)
 class Subject:
-    district: District
+    history: FlowHistory
     source: dict[str, str]  # where it all came from, in words
     paper_layout: dict[str, int] | None = None
 
@@ -30,20 +30,20 @@ def check_choices(boundary: str, shares: str) -> None:
 
 
 def generated(junctions: int, steps: int, boundary: str, seed: int) -> Subject:
-    layout = planar_layout(junctions, seed)
-    district = random_district(layout.joined(seed) if boundary == "periodic" else layout, steps, seed)
+    four_legs = planar_network(junctions, seed)
+    history = random_history(four_legs.joined(seed) if boundary == "periodic" else four_legs, steps, seed)
     source = {
         "name": "a random planar network",
         "flows": "synthetic, drawn from 0 to 100 for each step",
         "shares": "synthetic, drawn from 0 to 0.5",
         "boundary": BOUNDARIES[boundary],
     }
-    return Subject(district, source)
+    return Subject(history, source)
 
 
 def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str, shares: str, seed: int) -> Subject:
     """A flows file gives its first `steps` steps. A scenario made from traces brings its own."""
-    scenario, streets, sample = study.scenario, Streets(study.network), ""
+    scenario, streets, sample = study.scenario, SignalRoads(study.network), ""
     if scenario.config and (own := scenario.config.with_name(flows_npz.NAME)).is_file():
         flows_file = flows_file or own
         if flows_file.resolve() == own.resolve() and (caveat := scenario.notes.get("demand_caveat")):
@@ -57,12 +57,14 @@ def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str
             f"{place}: it holds one step, and the experiments follow signals over time. Give at least two."
         )
     flows = replace(flows, q=flows.q[:steps], turned=None if flows.turned is None else flows.turned[:steps])
-    layout, ratios = layout_of(streets), shares == "ratios" or flows.turns is None
+    four_legs, ratios = four_legs_of(streets), shares == "ratios" or flows.turns is None
     try:
-        district = district_of(streets, layout.joined(seed) if boundary == "periodic" else layout, flows, ratios=ratios)
+        history = history_of(
+            streets, four_legs.joined(seed) if boundary == "periodic" else four_legs, flows, ratios=ratios
+        )
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    if not district.q.any():
+    if not history.q.any():
         raise InputError(f"{place}: no vehicle reaches a signal. Add traffic with `greenspin demand`, or give --flows.")
     source = {
         "name": scenario.name,
@@ -70,4 +72,4 @@ def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str
         "shares": SHARES["ratios" if ratios else "counted"],
         "boundary": BOUNDARIES[boundary],
     }
-    return Subject(district, source, fit(streets))
+    return Subject(history, source, fit(streets))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
-from greenspin.paper.balance.district import District
+from greenspin.paper.balance.history import FlowHistory
 from greenspin.paper.experiments import network, style
 
 SOLVERS = ("paper-sa", "paper-sb", "sb")
@@ -29,23 +29,23 @@ def spells(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return phase, durations, gaps[np.diff(kind[order]) == 0]
 
 
-def _follow(district: District, solver: str, eta: float, seed: int) -> tuple[np.ndarray, float]:
+def _follow(history: FlowHistory, solver: str, eta: float, seed: int) -> tuple[np.ndarray, float]:
     """Phases [signal, step], and H_d's share of the energy."""
     phases, terms = [], np.zeros(3)
-    for model, solution in district.follow(solver, eta, seed):
+    for model, solution in history.follow(solver, eta, seed):
         phases.append(model.phases(solution.state))
         terms += model.terms(solution.state)
     return np.transpose(phases), float(terms[1] / (terms.sum() or 1))
 
 
-def measure(district: District, etas: Sequence[float], seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def measure(history: FlowHistory, etas: Sequence[float], seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """The phase histories, with one digit a step for each signal; and their statistics."""
     etas = sorted({*etas, *MAPPED_ETAS})
     histories: dict[str, Any] = {solver: {} for solver in SOLVERS}
     statistics: dict[str, Any] = {solver: {"duration": [], "interval": [], "H_d_share": []} for solver in SOLVERS}
     for solver, found in statistics.items():
         for eta in etas:
-            phases, share = _follow(district, solver, eta, seed)
+            phases, share = _follow(history, solver, eta, seed)
             phase, durations, intervals = spells(phases)
             found["duration"].append(float(durations.mean()))
             found["interval"].append(float(intervals.mean()) if len(intervals) else None)
@@ -59,12 +59,12 @@ def measure(district: District, etas: Sequence[float], seed: int) -> tuple[dict[
                 ]
     return (
         {"codes": style.PHASE_NAMES, "histories": histories},
-        {"steps": district.steps, "eta": etas, "solvers": statistics},
+        {"steps": history.steps, "eta": etas, "solvers": statistics},
     )
 
 
-def _digits(history: list[str]) -> np.ndarray:
-    return np.array([[int(digit) for digit in row] for row in history])
+def _digits(rows: list[str]) -> np.ndarray:
+    return np.array([[int(digit) for digit in row] for row in rows])
 
 
 def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
@@ -82,9 +82,9 @@ def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
         panel.set_axis_off()
         titles.append(f"paper-sb, step {shown + 1}")
     for row, (solver, by_eta) in zip(heat, results["histories"].items(), strict=True):
-        for panel, (eta, history) in zip(row, by_eta.items(), strict=True):
-            extent = (0.5, len(history[0]) + 0.5, min(len(history), _SHOWN) + 0.5, 0.5)
-            panel.imshow(_digits(history[:_SHOWN]), aspect="auto", interpolation="nearest", extent=extent, **colours)
+        for panel, (eta, rows) in zip(row, by_eta.items(), strict=True):
+            extent = (0.5, len(rows[0]) + 0.5, min(len(rows), _SHOWN) + 0.5, 0.5)
+            panel.imshow(_digits(rows[:_SHOWN]), aspect="auto", interpolation="nearest", extent=extent, **colours)
             panel.locator_params(integer=True, min_n_ticks=1)
             titles.append(f"{solver}, η = {eta}")
         row[0].set_ylabel("Signal")

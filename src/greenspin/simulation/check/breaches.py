@@ -5,7 +5,7 @@ from enum import StrEnum
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from greenspin.simulation.check.log import GREEN, OFF, Interval, right_of_way, spells, starts
+from greenspin.simulation.check.log import GREEN, OFF, Showing, right_of_way, spells, starts
 from greenspin.simulation.check.promises import Promises, longest_visits
 from greenspin.simulation.check.replay import Wait
 from greenspin.timing.lights import CHANGING, GREENS, PERMITTED, PROTECTED, RED, YELLOW, YELLOWS, Lights
@@ -13,7 +13,7 @@ from greenspin.timing.lights import CHANGING, GREENS, PERMITTED, PROTECTED, RED,
 _DETECTION = 3.0  # s for a sensor to notice someone and the signal to act
 
 
-class Rule(StrEnum):
+class SafetyRule(StrEnum):
     CONFLICT = "conflicting greens"
     YELLOW = "yellow"
     INTERGREEN = "intergreen"
@@ -27,7 +27,7 @@ class Rule(StrEnum):
 
 
 class Breach(NamedTuple):
-    rule: Rule
+    rule: SafetyRule
     time: float
     words: str
 
@@ -36,7 +36,7 @@ class Inspection(NamedTuple):
     """One signal's run against its promises. A time may be out by `rounding` seconds."""
 
     promises: Promises
-    shown: Sequence[Interval]
+    shown: Sequence[Showing]
     waits: Sequence[Wait]
     rounding: float
 
@@ -54,7 +54,7 @@ class Inspection(NamedTuple):
             if lights[a] in GREENS and lights[b] in GREENS:
                 protected = lights[a] == lights[b] == PROTECTED and b in links[a].conflicts
                 if protected or (a, b) not in together:
-                    yield Breach(Rule.CONFLICT, time, f"{self._name(a)} and {self._name(b)} both have green")
+                    yield Breach(SafetyRule.CONFLICT, time, f"{self._name(a)} and {self._name(b)} both have green")
 
     def _lengths(self) -> Iterator[Breach]:
         """The first and the last spell are cut short by the run's own beginning and end."""
@@ -64,12 +64,12 @@ class Inspection(NamedTuple):
                 length, is_whole = spell.end - spell.start, spell is not own[-1]
                 if spell.colour == GREEN and is_whole and length + self.rounding < green:
                     words = f"{self._name(n)} has {length:g} s of green, and needs {green:.3g} s"
-                    yield Breach(Rule.WALK if link.crossing else Rule.MIN_GREEN, spell.start, words)
+                    yield Breach(SafetyRule.WALK if link.crossing else SafetyRule.MIN_GREEN, spell.start, words)
                 elif before.colour == GREEN and spell.colour != OFF and (is_whole or spell.colour == RED):
                     length *= spell.colour == YELLOW
                     if length + self.rounding < yellow:
                         words = f"{self._name(n)} has {length:g} s of yellow, and needs {yellow:.3g} s"
-                        yield Breach(Rule.YELLOW, spell.start, words)
+                        yield Breach(SafetyRule.YELLOW, spell.start, words)
 
     def _gaps(self) -> Iterator[Breach]:
         for now, start, ended in starts(self.shown, right_of_way):
@@ -78,7 +78,7 @@ class Inspection(NamedTuple):
                 beside_a_walk, needed = on_foot and now.lights[n] in GREENS, self.promises.intergreen[n, start]
                 if gap + self.rounding < needed and not beside_a_walk:
                     words = f"{self._name(start)} starts {gap:g} s after {self._name(n)} ends, and needs {needed:.3g} s"
-                    yield Breach(Rule.CLEARANCE if on_foot else Rule.INTERGREEN, now.start, words)
+                    yield Breach(SafetyRule.CLEARANCE if on_foot else SafetyRule.INTERGREEN, now.start, words)
 
     def _traps(self) -> Iterator[Breach]:
         pairs = [(turn, through) for turn, link in self.promises.links.items() for through in link.oncoming]
@@ -91,7 +91,7 @@ class Inspection(NamedTuple):
                     and new[through] in GREENS
                 ):
                     words = f"{self._name(turn)} gets yellow while the oncoming {self._name(through)} keeps green"
-                    yield Breach(Rule.TRAP, time, words)
+                    yield Breach(SafetyRule.TRAP, time, words)
 
     def _waits(self) -> Iterator[Breach]:
         limit = self.promises.max_wait
@@ -102,18 +102,18 @@ class Inspection(NamedTuple):
                 length, start = max((min(end, until) - max(start, since), max(start, since)) for start, end in reds)
                 if length > limit + self.rounding:
                     words = f"someone waits {length:g} s at {self._name(n)}, and the limit is {limit:g} s"
-                    yield Breach(Rule.MAX_WAIT, start, words)
+                    yield Breach(SafetyRule.MAX_WAIT, start, words)
 
     def _long_greens(self) -> Iterator[Breach]:
         """Minimum times come before the maximum, and so does a changeover."""
         limit, longest = self.promises.max_green, max(self.promises.max_green, longest_visits(self.promises)[1])
-        for start, end, lights in (interval for interval in self.shown if interval.end - interval.start > longest):
+        for start, end, lights in (showing for showing in self.shown if showing.end - showing.start > longest):
             for n, since, until in (wait for wait in self.waits if wait.link in self.promises.links):
                 if lights[n] not in GREENS and min(end, until) > max(start + longest, since + _DETECTION) + 1:
                     words = (
                         f"a stage is held {end - start:g} s though {self._name(n)} waits, and the limit is {limit:g} s"
                     )
-                    yield Breach(Rule.MAX_GREEN, start, words)
+                    yield Breach(SafetyRule.MAX_GREEN, start, words)
                     break
 
     def _order(self) -> Iterator[Breach]:
@@ -131,4 +131,5 @@ class Inspection(NamedTuple):
         seen = [(time, stage) for time, _, lights in self.shown if (stage := greens(lights)) in stages]
         for (_, before), (time, stage) in pairwise(seen):
             if before != stage and (before, stage) not in follows:
-                yield Breach(Rule.ORDER, time, f"the stage of links {sorted(stage)} follows that of {sorted(before)}")
+                words = f"the stage of links {sorted(stage)} follows that of {sorted(before)}"
+                yield Breach(SafetyRule.ORDER, time, words)

@@ -14,7 +14,7 @@ from greenspin.io.sumo import xmlfile
 
 
 @dataclass
-class Link:
+class LinkGeometry:
     """`length` is that of the crossing, or of the way across the junction. Other links are given by their numbers."""
 
     name: str = ""
@@ -29,7 +29,7 @@ class Link:
     """For a turn across traffic, the through links that it waits for."""
 
 
-def read_links(path: Path) -> dict[str, dict[int, Link]]:
+def read_links(path: Path) -> dict[str, dict[int, LinkGeometry]]:
     net = sumolib.net.readNet(str(path), withInternal=True, withPedestrianConnections=True)
     with xmlfile.opened(path) as file:
         across = "rRt" if next(ElementTree.iterparse(file, ["start"]))[1].get("lefthand") in ("true", "1") else "lLt"
@@ -40,8 +40,8 @@ def read_links(path: Path) -> dict[str, dict[int, Link]]:
     return {signal: _links(net, ways, across) for signal, ways in controlled.items()}
 
 
-def _links(net: Any, ways: list[Any], across: str) -> dict[int, Link]:
-    links = {way.getTLLinkIndex(): Link() for way in ways}
+def _links(net: Any, ways: list[Any], across: str) -> dict[int, LinkGeometry]:
+    links = {way.getTLLinkIndex(): LinkGeometry() for way in ways}
     for way in ways:
         link, crossing = links[way.getTLLinkIndex()], _crossing(way)
         link.name = f"crossing {crossing.getID()}" if crossing else f"{way.getFrom().getID()} to {way.getTo().getID()}"

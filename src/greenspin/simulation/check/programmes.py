@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.scenario import Scenario
-from greenspin.simulation.check.links import Link
-from greenspin.simulation.check.log import GREEN, Interval, right_of_way, spells, starts
+from greenspin.simulation.check.links import LinkGeometry
+from greenspin.simulation.check.log import GREEN, Showing, right_of_way, spells, starts
 from greenspin.timing.lights import CHANGING, GREENS, PROTECTED, YELLOW, Lights
 
 LONGEST_RED, _LONGEST_CROSSING = 6.0, 45.0
@@ -52,15 +52,15 @@ def programmes_used(scenario: Scenario, end: float) -> dict[str, list[Element]]:
     }
 
 
-def stated_times(logic: Element, links: dict[int, Link]) -> StatedTimes:
+def stated_times(logic: Element, links: dict[int, LinkGeometry]) -> StatedTimes:
     return (_nema if logic.get("type") == "NEMA" else _listed)(logic, links)
 
 
-def _listed(logic: Element, links: dict[int, Link]) -> StatedTimes:
+def _listed(logic: Element, links: dict[int, LinkGeometry]) -> StatedTimes:
     """A list of phases shows its times, so three cycles of it are measured just as a run is."""
     phases = logic.findall("phase")
     times = list(accumulate((_time(phase, "duration") for phase in phases * 3), initial=0.0))
-    shown = [Interval(*span, _lights(phase)) for span, phase in zip(pairwise(times), phases * 3, strict=True)]
+    shown = [Showing(*span, _lights(phase)) for span, phase in zip(pairwise(times), phases * 3, strict=True)]
     limited = [p for p in phases if "minDur" in p.attrib and logic.get("type", "static") != "static"]
     yellow, green = {}, {}
     for n in links:
@@ -84,7 +84,7 @@ def _listed(logic: Element, links: dict[int, Link]) -> StatedTimes:
     return StatedTimes([_lights(phase) for phase in phases], times[len(phases)], yellow, green, red)
 
 
-def _nema(logic: Element, links: dict[int, Link]) -> StatedTimes:
+def _nema(logic: Element, links: dict[int, LinkGeometry]) -> StatedTimes:
     """Each phase states its times. A link has those of the phases that protect it, or else of those that permit it."""
     phases = {phase.get("name"): phase for phase in logic.iter("phase")}
     listed = {p.get("key"): p.get("value", "").replace(" ", "").split(",") for p in logic.iter("param")}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from greenspin.simulation.check.links import Link
+from greenspin.simulation.check.links import LinkGeometry
 from greenspin.simulation.check.programmes import LONGEST_RED, StatedTimes
 from greenspin.timing.lights import GREENS, Lights
 
@@ -16,7 +16,7 @@ _BRAKING, _VEHICLE_LENGTH, _WALKING_SPEED = 3.05, 6.1, 1.2
 class Promises(NamedTuple):
     """`links` are those that the programme serves. A crossing's `green` is its walk, its `intergreen` its clearance."""
 
-    links: dict[int, Link]
+    links: dict[int, LinkGeometry]
     states: list[Lights]
     together: set[tuple[int, int]]
     """The pairs of links to which the programme shows green at once."""
@@ -30,7 +30,7 @@ class Promises(NamedTuple):
 
 
 def promises_of(
-    links: dict[int, Link],
+    links: dict[int, LinkGeometry],
     stated: Sequence[StatedTimes],
     walks: Mapping[int, Sequence[float]],
     policy: Mapping[str, Any],

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 from greenspin.errors import InputError
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.scenario import Scenario
-from greenspin.simulation.check.log import Interval
+from greenspin.simulation.check.log import Showing
 from greenspin.simulation.executors.executor import available_cores
 from greenspin.simulation.sumo import load_sumo
 
 _AT_THE_LINE = 20.0  # m
-SignalLink = tuple[str, int]
+_Place = tuple[str, int]
 
 
 class Wait(NamedTuple):
@@ -33,14 +33,12 @@ def in_processes(task: Callable[..., Any], *arguments: Iterable[Any]) -> Iterato
         yield from processes.map(task, *arguments)
 
 
-def replay(
-    scenario: Scenario, log: Mapping[str, Sequence[Interval]], arguments: Sequence[str]
-) -> dict[str, list[Wait]]:
+def replay(scenario: Scenario, log: Mapping[str, Sequence[Showing]], arguments: Sequence[str]) -> dict[str, list[Wait]]:
     """Run SUMO to its end under the logged lights, and note who stands at each signal."""
     sumo, changes = load_sumo("libsumo"), defaultdict(list)
     for signal, shown in log.items():
-        for interval in shown:
-            changes[interval.start].append((signal, interval.lights.decode()))
+        for showing in shown:
+            changes[showing.start].append((signal, showing.lights.decode()))
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
         try:
             sumo.start(["sumo", "-c", str(staging.stage(scenario, Path(scratch), log)), *arguments])
@@ -61,9 +59,9 @@ class _Watch:
     def __init__(self, sumo: Any, signals: Iterable[str]) -> None:
         self._sumo = sumo
         # By who stands and since when: at which link, if any, and until when.
-        self._stands: dict[tuple[Any, str, float], tuple[SignalLink | None, float]] = {}
+        self._stands: dict[tuple[Any, str, float], tuple[_Place | None, float]] = {}
         # By walking area and crossing. For a kerb without a link of its own, the crossing is listed alone too.
-        self._kerbs: dict[tuple[str, str], SignalLink] = {}
+        self._kerbs: dict[tuple[str, str], _Place] = {}
         for signal in signals:
             for link, ways in enumerate(sumo.trafficlight.getControlledLinks(signal)):
                 ends = [[lane.rpartition("_")[0] for lane in way[:2]] for way in ways]
@@ -79,10 +77,10 @@ class _Watch:
                     stand = kind, name, round(now - stood, 3)
                     self._stands[stand] = self._stands[stand][0] if stand in self._stands else place(name), now
 
-    def _stop_line(self, name: str) -> SignalLink | None:
+    def _stop_line(self, name: str) -> _Place | None:
         return next((light[:2] for light in self._sumo.vehicle.getNextTLS(name) if light[2] < _AT_THE_LINE), None)
 
-    def _kerb(self, name: str) -> SignalLink | None:
+    def _kerb(self, name: str) -> _Place | None:
         area, crossing = self._sumo.person.getRoadID(name), self._sumo.person.getNextEdge(name)
         return self._kerbs.get((area, crossing), self._kerbs.get(("", crossing)))
 

@@ -12,7 +12,7 @@ from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import xmlfile
 from greenspin.simulation.check.breaches import Breach, Inspection
 from greenspin.simulation.check.links import read_links
-from greenspin.simulation.check.log import Interval, read_log
+from greenspin.simulation.check.log import Showing, read_log
 from greenspin.simulation.check.programmes import programmes_used, stated_times
 from greenspin.simulation.check.promises import Promises, longest_visits, promises_of
 from greenspin.simulation.check.replay import replay
@@ -90,13 +90,13 @@ def _longest_round(promises: Promises) -> float:
     return stages * driving + (walks + 1) * walking
 
 
-def _check_complete(run: StoredRun, log: Mapping[str, Sequence[Interval]], promises: Mapping[str, Promises]) -> None:
+def _check_complete(run: StoredRun, log: Mapping[str, Sequence[Showing]], promises: Mapping[str, Promises]) -> None:
     for signal in sorted(log.keys() | promises.keys()):
         if signal not in promises:
             fault = "is not in the network"
         elif signal not in log or log[signal][0].start > run.metrics["begin"]:
             fault = "has no state at the beginning"
-        elif {len(interval.lights) for interval in log[signal]} != {len(promises[signal].states[0])}:
+        elif {len(showing.lights) for showing in log[signal]} != {len(promises[signal].states[0])}:
             fault = "has a state of the wrong length"
         else:
             continue

@@ -39,6 +39,19 @@ def interval(values: Sequence[float]) -> list[float] | None:
     return [round(fmean(values) - half, 3), round(fmean(values) + half, 3)]
 
 
+def paired_change(after: Sequence[float | None], before: Sequence[float | None]) -> dict[str, Any] | None:
+    """Over the seeds that have both values. One seed out of several is too little to go by."""
+    pairs = [(new, old) for new, old in zip(after, before, strict=True) if new is not None and old is not None]
+    if len(pairs) < min(len(after), 2):
+        return None
+    differences, base = [new - old for new, old in pairs], fmean(old for _, old in pairs)
+    return {
+        "mean": round(fmean(differences), 3),
+        "interval": interval(differences),
+        "percent": round(100 * fmean(differences) / base, 2) if base else None,
+    }
+
+
 def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]:
     """`runs` holds each controller's metrics, seed by seed in the same order."""
     baseline = "existing" if "existing" in runs else next(iter(runs))
@@ -63,12 +76,7 @@ def _controller(runs: Sequence[Mapping[str, Any]], baseline: Sequence[Mapping[st
     found |= {"by_seed": values["delay"], "delay_interval": interval(values["delay"]), "change": {}}
     for key in MEASURES if baseline else ():
         if values[key] and (before := known(baseline or (), key)):
-            differences = [new - old for new, old in zip(values[key], before, strict=True)]
-            found["change"][key] = {
-                "mean": round(fmean(differences), 3),
-                "interval": interval(differences),
-                "percent": round(100 * fmean(differences) / fmean(before), 2) if fmean(before) else None,
-            }
+            found["change"][key] = paired_change(values[key], before)
     return found
 
 

@@ -7,16 +7,15 @@ import numpy as np
 
 from greenspin.compiled import kernel, part
 from greenspin.errors import InputError
-from greenspin.paper.solvers.problem import (
-    FLIPS,
-    OPEN,
+from greenspin.paper.balance.encoding import FLIPS, GREEN
+from greenspin.paper.balance.four_bit import (
     PRODUCT,
     ZETA,
     FourBitProblem,
     PaperRun,
-    first_site,
+    first_signal,
     repair,
-    site_variance,
+    signal_variance,
     switch,
     variance_around,
 )
@@ -33,8 +32,8 @@ _BATCH = 1 << 14
 @part
 def _whole_variance(scale: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> float:
     total = 0.0
-    for site in range(len(scale)):
-        total += site_variance(scale, weight, levels, site)
+    for signal in range(len(scale)):
+        total += signal_variance(scale, weight, levels, signal)
     return total
 
 
@@ -48,25 +47,27 @@ def _try_moves(
     zeta: float,
     rescore: bool,
 ) -> float:
-    """Try each move (16 * site + code), keep those that cost less than their threshold, and return the change in H."""
+    """Try each move (16 * signal + code), keep those that cost under their threshold, and return the change in H."""
     _, moved, target, scale, weight, eta, previous, _ = problem
     whole = _whole_variance(scale, weight, levels) if rescore else 0.0
     change = 0.0
     for index in range(len(moves)):
-        site, new = moves[index] >> 4, moves[index] & 15
-        old = codes[site]
-        before = whole if rescore else variance_around(target, scale, weight, levels, site)
-        switch(moved, target, levels, site, old, new)
+        signal, new = moves[index] >> 4, moves[index] & 15
+        old = codes[signal]
+        before = whole if rescore else variance_around(target, scale, weight, levels, signal)
+        switch(moved, target, levels, signal, old, new)
         after = (
-            _whole_variance(scale, weight, levels) if rescore else variance_around(target, scale, weight, levels, site)
+            _whole_variance(scale, weight, levels)
+            if rescore
+            else variance_around(target, scale, weight, levels, signal)
         )
         cost = after - before + zeta * (PRODUCT[new] - PRODUCT[old])
-        cost += eta[site] * (FLIPS[new, previous[site]] - FLIPS[old, previous[site]])
+        cost += eta[signal] * (FLIPS[new, previous[signal]] - FLIPS[old, previous[signal]])
         if cost < thresholds[index]:
-            codes[site], whole = new, after
+            codes[signal], whole = new, after
             change += cost
         else:
-            switch(moved, target, levels, site, new, old)
+            switch(moved, target, levels, signal, new, old)
     return change
 
 
@@ -81,21 +82,21 @@ def anneal(
     seed: int = 1,
     trace: bool = False,
 ) -> PaperRun:
-    """Anneal from the previous codes. A sweep is one trial move a site; the sweeps are shared among the temperatures.
+    """Anneal from the previous codes. A sweep is one trial move a signal; the temperatures share the sweeps.
 
-    `boltzmann` is k_B, by default the starting energy of an average site. `rescore` sums every site's variance after
+    `boltzmann` is k_B, by default the starting energy of an average signal. `rescore` sums every variance after
     each move, as the authors do: the answer is the same, and the time grows as N². When `seconds` is short, each
     temperature gets its share of them.
     """
     if sweeps < 1 or not zeta >= 0 or not (boltzmann is None or boltzmann > 0):
         raise InputError("paper-sa needs at least one sweep, a zeta of 0 or more, and a Boltzmann constant above 0.")
-    one = first_site(problem)
+    one = first_signal(problem)
     _try_moves(one, np.zeros(4), repair(one, one.previous), np.zeros(0, np.int64), np.zeros(0), 0.0, False)
 
     started = perf_counter()
     random = np.random.default_rng(seed)
     codes = problem.previous.astype(np.int64)
-    levels = problem.levels(OPEN[codes]).ravel()
+    levels = problem.levels(GREEN[codes]).ravel()
     if boltzmann is None:
         boltzmann = problem.variance(levels.reshape(-1, 4)) / len(codes)
     moves_each = math.ceil(sweeps * len(codes) / len(TEMPERATURES))

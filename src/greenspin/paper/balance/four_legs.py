@@ -9,7 +9,7 @@ from greenspin.paper.balance.model import NO_ROAD, OUTSIDE
 
 
 @dataclass(frozen=True)
-class Layout:
+class FourLegNetwork:
     """Junctions of up to four legs. Roads are numbered by the caller, and -1 is none. Arrays are [junction, leg]."""
 
     positions: np.ndarray  # [junction, 2], in metres
@@ -28,7 +28,7 @@ class Layout:
         outgoing: np.ndarray,
         onward: np.ndarray,
         lanes: np.ndarray,
-    ) -> "Layout":
+    ) -> "FourLegNetwork":
         """Sort each junction's legs, given in any order, into east, north, west and south.
 
         `onward` and `lanes` are by road: the incoming road that it turns into (or -1), and its width. Negate the
@@ -64,7 +64,7 @@ class Layout:
         """The legs by which traffic leaves the network."""
         return (self.outgoing >= 0) & (self.reaches < 0)
 
-    def joined(self, seed: int = 1) -> "Layout":
+    def joined(self, seed: int = 1) -> "FourLegNetwork":
         """Periodic boundaries: loose ends of different junctions joined at random, two-way with two-way."""
         random = np.random.default_rng(seed)
         reaches = self.reaches.ravel().copy()

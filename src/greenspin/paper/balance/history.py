@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from greenspin.paper.balance.encoding import CODES, LEFT, RIGHT
-from greenspin.paper.balance.layout import Layout
+from greenspin.paper.balance.four_legs import FourLegNetwork
 from greenspin.paper.balance.model import BalanceModel
 from greenspin.paper.balance.solve import BalanceSolution, solve_balance
 
 
 @dataclass(frozen=True)
-class District:
+class FlowHistory:
     """Flows and turn shares are [step, junction, leg]."""
 
-    layout: Layout
+    network: FourLegNetwork
     q: np.ndarray
     alpha: np.ndarray
     beta: np.ndarray
@@ -34,8 +34,8 @@ class District:
         An approach that no junction feeds receives what was measured on it in the step that follows.
         """
         if previous is None:
-            previous = np.random.default_rng(seed).choice(CODES, len(self.layout))
-        inflow = self.q[min(step + 1, self.steps - 1)] * self.layout.entrances
+            previous = np.random.default_rng(seed).choice(CODES, len(self.network))
+        inflow = self.q[min(step + 1, self.steps - 1)] * self.network.entrances
         return BalanceModel(
             q=self.q[step],
             alpha=self.alpha[step],
@@ -43,7 +43,7 @@ class District:
             previous=previous,
             eta=eta,
             inflow=inflow,
-            **self.layout.wiring(),
+            **self.network.wiring(),
         )
 
     def follow(

@@ -1,11 +1,12 @@
-"""The paper's simulated bifurcation: four oscillators a site between inelastic walls, or three with x1 = x3.
+"""The paper's simulated bifurcation: four oscillators a signal between inelastic walls, or three with x1 = x3.
 
-Sites are stored in blocks of `_WIDTH`, field after field in one array. With every offset known at compile time the
+Signals are stored in blocks of `_WIDTH`, field after field in one array. With every offset known at compile time the
 compiler can see that no two fields overlap, and turns each loop over a block into vector instructions.
 """
 
 from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from greenspin.compiled import kernel
 from greenspin.errors import InputError
-from greenspin.paper.solvers.problem import BITS, ZETA, FourBitProblem, PaperRun, first_site, repair
+from greenspin.paper.balance.encoding import BITS
+from greenspin.paper.balance.four_bit import ZETA, FourBitProblem, PaperRun, first_signal, repair
 
 ITERATIONS = 2000
 _WIDTH = 256
@@ -25,6 +27,21 @@ _ROWS = (4, 4, 4, 4, 12, 4, 4, 1, 4, 4, 4, 4, 4, 4)
 _0, _HALF, _1, _2, _8, _16 = (np.float32(value) for value in (0, 0.5, 1, 2, 8, 16))
 _Four = tuple[np.float32, np.float32, np.float32, np.float32]
 _kernel = partial(kernel, fastmath=True)
+
+
+class _Wiring(NamedTuple):
+    """By block: the addresses from which each approach receives, and at which each leg reads its far end's slope."""
+
+    senders: np.ndarray
+    receivers: np.ndarray
+    lag: int  # the most blocks by which two neighbours lie apart
+
+
+class _Forces(NamedTuple):
+    zeta: np.float32
+    inverse_width: np.float32  # 1 / ε²
+    printed: bool
+    tied: bool  # x1 = x3
 
 
 @_kernel
@@ -73,14 +90,14 @@ def _bell_slope(distance: np.float32, inverse_width: np.float32) -> np.float32:
 
 @_kernel
 def _send(block: np.ndarray) -> None:
-    """What each slot keeps and each port sends."""
+    """What each approach keeps and each leg sends."""
     for lane in range(_WIDTH):
         b1, b2, b3, b4 = _bits(_get(block, _X + lane))
-        long = ((_1 - b1) * b2, b1 * b2, (_1 - b3) * b4, b3 * b4)
-        short = ((_1 - b3) * (_1 - b4), b3 * (_1 - b4), (_1 - b1) * (_1 - b2), b1 * (_1 - b2))
-        one = _times(long, _get(block, _MOVED + lane))
-        two = _times(long, _get(block, _MOVED + 4 * _WIDTH + lane))
-        three = _times(short, _get(block, _MOVED + 8 * _WIDTH + lane))
+        through = ((_1 - b1) * b2, b1 * b2, (_1 - b3) * b4, b3 * b4)
+        left = ((_1 - b3) * (_1 - b4), b3 * (_1 - b4), (_1 - b1) * (_1 - b2), b1 * (_1 - b2))
+        one = _times(through, _get(block, _MOVED + lane))
+        two = _times(through, _get(block, _MOVED + 4 * _WIDTH + lane))
+        three = _times(left, _get(block, _MOVED + 8 * _WIDTH + lane))
         _put(block, _KEPT + lane, _minus(_get(block, _LEVEL + lane), _plus(one, _plus(two, three))))
         _put(block, _SENT + lane, _ahead(_plus(three, _ahead(_plus(two, _ahead(one))))))
 
@@ -93,7 +110,7 @@ def _gather(store: np.ndarray, addresses: np.ndarray, block: np.ndarray) -> None
 
 @_kernel
 def _slopes(block: np.ndarray) -> None:
-    """The derivative of H_q by each slot's level; `_FAR` holds what the slot receives."""
+    """The derivative of H_q by each approach's level; `_FAR` holds what the approach receives."""
     for lane in range(_WIDTH):
         scale, weight = _get(block, _SCALE + lane), _get(block, _WEIGHT + lane)
         values = _times(scale, _plus(_get(block, _KEPT + lane), _get(block, _FAR + lane)))
@@ -105,23 +122,23 @@ def _slopes(block: np.ndarray) -> None:
 
 @_kernel
 def _variance_force(block: np.ndarray) -> None:
-    """Minus the gradient of H_q; `_FAR` holds the slope at the far end of each port."""
+    """Minus the gradient of H_q; `_FAR` holds the slope at the far end of each leg."""
     for lane in range(_WIDTH):
         b1, b2, b3, b4 = _bits(_get(block, _X + lane))
         here = _get(block, _SLOPE + lane)
         one = _ahead(_times(_get(block, _FAR + lane), _get(block, _ECHO + lane)))
         two = _ahead(one)
-        # What H_q falls by as each gate opens.
-        long = _plus(
+        # What H_q falls by as each movement turns green.
+        through = _plus(
             _times(_get(block, _MOVED + lane), _minus(here, one)),
             _times(_get(block, _MOVED + 4 * _WIDTH + lane), _minus(here, two)),
         )
-        short = _times(_get(block, _MOVED + 8 * _WIDTH + lane), _minus(here, _ahead(two)))
+        left = _times(_get(block, _MOVED + 8 * _WIDTH + lane), _minus(here, _ahead(two)))
         by_bit = (
-            b2 * (long[1] - long[0]) + (_1 - b2) * (short[3] - short[2]),
-            b1 * (long[1] - short[3]) + (_1 - b1) * (long[0] - short[2]),
-            b4 * (long[3] - long[2]) + (_1 - b4) * (short[1] - short[0]),
-            b3 * (long[3] - short[1]) + (_1 - b3) * (long[2] - short[0]),
+            b2 * (through[1] - through[0]) + (_1 - b2) * (left[3] - left[2]),
+            b1 * (through[1] - left[3]) + (_1 - b1) * (through[0] - left[2]),
+            b4 * (through[3] - through[2]) + (_1 - b4) * (left[1] - left[0]),
+            b3 * (through[3] - left[1]) + (_1 - b3) * (through[2] - left[0]),
         )
         _put(block, _FORCE + lane, _times(by_bit, (_HALF, _HALF, _HALF, _HALF)))
 
@@ -163,23 +180,13 @@ def _advance(block: np.ndarray, spring: np.float32, step: np.float32, tied: bool
 
 
 @_kernel
-def _iterate(
-    store: np.ndarray,
-    senders: np.ndarray,
-    receivers: np.ndarray,
-    lag: int,
-    springs: np.ndarray,
-    step: np.float32,
-    zeta: np.float32,
-    inverse_width: np.float32,
-    printed: bool,
-    tied: bool,
-) -> None:
+def _iterate(store: np.ndarray, wiring: _Wiring, forces: _Forces, springs: np.ndarray, step: np.float32) -> None:
     """One iteration for each spring constant a0 - a(τ).
 
     An iteration is two passes, and a pass over a block needs the pass before it only up to `lag` blocks ahead. So
     several iterations travel through the store together, and a large network is fetched from memory once for all.
     """
+    (senders, receivers, lag), (zeta, inverse_width, printed, tied) = wiring, forces
     blocks, count = store.reshape(-1, _BLOCK), len(senders)
     for index in range(count):
         _send(blocks[index])
@@ -201,14 +208,14 @@ def _iterate(
 
 
 def _places(target: np.ndarray) -> np.ndarray:
-    """Each site's place in an order that keeps neighbours close together."""
-    site, port = np.nonzero(target >= 0)
-    links = sparse.csr_array((np.ones(len(site), bool), (site, target[site, port] // 4)), shape=(len(target),) * 2)
+    """Each signal's place in an order that keeps neighbours close together."""
+    signal, leg = np.nonzero(target >= 0)
+    links = sparse.csr_array((np.ones(len(signal), bool), (signal, target[signal, leg] // 4)), shape=(len(target),) * 2)
     return np.argsort(reverse_cuthill_mckee(links))
 
 
 class Oscillators:
-    """The positions and momenta of all sites, and the rule that moves them."""
+    """The positions and momenta of all signals, and the rule that moves them."""
 
     def __init__(
         self,
@@ -220,54 +227,48 @@ class Oscillators:
         printed_forces: bool = False,
         three_spin: bool = False,
     ) -> None:
-        sites, self._place = len(problem.level), _places(problem.target)
-        self._count = -(-sites // _WIDTH)
-        # One more block, all zeros, is what a port or a slot with nothing at its far end reads.
+        signals, self._place = len(problem.level), _places(problem.target)
+        self._count = -(-signals // _WIDTH)
+        # One more block, all zeros, is what a leg or an approach with nothing at its far end reads.
         self._store = np.zeros((self._count + 1) * _BLOCK, np.float32)
-        self._settings = (np.float32(zeta), np.float32(epsilon**-2), bool(printed_forces), bool(three_spin))
+        self._forces = _Forces(np.float32(zeta), np.float32(epsilon**-2), bool(printed_forces), bool(three_spin))
         inside = problem.target >= 0
-        # The printed force of H_q has a factor (|A| - 1) / |A| on the far site, and that of H_d lacks η.
-        echo = 1 - problem.weight.ravel()[problem.target] if printed_forces else np.ones((sites, 4))
+        # The printed force of H_q has a factor (|A| - 1) / |A| on the far signal, and that of H_d lacks η.
+        echo = 1 - problem.weight.ravel()[problem.target] if printed_forces else np.ones((signals, 4))
         for field, values in (
             (_X, positions),
             (_PREVIOUS, 2 * BITS[problem.previous] - 1),
             (_LEVEL, problem.level),
-            (_MOVED, problem.moved.transpose(0, 2, 1).reshape(sites, 12)),
+            (_MOVED, problem.moved.transpose(0, 2, 1).reshape(signals, 12)),
             (_SCALE, problem.scale),
             (_WEIGHT, problem.weight),
-            (_ETA, np.ones((sites, 1)) if printed_forces else problem.eta[:, None]),
+            (_ETA, np.ones((signals, 1)) if printed_forces else problem.eta[:, None]),
             (_ECHO, echo),
         ):
             self._store[self._address(field, self._place[:, None], np.arange(values.shape[1]))] = values
-        site, port = np.nonzero(inside)
-        far_site, far_slot = np.divmod(problem.target[inside].astype(np.int64), 4)
-        site, far_site = self._place[site], self._place[far_site]
-        self._lag = int(np.abs(site // _WIDTH - far_site // _WIDTH).max(initial=1))
-        self._senders = self._wire(far_site, far_slot, self._address(_SENT, site, port))
-        self._receivers = self._wire(site, port, self._address(_SLOPE, far_site, far_slot))
+        signal, leg = np.nonzero(inside)
+        far_signal, far_approach = np.divmod(problem.target[inside].astype(np.int64), 4)
+        signal, far_signal = self._place[signal], self._place[far_signal]
+        self._wiring = _Wiring(
+            senders=self._wire(far_signal, far_approach, self._address(_SENT, signal, leg)),
+            receivers=self._wire(signal, leg, self._address(_SLOPE, far_signal, far_approach)),
+            lag=int(np.abs(signal // _WIDTH - far_signal // _WIDTH).max(initial=1)),
+        )
 
     @staticmethod
-    def _address(field: int, site: np.ndarray, row: np.ndarray) -> np.ndarray:
-        return site // _WIDTH * _BLOCK + field + row * _WIDTH + site % _WIDTH
+    def _address(field: int, signal: np.ndarray, row: np.ndarray) -> np.ndarray:
+        return signal // _WIDTH * _BLOCK + field + row * _WIDTH + signal % _WIDTH
 
-    def _wire(self, site: np.ndarray, row: np.ndarray, addresses: np.ndarray) -> np.ndarray:
+    def _wire(self, signal: np.ndarray, row: np.ndarray, addresses: np.ndarray) -> np.ndarray:
         table = np.full((self._count, 4 * _WIDTH), self._count * _BLOCK, np.uint32)
-        table[site // _WIDTH, row * _WIDTH + site % _WIDTH] = addresses
+        table[signal // _WIDTH, row * _WIDTH + signal % _WIDTH] = addresses
         return table
 
     def _read(self, field: int) -> np.ndarray:
         return self._store[self._address(field, self._place[:, None], np.arange(4))].astype(np.float64)
 
     def run(self, springs: np.ndarray, step: float) -> None:
-        _iterate(
-            self._store,
-            self._senders,
-            self._receivers,
-            self._lag,
-            springs.astype(np.float32),
-            np.float32(step),
-            *self._settings,
-        )
+        _iterate(self._store, self._wiring, self._forces, springs.astype(np.float32), np.float32(step))
 
     @property
     def positions(self) -> np.ndarray:
@@ -299,7 +300,7 @@ def bifurcate(
     """
     if iterations < 1 or not (step is None or step > 0) or not epsilon > 0 or not zeta >= 0:
         raise InputError("paper-sb needs at least one iteration, a step and epsilon above 0, and a zeta of 0 or more.")
-    one = first_site(problem)
+    one = first_signal(problem)
     Oscillators(one, np.zeros((1, 4))).run(np.zeros(0), 0)
     repair(one, one.previous)
 

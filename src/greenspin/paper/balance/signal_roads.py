@@ -18,7 +18,7 @@ class Crossroads:
     inner: frozenset[int]
 
 
-class Streets:
+class SignalRoads:
     def __init__(self, network: Network) -> None:
         self.network = network
         # For each road, the roads that vehicles can turn into, with SUMO's letter for the turn.
