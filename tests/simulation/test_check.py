@@ -1,6 +1,8 @@
 """`greenspin check`: real runs pass, and a log that breaks one rule fails by that rule."""
 
 import shutil
+import tarfile
+from pathlib import Path
 
 import pytest
 from streets import BUSY, NEMA, configured, crossroads, flows, programme
@@ -176,3 +178,17 @@ def test_a_scenario_that_moved_or_changed_is_asked_for(tmp_path):
 def test_a_damaged_log_is_refused(runs, tmp_path, states, cause):
     with pytest.raises(InputError, match=cause):
         broken(doctored(runs("plain"), tmp_path, *states))
+
+
+@pytest.mark.parametrize(("folder", "count"), [("run", 1), ("pretimed-retimed", 2)])
+def test_what_the_first_release_wrote_passes(tmp_path, folder, count):
+    with tarfile.open(Path(__file__).parents[1] / "release" / "files.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    assert [check_run(run).passed for run in find_runs(tmp_path / folder)] == [True] * count
+
+
+@pytest.mark.parametrize("name", ["metrics.json", "provenance.json"])
+def test_a_damaged_record_is_refused(runs, tmp_path, name):
+    (doctored(runs("plain"), tmp_path) / name).write_text('{"format": 1}')
+    with pytest.raises(InputError, match="is damaged"):
+        find_runs(tmp_path / "run")

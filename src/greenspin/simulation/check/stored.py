@@ -13,6 +13,8 @@ from greenspin.files import checksum, read_json
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
 
+_NEEDED = {"controller": str, "seed": int, "begin": float, "end": float, "delay": float, "vehicles": int}
+
 
 class StoredRun(NamedTuple):
     folder: Path
@@ -33,11 +35,14 @@ def find_runs(folder: Path, sources: Sequence[Path] = (), policy: Path | None = 
 
 def _stored(run: Path, sources: Sequence[Path], policy: Path | None) -> StoredRun:
     metrics = read_json(run / "metrics.json")
-    if not all(isinstance(metrics.get(key), int | float) for key in ("seed", "begin", "end", "delay", "vehicles")):
-        raise InputError(f"{run / 'metrics.json'}: these are not a run's metrics. Restore the file, or run again.")
     home = run.parent if (run.parent / "compare.json").is_file() else run
     record = read_json(home / "provenance.json")
-    words, hashes = shlex.split(record["command"])[2:], {entry["sha256"] for entry in record["inputs"]}
+    try:
+        metrics |= {key: kind(metrics[key]) for key, kind in _NEEDED.items()}
+        words, version = shlex.split(record["command"])[2:], record["versions"]["eclipse-sumo"]
+        hashes = {entry["sha256"] for entry in record["inputs"]}
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{run}: metrics.json or provenance.json is damaged ({error!r}). Run it again.") from error
     flags = dict(pairwise(words))
 
     def located(written: str) -> Path:
@@ -76,4 +81,4 @@ def _stored(run: Path, sources: Sequence[Path], policy: Path | None) -> StoredRu
     unchanged([policy] if policy else [], "--policy")
     scenario = retimed() if (home / "retime.json").is_file() else original()
     teleport = float(flags["--teleport"]) if "--teleport" in flags else None
-    return StoredRun(run, metrics, scenario, policy, teleport, record["versions"]["eclipse-sumo"])
+    return StoredRun(run, metrics, scenario, policy, teleport, version)
