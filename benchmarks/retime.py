@@ -34,20 +34,20 @@ def under_sumo_tools(scenario: Scenario, folder: Path) -> Scenario:
     They crash on a signal with an unused link, so that one keeps its splits.
     """
     routes, splits, offsets = (folder / name for name in ("routes.xml", "splits.add.xml", "offsets.add.xml"))
-    signals, net = scenario.read_network().signals, scenario.net
-    if any(signal.programme.kind == "NEMA" for signal in signals):
+    signals, net, programmes = scenario.read_network().signals, scenario.net, scenario.read_programmes()
+    if any(programmes[signal.id].kind == "NEMA" for signal in signals):
         net = folder / "stages.net.xml"
         rebuild = ("--tls.rebuild", "--tls.default-type", "static")
         sumo_tools.run_tool("netconvert", "-s", scenario.net, *rebuild, "-o", net, about=scenario.net)
     elif scenario.additional:
         net, in_force = folder / "in-force.net.xml", folder / "in-force.add.xml"
-        own = {signal.id: signal.programme.id for signal in replace(scenario, additional=()).read_network().signals}
-        sumo_programmes.write(in_force, {s.id: replace(s.programme, id=own[s.id]) for s in signals})
+        own = replace(scenario, additional=()).read_programmes()
+        sumo_programmes.write(in_force, {s.id: replace(programmes[s.id], id=own[s.id].id) for s in signals})
         sumo_tools.run_tool("netconvert", "-s", scenario.net, "--tllogic-files", in_force, "-o", net, about=in_force)
     if not offsets.exists():
         write_routes(scenario, RunSpec(scenario).ends_at, routes)
         yellow = mode(
-            round(p.yellow or p.duration) for s in signals for p in s.programme.phases if p.yellow or "y" in p.state
+            round(p.yellow or p.duration) for s in signals for p in programmes[s.id].steps if p.yellow or "y" in p.state
         )
         skipped = ",".join(signal.id for signal in signals if not all(signal.links))
         for tool, *options in (

@@ -10,11 +10,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from greenspin.retiming.brief import Brief, Wishes
+
 from greenspin.coordination.optimiser import Optimiser
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.tools import run_tool
-from greenspin.retiming.brief import Brief, Wishes
 from greenspin.retiming.routes import journeys_of
 
 

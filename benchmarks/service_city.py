@@ -12,11 +12,13 @@ import numpy as np
 from greenspin.cabinet.table import SignalTable, build_table
 from greenspin.io.messages.wire import Batch
 from greenspin.network.model import Junction, Lane, Movement, Network, Road, Signal
-from greenspin.network.programme import Phase, Programme
 from greenspin.sensing.approaches import Approaches, build_approaches
 from greenspin.sensing.layout import Layout
 from greenspin.timing.lights import PROTECTED
-from greenspin.timing.rules import rules_of
+from greenspin.timing.links import Links
+from greenspin.timing.plan import TimedNetwork, timed
+from greenspin.timing.safety import Limits
+from greenspin.timing.stage_plans import Display, stage_plan
 
 LENGTH, SPEED, SPACING = 200.0, 13.9, 7.0
 HEADINGS = ((1, 0), (0, 1), (-1, 0), (0, -1))
@@ -24,10 +26,12 @@ TURNS = (("r", -1, 0), ("s", 0, 0), ("l", 1, 1))  # SUMO's letter, quarter turns
 STAGES = (("GGrrrrGGrrrr", 25), ("rrGrrrrrGrrr", 8), ("rrrGGrrrrGGr", 25), ("rrrrrGrrrrrG", 8))
 
 
-def torus(side: int, copies: int = 1) -> Network:
+def torus(side: int, copies: int = 1) -> TimedNetwork:
     """Signal n is entered by roads 4n to 4n + 3, whose lanes are 8n to 8n + 7. Its movements are 12n to 12n + 11."""
-    phases = [(Phase(s, time), Phase(s.replace("G", "y"), 3), Phase("r" * 12, 1)) for s, time in STAGES]
-    programme = Programme("0", "static", sum(phases, ()))
+    cycle = [
+        (lights, time) for s, green in STAGES for lights, time in ((s, green), (s.replace("G", "y"), 3), ("r" * 12, 1))
+    ]
+    plan = stage_plan([Display(lights.encode(), time) for lights, time in cycle])
     together = {(i, j) for i, j in permutations(range(12), 2) for s, _ in STAGES if s[i] == s[j] == "G"}
     foes = frozenset((i, j) for i, j in permutations(range(12), 2) if i // 3 != j // 3) - together
     shapes = [((0.0, 0.0), (float(dx), float(dy))) for dx, dy in HEADINGS]
@@ -42,14 +46,16 @@ def torus(side: int, copies: int = 1) -> Network:
                 onward = (heading + quarters) % 4
                 movements.append(Movement(2 * road + lane, 8 * beside[onward] + 2 * onward + lane, here, letter))
         links = tuple((n,) for n in range(12 * here, 12 * here + 12))
-        signals.append(Signal(f"s{here}", programme, links, foes, foes, frozenset()))
-    return Network(*map(tuple, (junctions, roads, lanes, movements, signals)))
+        signals.append(Signal(f"s{here}", links, foes, foes, frozenset()))
+    network = Network(*map(tuple, (junctions, roads, lanes, movements, signals)))
+    return timed(network, {signal.id: plan for signal in signals})
 
 
 def torus_layout(side: int, copies: int = 1) -> Layout:
     """What `build_layout` gives, made sooner by working out one signal and one torus, and repeating them."""
     network, one = torus(side, copies), torus(side)
-    table, roads = build_table([rules_of(one, one.signals[0])]), build_approaches(one, one.signals)
+    table = build_table([(Links(one, one.signals[0]), one.plans["s0"], Limits())])
+    roads = build_approaches(one, one.signals)
     count, lanes, queues, links = len(one.signals), len(one.lanes), len(roads.queue_lane), len(one.movements)
     steps = dict.fromkeys(("queue_lane", "turn_exit"), lanes) | dict.fromkeys(("turn_link", "turn_movement"), links)
     steps |= {"queue_signal": count, "turn_queue": queues, "target_queue": queues, "movement_turn": links}

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from greenspin.optimise.solvers.interface import Solution, SolveInterrupted, solve
     from greenspin.paper.balance import BalanceModel, solve_balance
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BalanceModel",
     "Comparison",

@@ -17,7 +17,7 @@ MANIFEST = ".greenspin.json"
 # Each stored format by its file's name, or by a word where the user names the file. Raise a version only if an older
 # greenspin would misread the file, and then give its reader a migration.
 VERSIONS = {
-    "scenario.json": 1, "audit.json": 1, "fit.json": 1, "events.json": 1, "counts": 1,
+    "scenario.json": 2, "audit.json": 1, "fit.json": 1, "events.json": 1, "counts": 1,
     "metrics.json": 1, "map.json": 1, "traffic.json": 1, "replay.json": 1, "provenance.json": 1,
     "compare.json": 1, "retime.json": 1, "report.json": 1, "results.json": 1,
     "problem": 1, "solution": 1, "journal": 1, "value.json": 1, MANIFEST: 1,

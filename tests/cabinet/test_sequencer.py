@@ -12,7 +12,9 @@ from greenspin.cabinet.status import FALL_BACK
 from greenspin.cabinet.waiting import longest_wait
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
-from greenspin.timing.rules import Limits, rules_of
+from greenspin.timing.links import Links
+from greenspin.timing.safety import Limits, safety_times
+from greenspin.timing.stages import stages_of
 
 WALKS = ("--sidewalks.guess", "--crossings.guess")
 KINDS = {
@@ -65,7 +67,10 @@ def drive(layout, temper, seed, tick=1.0, steps=900):
     return list(zip(*states, strict=True)), np.maximum.reduceat(longest, table.first_link[:-1])
 
 
-def breaches(signal, rules, states, tick):
+def breaches(network, signal, limits, states, tick):
+    links, plan = Links(network, signal), network.plans[signal.id]
+    stages = stages_of(links, plan)
+    rules = safety_times(links, plan, stages, limits)
     found, ended = [], {}
     for link in range(len(signal.links)):
         colours = ("G" if state[link] in "Gg" else "y" if state[link] == "y" else "r" for state in states)
@@ -73,26 +78,22 @@ def breaches(signal, rules, states, tick):
         for (colour, length), (after, _) in zip(runs, runs[1:], strict=False):  # noqa: RUF007
             if length + 1e-6 < {"G": max(rules.min_green[link], 5), "y": rules.yellow[link], "r": 0}[colour]:
                 found.append(f"link {link}: {colour} for {length}")
-            if colour + after == "yG" or (colour + after == "Gr" and not rules.crossing[link]):
+            if colour + after == "yG" or (colour + after == "Gr" and link not in links.crosswalks):
                 found.append(f"link {link}: {colour} then {after}")
     for step, (old, new) in enumerate(zip(states, states[1:], strict=False)):  # noqa: RUF007
         if old == new:
             continue
         ended |= {link: step * tick for link in range(len(new)) if old[link] in "Gg" and new[link] not in "Gg"}
-        ended = {link: time for link, time in ended.items() if not (rules.crossing[link] and new[link] in "Gg")}
+        ended = {link: time for link, time in ended.items() if not (link in links.crosswalks and new[link] in "Gg")}
         found += [f"{new}: {i} and {j} protected" for i, j in signal.crossing_foes if new[i] == new[j] == "G"]
         for (i, j), gap in rules.intergreen.items():
             if new[j] in "Gg" and old[j] not in "Gg" and step * tick - ended.get(i, -math.inf) + 1e-6 < gap:
                 found.append(f"{new}: {j} too soon after {i}")
-            if (
-                new[i] in "Gg"
-                and new[j] in "Gg"
-                and not any(s.state[i] in "Gg" and s.state[j] in "Gg" for s in rules.stages)
-            ):
+            if new[i] in "Gg" and new[j] in "Gg" and not any(s[i] in b"Gg" and s[j] in b"Gg" for s in stages):
                 found.append(f"{new}: {i} and {j} green")
         found += [
             f"{new}: {i} trapped"
-            for i, j in rules.traps
+            for i, j in links.oncoming
             if old[i] + new[i] == "gy" and old[j] in "Gg" and new[j] in "Gg"
         ]
     return found
@@ -106,16 +107,16 @@ def test_no_requests_cause_a_breach(network, temper, seed, tick, limits):
     layout = build_layout(network, {signal.id: limits for signal in network.signals})
     shown, waits = drive(layout, temper, seed, tick)
     for signal, states in zip(network.signals, shown, strict=True):
-        assert breaches(signal, rules_of(network, signal, limits), states, tick) == []
+        assert breaches(network, signal, limits, states, tick) == []
     assert (waits <= longest_wait(layout.table, tick)).all()
 
 
 def test_the_checker_sees_a_cut_yellow_a_conflict_and_a_trap(tmp_path):
     network = scenario.read([KINDS["nema"](tmp_path)]).read_network()
     signal = network.signals[0]
-    rules, start = rules_of(network, signal), ["GGgrrrGGgrrr"] * 20
+    start = ["GGgrrrGGgrrr"] * 20
     for ending, cause in (("rrrGGgrrrGGg", "too soon"), ("GGGrrrGGgrrr", "protected"), ("yyyrrrGGgrrr", "trapped")):
-        assert any(cause in breach for breach in breaches(signal, rules, [*start, ending], 1.0))
+        assert any(cause in breach for breach in breaches(network, signal, Limits(), [*start, ending], 1.0))
 
 
 def test_an_ordinary_signal_guarantees_two_minutes(tmp_path):

@@ -15,6 +15,7 @@ from greenspin.io.sumo import net as sumo_net
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import tools as sumo_tools
 from greenspin.io.sumo.scenario import Scenario
+from greenspin.timing.timeline import timeline
 
 YELLOW, ALL_RED, MIN_GREEN = 4, 2, 5
 
@@ -81,7 +82,7 @@ def breaches(greedy):
                 cut = n > 1 and held < {"G": MIN_GREEN, "y": YELLOW}.get(before, 0)
                 if cut or (before + after == "Gr" and not walks[link]):
                     found.append(f"link {link}: {before} for {held} s, then {after}")
-        phases = [phase.state for phase in signal.programme.phases]
+        phases = [interval.lights.decode() for interval in timeline(network.plans[signal.id])]
         for i, j in signal.crossing_foes:
             if not any(state[i] in "Gg" and state[j] in "Gg" for state in phases):
                 found += [

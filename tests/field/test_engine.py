@@ -10,6 +10,7 @@ from greenspin.field.replay import replay
 from greenspin.io.messages import journal
 from greenspin.io.messages.journal import Journal
 from greenspin.io.messages.wire import ADAPTIVE, FALLBACK, SHADOW, Batch, FieldError
+from greenspin.timing.timeline import timeline
 
 NOON = 1_800_000_000.0
 
@@ -58,7 +59,7 @@ def assert_safe_and_moving(street, breaches):
 
 
 def test_the_watch_on_safety_sees_cut_greens_and_yellows(greedy, breaches):
-    phases = [phase.state for phase in greedy.layout.signals[0].programme.phases]
+    phases = [interval.lights.decode() for interval in timeline(next(iter(greedy.layout.network.plans.values())))]
     assert any("G for" in breach for breach in breaches(0, phases * 2))
     assert any("y for 1 s" in breach for breach in breaches(0, phases * 2))
 
@@ -140,7 +141,10 @@ def test_no_change_begins_before_the_earliest_time_given(greedy):
 
 def test_a_cabinet_on_its_own_programme_is_followed_and_never_told_to_cut_it_short(greedy, breaches):
     signals, street, engine = greedy.layout.signals, Street(greedy), simulating(greedy, from_red=False)
-    cycles = [[p.state for p in signal.programme.phases for _ in range(int(p.duration))] for signal in signals]
+    cycles = [
+        [i.lights.decode() for i in timeline(greedy.layout.network.plans[s.id]) for _ in range(int(i.seconds))]
+        for s in signals
+    ]
     for second in range(120):
         street.shown = np.frombuffer("".join(cycle[second % len(cycle)] for cycle in cycles).encode(), np.uint8)
         street.history.append(street.shown)

@@ -65,6 +65,7 @@ class OsmMap:
 class Outcome:
     def __init__(self, imported):
         self.scenario, self.network = imported.scenario, imported.network
+        self.programmes = imported.scenario.read_programmes()
         self.findings = all_findings(imported.network, imported.scenario.notes)
 
     def found(self, code):
@@ -84,7 +85,7 @@ class Outcome:
             for link, (first, *_) in enumerate(signal.links):
                 movement = self.network.movements[first]
                 if self.network.road_of(movement.source).id == road and movement.turn == turn:
-                    return [(phase.state[link], phase) for phase in signal.programme.phases]
+                    return [(phase.state[link], phase) for phase in self.programmes[signal.id].steps]
         raise KeyError((road, turn))
 
     def seconds(self, road, turn):

@@ -35,9 +35,9 @@ def test_plans_are_safe_and_serve_everyone(new_map, load, left_hand):
     network = result.network
     assert len(network.signals) >= JUNCTIONS - 2
     for signal in network.signals:
-        phases, movements = signal.programme.phases, [network.movements[link[0]] for link in signal.links]
+        phases, movements = result.programmes[signal.id].steps, [network.movements[link[0]] for link in signal.links]
         paths = [shapely.LineString([p for lane in m.via for p in network.lanes[lane].shape]) for m in movements]
-        assert signal.programme.cycle <= 150
+        assert network.plans[signal.id].cycle <= 150
         for a, b in combinations(range(len(movements)), 2):
             one, two = movements[a], movements[b]
             apart = network.road_of(one.source) != network.road_of(two.source)

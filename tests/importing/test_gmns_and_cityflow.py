@@ -47,7 +47,7 @@ def test_arlingtons_deliberate_errors_are_named(load):
     added = " ".join(f"{finding.source}: {finding.message}" for finding in set(faulty.findings) - set(clean.findings))
     for fault in ("nearest to a foot", "movement 1: ctrl_type 'Bike signals'", "314: lane_num 40", "333: r_barrier"):
         assert fault in added
-    assert [signal.programme for signal in faulty.network.signals] == [s.programme for s in clean.network.signals]
+    assert faulty.programmes == clean.programmes
 
 
 @pytest.mark.parametrize("source", ["gmns", "crossroads.utdf.csv"])
@@ -57,7 +57,7 @@ def test_exported_gmns_imports_as_the_same_network(load, data, tmp_path, source)
     second, road = load(tmp_path / "export"), "41" if source == "gmns" else "4-1"
     assert second.turns(road) == first.turns(road)
     assert second.seconds(road, "s") == first.seconds(road, "s")
-    assert second.network.signals[0].programme.offset == first.network.signals[0].programme.offset
+    assert [p.offset for p in second.programmes.values()] == [p.offset for p in first.programmes.values()]
 
 
 def test_exported_geojson_is_in_place_and_imports_again(new_map, load, tmp_path):
@@ -91,5 +91,5 @@ def test_cityflow_faults_name_their_place(load, data, tmp_path):
     with pytest.raises(InputError, match="road number 2: 'nowhere' is missing or unknown"):
         load(tmp_path / "a.json")
     (tmp_path / "a.json").write_text(text[:-40])
-    with pytest.raises(InputError, match=r"line \d+, column \d+: not complete"):
+    with pytest.raises(InputError, match=r"line \d+, column \d+: not valid JSON"):
         load(tmp_path / "a.json")

@@ -68,12 +68,12 @@ def test_signals_can_be_added_and_removed(city, load, data):
 def test_open_scenario_labels_synthetic_demand_and_leaves_a_full_scenario_alone(city, tmp_path):
     imported = open_scenario([city.save(tmp_path / "town.osm")], tmp_path / "one")
     assert imported.name == "town"
-    assert any("synthetic" in caveat for caveat in imported.notes["caveats"])
+    assert any("synthetic" in caveat for caveat in imported.notes.caveats)
     assert open_scenario([tmp_path / "one"], tmp_path / "two").routes == imported.routes
     assert not (tmp_path / "two").exists()
     bare = open_scenario([imported.net], tmp_path / "three")
     assert bare.routes[0].parent == tmp_path / "three"
-    assert "synthetic" in bare.notes["caveats"][0]
+    assert "synthetic" in bare.notes.caveats[0]
 
 
 def test_damaged_and_hostile_files_are_refused(city, load, tmp_path, monkeypatch):

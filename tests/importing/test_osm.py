@@ -22,7 +22,7 @@ def test_signal_nodes_short_of_a_junction_belong_to_it_and_the_rest_are_named(ne
     result = load(city)
     (signal,) = result.network.signals
     assert signal.id == str(city.ids[0, 0])
-    assert result.scenario.notes["source_ids"]["signals"][signal.id] == f"node {stop_lines[0]}, {stop_lines[1]}"
+    assert result.scenario.notes.source_ids.signals[signal.id] == f"node {stop_lines[0]}, {stop_lines[1]}"
     for code, node in (("pedestrian-signal", crossing), ("dropped-signal", driveway), ("signal-off-road", nowhere)):
         assert [finding.source for finding in result.found(code)] == [f"node {node}"]
     assert "High Street" in result.found("pedestrian-signal")[0].message
@@ -146,7 +146,7 @@ def test_crop_and_classes(new_map, load, tmp_path):
 
 def test_london_accounts_for_every_signal_node(load):
     result = load(shared("data/osm/london"))
-    fates = result.scenario.notes["signal_nodes"]
+    fates = result.scenario.notes.signal_nodes
     assert result.network.left_hand
     assert sum(fates.values()) == 158
     assert fates["dropped"] <= 0.03 * (158 - fates["off_road"])

@@ -1,7 +1,5 @@
-import json
 import math
 from collections import Counter
-from dataclasses import replace
 from itertools import groupby, pairwise
 from xml.etree import ElementTree
 
@@ -60,7 +58,7 @@ def test_in_sumo_the_main_green_keeps_the_offset_and_volumes_are_carried(edited,
     (out := tmp_path / "out").mkdir()
     result = import_scenario([path], out)
     (signal,) = result.network.signals
-    assert signal.programme.kind == ("NEMA" if control else "static")
+    assert result.scenario.read_programmes()[signal.id].kind == ("NEMA" if control else "static")
     movements = [result.network.movements[link[0]] for link in signal.links]
     through = next(n for n, m in enumerate(movements) if m.turn == "s" and result.network.road_of(m.source).id == "4-1")
     (out / "log.xml").write_text('<additional><timedEvent type="SaveTLSStates" dest="states.xml"/></additional>')
@@ -85,7 +83,7 @@ def test_a_single_ring_with_a_very_short_phase_runs_actuated_as_stated(edited, t
     )
     (out := tmp_path / "out").mkdir()
     result = import_scenario([path], out)
-    assert result.network.signals[0].programme.kind == "NEMA"
+    assert result.scenario.read_programmes()["1"].kind == "NEMA"
     assert {"short-yellow", "minimum-over-maximum"} <= {finding.code for finding in result.findings}
     run_tool("sumo", "-c", "scenario.sumocfg", "--end", "200", "--tripinfo-output", "trips.xml", about=path, folder=out)
     entries = {trip.get("departLane").partition("-")[0] for trip in ElementTree.parse(out / "trips.xml").getroot()}
@@ -131,17 +129,17 @@ def test_timing_is_laid_over_a_map_by_compass_direction(new_map, load, edited):
     assert runs(result.seconds(south, "s")) == [("r", 55), ("G", 20), ("y", 4), ("r", 1)]
     assert "g" in result.seconds(east, "l")
     assert "g" not in result.seconds(west, "l")
-    assert json.loads(json.dumps(result.scenario.notes))["ring_plans"][result.network.signals[0].id]["cycle"] == 80
+    assert result.scenario.notes.plans[result.network.signals[0].id].plan.cycle == 80
 
 
 def test_phase_starts_worked_out_from_offsets_agree_with_synchros_own():
     file = utdf.read(shared("data/utdf/tempe/UTDF.csv"))
     assert len(file.timeplans.rows) == 227
     for controller in file.timeplans:
-        plan = utdf_timing.plan(file, controller)
-        stated = {phase.number: phase.start for phase in plan.phases}
-        timed = replace(plan, phases=tuple(replace(phase, start=None) for phase in plan.phases)).timed()
-        assert all(abs(math.remainder(p.start - stated[p.number], timed.cycle)) < 0.2 for p in timed.phases), controller
+        plan, _ = utdf_timing.read_plan(file, controller)
+        for phase, span in zip(plan.phases, plan.spans(plan.running), strict=True):
+            stated = file.phases.number(controller, "Start", f"D{phase.number}")
+            assert abs(math.remainder(plan.running.offset + span.start - stated, plan.cycle)) < 0.2, controller
 
 
 def test_chattanoogas_never_green_approach_and_four_pedestrian_phases(load):

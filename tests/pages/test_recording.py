@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from greenspin.io.sumo import net as sumo_net
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.sensing.approaches import build_approaches
 from greenspin.sensing.observation import Vehicles
 from greenspin.simulation.results.meter import Meter
@@ -22,7 +22,13 @@ def rows_of(table):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_standstills_and_queues_equal_a_plain_count(street, tmp_path, seed):
-    network, rng, begin, seconds, count = sumo_net.read(street[0]), np.random.default_rng(seed), 500, 30, 1500
+    network, rng, begin, seconds, count = (
+        Scenario("street", street[0]).read_network(),
+        np.random.default_rng(seed),
+        500,
+        30,
+        1500,
+    )
     roads = build_approaches(network, network.signals)
     recorder = Recorder(network, roads, begin, begin + seconds)
     lane = rng.choice([network.lane_index[name] for name in ("W-A_0", "A-B_0", "Bs-B_0")], count).astype(np.int32)

@@ -5,15 +5,15 @@ import pytest
 from greenspin.coordination.traffic import Journeys
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.programmes import Programme, Step
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.tools import run_tool
-from greenspin.network.programme import Phase, Programme
-from greenspin.retiming.brief import Brief, Wishes
+from greenspin.retiming.problem import RetimingOptions, RetimingProblem
 
 SPEED = 12.5
 
 
-class Street:
+class Arterial:
     """An east-west street with signals s0, s1, ... and a cross street at each.
 
     Without `turn_lanes` all traffic goes straight, under two stages with a 90 s cycle. With them, each approach has a
@@ -64,10 +64,12 @@ class Street:
             if hourly
         }
 
-    def brief(self, east=600, west=600, cross=300, **wishes):
+    def problem(self, east=600, west=600, cross=300, **options):
         """For an hour of evenly spaced vehicles."""
         departures = {route: [3600 * n / q for n in range(q)] for route, q in self.routes(east, west, cross).items()}
-        return Brief(self.scenario, self.scenario.read_network(), Journeys(departures, 3600.0), Wishes(**wishes))
+        return RetimingProblem(
+            self.scenario, self.scenario.read_network(), Journeys(departures, 3600.0), RetimingOptions(**options)
+        )
 
     def config(self, east=600, west=400, cross=200):
         flows = "".join(
@@ -90,13 +92,13 @@ def _nema_numbers(network, signal):
 def _stages(network, signal, _):
     main = [number in (2, 6) for number in _nema_numbers(network, signal)]
     shown = [("Gr", 41), ("yr", 3), ("rr", 1), ("rG", 41), ("ry", 3), ("rr", 1)]
-    return Programme("own", "static", tuple(Phase("".join(s[not m] for m in main), time) for s, time in shown))
+    return Programme("own", "static", tuple(Step("".join(s[not m] for m in main), time) for s, time in shown))
 
 
 def _nema(network, signal, settings):
     numbers, passage = list(_nema_numbers(network, signal)), settings.get("passage", 2)
     phases = tuple(
-        Phase("".join("rG"[n == own] for n in numbers), 99, 5, 10 if own % 2 else 30, str(own), (), 3, 2, passage)
+        Step("".join("rG"[n == own] for n in numbers), 99, 5, 10 if own % 2 else 30, str(own), (), 3, 2, passage)
         for own in range(1, 9)
     )
     parameters = {
@@ -113,4 +115,4 @@ def _nema(network, signal, settings):
 
 @pytest.fixture
 def street(tmp_path):
-    return lambda **settings: Street(tmp_path / "street", **settings)
+    return lambda **settings: Arterial(tmp_path / "street", **settings)

@@ -12,14 +12,14 @@ from greenspin.errors import InputError
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
-from greenspin.pages.sheets.worksheets import pedestrian_times
+from greenspin.timing.clearance import pedestrian_times
 
 MODEL_ONLY = {"trials": 0, "seeds": ()}
-TIMING_RECORDS = ("Cycle Length", "Offset", "BRP", "MaxGreen", "VehExt", "Start", "End", "Yield", "Local")
+TIMING_RECORDS = ("Cycle Length", "Offset", "BRP", "MaxGreen", "VehExt", "Recall", "Start", "End", "Yield", "Local")
 
 
 def programmes(path):
-    return {s.id: s.programme for s in scenario_format.read([path]).read_network().signals}
+    return scenario_format.read([path]).read_programmes()
 
 
 def table(path):
@@ -48,10 +48,17 @@ def test_the_command_writes_a_better_plan_and_its_package(street, tmp_path):
     new, written = programmes(out), utdf.read(out / "timing.utdf.csv")
     plans, phases = (table(out / "gmns" / f"signal_timing_{name}.csv") for name in ("plan", "phase"))
     for number, (name, programme) in enumerate(new.items(), 1):
-        greens, plan = [phase.duration for phase in programme.phases[::3]], utdf_timing.plan(written, str(number))
-        assert (plan.cycle, plan.offset, [p.green for p in plan.phases]) == (programme.cycle, programme.offset, greens)
+        greens, plan = (
+            [phase.duration for phase in programme.steps[::3]],
+            utdf_timing.read_plan(written, str(number))[0],
+        )
+        assert (plan.cycle, plan.pattern.offset, [*map(plan.green, plan.phases)]) == (
+            sum(s.duration for s in programme.steps),
+            programme.offset,
+            greens,
+        )
         assert plans[number - 1]["controller_id"] == name
-        assert [float(row["max_green"]) for row in phases if row["timing_plan_id"] == str(number)] == greens
+        assert [float(row["max_green"]) for row in phases if row["timing_plan_id"] == name] == greens
 
 
 def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_path):
@@ -96,8 +103,15 @@ def test_nema_plans_stay_nema_and_can_be_retimed_again(street, tmp_path):
     retime(tmp_path / "once", out=tmp_path / "twice", trials=2, seeds=(), min_cycle=110)
     for old, new in zip(programmes(config).values(), programmes(tmp_path / "once").values(), strict=True):
         assert (new.kind, new.id) == ("NEMA", "retimed")
-        assert new.cycle == float(new.parameters["total-cycle-length"]) != old.cycle
-        kept = [[(p.state, p.minimum, p.yellow, p.red, p.passage) for p in own.phases] for own in (old, new)]
+        assert (
+            sum(s.maximum + s.yellow + s.red for s in new.steps) / 2
+            == float(new.parameters["total-cycle-length"])
+            != 100
+        )
+        kept = [
+            [(p.state, p.minimum, p.yellow, p.red, p.passage) for p in sorted(own.steps, key=lambda p: p.name)]
+            for own in (old, new)
+        ]
         assert kept[0] == kept[1]
 
 
@@ -107,7 +121,7 @@ def test_a_day_of_counts_gives_a_plan_for_each_period(street, tmp_path):
     counts.write_text("\n".join(["time,EBT,WBT,NBT,SBT", *rows]))
     result = retime(config, out=tmp_path / "out", counts=counts, **MODEL_ONLY)
     assert [period["period"] for period in result.summary["periods"]] == ["06:00-09:00", "09:00-12:00"]
-    early, late = (programmes(tmp_path / "out" / name)["s0"].phases for name in ("0600-0900", "0900-1200"))
+    early, late = (programmes(tmp_path / "out" / name)["s0"].steps for name in ("0600-0900", "0900-1200"))
     assert early[0].duration > 2 * early[3].duration and late[3].duration > 2 * late[0].duration
 
 
@@ -122,7 +136,7 @@ def test_a_utdf_file_comes_back_with_only_its_timing_changed(tmp_path):
     assert greenspin("import", tmp_path / "out" / "timing.utdf.csv", "--out", tmp_path / "again").returncode == 0
     again = programmes(tmp_path / "again")
     for name, programme in programmes(tmp_path / "out").items():
-        assert (again[name].phases, again[name].offset) == (programme.phases, programme.offset)
+        assert (again[name].steps, again[name].offset) == (programme.steps, programme.offset)
 
 
 @pytest.mark.parametrize(

@@ -164,4 +164,4 @@ def _flags(end: float | None, teleport: float | None, sensing: str, policy: Path
 
 
 def _caveats(study: Study) -> tuple[str, ...]:
-    return tuple(study.scenario.notes.get("caveats", ()))
+    return tuple(study.scenario.notes.caveats)

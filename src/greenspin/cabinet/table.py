@@ -1,7 +1,7 @@
-"""The rules of every signal as flat arrays, for compiled code. Links are numbered across the whole network."""
+"""Every signal's plan, compiled to flat arrays for the sequencer. Links are numbered across the whole network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints, offsets
-from greenspin.network.programme import GREEN
-from greenspin.timing.clearance import MIN_YELLOW
-from greenspin.timing.lights import PERMITTED, PROTECTED, RED
-from greenspin.timing.rules import Rules
+from greenspin.timing.clearance import MIN_YELLOW, whole_seconds
+from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED, Lights
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
+from greenspin.timing.safety import Limits, safety_times
+from greenspin.timing.stages import stages_of
+
+MAX_WAIT = 120.0
 
 
 class SignalTable(NamedTuple):
@@ -38,19 +42,24 @@ class SignalTable(NamedTuple):
     intergreen: Floats  # from that foe's green to this link's
 
 
-def _whole(seconds: float) -> float:
-    return float(math.ceil(seconds - 1e-6))
+class _SignalRules:
+    def __init__(self, links: Links, plan: Plan, limits: Limits) -> None:
+        self.stages, self.oncoming, self.limits = stages_of(links, plan), links.oncoming, limits
+        self.times = safety_times(links, plan, self.stages, limits)
+        self.crossing = [link in links.crosswalks for link in range(links.count)]
+        self.max_wait = limits.max_wait or max(MAX_WAIT, plan.cycle)
 
 
-def build_table(signals: Sequence[Rules]) -> SignalTable:
-    first_link = offsets([len(rules.yellow) for rules in signals])
+def build_table(timed: Iterable[tuple[Links, Plan, Limits]]) -> SignalTable:
+    signals = [_SignalRules(*signal) for signal in timed]
+    first_link = offsets([len(rules.crossing) for rules in signals])
     count, links, widest = len(signals), int(first_link[-1]), max((len(r.stages) for r in signals), default=1)
     foes: list[list[tuple[int, float]]] = [[] for _ in range(links)]
     clearance = np.zeros(links)
     for rules, first in zip(signals, first_link, strict=False):
-        for (ending, starting), seconds in rules.intergreen.items():
-            foes[first + starting].append((first + ending, _whole(seconds)))
-            clearance[first + ending] = max(clearance[first + ending], _whole(seconds))
+        for (ending, starting), seconds in rules.times.intergreen.items():
+            foes[first + starting].append((first + ending, whole_seconds(seconds)))
+            clearance[first + ending] = max(clearance[first + ending], whole_seconds(seconds))
     table = SignalTable(
         first_link=first_link,
         stages=np.array([len(rules.stages) for rules in signals], np.int32),
@@ -64,8 +73,8 @@ def build_table(signals: Sequence[Rules]) -> SignalTable:
         opens=np.full((links, widest, widest), np.inf, np.float32),
         home=np.full(links, -1, np.int32),
         crossing=np.array([flag for rules in signals for flag in rules.crossing], bool),
-        yellow=np.array([_whole(time) for rules in signals for time in rules.yellow]),
-        min_green=np.array([_whole(time) for rules in signals for time in rules.min_green]),
+        yellow=np.array([whole_seconds(time) for rules in signals for time in rules.times.yellow]),
+        min_green=np.array([whole_seconds(time) for rules in signals for time in rules.times.min_green]),
         clearance=clearance,
         first_foe=offsets([len(found) for found in foes]),
         foe=np.array([foe for found in foes for foe, _ in found], np.int32),
@@ -76,38 +85,41 @@ def build_table(signals: Sequence[Rules]) -> SignalTable:
     return table
 
 
-def _fill(table: SignalTable, signal: int, rules: Rules) -> None:
+def _fill(table: SignalTable, signal: int, rules: _SignalRules) -> None:
     links = slice(table.first_link[signal], table.first_link[signal + 1])
-    states = [stage.state for stage in rules.stages]
-    letters = np.array([list(state.encode()) for state in states], np.uint8).T
-    table.letters[links, : len(states)] = letters
-    table.duration[signal, : len(states)] = [stage.duration for stage in rules.stages]
+    stages = list(rules.stages)
+    letters = np.array(list(map(list, stages)), np.uint8).T
+    table.letters[links, : len(stages)] = letters
+    table.duration[signal, : len(stages)] = list(rules.stages.values())
     green = (letters == PROTECTED) | (letters == PERMITTED)
     # Protection first, then the stage that serves most others too.
     merit = green * (green.sum(axis=0) + len(letters) * (letters == PROTECTED))
     table.home[links] = np.where(green.any(axis=1), merit.argmax(axis=1), -1)
-    for before, after in product(range(len(states)), repeat=2):
-        table.opens[links, before, after] = _opening_times(rules, states[before], states[after])
+    for before, after in product(range(len(stages)), repeat=2):
+        table.opens[links, before, after] = _opening_times(rules, stages[before], stages[after])
     crossing = table.crossing[links]
     vehicle_gaps = (table.clearance[links][~crossing], table.yellow[links] + 1)
     table.entry[signal] = max(MIN_YELLOW, *(gaps.max(initial=0) for gaps in vehicle_gaps))
     binds = table.min_green[links] + crossing * np.maximum(table.clearance[links] - MIN_YELLOW, 0)
-    table.dwell[signal, : len(states), 0] = (green * (binds * ~crossing)[:, None]).max(axis=0)
-    table.dwell[signal, : len(states), 1] = (green * binds[:, None]).max(axis=0)
+    table.dwell[signal, : len(stages), 0] = (green * (binds * ~crossing)[:, None]).max(axis=0)
+    table.dwell[signal, : len(stages), 1] = (green * binds[:, None]).max(axis=0)
 
 
-def _opening_times(rules: Rules, before: str, after: str) -> list[float]:
+def _opening_times(rules: _SignalRules, before: Lights, after: Lights) -> list[float]:
     """Zero for a link that stays green, and infinity for one that the next stage leaves out."""
-    ending = {link for link, letter in enumerate(before) if letter in GREEN and after[link] not in GREEN}
+    ending = {link for link, light in enumerate(before) if light in GREENS and after[link] not in GREENS}
     # No yellow trap: oncoming traffic stops with a turn that yields to it, and then starts again.
-    while trapped := {j for i, j in rules.traps if i in ending and before[i] == "g" and before[j] in GREEN} - ending:
+    while (
+        trapped := {j for i, j in rules.oncoming if i in ending and before[i] == PERMITTED and before[j] in GREENS}
+        - ending
+    ):
         ending |= trapped
     times = [
-        math.inf if letter not in GREEN else _whole(rules.yellow[link]) + 1 if link in ending else 0.0
-        for link, letter in enumerate(after)
+        math.inf if light not in GREENS else whole_seconds(rules.times.yellow[link]) + 1 if link in ending else 0.0
+        for link, light in enumerate(after)
     ]
-    for (old, new), seconds in rules.intergreen.items():
-        losing = old in ending or before[old] + after[old] == "Gg"
-        if losing and not rules.crossing[old] and (new in ending or before[new] not in GREEN):
-            times[new] = max(times[new], _whole(seconds))
+    for (old, new), seconds in rules.times.intergreen.items():
+        losing = old in ending or (before[old], after[old]) == (PROTECTED, PERMITTED)
+        if losing and not rules.crossing[old] and (new in ending or before[new] not in GREENS):
+            times[new] = max(times[new], whole_seconds(seconds))
     return times

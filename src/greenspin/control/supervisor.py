@@ -10,15 +10,15 @@ from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Controller
 from greenspin.io.settings.policy import Policy
-from greenspin.network.model import Network
 from greenspin.sensing.layout import Layout, build_layout
 from greenspin.sensing.observation import Observation, Readings
-from greenspin.timing.rules import Limits
+from greenspin.timing.plan import TimedNetwork
+from greenspin.timing.safety import Limits
 
 _log = logging.getLogger(__name__)
 
 
-def layout_under(network: Network, policy: Policy) -> Layout:
+def layout_under(network: TimedNetwork, policy: Policy) -> Layout:
     settings = {signal.id: policy.at(signal.id) for signal in network.signals}
     limits = {
         signal: Limits(**{key: value for key, value in own.items() if key not in ("eta", "leave_alone")})

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from greenspin.coordination.model import Model, Plan, whole
-from greenspin.coordination.phasing import Timing
+from greenspin.coordination.model import Model, SystemPattern, whole
 from greenspin.coordination.problem import Coordination, OffsetProblem, grouping_problem
 from greenspin.optimise.solvers import solve
+from greenspin.timing.plan import Pattern
 
 _CYCLE_RATIO = 1.1
 _SB_STEPS = 200
@@ -34,11 +34,11 @@ class Optimiser:
 
     def __init__(self, model: Model, bounds: Bounds, proceed: Callable[[float], bool] = lambda _: True) -> None:
         self.model, self.bounds, self._proceed = model, bounds, proceed
-        self._alone: list[dict[int, tuple[Timing, float]]] = [{} for _ in model.phasings]
-        self._timed = [n for n, phasing in enumerate(model.phasings) if phasing.control != "free"]
+        self._alone: list[dict[int, tuple[Pattern, float]]] = [{} for _ in model.constraints]
+        self._timed = [n for n, allowed in enumerate(model.constraints) if not allowed.plan.runs_free]
 
-    def plans(self, count: int) -> list[Plan]:
-        """Up to `count` plans: the best with groups, then the best with one cycle as far as signals allow it."""
+    def proposals(self, count: int) -> list[SystemPattern]:
+        """Up to `count`: the best with groups, then the best with one cycle as far as signals allow it."""
         periods = sorted({*self.bounds.cycles(), *self._own_periods()})
         choices = []
         for done, period in enumerate(_coarse_to_fine(periods), 1):
@@ -49,52 +49,54 @@ class Optimiser:
         grouped = self._grouped(choices)
         groupings = [grouped]
         for choice in sorted(choices, key=lambda choice: self._cost_with(choice, choices, grouped)):
-            if (common := grouped | dict.fromkeys(choice.timings, choice.period)) not in groupings:
+            if (common := grouped | dict.fromkeys(choice.patterns, choice.period)) not in groupings:
                 groupings.append(common)
-        plans = []
+        systems = []
         for done, groups in enumerate(groupings[:count], 1):
-            if (plan := self.polished(self._assembled(groups))) not in plans:
-                plans.append(plan)
+            if (system := self.polished(self._assembled(groups))) not in systems:
+                systems.append(system)
             if not self._proceed(0.7 + 0.3 * done / count):
                 break
-        return plans
+        return systems
 
     def _own_periods(self) -> Iterator[int]:
         """The cycles of locked signals, which others may join."""
-        for phasing in (self.model.phasings[signal] for signal in self._timed):
-            if phasing.lock and self.bounds.shortest <= phasing.existing.cycle <= self.bounds.longest:
-                yield whole(phasing.existing.cycle)
+        for allowed in (self.model.constraints[signal] for signal in self._timed):
+            if allowed.lock and self.bounds.shortest <= allowed.plan.running.cycle <= self.bounds.longest:
+                yield whole(allowed.plan.running.cycle)
 
-    def alone(self, signal: int, cycle: int) -> tuple[Timing, float]:
+    def alone(self, signal: int, cycle: int) -> tuple[Pattern, float]:
         """The best splits for one cycle when traffic arrives evenly, and their cost."""
-        known, phasing = self._alone[signal], self.model.phasings[signal]
+        known, allowed = self._alone[signal], self.model.constraints[signal]
         if cycle not in known:
-            like = known[min(known, key=lambda other: abs(other - cycle))][0] if known else phasing.existing
+            like = known[min(known, key=lambda other: abs(other - cycle))][0] if known else allowed.plan.running
             self.model.isolate(signal, cycle)
-            start = replace(phasing.fitted(like, cycle), offset=0.0)
+            start = replace(allowed.fitted(like, cycle), offset=0.0)
             known[cycle] = self.model.improved(signal, start, (3, 1), in_step=False)
         return known[cycle]
 
-    def _variants(self, signal: int, period: int) -> list[Timing]:
-        phasing = self.model.phasings[signal]
-        if phasing.lock:
-            return [phasing.existing] if period in (phasing.existing.cycle, 2 * phasing.existing.cycle) else []
-        if period < phasing.least_cycle:
+    def _variants(self, signal: int, period: int) -> list[Pattern]:
+        allowed = self.model.constraints[signal]
+        if allowed.lock:
+            return (
+                [allowed.plan.running] if period in (allowed.plan.running.cycle, 2 * allowed.plan.running.cycle) else []
+            )
+        if period < allowed.least_cycle:
             return []
-        timing, cost = self.alone(signal, period)
-        found = [replace(timing, swapped=order) for order in phasing.orders]
-        if period % 2 == 0 and period // 2 >= max(phasing.least_cycle, self.bounds.shortest):
+        pattern, cost = self.alone(signal, period)
+        found = [replace(pattern, order=order) for order in allowed.orders]
+        if period % 2 == 0 and period // 2 >= max(allowed.least_cycle, self.bounds.shortest):
             half, half_cost = self.alone(signal, period // 2)
             found += [half] * (half_cost < _HALF_CYCLE_WITHIN * cost)
         return found
 
-    def _coordinate(self, period: int, variants: Mapping[int, Sequence[Timing]]) -> Coordination:
+    def _coordinate(self, period: int, variants: Mapping[int, Sequence[Pattern]]) -> Coordination:
         offsets = OffsetProblem(self.model, period, variants)
         return offsets.decode(solve(offsets.problem, "sb", steps=_SB_STEPS).state)
 
     def _grouped(self, choices: Sequence[Coordination]) -> dict[int, int]:
         """The period of each signal that can share one."""
-        if not (signals := sorted({signal for choice in choices for signal in choice.timings})):
+        if not (signals := sorted({signal for choice in choices for signal in choice.patterns})):
             return {}
         state = solve(grouping_problem(signals, choices, _GROUPING_MARGIN), "sb", steps=_SB_STEPS).state
         return {signal: choices[n].period for signal, n in zip(signals, state, strict=True)}
@@ -104,40 +106,40 @@ class Optimiser:
         by_period = {other.period: other for other in choices}
         return choice.cost + sum(by_period[p].own[signal] for signal, p in grouped.items() if signal not in choice.own)
 
-    def _assembled(self, groups: Mapping[int, int]) -> Plan:
-        timings: dict[int, Timing] = {}
+    def _assembled(self, groups: Mapping[int, int]) -> SystemPattern:
+        patterns: dict[int, Pattern] = {}
         periods: dict[int, int] = {}
         for period in sorted(set(groups.values())):
             members = {signal: self._variants(signal, period) for signal, own in groups.items() if own == period}
-            found = self._coordinate(period, members).timings
-            timings |= found
+            found = self._coordinate(period, members).patterns
+            patterns |= found
             # If all run the half cycle, that is the group's cycle.
-            periods |= dict.fromkeys(found, whole(max(timing.cycle for timing in found.values())))
-        signals = range(len(self.model.phasings))
-        chosen = tuple(timings.get(signal) or self._by_itself(signal) for signal in signals)
-        return Plan(chosen, tuple(periods.get(signal, 0) for signal in signals))
+            periods |= dict.fromkeys(found, whole(max(pattern.cycle for pattern in found.values())))
+        signals = range(len(self.model.constraints))
+        chosen = tuple(patterns.get(signal) or self._by_itself(signal) for signal in signals)
+        return SystemPattern(chosen, tuple(periods.get(signal, 0) for signal in signals))
 
-    def _by_itself(self, signal: int) -> Timing:
-        phasing = self.model.phasings[signal]
-        if phasing.lock:
-            return phasing.existing
-        least = math.ceil(phasing.least_cycle)
+    def _by_itself(self, signal: int) -> Pattern:
+        allowed = self.model.constraints[signal]
+        if allowed.lock:
+            return allowed.plan.running
+        least = math.ceil(allowed.least_cycle)
         cycles = [cycle for cycle in self.bounds.cycles() if cycle >= least] or [least]
         best = min(cycles, key=lambda cycle: self.alone(signal, cycle)[1])
-        if phasing.control == "free":
+        if allowed.plan.runs_free:
             best = min(round(best * _ACTUATED_HEADROOM), cycles[-1])
         return self.alone(signal, best)[0]
 
-    def polished(self, plan: Plan) -> Plan:
+    def polished(self, system: SystemPattern) -> SystemPattern:
         """Each signal in turn takes the best splits, offset and order under the platoons that really reach it."""
-        timings = list(plan.timings)
-        self.model.load(plan)
+        patterns = list(system.patterns)
+        self.model.load(system)
         for steps in ((4, 1), (2, 1)):
-            for signal, phasing in enumerate(self.model.phasings):
-                if not phasing.lock and self._proceed(math.nan):
-                    in_step = plan.periods[signal] > 0
-                    timings[signal], _ = self.model.improved(signal, timings[signal], steps, in_step=in_step)
-        return Plan(tuple(timings), plan.periods)
+            for signal, allowed in enumerate(self.model.constraints):
+                if not allowed.lock and self._proceed(math.nan):
+                    in_step = system.periods[signal] > 0
+                    patterns[signal], _ = self.model.improved(signal, patterns[signal], steps, in_step=in_step)
+        return SystemPattern(tuple(patterns), system.periods)
 
 
 def _coarse_to_fine(periods: Sequence[int]) -> list[int]:

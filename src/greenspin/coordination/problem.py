@@ -8,8 +8,8 @@ import numpy as np
 
 from greenspin.coordination import profiles
 from greenspin.coordination.model import Model
-from greenspin.coordination.phasing import Timing
 from greenspin.optimise.problems import PairwiseProblem
+from greenspin.timing.plan import Pattern
 
 _MOST_OFFSETS = 24
 
@@ -24,7 +24,7 @@ class Coordination:
     """
 
     period: int
-    timings: dict[int, Timing]
+    patterns: dict[int, Pattern]
     own: dict[int, float]
     together: dict[Pair, float]
     drifting: dict[Pair, float]
@@ -37,17 +37,17 @@ class Coordination:
 class OffsetProblem:
     """A state is one of a signal's `variants` at one of the offsets round the period. A locked signal has one state."""
 
-    def __init__(self, model: Model, period: int, variants: Mapping[int, Sequence[Timing]]) -> None:
+    def __init__(self, model: Model, period: int, variants: Mapping[int, Sequence[Pattern]]) -> None:
         self.period, self._variants, self._signals = period, variants, list(variants)
         self._offsets = np.unique(np.round(np.arange(_MOST_OFFSETS) * period / _MOST_OFFSETS)).astype(np.int64) % period
         depth, count = max(map(len, variants.values())), len(self._offsets)
         departures, capacity = np.zeros((2, depth, len(model.lanes.flow), period))
         unary = np.full((len(variants), depth, count), np.inf)
-        for site, (signal, timings) in enumerate(variants.items()):
+        for site, (signal, patterns) in enumerate(variants.items()):
             model.isolate(signal, period)
             rows = model.rows(signal)
-            for n, timing in enumerate(timings):
-                unary[site, n, : 1 if model.phasings[signal].lock else count] = model.cost(signal, timing)
+            for n, pattern in enumerate(patterns):
+                unary[site, n, : 1 if model.constraints[signal].lock else count] = model.cost(signal, pattern)
                 departures[n, rows], capacity[n, rows] = (
                     a[rows, :period] for a in (model.state.departures, model.state.capacity)
                 )
@@ -62,7 +62,7 @@ class OffsetProblem:
 
     def _pair_costs(self, model: Model, departures: np.ndarray, capacity: np.ndarray) -> dict[Pair, np.ndarray]:
         """For signals a < b: cost[a's variant, b's variant, how many offsets a is later than b]."""
-        lanes, depth, period = model.lanes, len(departures), self.period
+        lanes, depth = model.lanes, len(departures)
         pairs: dict[Pair, np.ndarray] = defaultdict(lambda: np.zeros((depth, depth, len(self._offsets))))
         for target, theirs in self._variants.items():
             for stream in range(lanes.streams[target], lanes.streams[target + 1]):
@@ -73,21 +73,20 @@ class OffsetProblem:
                     costs = pairs[source, target] if source < target else pairs[target, source].transpose(1, 0, 2)
                     shifts = self._offsets if source < target else -self._offsets
                     for a, b in np.ndindex(len(self._variants[source]), len(theirs)):
-                        profiles.add_pair_costs(
-                            lanes, model.state, platoon, stream, departures[a], capacity[b], period, shifts, costs[a, b]
-                        )
+                        pairing = profiles.Pairing(departures[a], capacity[b], shifts)
+                        profiles.add_pair_costs(lanes, model.state, platoon, stream, pairing, costs[a, b])
         return pairs
 
     def decode(self, state: np.ndarray) -> Coordination:
-        problem, timings, own, variant = self.problem, {}, {}, {}
+        problem, patterns, own, variant = self.problem, {}, {}, {}
         for site, signal in enumerate(self._signals):
             variant[signal], offset = divmod(int(state[site]), len(self._offsets))
-            timings[signal] = self._variants[signal][variant[signal]].shifted(int(self._offsets[offset]))
+            patterns[signal] = self._variants[signal][variant[signal]].shifted(int(self._offsets[offset]))
             own[signal] = float(problem.unary[site, state[site]])
         chosen = (table[state[a], state[b]] for table, (a, b) in zip(problem.tables, problem.edges, strict=True))
         drifting = {(a, b): float(costs[variant[a], variant[b]].mean()) for (a, b), costs in self._pairs.items()}
         return Coordination(
-            self.period, timings, own, dict(zip(self._pairs, map(float, chosen), strict=True)), drifting
+            self.period, patterns, own, dict(zip(self._pairs, map(float, chosen), strict=True)), drifting
         )
 
 

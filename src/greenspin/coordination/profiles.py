@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.compiled import kernel, part
-from greenspin.coordination.phasing import AMBER, ON_RED, PERMITTED, PROTECTED, RED
+from greenspin.coordination.painting import Strokes, paint
 from greenspin.coordination.streams import SURGE_STEP, Lanes
+from greenspin.timing.lights import PERMITTED, PROTECTED, RED, STOP_FIRST, YELLOW
 
 STOP_PENALTY = 4.0  # s, about the time lost in regaining speed
 DEMAND_LASTS = 3600.0  # s
@@ -47,7 +48,7 @@ def blank_profiles(lanes: Lanes, links: int, longest: int) -> Profiles:
         departures=np.zeros((streams, longest)),
         delay=np.zeros(streams),
         queue=np.zeros(streams),
-        lights=np.zeros((links, longest), np.int8),
+        lights=np.zeros((links, longest), np.uint8),
         arrivals=np.zeros(longest),
         platoon=np.zeros(longest),
     )
@@ -68,24 +69,8 @@ def overflow_queue(lanes: Lanes, stream: int, capacity: float) -> float:
 
 
 @part
-def _paint(lights: np.ndarray, codes: np.ndarray, spans: np.ndarray, offset: float, cycle: int, period: int) -> None:
-    for link in range(codes.shape[1]):
-        row, rest = lights[link], RED
-        for slot in range(len(spans)):
-            if codes[slot, link] == ON_RED:
-                rest = ON_RED
-        for t in range(period):
-            row[t] = rest
-        for slot in range(len(spans)):
-            code = codes[slot, link]
-            if code > ON_RED:
-                start = int(offset + spans[slot, 0] + 0.5)
-                yellow, t = int(offset + spans[slot, 1] + 0.5), start % cycle
-                for second in range(start, int(offset + spans[slot, 2] + 0.5)):
-                    row[t] = max(row[t], code if second < yellow else AMBER)
-                    t = t + 1 if t + 1 < cycle else 0
-        for t in range(cycle, period):
-            row[t] = row[t - cycle]
+def _stopped(light: int) -> bool:
+    return (light == RED) | (light == STOP_FIRST)
 
 
 @part
@@ -96,22 +81,22 @@ def _rate(lanes: Lanes, state: Profiles, use: int, t: int, period: int) -> float
     if now == RED:
         return 0.0
     before, earlier = row[t - 1 if t > 0 else period - 1], row[t - 2 if t > 1 else max(t - 2 + period, 0)]
-    if now == AMBER:
-        if before == PERMITTED or (before == AMBER and earlier == PERMITTED):
+    if now == YELLOW:
+        if before == PERMITTED or (before == YELLOW and earlier == PERMITTED):
             return full * _SNEAKING
         return full * _FIRST_SECOND_OF_YELLOW if before == PROTECTED else 0.0
-    if now != ON_RED:
-        full *= 0.0 if before <= ON_RED else 0.5 if earlier <= ON_RED else 1.0
+    if now != STOP_FIRST:
+        full *= 0.0 if _stopped(before) else 0.5 if _stopped(earlier) else 1.0
     if now == PROTECTED:
         return full
     oncoming = 0.0
     for foe in range(lanes.foes[use], lanes.foes[use + 1]):
         other = lanes.foe_use[foe]
-        if state.lights[lanes.use_link[other], t] >= AMBER:
+        if not _stopped(state.lights[lanes.use_link[other], t]):
             oncoming += state.departures[lanes.foe_stream[foe], t] * lanes.use_share[other]
     if oncoming > 0:
         full *= max(_YIELDING * math.exp(-_GAP * oncoming), _LEAST_YIELDING)
-    return full * _AFTER_STOPPING if now == ON_RED else full
+    return full * _AFTER_STOPPING if now == STOP_FIRST else full
 
 
 @part
@@ -224,12 +209,12 @@ def _serve(lanes: Lanes, state: Profiles, stream: int, record: bool) -> float:
 
 @kernel
 def evaluate(
-    lanes: Lanes, state: Profiles, signal: int, codes: np.ndarray, spans: np.ndarray, offset: float, cycle: int
+    lanes: Lanes, state: Profiles, signal: int, strokes: Strokes, spans: np.ndarray, offset: float, cycle: int
 ) -> float:
-    """Put a timing in force. Returns the cost at the signal and in the streams that it feeds in step."""
+    """Put a pattern in force. Returns the cost at the signal and in the streams that it feeds in step."""
     period, cost = state.period[signal], 0.0
     first, last = lanes.streams[signal], lanes.streams[signal + 1]
-    _paint(state.lights, codes, spans, offset, cycle, period)
+    paint(state.lights, strokes, spans, offset, cycle, period)
     for stream in range(first, last):
         for t in range(period):
             state.departures[stream, t] = 0.0
@@ -246,19 +231,19 @@ def evaluate(
     return cost
 
 
+class Pairing(NamedTuple):
+    """The departures under a pattern upstream, the capacities under one downstream, and the offsets to try."""
+
+    departures: np.ndarray
+    capacity: np.ndarray
+    shifts: np.ndarray
+
+
 @kernel
-def add_pair_costs(
-    lanes: Lanes,
-    state: Profiles,
-    platoon: int,
-    stream: int,
-    departures: np.ndarray,
-    capacity: np.ndarray,
-    period: int,
-    shifts: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def add_pair_costs(lanes: Lanes, state: Profiles, platoon: int, stream: int, pairing: Pairing, out: np.ndarray) -> None:
     """Add to out[k] what a stream's cost changes by if a platoon comes, not evenly, but shifts[k] seconds late."""
+    departures, capacity, shifts = pairing
+    period = capacity.shape[1]
     lag, even = _disperse(lanes, departures, platoon, period, state.platoon), 0.0
     for k in range(-1, len(shifts)):
         for t in range(period):

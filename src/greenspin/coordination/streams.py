@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.coordination.phasing import Phasing
-from greenspin.coordination.traffic import Storage, Traffic, Way, storages
+from greenspin.coordination.traffic import JAM_SPACING, Storage, Traffic, Way, storages
+from greenspin.timing.lights import MOVING
+from greenspin.timing.plan import Plan
+from greenspin.timing.timeline import timeline
 
 # The headway in a discharging queue: a driver's reaction, then the time to cover one standing car's space.
-_REACTION, _SPACING = 1.35, 7.5
+_REACTION = 1.35  # s
 _FASTEST_DISCHARGE = 14.0  # m/s
 _TIME_TO_SPEED_UP = 1.5  # s
 # The cost of each vehicle that queues beyond its lane's storage, over that of its own wait.
@@ -62,9 +64,9 @@ class Lanes(NamedTuple):
 class Streams:
     """`of_turn` gives each turn's vehicles a second by stream."""
 
-    def __init__(self, traffic: Traffic, phasings: Sequence[Phasing]) -> None:
+    def __init__(self, traffic: Traffic, plans: Sequence[Plan]) -> None:
         self.traffic = traffic
-        network, flows = traffic.network, _lane_flows(traffic, phasings)
+        network, flows = traffic.network, _lane_flows(traffic, plans)
         keys = sorted({(traffic.turns[turn].signal, way.movement.source) for turn, way in flows})
         index = {key: n for n, key in enumerate(keys)}
         uses: list[list[tuple[Way, float]]] = [[] for _ in keys]
@@ -166,10 +168,10 @@ class Streams:
 
     def _saturation(self, way: Way) -> float:
         speeds = (self.traffic.network.lanes[lane].speed for lane in (way.movement.source, *way.movement.via))
-        return 1 / (_REACTION + _SPACING / max(min(_FASTEST_DISCHARGE, *speeds), 2.0))
+        return 1 / (_REACTION + JAM_SPACING / max(min(_FASTEST_DISCHARGE, *speeds), 2.0))
 
 
-def _lane_flows(traffic: Traffic, phasings: Sequence[Phasing]) -> dict[tuple[int, Way], float]:
+def _lane_flows(traffic: Traffic, plans: Sequence[Plan]) -> dict[tuple[int, Way], float]:
     """Each turn's flow on each way. Drivers who have a choice even out the lanes' use of today's greens."""
     options = [
         (n, turn.ways[way], flow / len(ways), (n, ways))
@@ -181,7 +183,8 @@ def _lane_flows(traffic: Traffic, phasings: Sequence[Phasing]) -> dict[tuple[int
     choice = _integers(numbers.setdefault(key, len(numbers)) for *_, key in options)
     lane, flows = _integers(way.movement.source for _, way, _, _ in options), _floats(f for _, _, f, _ in options)
     totals = np.bincount(choice, flows)
-    green = _floats(phasings[traffic.turns[turn].signal].green_shares[way.link] for turn, way, _, _ in options)
+    shares = list(map(_green_shares, plans))
+    green = _floats(shares[traffic.turns[turn].signal][way.link] for turn, way, _, _ in options)
     for _ in range(30):
         flows = flows / np.bincount(lane, flows / np.maximum(green, _LEAST_GREEN_SHARE))[lane]
         flows *= (totals / np.bincount(choice, flows))[choice]
@@ -190,6 +193,11 @@ def _lane_flows(traffic: Traffic, phasings: Sequence[Phasing]) -> dict[tuple[int
         if flow > total / 1000:
             found[turn, way] += flow
     return found
+
+
+def _green_shares(plan: Plan) -> list[float]:
+    intervals = timeline(plan)
+    return [sum(i.seconds for i in intervals if i.lights[link] in MOVING) / plan.cycle for link in range(plan.links)]
 
 
 def _starts(owners: Sequence[int], count: int) -> np.ndarray:

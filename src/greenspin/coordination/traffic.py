@@ -7,9 +7,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from greenspin.network.model import Movement, Network
+from greenspin.network.names import MovementName, movement_names
 
 _ROOM_TO_CHANGE_LANES = 40.0  # m
-_JAM_SPACING = 7.5  # m
+JAM_SPACING = 7.5  # m
 _FARTHEST_STORAGE = 600.0  # m
 
 
@@ -26,10 +27,11 @@ class Way(NamedTuple):
 
     link: int
     movement: Movement
+    name: MovementName
 
 
 @dataclass
-class Turn:
+class TurnFlow:
     """From one road to another at a signal. `choices` holds vehicles a second by the `ways` that they can use.
 
     `arrivals` holds when each vehicle would reach the stop line on empty roads.
@@ -44,6 +46,11 @@ class Turn:
     @property
     def flow(self) -> float:
         return sum(self.choices.values())
+
+    @property
+    def link(self) -> int:
+        """That of its outermost lane, which is not a bus or cycle lane by the kerb."""
+        return self.ways[-1].link
 
     @property
     def letter(self) -> str:
@@ -64,18 +71,24 @@ class Traffic:
         self._between: dict[tuple[int, int], list[Movement]] = defaultdict(list)
         for movement in filter(network.carries_vehicles, network.movements):
             self._between[self._roads(movement)].append(movement)
-        found: dict[tuple[int, int], Turn] = {}
+        found: dict[tuple[int, int], TurnFlow] = {}
         for n, signal in enumerate(network.signals):
-            for link, movements in enumerate(signal.links):
-                for movement in filter(network.carries_vehicles, (network.movements[m] for m in movements)):
+            names = movement_names(network, signal)
+            for link, m in ((link, m) for link, movements in enumerate(signal.links) for m in movements):
+                if network.carries_vehicles(movement := network.movements[m]):
                     roads = self._roads(movement)
-                    found.setdefault(roads, Turn(n, roads)).ways.append(Way(link, movement))
+                    found.setdefault(roads, TurnFlow(n, roads)).ways.append(Way(link, movement, names[m]))
         self.turns = list(found.values())
         self.turn_at = {roads: n for n, roads in enumerate(found)}
         self.passage = {roads: self._passage(movements) for roads, movements in self._between.items()}
         """Metres and seconds from the end of one road to the end of the next."""
         self._usable: dict[tuple[int, ...], tuple[int, ...]] = {}
         self.legs = self._follow(journeys)
+
+    def label(self, turn: int) -> tuple[str, str]:
+        """Such as ("NBL", "Main Street"). A road without a name is given by its id."""
+        road = self.network.roads[self.turns[turn].roads[0]]
+        return str(self.turns[turn].ways[0].name), road.name or road.id
 
     def _roads(self, movement: Movement) -> tuple[int, int]:
         return self.network.lanes[movement.source].road, self.network.lanes[movement.target].road
@@ -129,11 +142,11 @@ class Storage(NamedTuple):
 
     @property
     def vehicles(self) -> float:
-        return self.metres / _JAM_SPACING
+        return self.metres / JAM_SPACING
 
 
 def queue_metres(vehicles: float) -> float:
-    return vehicles * _JAM_SPACING
+    return vehicles * JAM_SPACING
 
 
 def storages(network: Network, lanes: Sequence[int]) -> Iterator[Storage]:

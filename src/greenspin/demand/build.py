@@ -13,7 +13,7 @@ from greenspin.files import write_json
 from greenspin.io.counts import reading as counts
 from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
-from greenspin.io.sumo.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.io.tables import clock
 
@@ -58,20 +58,9 @@ def add_demand(scenario: Scenario, request: Request, folder: Path) -> tuple[Scen
     demand = make_demand(scenario, request)
     folder = folder.absolute()
     sumo_routes.write(folder / ROUTES_NAME, demand.journeys)
-    earlier = scenario.notes.get("demand_caveat")
-    caveats = [text for text in scenario.notes.get("caveats", ()) if text != earlier] + [demand.caveat]
-    notes = {**scenario.notes, "name": scenario.name, "caveats": caveats, "demand_caveat": demand.caveat}
-    copy = copy_without_routes(scenario, folder)
-    made = replace(
-        copy,
-        routes=(folder / ROUTES_NAME,),
-        begin=demand.begin,
-        end=demand.end,
-        notes=notes,
-        config=folder / CONFIG_NAME,
-    )
-    scenario_format.write(folder / CONFIG_NAME, made)
-    write_json((folder / CONFIG_NAME).with_suffix(".json"), notes)
+    copy, notes = copy_without_routes(scenario, folder), scenario.notes.with_demand(demand.caveat)
+    made = replace(copy, routes=(folder / ROUTES_NAME,), begin=demand.begin, end=demand.end, notes=notes)
+    made = scenario_format.save(made, folder)
     for name, write in demand.files.items():
         write(folder / name)
     if demand.judge and request.simulate:

@@ -11,10 +11,10 @@ from greenspin.field.districts.coordinator import Districts
 from greenspin.io.settings import policy as policy_format
 from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import scenario as scenario_format
-from greenspin.network.model import Network
 from greenspin.sensing.layout import Layout
 from greenspin.simulation.executors.executor import available_cores
 from greenspin.simulation.scenarios.example import write_example
+from greenspin.timing.plan import TimedNetwork
 
 _SIGNALS_A_THREAD = 100
 
@@ -39,7 +39,7 @@ def threads_for(layout: Layout) -> int:
     return max(min(available_cores(), len(layout.signals) // _SIGNALS_A_THREAD), 1)
 
 
-def read_network(sources: Sequence[Path], workspace: Path) -> Network:
+def read_network(sources: Sequence[Path], workspace: Path) -> TimedNetwork:
     """No sources means the built-in example. Unlike a run, a service needs no demand."""
     return (scenario_format.read(sources) if sources else write_example(workspace)).read_network()
 

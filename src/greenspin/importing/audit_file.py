@@ -1,26 +1,26 @@
 """A scenario's findings: gathering them, storing them as audit.json, and summing them up for the screen."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
-from typing import Any
 
 from greenspin.files import write_json
+from greenspin.io.sumo.notes import Notes
 from greenspin.network.findings import SEVERITIES, Finding
-from greenspin.network.model import Network
 from greenspin.timing.audit import audit
+from greenspin.timing.plan import TimedNetwork
 
 AUDIT_NAME = "audit.json"
 _HEADINGS = {"error": "Errors", "warning": "Warnings", "guess": "Guesses", "note": "Notes"}
 _ERRORS_SHOWN = 5
 
 
-def all_findings(network: Network, notes: Mapping[str, Any]) -> list[Finding]:
+def all_findings(network: TimedNetwork, notes: Notes) -> list[Finding]:
     """Those that the import stored in the scenario's notes, and those of the network as it is now; gravest first."""
-    found = [Finding(**stored) for stored in notes.get("findings", ())] + audit(network, notes.get("source_ids"))
-    if "not measured" in (caveat := notes.get("demand_caveat", "")):
+    found = [*notes.findings, *audit(network, notes.source_ids.signals, notes.source_ids.roads)]
+    if "not measured" in (caveat := notes.demand_caveat):
         found.append(Finding("synthetic-demand", "guess", "demand", f"{caveat} Replace it with `greenspin demand`."))
     if not network.signals:
         found.append(Finding("no-signals", "error", "network", "It has no signals, so there is nothing to control."))
@@ -30,8 +30,8 @@ def all_findings(network: Network, notes: Mapping[str, Any]) -> list[Finding]:
 def write(
     path: Path,
     name: str,
-    network: Network,
-    notes: Mapping[str, Any],
+    network: TimedNetwork,
+    notes: Notes,
     findings: Sequence[Finding],
     inputs: Iterable[Path] = (),
 ) -> None:
@@ -40,8 +40,8 @@ def write(
         "signals": len(network.signals),
         "roads": sum(road.kind == "road" for road in network.roads),
         "left_hand": network.left_hand,
-        "longest_cycle": max((signal.programme.cycle for signal in network.signals), default=0),
-        "signal_nodes": notes.get("signal_nodes"),
+        "longest_cycle": max((plan.cycle for plan in network.plans.values()), default=0),
+        "signal_nodes": notes.signal_nodes,
         "counts": {severity: sum(finding.severity == severity for finding in findings) for severity in SEVERITIES},
         "findings": list(map(asdict, findings)),
     }

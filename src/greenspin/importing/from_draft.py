@@ -12,10 +12,11 @@ from greenspin.io.draft import Draft
 from greenspin.io.settings.overrides import Overrides
 from greenspin.io.sumo import netconvert
 from greenspin.io.sumo import outline as sumo_outline
+from greenspin.io.sumo.plans import fixed_programme
 from greenspin.network.findings import Finding
+from greenspin.network.model import Turn
 from greenspin.network.placement import junctions_by_rule
 from greenspin.network.streets import Street, StreetGraph, StreetMap
-from greenspin.timing.rings import Turn
 
 
 def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Built:
@@ -28,32 +29,41 @@ def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Buil
     node_id, link_id = netconvert.sumo_ids(list(draft.nodes)), netconvert.sumo_ids(list(draft.links))
     for name, road in link_id.items():
         pieces = [piece for piece in (road, f"{road}.up") if piece in built.network.road_index]
-        built.source_ids["roads"] |= dict.fromkeys(pieces, f"{draft.nouns[0]} {name.removesuffix(' back')}")
+        built.notes.source_ids.roads.update(dict.fromkeys(pieces, f"{draft.nouns[0]} {name.removesuffix(' back')}"))
     _account_for_signals(built, draft, node_id, guessed, rule)
     # A node that bears its zone's id is the zone's centroid.
     built.zones = {
         zone: [node_id[n] for n in ([zone] if zone in nodes else nodes)] for zone, nodes in draft.zones.items()
     }
 
-    signals = {signal.id: signal for signal in built.network.signals}
     roads = turn_roads(draft)
-    fixed = {}
-    for name, plan in draft.ring_plans.items():
+    _place_plans(built, draft, node_id, roads)
+    if built.plans:
+        # Who gives way to whom depends on which greens show together, so netconvert must see the source's plans.
+        netconvert.build_draft(
+            draft, scratch, about, {name: fixed_programme(p, "0") for name, p in built.plans.items()}
+        )
+        built.network = sumo_outline.read(net)
+    signalled = {built.network.junctions[n].id for s in built.network.signals for n in built.network.junctions_of(s)}
+    named = (turn for turn, name in draft.turn_names.items() if name and turn in roads)
+    built.name_turns(
+        {roads[turn]: draft.turn_names[turn] for turn in named if node_id[draft.links[turn[0]].end] in signalled}
+    )
+    return built
+
+
+def _place_plans(built: Built, draft: Draft, node_id: Mapping[str, str], roads: Mapping[Turn, Turn]) -> None:
+    signals = {signal.id: signal for signal in built.network.signals}
+    for name, (plan, turns) in draft.plans.items():
         if (signal := signals.get(node_id.get(name, ""))) is not None:
-            services = {roads[turn]: service for turn, service in plan.services.items() if turn in roads}
-            fixed[signal.id] = plans.apply_rings(built, signal, replace(plan, services=services))
+            plans.place(built, signal, plan, {roads[turn]: n for n, turn in enumerate(turns) if turn in roads})
         else:
             message = "It has a timing plan but is not a signal in the network, so the plan is not used."
             built.findings.append(Finding("unused-plan", "warning", plan.source, message))
-    for name, stages in draft.stage_plans.items():
+    for name, stages in draft.stages.items():
         if (signal := signals.get(node_id[name])) is not None:
             renamed = [({roads[turn] for turn in green if turn in roads}, time) for green, time in stages]
-            fixed[signal.id] = plans.apply_stages(built, signal, renamed)
-    if fixed:
-        # Who gives way to whom depends on which greens show together, so netconvert must see the source's plans.
-        netconvert.build_draft(draft, scratch, about, {name: replace(plan, id="0") for name, plan in fixed.items()})
-        built.network = sumo_outline.read(net)
-    return built
+            plans.place_stages(built, signal, renamed)
 
 
 def turn_roads(draft: Draft) -> dict[Turn, Turn]:
@@ -134,8 +144,8 @@ def _account_for_signals(built: Built, draft: Draft, node_id: Mapping[str, str],
             continue
         signal, source = node_id[node.controller or name], f"{draft.nouns[1]} {name}"
         if signal in running:
-            known = built.source_ids["signals"].get(signal)
-            built.source_ids["signals"][signal] = f"{known}, {name}" if known else source
+            known = built.notes.source_ids.signals.get(signal)
+            built.notes.source_ids.signals[signal] = f"{known}, {name}" if known else source
         if name in guessed and signal in running:
             message = f"The source marks no signals. This junction gets one by the rule: {rule}."
             built.findings.append(Finding("guessed-signal", "guess", source, message, signal))
@@ -143,4 +153,5 @@ def _account_for_signals(built: Built, draft: Draft, node_id: Mapping[str, str],
             built.findings.append(
                 Finding("dropped-signal", "warning", source, "No movement of cars passes through it.")
             )
-    built.caveats += ["The source marks no signals; they are placed by a rule."] * bool(guessed)
+    if guessed:
+        built.add_caveat("The source marks no signals; they are placed by a rule.")

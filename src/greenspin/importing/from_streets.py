@@ -45,10 +45,10 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     built = Built(net, sumo_outline.read(net), [*side, *streets.findings, *_lost_restrictions(streets)])
     sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}
     roads = (road.id for road in built.network.roads if road.kind == "road")
-    built.source_ids["roads"] = {road: sources[netconvert.street_number(road)] for road in roads}
+    built.notes.source_ids.roads.update({road: sources[netconvert.street_number(road)] for road in roads})
     _account_for_signals(built, streets, graph, placement, rule)
     if source.kind == "osm":
-        built.notes["credit"] = osm.CREDIT
+        built.notes = replace(built.notes, credit=osm.CREDIT)
     return built
 
 
@@ -170,7 +170,7 @@ def _account_for_signals(built: Built, streets: StreetMap, graph: StreetGraph, p
             placement.dropped += [(signal, "No movement is left for it to control") for signal in group.signals]
             continue
         in_controllers[group.id] = own = [signal.source for signal in group.signals if signal.source]
-        built.source_ids["signals"][group.id] = f"{noun} {', '.join(own)}" if own else _place(streets, graph, group)
+        built.notes.source_ids.signals[group.id] = f"{noun} {', '.join(own)}" if own else _place(streets, graph, group)
         if not own:
             message = f"The source marks no signals. This junction gets one by the rule: {rule}."
             built.findings.append(Finding("guessed-signal", "guess", built.source_of(group.id), message, group.id))
@@ -191,15 +191,17 @@ def _account_for_signals(built: Built, streets: StreetMap, graph: StreetGraph, p
         Finding("signal-off-road", "note", f"{noun} {signal.source}", "It lies on no road that is kept.")
         for signal in placement.off_road
     ]
-    built.caveats += ["The source marks no signals; they are placed by a rule."] * bool(rule)
-    if not rule:
-        built.notes["signal_nodes"] = {
+    if rule:
+        built.add_caveat("The source marks no signals; they are placed by a rule.")
+    else:
+        fates = {
             "in_controllers": sum(map(len, in_controllers.values())),
             "pedestrian": sum(bool(evidence) for _, evidence in placement.pedestrian),
             "pedestrian_guessed": sum(not evidence for _, evidence in placement.pedestrian),
             "dropped": len(dropped),
             "off_road": len(placement.off_road),
         }
+        built.notes = replace(built.notes, signal_nodes=fates)
 
 
 def _place(streets: StreetMap, graph: StreetGraph, group: Group) -> str:

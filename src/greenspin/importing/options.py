@@ -1,13 +1,14 @@
 """What an import is asked, and what each of its steps hands on."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from greenspin.io.settings.overrides import Overrides
+from greenspin.io.sumo.notes import Notes
 from greenspin.network.findings import Finding
-from greenspin.network.model import Network
-from greenspin.network.programme import Programme
+from greenspin.network.model import Network, Turn
+from greenspin.timing.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,25 @@ class Options:
 
 @dataclass
 class Built:
-    """A network that netconvert has built, and what else is known of it. `notes` goes into scenario.json."""
+    """A network that netconvert has built, and what else is known of it."""
 
     net: Path
     network: Network
     findings: list[Finding] = field(default_factory=list)
-    source_ids: dict[str, dict[str, str]] = field(default_factory=lambda: {"signals": {}, "roads": {}})
-    programmes: dict[str, Programme] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+    plans: dict[str, Plan] = field(default_factory=dict)
     """By signal, those that replace the network's own."""
     zones: dict[str, list[str]] = field(default_factory=dict)
     """The junctions of each traffic zone."""
-    notes: dict[str, Any] = field(default_factory=dict)
-    caveats: list[str] = field(default_factory=list)
 
     def source_of(self, signal: str) -> str:
-        return self.source_ids["signals"].get(signal, f"signal {signal}")
+        return self.notes.source_ids.signals.get(signal, f"signal {signal}")
+
+    def name_turns(self, names: Mapping[Turn, str]) -> None:
+        self.network = replace(self.network, turn_names={**self.network.turn_names, **names})
+
+    def add_caveat(self, caveat: str) -> None:
+        self.notes = replace(self.notes, caveats=(*self.notes.caveats, caveat))
 
 
 def unused_override(name: str, setting: str) -> Finding:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from greenspin.errors import InputError
@@ -19,12 +19,14 @@ from greenspin.io.gmns.tables import table_file
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import zones as sumo_zones
+from greenspin.io.sumo.notes import keyed_plans
+from greenspin.io.sumo.plans import programmes_of
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.io.utdf import network as utdf_network
 from greenspin.io.utdf import sections as utdf
 from greenspin.network.findings import Finding
-from greenspin.network.model import Network
+from greenspin.timing.plan import TimedNetwork, timed
 
 PROGRAMMES_NAME = "signals.add.xml"
 ZONES_NAME = "zones.add.xml"
@@ -34,10 +36,10 @@ UTDF_NAME = "source.utdf.csv"
 
 @dataclass
 class Imported:
-    """`network` has the new programmes in force. `volumes` and `trips` are files of the source that hold its demand."""
+    """`network` has the new plans in force. `volumes` and `trips` are files of the source that hold its demand."""
 
     scenario: Scenario
-    network: Network
+    network: TimedNetwork
     volumes: Path | None = None
     trips: Path | None = None
     counted_turns: list[list[str]] = field(default_factory=list)
@@ -51,16 +53,16 @@ def import_network(paths: Sequence[Path], options: Options, folder: Path, scratc
     with without_garbage_collection():
         built, imported = _build(source, options, folder, scratch)
         if options.timing:
-            timing.lay_over(built, options.timing, options.match, inherited=source.kind == "sumo")
+            timing.lay_over(built, options.timing, options.match, imported.network.plans)
         if source.kind != "sumo":
             plans.generate_missing(built)
     if agency_file := options.timing or (source.paths[0] if source.kind == "utdf" else None):
         shutil.copyfile(agency_file, folder / UTDF_NAME)
-        built.notes["utdf"] = UTDF_NAME
+        built.notes = replace(built.notes, utdf=UTDF_NAME)
     return _finish(built, imported, folder)
 
 
-def read_network(paths: Sequence[Path], options: Options) -> tuple[Scenario, Network]:
+def read_network(paths: Sequence[Path], options: Options) -> tuple[Scenario, TimedNetwork]:
     """The network of a scenario or of any source, with nothing left on disk. The scenario is for its name and notes."""
     if is_sumo(paths) and options.timing is None:
         scenario = scenario_format.read(paths)
@@ -77,21 +79,21 @@ def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tup
     scenario = Scenario(source.name, folder / "network.net.xml", end=DEFAULT_PERIOD)
     if source.kind in ("osm", "gis"):
         built = from_streets.build(source, options, scratch)
-        imported = Imported(scenario, built.network)
+        imported = Imported(scenario, timed(built.network, {}))
     elif source.kind == "cityflow":
         draft = cityflow.read_network(about)
         built = from_draft.build(draft, settings, scratch, about)
-        imported = Imported(_with_flows(scenario, built, draft, source, options), built.network)
+        imported = Imported(_with_flows(scenario, built, draft, source, options), timed(built.network, {}))
     elif source.kind == "gmns":
         built = from_draft.build(
             gmns.read(about, settings.crs, settings.plan, settings.left_hand), settings, scratch, about
         )
-        imported = Imported(scenario, built.network, trips=table_file(about, "demand"))
+        imported = Imported(scenario, timed(built.network, {}), trips=table_file(about, "demand"))
     else:
         file = utdf.read(about)
         draft = utdf_network.read(file)
         built = from_draft.build(draft, settings, scratch, about)
-        imported = Imported(scenario, built.network)
+        imported = Imported(scenario, timed(built.network, {}))
         _add_volumes(imported, file, draft)
     shutil.move(built.net, scenario.net)
     return built, imported
@@ -103,12 +105,8 @@ def _copy_sumo(source: Source, folder: Path) -> tuple[Built, Imported]:
     for path, copy in zip(given.routes, routes, strict=True):
         shutil.copyfile(path, copy)
     scenario = replace(copy_without_routes(given, folder), routes=tuple(routes))
-    built = Built(
-        scenario.net, given.read_network(), notes=dict(given.notes), caveats=list(given.notes.get("caveats", ()))
-    )
-    built.findings = [Finding(**stored) for stored in given.notes.get("findings", ())]
-    built.source_ids |= given.notes.get("source_ids", {})
-    return built, Imported(scenario, built.network)
+    network = given.read_network()
+    return Built(scenario.net, network, list(given.notes.findings), given.notes), Imported(scenario, network)
 
 
 def _with_flows(scenario: Scenario, built: Built, draft: Draft, source: Source, options: Options) -> Scenario:
@@ -144,34 +142,22 @@ def _add_volumes(imported: Imported, file: utdf.Utdf, draft: Draft) -> None:
 
 def _finish(built: Built, imported: Imported, folder: Path) -> Imported:
     scenario = imported.scenario
-    if built.programmes:
+    keyed = dict(built.notes.plans)
+    if built.plans:
         # An earlier import's programmes may be loaded already, and SUMO wants each to have its own id.
         number = len(scenario.additional)
         path = folder / (f"{number}-{PROGRAMMES_NAME}" if (folder / PROGRAMMES_NAME).exists() else PROGRAMMES_NAME)
-        sumo_programmes.write(
-            path, {name: replace(p, id=f"{p.id}{number or ''}") for name, p in built.programmes.items()}
-        )
+        written = programmes_of(built.network, built.plans, f"imported{number or ''}")
+        sumo_programmes.write(path, written)
+        keyed |= keyed_plans(built.plans, written)
         scenario = replace(scenario, additional=(*scenario.additional, path))
     if built.zones:
         sumo_zones.write(folder / ZONES_NAME, built.network, built.zones)
         scenario = replace(scenario, additional=(*scenario.additional, folder / ZONES_NAME))
-    walks = built.notes.get("pedestrian_times", {})
-    signals = tuple(
-        replace(
-            signal,
-            programme=built.programmes.get(signal.id, signal.programme),
-            pedestrian_times={int(link): tuple(times) for link, times in walks.get(signal.id, {}).items()},
-        )
-        for signal in built.network.signals
-    )
-    notes = {
-        **built.notes,
-        "name": scenario.name,
-        "caveats": built.caveats,
-        "source_ids": built.source_ids,
-        "findings": list(map(asdict, dict.fromkeys(built.findings))),
-    }
-    return replace(imported, scenario=replace(scenario, notes=notes), network=replace(built.network, signals=signals))
+    turn_names = tuple((*turn, name) for turn, name in built.network.turn_names.items())
+    notes = replace(built.notes, findings=tuple(dict.fromkeys(built.findings)), turn_names=turn_names, plans=keyed)
+    network = timed(built.network, {**imported.network.plans, **built.plans})
+    return replace(imported, scenario=replace(scenario, notes=notes), network=network)
 
 
 def _refuse_idle_options(source: Source, options: Options) -> None:

@@ -1,7 +1,7 @@
 """Laying the timing of a UTDF file over a network from elsewhere."""
 
 import math
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from scipy.optimize import linear_sum_assignment
@@ -17,9 +17,10 @@ from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
-from greenspin.network.model import Network, Signal
-from greenspin.timing.audit import signal_faults
-from greenspin.timing.rings import Service, Turn
+from greenspin.network.model import Network, Signal, Turn
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
+from greenspin.timing.validation import faults, keyed_faults
 
 _WIDEST_ANGLE = 70.0  # degrees between an approach and the compass direction that names it
 # For each of SUMO's turns, the lane groups that may hold it, best first.
@@ -27,8 +28,8 @@ _GROUPS = {"s": ("T",), "l": ("L", "L2"), "L": ("L", "T"), "r": ("R", "R2"), "R"
 _REAL_TWIN = ("JunctionID_OpenDrive", "FromRoadID_OpenDrive", "IntersectionID_Synchro", "Turn_Synchro")
 
 
-def lay_over(built: Built, path: Path, match: Path | None, *, inherited: bool) -> None:
-    """Replace the programmes of the signals that the file times. Faults of `inherited` ones are still reported."""
+def lay_over(built: Built, path: Path, match: Path | None, inherited: Mapping[str, Plan]) -> None:
+    """Replace the plans of the signals that the file times. Faults of `inherited` ones are still reported."""
     file, network = utdf.read(path), built.network
     if not file.timeplans.rows:
         raise InputError(f"{path}: it has no [Timeplans]. Export the timing and phasing from Synchro too.")
@@ -37,23 +38,24 @@ def lay_over(built: Built, path: Path, match: Path | None, *, inherited: bool) -
     if not signals.keys() & file.timeplans.rows.keys():
         raise _unmatched(network, file, match)
     for controller in file.timeplans:
-        plan = utdf_timing.plan(file, controller)
+        plan, lane_groups = utdf_timing.read_plan(file, controller)
         if (signal := signals.get(controller)) is None:
             message = "No signal of the network is known to be this one, so its plan is not used. Add it to --match."
-            built.findings += [Finding("unused-plan", "warning", plan.source, message), *plan.findings(None)]
+            built.findings.append(Finding("unused-plan", "warning", plan.source, message))
+            built.findings += [fault.at(plan.source, None) for fault in keyed_faults(plan)]
             continue
-        if inherited:
+        if signal.id in inherited:
             built.findings += [
                 Finding(code, severity, built.source_of(signal.id), f"Before the new timing: {message}", signal.id)
-                for code, severity, message in signal_faults(network, signal)
+                for code, severity, message in faults(Links(network, signal), inherited[signal.id])
                 if severity == "error"
             ]
         for node in utdf_timing.controlled_nodes(file, controller):
-            if node in signals:
-                stated = [entry for entry in entries if entry.site == node]
-                own = replace(plan, services=_services(network, signals[node], file, node, stated))
-                if node == controller or signals[node] is not signal:
-                    plans.apply_rings(built, signals[node], own)
+            if node in signals and (node == controller or signals[node] is not signal):
+                link_of = {group: link for link, (site, group) in enumerate(lane_groups) if site == node}
+                names = _turn_names(network, signals[node], link_of, [entry for entry in entries if entry.site == node])
+                built.name_turns(names)
+                plans.place(built, signals[node], plan, {turn: link_of[group] for turn, group in names.items()})
 
 
 def _read_entries(path: Path) -> list[Entry]:
@@ -106,21 +108,21 @@ def _unmatched(network: Network, file: Utdf, match: Path | None) -> InputError:
     )
 
 
-def _services(network: Network, signal: Signal, file: Utdf, node: str, entries: list[Entry]) -> dict[Turn, Service]:
-    by_group = utdf_timing.services(file, node)
+def _turn_names(network: Network, signal: Signal, known: Collection[str], entries: list[Entry]) -> dict[Turn, str]:
+    """Which of the `known` lane groups, such as NBL, each of the signal's turns is."""
     movements = [m for link in signal.links for n in link if (m := network.movements[n]).crossing is None]
     headings = {network.road_of(m.source).id: network.lanes[m.source].heading for m in movements}
-    directions = _directions(headings, sorted({group[:2] for group in by_group}))
+    directions = _directions(headings, sorted({group[:2] for group in known}))
     for entry in entries:
         for road in {entry.from_road, f"-{entry.from_road}"} & headings.keys():
             directions[road] = entry.movement[:2].upper() or directions.get(road, "")
-    services = {}
+    names = {}
     for movement in movements:
         source, target = network.road_of(movement.source).id, network.road_of(movement.target).id
         groups = (directions.get(source, "") + turn for turn in _GROUPS.get(movement.turn, ()))
-        if group := next((group for group in groups if group in by_group), None):
-            services[source, target] = by_group[group]
-    return services
+        if group := next((group for group in groups if group in known), None):
+            names[source, target] = group
+    return names
 
 
 def _directions(headings: dict[str, float], directions: list[str]) -> dict[str, str]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from greenspin.network.findings import Finding
-from greenspin.network.model import Point
-from greenspin.timing.rings import RingPlan, Turn
+from greenspin.network.model import Point, Turn
+from greenspin.timing.plan import Plan
 
 Control = Literal["priority", "priority_stop", "allway_stop", "traffic_light"]
 
@@ -55,8 +55,10 @@ class Draft:
     links: dict[str, Link] = field(default_factory=dict)
     turns: dict[Turn, list[tuple[int, int]]] = field(default_factory=dict)
     """The pairs of lanes that each turn joins, counted from the kerb. A link with no turn listed gets the usual."""
-    ring_plans: dict[str, RingPlan] = field(default_factory=dict)
-    stage_plans: dict[str, list[tuple[set[Turn], float]]] = field(default_factory=dict)
+    turn_names: dict[Turn, str] = field(default_factory=dict)
+    plans: dict[str, tuple[Plan, list[Turn]]] = field(default_factory=dict)
+    """Each plan, with the turn that each of its links stands for."""
+    stages: dict[str, list[tuple[set[Turn], float]]] = field(default_factory=dict)
     """For signals whose source lists only which turns are green, and for how long."""
     projection: str | None = None
     left_hand: bool = False

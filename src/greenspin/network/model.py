@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from greenspin.network.programme import Programme
-
 Point = tuple[float, float]
+Turn = tuple[str, str]
+"""The ids of the road that a turn leaves and of the road that it enters."""
 RoadKind = Literal["road", "internal", "crossing", "walkingarea"]
 
 
@@ -72,15 +72,14 @@ class Movement:
 
 @dataclass(frozen=True, slots=True)
 class Signal:
-    """One controller, which may span several junctions. A link is one letter of its state string.
+    """One controller, which may span several junctions. A link is the movements that share one light.
 
     Pairs of links are listed both ways round, except in `yields`, where the first gives way to the second.
     """
 
     id: str
-    programme: Programme
     links: tuple[tuple[int, ...], ...]
-    """The movements of each link; none for a letter that controls nothing."""
+    """The movements of each link; none for a light that controls nothing."""
     foes: frozenset[tuple[int, int]]
     """Links whose paths touch."""
     crossing_foes: frozenset[tuple[int, int]]
@@ -88,8 +87,6 @@ class Signal:
     yields: frozenset[tuple[int, int]]
     unchecked: frozenset[int] = frozenset()
     """Links whose foes the network does not state."""
-    pedestrian_times: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    """The agency's walk and clearance seconds, by link, where they are known."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +101,8 @@ class Network:
     left_hand: bool = False
     projection: str | None = None
     offset: Point = (0.0, 0.0)
+    turn_names: Mapping[Turn, str] = field(default_factory=dict)
+    """What the source calls its turns, such as SBL."""
 
     @cached_property
     def lane_index(self) -> dict[str, int]:

@@ -1,17 +1,18 @@
 """Corridors of signals, found from the traffic or named, and the green bands along them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.coordination.model import Plan
-from greenspin.coordination.phasing import Phasing
 from greenspin.coordination.traffic import Traffic
 from greenspin.errors import InputError, unknown_name
+from greenspin.timing.lights import MOVING
+from greenspin.timing.plan import Plan
+from greenspin.timing.timeline import stretches, timeline
 
 MOST_CORRIDORS, _MOST_SIGNALS = 8, 20
 _LEAST_SHARE = 0.3  # of a turn's traffic that must go on to the next, for the corridor to continue
@@ -126,22 +127,23 @@ def travel(traffic: Traffic, turns: Sequence[int]) -> tuple[list[float], list[fl
     return [0.0, *accumulate(leg.distance for leg in legs)], [0.0, *accumulate(leg.time for leg in legs)]
 
 
-def greens(traffic: Traffic, phasings: Sequence[Phasing], plan: Plan, turn: int) -> Iterator[tuple[float, float]]:
-    signal = traffic.turns[turn].signal
-    way = max(traffic.turns[turn].ways, key=lambda way: traffic.network.lanes[way.movement.source].cars)
-    return phasings[signal].greens(plan.timings[signal], way.link)
+def greens(traffic: Traffic, plans: Sequence[Plan], turn: int) -> list[tuple[float, float]]:
+    """On the master clock. `plans` follow the network's signals."""
+    plan = plans[traffic.turns[turn].signal]
+    own = stretches(timeline(plan), traffic.turns[turn].link, MOVING)
+    return [(start + plan.running.offset, end + plan.running.offset) for start, end in own]
 
 
-def band(traffic: Traffic, phasings: Sequence[Phasing], plan: Plan, turns: Sequence[int]) -> Band | None:
+def band(traffic: Traffic, plans: Sequence[Plan], periods: Sequence[int], turns: Sequence[int]) -> Band | None:
     """None if the signals do not keep in step."""
-    periods = {plan.periods[traffic.turns[turn].signal] for turn in turns}
-    if len(periods) > 1 or not (period := periods.pop()):
+    own = {periods[traffic.turns[turn].signal] for turn in turns}
+    if len(own) > 1 or not (period := own.pop()):
         return None
     times = np.arange(0, 2 * period, _RESOLUTION) + _RESOLUTION / 2
     through = np.ones(len(times), bool)
     for turn, later in zip(turns, travel(traffic, turns)[1], strict=True):
-        cycle, green = plan.timings[traffic.turns[turn].signal].cycle, np.zeros(len(times), bool)
-        for start, end in greens(traffic, phasings, plan, turn):
+        cycle, green = plans[traffic.turns[turn].signal].cycle, np.zeros(len(times), bool)
+        for start, end in greens(traffic, plans, turn):
             green |= (times + later - start) % cycle < end - start
         through &= green
     edges = np.flatnonzero(np.diff(through, prepend=False, append=False)).reshape(-1, 2)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greenspin.coordination.model import Model, Plan
+from greenspin.coordination.model import Model, SystemPattern
 from greenspin.coordination.profiles import overflow_queue
 from greenspin.coordination.traffic import Traffic
 from greenspin.io.sumo import xmlfile
@@ -65,8 +65,8 @@ def _near_the_end(stretch: list[tuple[float, float]]) -> float:
     return max(lost, 0.0)
 
 
-def calibrate(model: Model, plan: Plan, turns: Mapping[int, Seen]) -> None:
-    """Move each stream's saturation flow towards the one at which the model gives the delay seen under `plan`.
+def calibrate(model: Model, system: SystemPattern, turns: Mapping[int, Seen]) -> None:
+    """Move each stream's saturation flow towards the one at which the model gives the delay seen under `system`.
 
     The comparison is for the traffic that got through, since vehicles held up elsewhere add no delay here.
     """
@@ -79,10 +79,10 @@ def calibrate(model: Model, plan: Plan, turns: Mapping[int, Seen]) -> None:
             served[stream] += flow * seen.served
     # SUMO routes trips by the traffic of the moment, so a lane may get more than the quickest routes bring it.
     np.copyto(lanes.flow, served, where=served > _MORE_THAN_EXPECTED * lanes.flow)
-    model.load(plan)
+    model.load(system)
     capacities = np.maximum(model.capacities(), 1e-3)
     for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2).tolist():
-        if model.phasings[lanes.signal[stream]].control != "fixed-time":
+        if model.constraints[lanes.signal[stream]].plan.responds:
             continue  # An actuated signal's delay says little of what its longest greens would serve.
         flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]
         cyclic = model.state.delay[stream] - overflow_queue(lanes, stream, capacity) / flow

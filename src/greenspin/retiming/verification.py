@@ -14,9 +14,9 @@ from greenspin.files import read_json, write_json
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import xmlfile
-from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
+from greenspin.io.sumo.programmes import Programme
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
-from greenspin.network.programme import Programme
 from greenspin.retiming.deadline import OutOfTime
 from greenspin.simulation.executors.executor import finished
 from greenspin.simulation.executors.resuming import ResumeStore
@@ -49,10 +49,8 @@ def write_scenario(scenario: Scenario, programmes: Mapping[str, Programme], fold
         for n, path in enumerate(scenario.routes, 1)
     )
     options = {**copy.options, **{k: v for k, v in scenario.options.items() if k in ("scale", "max-num-vehicles")}}
-    made = replace(copy, routes=routes, additional=tuple(additional), options=options, config=folder / CONFIG_NAME)
-    scenario_format.write(folder / CONFIG_NAME, made)
-    write_json((folder / CONFIG_NAME).with_suffix(".json"), {**scenario.notes, "name": scenario.name})
-    return made
+    made = replace(copy, routes=routes, additional=tuple(additional), options=options)
+    return scenario_format.save(made, folder)
 
 
 def check(

@@ -8,10 +8,12 @@ import numpy as np
 from greenspin.arrays import Flags
 from greenspin.cabinet.table import SignalTable, build_table
 from greenspin.compiled import kernel
-from greenspin.network.model import Network, Signal
+from greenspin.network.model import Signal
 from greenspin.sensing.approaches import Approaches, build_approaches
 from greenspin.sensing.observation import Readings, Vehicles
-from greenspin.timing.rules import Limits, rules_of
+from greenspin.timing.links import Links
+from greenspin.timing.plan import TimedNetwork
+from greenspin.timing.safety import Limits
 
 HALTED = 1.0
 """Slower than this, in m/s, a vehicle counts as standing."""
@@ -28,7 +30,7 @@ _AT_THE_LINE = 25.0
 class Layout:
     """`signals` are those under control. Every array that is indexed by signal follows their order."""
 
-    network: Network
+    network: TimedNetwork
     signals: tuple[Signal, ...]
     table: SignalTable
     approaches: Approaches
@@ -50,10 +52,10 @@ class Layout:
 
 
 def build_layout(
-    network: Network, limits: Mapping[str, Limits] | None = None, left_alone: Collection[str] = ()
+    network: TimedNetwork, limits: Mapping[str, Limits] | None = None, left_alone: Collection[str] = ()
 ) -> Layout:
     signals = tuple(signal for signal in network.signals if signal.id not in left_alone)
-    table = build_table([rules_of(network, signal, (limits or {}).get(signal.id)) for signal in signals])
+    table = build_table((Links(network, s), network.plans[s.id], (limits or {}).get(s.id, Limits())) for s in signals)
     return Layout(network, signals, table, build_approaches(network, signals))
 
 

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from greenspin.cabinet.waiting import longest_wait
-from greenspin.control.actuated import actuated_programmes
 from greenspin.control.interface import RUN_BY_SUMO, build_controller
 from greenspin.control.supervisor import Supervisor, layout_under
 from greenspin.errors import InputError
 from greenspin.files import write_file, write_json
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import staging
-from greenspin.network.model import Network
+from greenspin.io.sumo.actuation import actuated_programmes
 from greenspin.sensing.approaches import build_approaches
 from greenspin.simulation.options import sumo_arguments
 from greenspin.simulation.remote import RemoteController
@@ -28,6 +27,7 @@ from greenspin.simulation.results.trips import mean, read_trips
 from greenspin.simulation.sensors import build_sensor
 from greenspin.simulation.spec import DRIVEN, RunSpec
 from greenspin.simulation.sumo import SumoSimulator
+from greenspin.timing.plan import TimedNetwork
 
 Progress = Callable[[float], None]
 
@@ -35,12 +35,12 @@ Progress = Callable[[float], None]
 class ClosedLoop:
     """`scratch` is a folder for SUMO's own files."""
 
-    def __init__(self, spec: RunSpec, network: Network, scratch: Path) -> None:
+    def __init__(self, spec: RunSpec, network: TimedNetwork, scratch: Path) -> None:
         self.spec, self.network = spec, network
         layout = None if spec.controller in RUN_BY_SUMO else layout_under(network, spec.settings.policy)
         commanded = [signal.id for signal in layout.signals] if layout else []
         scenario = spec.scenario
-        programmes = actuated_programmes(network) if spec.controller == "actuated" else spec.programmes
+        programmes = actuated_programmes(scenario, network) if spec.controller == "actuated" else spec.programmes
         if programmes:
             sumo_programmes.write(scratch / "programmes.add.xml", programmes)
             scenario = replace(scenario, additional=(*scenario.additional, scratch / "programmes.add.xml"))

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.extras import require
+from greenspin.io.sumo.programmes import Programme
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
-from greenspin.network.programme import Programme
 
 SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
 MAX_SEED = 2**31 - 1

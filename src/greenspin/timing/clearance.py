@@ -1,24 +1,39 @@
-"""Clearance times from kinematics, for links whose programme states none."""
+"""Clearance and pedestrian times from their formulas."""
+
+import math
 
 MIN_YELLOW = 3.0
 MIN_GREEN = 5.0
+LONGEST_CLEARANCE = 6.0  # s; drivers stop respecting longer yellows and all-reds
 _REACTION = 1.0  # s
 _BRAKING = 3.05  # m/s², or 10 ft/s²
 _VEHICLE_LENGTH = 6.1  # m, or 20 ft
 _WALKING = 1.2  # m/s
-_LONGEST = 6.0  # s; drivers stop respecting longer yellows and all-reds
+_FOOT = 0.3048
+_CLEARING_SPEED, _SLOW_SPEED, _SETBACK, _LEAST_WALK = 3.5 * _FOOT, 3.0 * _FOOT, 6 * _FOOT, 7.0
+
+
+def whole_seconds(seconds: float) -> float:
+    """A safety time for a clock that ticks once a second: rounded up."""
+    return float(math.ceil(seconds - 1e-6))
 
 
 def yellow_time(speed: float) -> float:
     """Reaction time plus half the time to stop, on the level."""
-    return min(_LONGEST, max(MIN_YELLOW, _REACTION + speed / (2 * _BRAKING)))
+    return min(LONGEST_CLEARANCE, max(MIN_YELLOW, _REACTION + speed / (2 * _BRAKING)))
 
 
 def red_time(path_length: float, speed: float) -> float:
     """The time for the last vehicle to clear the junction, less the second that the next takes to start."""
-    return min(_LONGEST, max(1.0, (path_length + _VEHICLE_LENGTH) / max(speed, 1.0) - _REACTION))
+    return min(LONGEST_CLEARANCE, max(1.0, (path_length + _VEHICLE_LENGTH) / max(speed, 1.0) - _REACTION))
 
 
 def crossing_time(length: float) -> float:
     """The time for someone who steps off the kerb as the walk signal ends to reach the other side."""
     return length / _WALKING
+
+
+def pedestrian_times(length: float) -> tuple[int, int]:
+    """The MUTCD's walk and clearance for a crossing of this many metres, in whole seconds."""
+    clearance = math.ceil(length / _CLEARING_SPEED - 1e-9)
+    return math.ceil(max(_LEAST_WALK, (length + _SETBACK) / _SLOW_SPEED - clearance) - 1e-9), clearance

@@ -1,16 +1,17 @@
-"""Stages for a junction of any shape, found from its conflicts, and a fixed-time programme made of them."""
+"""Stages for a junction of any shape, found from its conflicts, and a fixed-time plan made of them."""
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from itertools import combinations
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, pairwise
 
-from greenspin.network.model import Network, Signal
-from greenspin.network.programme import GREEN, Phase, Programme
 from greenspin.network.streets import class_rank
-from greenspin.timing.clearance import MIN_GREEN, red_time, yellow_time
+from greenspin.timing.clearance import MIN_GREEN, red_time, whole_seconds, yellow_time
+from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED, YELLOW, Lights
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
+from greenspin.timing.stage_plans import Display, stage_plan
 
-PROGRAMME_ID = "imported"
 LONGEST_CYCLE = 150
 _CYCLE_BY_STAGES = {2: 60, 3: 80, 4: 100}
 _OTHER_CYCLE = 120
@@ -20,88 +21,52 @@ _TOO_FAST_TO_YIELD = 21.0  # m/s, or about 45 mph
 _TOO_WIDE_TO_YIELD = 4  # oncoming through lanes
 
 
-class Links:
-    """What planning needs to know of one signal's links."""
-
-    def __init__(self, network: Network, signal: Signal) -> None:
-        self.network, self.signal = network, signal
-        self.movement = {n: network.movements[link[0]] for n, link in enumerate(signal.links) if link}
-        self.lane = {n: network.lanes[movement.source] for n, movement in self.movement.items()}
-        self.across = "rRtT" if network.left_hand else "lLtT"
-        self.foes: dict[int, set[int]] = defaultdict(set)
-        self.crossed: dict[int, set[int]] = defaultdict(set)
-        for a, b in signal.foes:
-            self.foes[a].add(b)
-        for a, b in signal.crossing_foes:
-            self.crossed[a].add(b)
-
-    def turns_across(self, link: int) -> bool:
-        return self.movement[link].turn in self.across
-
-    def opposite(self, a: int, b: int) -> bool:
-        return math.cos(self.lane[a].heading - self.lane[b].heading) < _OPPOSITE
-
-    def cross_head_on(self, a: int, b: int) -> bool:
-        """Two through movements that cross: no rule of priority makes that safe."""
-        one, two = self.movement[a], self.movement[b]
-        apart = self.network.lanes[one.target].road != self.network.lanes[two.target].road
-        on_wheels = one.crossing is None and two.crossing is None
-        return one.turn == two.turn == "s" and apart and on_wheels and b in self.crossed[a]
-
-    def state(self, green: Collection[int]) -> str:
-        """Green for `green`, yielding wherever the junction's right of way says so."""
-        letters = ["r"] * len(self.signal.links)
-        for link in green:
-            letters[link] = (
-                "g" if any((link, foe) in self.signal.yields for foe in self.foes[link] if foe in green) else "G"
-            )
-        return "".join(letters)
-
-    def programme(self, states: Sequence[str], greens: Sequence[float]) -> Programme:
-        """The stages in turn, with yellow and all-red between them."""
-        changes = self.changes(states)
-        phases = [
-            p for s, green, change in zip(states, greens, changes, strict=True) for p in (Phase(s, green), *change)
-        ]
-        return Programme(PROGRAMME_ID, "static", tuple(phases))
-
-    def changes(self, states: Sequence[str]) -> list[list[Phase]]:
-        """For each stage, the phases that lead to the next. The all-red suits the signal's longest path."""
-        red = math.ceil(max(red_time(m.length, self.lane[n].speed) for n, m in self.movement.items()) - 1e-9)
-        changes: list[list[Phase]] = []
-        for before, after in zip(states, [*states[1:], states[0]], strict=True):
-            ending = {
-                n for n in self.movement if before[n] in GREEN and (after[n] == "r" or before[n] + after[n] == "Gg")
-            }
-            # The yellow trap: a yielding turn must not be stopped while the oncoming traffic runs on.
-            waiting = [n for n in ending if before[n] == "g" and self.turns_across(n)]
-            while trapping := {
-                foe
-                for n in waiting
-                for foe in self.crossed[n] - ending
-                if before[foe] in GREEN and self.movement[foe].turn == "s"
-            }:
-                ending |= trapping
-                waiting = [n for n in trapping if before[n] == "g"]
-            if not ending:
-                changes.append([])
-                continue
-            yellow = math.ceil(max(yellow_time(self.lane[n].speed) for n in ending) - 1e-9)
-            shown = ("".join(c if n in ending else old for n, old in enumerate(before)) for c in "yr")
-            changes.append([Phase(state, time) for state, time in zip(shown, (yellow, red), strict=True)])
-        return changes
-
-
-def generate_programme(network: Network, signal: Signal) -> Programme:
-    """A safe fixed-time programme that serves every link, with green shared by lanes and road class."""
-    links = Links(network, signal)
-    stages = _stages(links)
-    states = [links.state(_with_overlaps(links, green)) for green, _ in stages]
-    lost = sum(phase.duration for change in links.changes(states) for phase in change)
+def generate_plan(links: Links) -> Plan:
+    """A safe fixed-time plan that serves every link, with green shared by lanes and road class."""
+    weighted = _stages(links)
+    stages = [_lights(links, _with_overlaps(links, green)) for green, _ in weighted]
+    lost = sum(lost_times(links, stages))
     least = max(MIN_GREEN, min(_USUAL_LEAST_GREEN, (LONGEST_CYCLE - lost) // len(stages)))
     spare = max(0.0, _CYCLE_BY_STAGES.get(max(2, len(stages)), _OTHER_CYCLE) - lost - least * len(stages))
-    total = sum(weight for _, weight in stages)
-    return links.programme(states, [least + round(spare * weight / total) for _, weight in stages])
+    total = sum(weight for _, weight in weighted)
+    return plan_of_stages(links, stages, [least + round(spare * weight / total) for _, weight in weighted])
+
+
+def plan_of_stages(links: Links, stages: Sequence[Lights], greens: Sequence[float]) -> Plan:
+    """The stages in turn, with yellow and all-red between them."""
+    parts = zip(stages, greens, _changes(links, stages), strict=True)
+    return stage_plan(
+        [d for lights, green, change in parts for d in (Display(lights, green), *change)], links.crosswalks
+    )
+
+
+def lost_times(links: Links, stages: Sequence[Lights]) -> list[float]:
+    """The yellow and all-red after each stage."""
+    return [sum(display.seconds for display in change) for change in _changes(links, stages)]
+
+
+def _changes(links: Links, stages: Sequence[Lights]) -> Iterator[list[Display]]:
+    """For each stage, what leads to the next. The all-red suits the signal's longest path."""
+    red = whole_seconds(max(red_time(m.length, links.lane[n].speed) for n, m in links.movement.items()))
+    for before, after in pairwise([*stages, stages[0]]):
+        green = {n for n in links.movement if before[n] in GREENS}
+        ending = {n for n in green if after[n] == RED or (before[n], after[n]) == (PROTECTED, PERMITTED)}
+        # The yellow trap: a yielding turn must not be stopped while the oncoming traffic runs on.
+        waiting = [n for n in ending if before[n] == PERMITTED and links.turns_across(n)]
+        while trapping := {
+            f for n in waiting for f in links.crossed[n] & green - ending if links.movement[f].turn == "s"
+        }:
+            ending |= trapping
+            waiting = [n for n in trapping if before[n] == PERMITTED]
+        yellow = whole_seconds(max((yellow_time(links.lane[n].speed) for n in ending), default=0.0))
+        shown = (bytes(light if n in ending else old for n, old in enumerate(before)) for light in (YELLOW, RED))
+        yield list(map(Display, shown, (yellow, red))) if ending else []
+
+
+def _lights(links: Links, green: set[int]) -> Lights:
+    """Green for `green`, permitted wherever the junction's right of way says so."""
+    yielding = {link for link in green for foe in links.foes[link] & green if (link, foe) in links.signal.yields}
+    return bytes(PERMITTED if n in yielding else PROTECTED if n in green else RED for n in range(links.count))
 
 
 def _stages(links: Links) -> list[tuple[set[int], float]]:
@@ -119,8 +84,8 @@ def _stages(links: Links) -> list[tuple[set[int], float]]:
     stages = []
     for together in sets:
         green, weight = set().union(*together), max(_weight(links, approach) for approach in together)
-        state = links.state(green)
-        yielding = {n for n in green if state[n] == "g" and links.turns_across(n) and links.crossed[n] & green}
+        lights = _lights(links, green)
+        yielding = {n for n in green if lights[n] == PERMITTED and links.turns_across(n) and links.crossed[n] & green}
         turns = _own_lanes(links, {n for n in green if links.turns_across(n)})
         if turns & yielding and any(_oncoming_lanes(links, n, green) > 1 for n in turns & yielding):
             # The protected turn lags, so that both through movements end together.
@@ -145,7 +110,8 @@ def _compatible(links: Links, one: set[int], two: set[int]) -> bool:
     def settled(a: int, b: int) -> bool:
         giving, taking = (a, b) if (a, b) in yields else (b, a)
         turning = links.movement[giving].turn != "s"
-        return links.opposite(a, b) and (giving, taking) in yields and (taking, giving) not in yields and turning
+        opposite = math.cos(links.lane[a].heading - links.lane[b].heading) < _OPPOSITE
+        return opposite and (giving, taking) in yields and (taking, giving) not in yields and turning
 
     return all(settled(a, b) for a in one for b in links.crossed[a] & two)
 

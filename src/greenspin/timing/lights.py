@@ -12,3 +12,8 @@ GREENS = (PROTECTED, PERMITTED)
 YELLOWS = (YELLOW, PROTECTED_YELLOW)
 CHANGING = (*YELLOWS, RED_AMBER)
 UNSIGNALLED = (DARK, FLASHING)
+MOVING = (*GREENS, *UNSIGNALLED)
+"""The lights that hold nobody back."""
+
+_WORDS = ("green", "yielding green", "dark", "flashing", "stop, then go", "yellow", "yellow", "red-amber", "red")
+WORDS = dict(zip(LIGHTS, _WORDS, strict=True))

@@ -39,7 +39,7 @@ def command(
 
     from greenspin.api.retime import retime
     from greenspin.cli.printing import console
-    from greenspin.pages.sheets.package import SHEETS
+    from greenspin.pages.sheets.page import SHEETS
 
     chosen = [] if seeds.strip().lower() == "none" else options.seeds_in(seeds)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()

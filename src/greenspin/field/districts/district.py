@@ -16,8 +16,8 @@ from greenspin.control.interface import Settings, build_divisible
 from greenspin.control.supervisor import layout_under
 from greenspin.field.warm_up import warm_up
 from greenspin.io.settings.policy import SignalPolicy
-from greenspin.network.model import Network
 from greenspin.sensing.observation import Observation
+from greenspin.timing.plan import TimedNetwork
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Answer(NamedTuple):
 
 
 class District:
-    def __init__(self, network: Network, spec: DistrictSpec) -> None:
+    def __init__(self, network: TimedNetwork, spec: DistrictSpec) -> None:
         policy = spec.settings.policy
         outside = SignalPolicy(leave_alone=True)
         others = {signal.id: outside for signal in network.signals if signal.id not in spec.signals}

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from greenspin.field.districts.district import Answer, District, DistrictSpec, Question
-from greenspin.network.model import Network
+from greenspin.timing.plan import TimedNetwork
 
 
 class Host(Protocol):
@@ -32,7 +32,7 @@ def _done(result: Any) -> Future[Any]:
 
 
 class InlineHost:
-    def __init__(self, network: Network, spec: DistrictSpec) -> None:
+    def __init__(self, network: TimedNetwork, spec: DistrictSpec) -> None:
         self.district, self.ready = District(network, spec), _done(None)
 
     def ask(self, question: Question) -> Future[Answer]:
@@ -43,7 +43,7 @@ class InlineHost:
 
 
 class ProcessHost:
-    def __init__(self, network: Network, spec: DistrictSpec) -> None:
+    def __init__(self, network: TimedNetwork, spec: DistrictSpec) -> None:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
         self.pid = self._pool.submit(os.getpid)
         self.ready: Future[Any] = self._pool.submit(_move_in, network, spec)
@@ -100,7 +100,7 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _move_in(network: Network, spec: DistrictSpec) -> None:
+def _move_in(network: TimedNetwork, spec: DistrictSpec) -> None:
     _resident.append(District(network, spec))
 
 

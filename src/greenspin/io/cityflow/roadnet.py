@@ -97,9 +97,7 @@ def _add_turns(draft: Draft, node: Any) -> None:
     phases = (node.get("trafficLight") or {}).get("lightphases") or ()
     if turns and phases and str(node.get("virtual")).lower() not in ("true", "1"):
         draft.nodes[name] = Node(draft.nodes[name].position, "traffic_light")
-        draft.stage_plans[name] = [
-            ({turns[int(n)] for n in p["availableRoadLinks"]}, number(p["time"])) for p in phases
-        ]
+        draft.stages[name] = [({turns[int(n)] for n in p["availableRoadLinks"]}, number(p["time"])) for p in phases]
 
 
 def read_flows(path: Path, draft: Draft) -> tuple[list[Departure], list[Finding]]:

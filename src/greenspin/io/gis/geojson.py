@@ -11,6 +11,7 @@ from greenspin.files import write_file
 from greenspin.io.projections import network_degrees
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Point, Road
+from greenspin.timing.plan import TimedNetwork
 
 
 def car_roads(network: Network) -> list[tuple[Road, list[int]]]:
@@ -26,7 +27,7 @@ def centre_line(network: Network, road: Road) -> list[Point]:
     return [(point[0], point[1]) for point in points]
 
 
-def write(path: Path, network: Network, findings: Sequence[Finding] = (), inputs: Iterable[Path] = ()) -> None:
+def write(path: Path, network: TimedNetwork, findings: Sequence[Finding] = (), inputs: Iterable[Path] = ()) -> None:
     if network.projection is None:
         raise InputError(f"{path}: GeoJSON needs longitudes and latitudes, and this network has none. Export GMNS.")
     roads = car_roads(network)
@@ -55,8 +56,8 @@ def write(path: Path, network: Network, findings: Sequence[Finding] = (), inputs
             "id": signal.id,
             "name": network.name_of(signal),
             "control": "signal",
-            "cycle": signal.programme.cycle,
-            "offset": signal.programme.offset,
+            "cycle": network.plans[signal.id].cycle,
+            "offset": network.plans[signal.id].pattern.offset,
             "findings": " ".join(faults[signal.id]),
         }
         features.append(_feature("Point", next(points), properties))

@@ -35,7 +35,7 @@ _USUAL_POCKET = 50.0  # m
 
 def read(folder: Path, crs: str | None = None, plan: str | None = None, left_hand: bool | None = None) -> Draft:
     """`plan` is the timing plan to use; otherwise each controller gets its first."""
-    reader = _Reader(Tables(folder), crs, left_hand)
+    reader = _GmnsReader(Tables(folder), crs, left_hand)
     reader.add_nodes_and_links()
     reader.add_pockets()
     reader.add_movements()
@@ -49,7 +49,7 @@ def _for_cars(row: Record) -> bool:
     return not uses or bool(uses - _NOT_CARS)
 
 
-class _Reader:
+class _GmnsReader:
     def __init__(self, tables: Tables, crs: str | None, left_hand: bool | None) -> None:
         self.tables, self.stated_side = tables, left_hand
         self.draft = Draft(left_hand=bool(left_hand))
@@ -254,6 +254,7 @@ class _Reader:
             kind = key(row.text("type"))
             from_median = kind == "uturn" or kind == ("right" if self.draft.left_hand else "left")
             self.turn_of[name] = source, target
+            self.draft.turn_names[source, target] = row.text("mvmt_code").upper()
             sources = self.lanes_used(self.lane_numbers[source], self.named_lanes(row, "ib"), kind, from_median)
             targets = self.lanes_used(self.through_numbers[target], self.named_lanes(row, "ob"), "thru", from_median)
             pairs = self.draft.turns.setdefault((source, target), [])

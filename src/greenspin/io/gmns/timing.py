@@ -1,17 +1,18 @@
-"""The signal tables of a GMNS network, as ring plans."""
+"""The signal tables of a GMNS network, as plans."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.draft import Draft
 from greenspin.io.gmns.tables import Tables
 from greenspin.io.tables.records import Record, key
+from greenspin.network.model import Turn
 from greenspin.timing.clearance import MIN_YELLOW, yellow_time
-from greenspin.timing.rings import RingPhase, RingPlan, Service, Turn
+from greenspin.timing.plan import Pattern, Phase, Plan, Reference, ReferencePoint, exact, phase_order
 
-_REFERENCE_POINTS = {"beginofyellow": "yellow", "beginofred": "red"}
+_REFERENCE_POINTS: dict[str, ReferencePoint] = {"beginofyellow": "yellow", "beginofred": "red"}
 _LONGEST_TIME = 1000.0  # s
 _USUAL_RED = 1.0  # s
 
@@ -99,56 +100,72 @@ def _uses(
 def _add_plan(
     tables: Tables, draft: Draft, plan: Record, phases: Phases, uses: list[Use], coordination: Record | None
 ) -> None:
-    services: dict[Turn, Service] = defaultdict(Service)
-    for turn, movement, number, protection in uses:
-        old = services[turn]
-        if protection == "rtor" or key(tables["movement"][movement].text("ctrl_type")) == "signalwithrtor":
-            old = replace(old, on_red=True)
-        if protection == "permitted":
-            old = replace(old, permitted=old.permitted | {number})
-        elif protection != "rtor":
-            old = replace(old, protected=old.protected | {number})
-        services[turn] = old
-    nodes = list(dict.fromkeys(draft.links[source].end for source, _ in services))
+    turns = list(dict.fromkeys(turn for turn, *_ in uses))
+    nodes = list(dict.fromkeys(draft.links[source].end for source, _ in turns))
     for node in nodes:
         draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=nodes[0])
-    yellow = yellow_time(max(draft.links[source].speed for source, _ in services))
-    timed = tuple(_phases(tables, phases, round(yellow, 1)))
-    ring_plan = RingPlan(
-        source=f"signal_timing_plan {plan.id('timing_plan_id')} at node {', '.join(nodes)}",
-        phases=timed,
-        services=dict(services),
-        cycle=_seconds(plan, "cycle_length"),
-        actuated=any(phase.minimum < phase.green for phase in timed),
-        coordinated=_seconds(plan, "cycle_length") > 0,
-        reference=tuple(number for number in (2, 6) if number in phases),
+
+    def served(number: int, *, permitted: bool) -> frozenset[int]:
+        own = ((turn, protection) for turn, _, phase, protection in uses if phase == number and protection != "rtor")
+        return frozenset(turns.index(turn) for turn, protection in own if (protection == "permitted") == permitted)
+
+    yellow = round(yellow_time(max(draft.links[source].speed for source, _ in turns)), 1)
+    greens = {
+        n: _seconds(row, "max_green") or _seconds(row, "min_green") + _seconds(row, "extension")
+        for n, row in phases.items()
+    }
+    timed = tuple(
+        replace(
+            _phase(tables, n, row, yellow), protected=served(n, permitted=False), permitted=served(n, permitted=True)
+        )
+        for n, row in phases.items()
+        if greens[n]
+    )
+    places = {p.number: [int(phases[p.number].number(c)) for c in ("barrier", "ring", "position")] for p in timed}
+    pattern = Pattern(
+        _seconds(plan, "cycle_length"),
+        tuple(exact(greens[phase.number] + phase.clearance) for phase in timed),
+        phase_order(places),
+        reference=Reference(tuple(number for number in (2, 6) if number in phases)),
     )
     if coordination is not None and coordination.text("coord_phase"):
         point = _REFERENCE_POINTS.get(key(coordination.text("coord_ref_to")), "green")
-        reference = (int(coordination.number("coord_phase")),)
-        ring_plan = replace(
-            ring_plan, offset=_seconds(coordination, "offset"), reference=reference, reference_point=point
-        )
-    draft.ring_plans[nodes[0]] = ring_plan
+        reference = Reference((int(coordination.number("coord_phase")),), point)
+        pattern = replace(pattern, offset=_seconds(coordination, "offset"), reference=reference)
+    on_red = (
+        turn
+        for turn, movement, _, protection in uses
+        if protection == "rtor" or key(tables["movement"][movement].text("ctrl_type")) == "signalwithrtor"
+    )
+    own = Plan(
+        len(turns),
+        timed,
+        pattern,
+        actuated=any(phase.min_green < greens[phase.number] for phase in timed),
+        coordinated=pattern.cycle > 0,
+        on_red=frozenset(map(turns.index, on_red)),
+        source=f"signal_timing_plan {plan.id('timing_plan_id')} at node {', '.join(nodes)}",
+    )
+    draft.plans[nodes[0]] = own, turns
 
 
-def _phases(tables: Tables, phases: Phases, usual_yellow: float) -> Iterator[RingPhase]:
+def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Phase:
     """GMNS gives yellow and all-red as one time. The yellow gets what the speed calls for."""
-    for number, row in phases.items():
-        minimum, longest, passage, clearance, walk, crossing = (
-            _seconds(row, column)
-            for column in ("min_green", "max_green", "extension", "clearance", "walk_time", "ped_clearance")
-        )
-        if not row.text("clearance"):
-            clearance = usual_yellow + _USUAL_RED
-            message = f"With no clearance, it gets {clearance:g} s."
-            tables.fault("guessed-clearance", "guess", "signal_timing_phase", row.id("timing_phase_id"), message)
-        yellow = min(clearance, max(MIN_YELLOW, usual_yellow))
-        barrier, ring, position = (int(row.number(column)) for column in ("barrier", "ring", "position"))
-        if green := longest or minimum + passage:
-            yield RingPhase(
-                number, barrier, ring, position, minimum, green, yellow, clearance - yellow, passage, walk, crossing
-            )
+    clearance = _seconds(row, "clearance")
+    if not row.text("clearance"):
+        clearance = usual_yellow + _USUAL_RED
+        message = f"With no clearance, it gets {clearance:g} s."
+        tables.fault("guessed-clearance", "guess", "signal_timing_phase", row.id("timing_phase_id"), message)
+    yellow = min(clearance, max(MIN_YELLOW, usual_yellow))
+    return Phase(
+        number,
+        min_green=_seconds(row, "min_green"),
+        passage=_seconds(row, "extension") if row.text("extension") else None,
+        yellow=yellow,
+        red_clearance=exact(clearance - yellow),
+        walk=_seconds(row, "walk_time"),
+        pedestrian_clearance=_seconds(row, "ped_clearance"),
+    )
 
 
 def _seconds(row: Record, column: str) -> float:

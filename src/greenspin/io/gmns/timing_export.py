@@ -1,64 +1,57 @@
-"""Writing ring plans as the signal tables of GMNS 0.96."""
+"""Plans as the signal tables of GMNS 0.96."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Mapping
 
-from greenspin.io.tables.csv_out import write_csv
-from greenspin.network.model import Network, Signal
-from greenspin.timing.rings import RingPlan, Service
+from greenspin.timing.lights import PERMITTED, PROTECTED, STOP_FIRST
+from greenspin.timing.plan import Plan, Reference, TimedNetwork
 
-_COLUMNS = {
+HEADERS = {
     "signal_controller": "controller_id",
     "signal_timing_plan": "timing_plan_id controller_id time_day cycle_length",
     "signal_timing_phase": "timing_phase_id timing_plan_id signal_phase_num min_green max_green extension clearance "
     "walk_time ped_clearance ring barrier position",
     "signal_phase_mvmt": "signal_phase_mvmt_id timing_phase_id mvmt_id protection",
     "signal_coordination": "coordination_id timing_plan_id controller_id coord_phase coord_ref_to offset",
-    "movement": "mvmt_id node_id ib_link_id ob_link_id type ctrl_type",
 }
-_TYPES = {"l": "left", "L": "left", "r": "right", "R": "right", "t": "uturn", "T": "uturn"}
+_PROTECTION = {PROTECTED: "protected", PERMITTED: "permitted", STOP_FIRST: "rtor"}
 
-Timed = tuple[RingPlan, Mapping[int, Service]]
-"""A plan, and the phases that serve each link."""
-
-
-def write(folder: Path, network: Network, plans: Mapping[str, Timed], time_day: str) -> None:
-    """Nodes and links have the ids of the network's junctions and roads. Offsets are to the start of green."""
-    tables: dict[str, list[tuple[object, ...]]] = {name: [] for name in _COLUMNS}
-
-    def add(name: str, *cells: object) -> int:
-        tables[name].append((len(tables[name]) + 1, *cells))
-        return len(tables[name])
-
-    for signal in (signal for signal in network.signals if plans[signal.id][0].phases):
-        plan, services = plans[signal.id][0].timed(), plans[signal.id][1]
-        tables["signal_controller"].append((signal.id,))
-        plan_id = add("signal_timing_plan", signal.id, time_day, round(plan.cycle, 1) if plan.coordinated else "")
-        phase_ids = {}
-        for p in plan.phases:
-            times = (round(time, 1) for time in (p.minimum, p.green, p.passage, p.yellow + p.red))
-            rest = (p.walk or "", p.pedestrian_clearance or "", p.ring, p.barrier, p.position)
-            phase_ids[p.number] = add("signal_timing_phase", plan_id, p.number, *times, *rest)
-        if plan.coordinated:
-            anchor = next((phase for phase in plan.phases if phase.number in plan.reference), plan.phases[0])
-            offset = round((anchor.start or 0.0) % plan.cycle, 1)
-            add("signal_coordination", plan_id, signal.id, anchor.number, "begin_of_green", offset)
-        for cells, service in _movements(network, signal, services):
-            movement = add("movement", *cells, "signal_with_RTOR" if service.on_red else "signal")
-            for number in sorted(service.phases & phase_ids.keys()):
-                protection = "protected" if number in service.protected else "permitted"
-                add("signal_phase_mvmt", phase_ids[number], movement, protection)
-    for name, rows in tables.items():
-        write_csv(folder / f"{name}.csv", _COLUMNS[name].split(), rows)
+Rows = dict[str, list[tuple[object, ...]]]
 
 
-def _movements(
-    network: Network, signal: Signal, services: Mapping[int, Service]
-) -> Iterator[tuple[tuple[str, ...], Service]]:
-    seen = set()
-    for link, service in services.items():
-        for movement in filter(network.carries_vehicles, (network.movements[n] for n in signal.links[link])):
-            roads = network.road_of(movement.source).id, network.road_of(movement.target).id
-            if roads not in seen:
-                seen.add(roads)
-                yield (network.junctions[movement.junction].id, *roads, _TYPES.get(movement.turn, "thru")), service
+def signal_rows(network: TimedNetwork, movement_ids: Mapping[int, int], hours: str) -> Rows:
+    """`movement_ids` holds the row of movement.csv for each of the network's movements. Offsets are to green."""
+    rows: Rows = defaultdict(list)
+    for signal in network.signals:
+        name, plan = signal.id, network.plans[signal.id]
+        rows["signal_controller"].append((name,))
+        rows["signal_timing_plan"].append((name, name, f"11111111_{hours}", "" if plan.runs_free else plan.cycle))
+        _add_phases(rows, name, plan)
+        for phase in plan.phases:
+            served = {
+                movement_ids[movement]: _PROTECTION[light]
+                for link, light in sorted((plan.resting | phase.lights).items())
+                for movement in signal.links[link]
+                if light in _PROTECTION and movement in movement_ids
+            }
+            for row in served.items():
+                rows["signal_phase_mvmt"].append((len(rows["signal_phase_mvmt"]) + 1, f"{name}_{phase.number}", *row))
+        if not plan.runs_free:
+            main = next((n for n in plan.pattern.reference.phases if n in plan.place), plan.phases[0].number)
+            offset = plan.offset_to(Reference((main,)))
+            rows["signal_coordination"].append((name, name, name, main, "begin_of_green", offset))
+    return rows
+
+
+def _add_phases(rows: Rows, name: str, plan: Plan) -> None:
+    """GMNS states a fixed green as a minimum, and yellow and red as one time."""
+    for phase, barrier, ring, position in plan.positions():
+        green = plan.green(phase)
+        limits = (
+            (phase.min_green or green, phase.max_green or green, phase.passage) if plan.actuated else (green, green, "")
+        )
+        crossing = plan.walk(phase) or "", phase.pedestrian_clearance or ""
+        times = (*limits, phase.clearance, *crossing)
+        rows["signal_timing_phase"].append(
+            (f"{name}_{phase.number}", name, phase.number, *times, ring, barrier, position)
+        )

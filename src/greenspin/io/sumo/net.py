@@ -1,7 +1,7 @@
 """SUMO networks, read with sumolib into the network model."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,18 @@ import sumolib
 from greenspin.errors import InputError
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo.programmes import Programme
 from greenspin.network.model import Junction, Lane, Movement, Network, Road, RoadKind, Signal
-from greenspin.network.programme import Programme
 
 _KINDS: dict[str, RoadKind] = {"internal": "internal", "crossing": "crossing", "walkingarea": "walkingarea"}
 
 
-def read(path: Path, additional: Sequence[Path] = (), begin: float = 0.0) -> Network:
-    """The network, with the programmes that are in force at `begin` once `additional` files are loaded."""
+def read(path: Path, programmes: Mapping[str, Programme] | None = None) -> Network:
+    """The network. Its signals are those that run one of `programmes`, which are by default its own."""
     if (root := xmlfile.check(path, whole=False)) != "net":
         raise InputError(f"{path}: it holds <{root}>, not a SUMO network. Give a .net.xml file.")
-    programmes = sumo_programmes.read([path, *additional], begin)
-    reader = _Reader(withInternal=True, withPedestrianConnections=True)
+    programmes = sumo_programmes.read([path]) if programmes is None else programmes
+    reader = _NetReader(withInternal=True, withPedestrianConnections=True)
     with xmlfile.opened(path) as file:
         try:
             sax.parse(file, reader)
@@ -37,7 +37,7 @@ def read(path: Path, additional: Sequence[Path] = (), begin: float = 0.0) -> Net
             ) from error
 
 
-class _Reader(sumolib.net.NetReader):
+class _NetReader(sumolib.net.NetReader):
     left_hand = False
     line = 0
 
@@ -67,7 +67,7 @@ class _Converter:
         for n, connection in enumerate(self.connections):
             if connection.getTLLinkIndex() >= 0 and "rail" not in (connection.getJunction().getType() or ""):
                 controlled[connection.getTLSID()].append(n)
-        running = sorted(name for name in controlled if name in programmes and programmes[name].phases)
+        running = sorted(name for name in controlled if name in programmes and programmes[name].steps)
         projection = self.net._location.get("projParameter", "!")
         return Network(
             junctions=tuple(Junction(n.getID(), n.getType() or "", n.getCoord()) for n in self.nodes),
@@ -121,7 +121,7 @@ class _Converter:
         )
 
     def _signal(self, name: str, programme: Programme, movements: list[int]) -> Signal:
-        links: list[list[int]] = [[] for _ in programme.phases[0].state]
+        links: list[list[int]] = [[] for _ in programme.steps[0].state]
         for movement in movements:
             link = self.connections[movement].getTLLinkIndex()
             if link >= len(links):
@@ -144,7 +144,7 @@ class _Converter:
                 yields.add(pair)
         unchecked = frozenset(self.connections[m].getTLLinkIndex() for m in movements if m not in rows)
         pairs = frozenset(foes), frozenset(crossing), frozenset(yields)
-        return Signal(name, programme, tuple(map(tuple, links)), *pairs, unchecked)
+        return Signal(name, tuple(map(tuple, links)), *pairs, unchecked)
 
     def _request_rows(self, movements: list[int]) -> dict[int, int]:
         """Each movement's row in its junction's right-of-way table. Both ends of a crossing share one."""

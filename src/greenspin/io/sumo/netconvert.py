@@ -11,10 +11,10 @@ from shapely.ops import substring
 
 from greenspin.io.draft import Draft, Link
 from greenspin.io.sumo import programmes as sumo_programmes
+from greenspin.io.sumo.programmes import Programme
 from greenspin.io.sumo.tools import run_tool
 from greenspin.network.model import Point
 from greenspin.network.placement import Group
-from greenspin.network.programme import Programme
 from greenspin.network.streets import Restriction, Street, StreetMap, class_rank
 
 NET_NAME = "network.net.xml"

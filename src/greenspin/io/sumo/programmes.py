@@ -1,19 +1,53 @@
-"""Signal programmes in SUMO's network and additional files."""
+"""The <tlLogic> elements of SUMO's network and additional files, as they are written. `plans` gives them meaning."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from greenspin.errors import InputError
 from greenspin.files import write_file
 from greenspin.io.sumo import xmlfile
-from greenspin.network.programme import Phase, Programme
+from greenspin.timing.lights import LIGHTS
 
-_LETTERS = "rygGsuoOY"
+_LETTERS = LIGHTS.decode()
 _TIMES = {"minimum": "minDur", "maximum": "maxDur", "yellow": "yellow", "red": "red", "passage": "vehext"}
 MAX_INCLUDE_DEPTH = 8
+
+
+class Step(NamedTuple):
+    """A <phase>: one state string and how long it lasts. The last three times belong to NEMA programmes."""
+
+    state: str
+    duration: float
+    minimum: float | None = None
+    maximum: float | None = None
+    name: str = ""
+    next: tuple[int, ...] = ()
+    yellow: float | None = None
+    red: float | None = None
+    passage: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Programme:
+    """`kind` is SUMO's type: static, actuated, delay_based, NEMA and so on."""
+
+    id: str
+    kind: str
+    steps: tuple[Step, ...]
+    offset: float = 0.0
+    parameters: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def checksum(self) -> str:
+        """Of what is written, but for the id. Scenarios store it, so it must not change."""
+        logic = _logic("", replace(self, id=""))
+        written = [sorted(element.attrib.items()) for element in logic.iter()]
+        return hashlib.sha256(repr(written).encode()).hexdigest()[:16]
 
 
 def read(paths: Iterable[Path], begin: float = 0.0) -> dict[str, Programme]:
@@ -30,7 +64,7 @@ def read(paths: Iterable[Path], begin: float = 0.0) -> dict[str, Programme]:
         else:
             programme = _programme(element, f"{path}, signal {name!r}")
             key = (name, programme.id)
-            if key in loaded and not programme.phases:  # Amends a programme, as tlsCoordinator's output does.
+            if key in loaded and not programme.steps:  # Amends a programme, as tlsCoordinator's output does.
                 offset = programme.offset if "offset" in element.attrib else loaded[key].offset
                 parameters = {**loaded[key].parameters, **programme.parameters}
                 loaded[key] = replace(loaded[key], offset=offset, parameters=parameters)
@@ -42,18 +76,21 @@ def read(paths: Iterable[Path], begin: float = 0.0) -> dict[str, Programme]:
 def write(path: Path, programmes: Mapping[str, Programme]) -> None:
     """An additional file that puts `programmes` in force. Their ids must differ from those already loaded."""
     root = Element("additional")
-    for signal, programme in programmes.items():
-        offset = f"{programme.offset:g}"
-        logic = SubElement(root, "tlLogic", id=signal, type=programme.kind, programID=programme.id, offset=offset)
-        for key, value in programme.parameters.items():
-            SubElement(logic, "param", key=key, value=value)
-        for phase in programme.phases:
-            times = {name: f"{time:g}" for key, name in _TIMES.items() if (time := getattr(phase, key)) is not None}
-            labels = {"name": phase.name, "next": " ".join(map(str, phase.next))}
-            attributes = {"duration": f"{phase.duration:g}", "state": phase.state, **times}
-            SubElement(logic, "phase", attributes | {key: text for key, text in labels.items() if text})
+    root.extend(_logic(signal, programme) for signal, programme in programmes.items())
     ElementTree.indent(root)
     write_file(path, ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
+
+
+def _logic(signal: str, programme: Programme) -> Element:
+    logic = Element("tlLogic", id=signal, type=programme.kind, programID=programme.id, offset=f"{programme.offset:g}")
+    for key, value in programme.parameters.items():
+        SubElement(logic, "param", key=key, value=value)
+    for step in programme.steps:
+        times = {name: f"{time:g}" for key, name in _TIMES.items() if (time := getattr(step, key)) is not None}
+        labels = {"name": step.name, "next": " ".join(map(str, step.next))}
+        attributes = {"duration": f"{step.duration:g}", "state": step.state, **times}
+        SubElement(logic, "phase", attributes | {key: text for key, text in labels.items() if text})
+    return logic
 
 
 def _elements(paths: Iterable[Path], depth: int = 0) -> Iterator[tuple[Path, Element]]:
@@ -76,20 +113,20 @@ def _timetabled(timetable: Element, begin: float, place: str) -> str:
 
 
 def _programme(logic: Element, place: str) -> Programme:
-    phases = tuple(_phase(phase, f"{place}, phase {n}") for n, phase in enumerate(logic.iter("phase")))
-    if len({len(phase.state) for phase in phases}) > 1:
+    steps = tuple(_step(phase, f"{place}, phase {n}") for n, phase in enumerate(logic.iter("phase")))
+    if len({len(step.state) for step in steps}) > 1:
         raise InputError(f"{place}: its phases have states of different lengths. Give each one letter a link.")
     offset = logic.get("offset", "0")
     return Programme(
         id=logic.get("programID", "<unknown>"),
         kind=logic.get("type", "static"),
-        phases=phases,
+        steps=steps,
         offset=0.0 if offset == "begin" else xmlfile.seconds(offset, place),
         parameters={parameter.get("key", ""): parameter.get("value", "") for parameter in logic.iter("param")},
     )
 
 
-def _phase(element: Element, place: str) -> Phase:
+def _step(element: Element, place: str) -> Step:
     def time(name: str) -> float | None:
         value = xmlfile.seconds(element.attrib[name], f"{place}, {name}") if name in element.attrib else -1.0
         return value if value >= 0 else None
@@ -101,4 +138,4 @@ def _phase(element: Element, place: str) -> Phase:
         raise InputError(f"{place}: next is {element.get('next')!r}. List phase numbers with spaces between.")
     minimum, maximum, yellow, red, passage = map(time, _TIMES.values())
     name, duration = element.get("name", ""), time("duration") or 0.0
-    return Phase(state, duration, minimum, maximum, name, tuple(map(int, following)), yellow, red, passage)
+    return Step(state, duration, minimum, maximum, name, tuple(map(int, following)), yellow, red, passage)

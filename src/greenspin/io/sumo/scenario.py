@@ -4,15 +4,18 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from greenspin.errors import InputError
-from greenspin.files import read_json, write_file
+from greenspin.files import write_file
 from greenspin.io.sumo import net as sumo_net
-from greenspin.io.sumo import xmlfile
-from greenspin.network.model import Network
+from greenspin.io.sumo import notes, plans, programmes, xmlfile
+from greenspin.io.sumo.nema import as_simulated
+from greenspin.io.sumo.notes import NOTES_NAME, Notes
+from greenspin.io.sumo.programmes import Programme
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan, TimedNetwork, timed
 
 CONFIG_NAME = "scenario.sumocfg"
 DEFAULT_PERIOD = 3600.0
@@ -27,12 +30,7 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """`options` holds SUMO's other options by their long names. `notes` holds what SUMO's files cannot.
-
-    The notes are stored beside `scenario.sumocfg` as `scenario.json`. Runs read four keys: `name`; `caveats`,
-    sentences on what is guessed or synthetic; `credit`, for the map's source; and `pedestrian_times`, which maps
-    signal → link → [walk, clearance].
-    """
+    """`options` holds SUMO's other options by their long names."""
 
     name: str
     net: Path
@@ -41,21 +39,32 @@ class Scenario:
     begin: float = 0.0
     end: float | None = None
     options: Mapping[str, str] = field(default_factory=dict)
-    notes: Mapping[str, Any] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
     config: Path | None = None
 
     @property
     def files(self) -> list[Path]:
         return [*filter(None, [self.config]), self.net, *self.routes, *self.additional]
 
-    def read_network(self) -> Network:
-        network = sumo_net.read(self.net, self.additional, self.begin)
-        stated = self.notes.get("pedestrian_times", {})
-        signals = tuple(
-            replace(signal, pedestrian_times={int(k): (v[0], v[1]) for k, v in stated.get(signal.id, {}).items()})
-            for signal in network.signals
-        )
-        return replace(network, signals=signals)
+    def read_programmes(self) -> dict[str, Programme]:
+        return programmes.read([self.net, *self.additional], self.begin)
+
+    def read_network(self) -> TimedNetwork:
+        """With the plans that are in force at the beginning."""
+        in_force = self.read_programmes()
+        turn_names = {(origin, target): name for origin, target, name in self.notes.turn_names}
+        network = replace(sumo_net.read(self.net, in_force), turn_names=turn_names)
+        return timed(network, {s.id: self._plan(Links(network, s), in_force[s.id]) for s in network.signals})
+
+    def _plan(self, links: Links, programme: Programme) -> Plan:
+        """The agency's own, unless its programme has since been edited or replaced."""
+        keyed = self.notes.plans.get(links.signal.id)
+        if keyed and keyed.checksum == programme.checksum:
+            return keyed.plan
+        plan = plans.plan_of(links, programme)
+        if keyed and keyed.checksum is None and abs(keyed.plan.cycle - plan.cycle) < 1:
+            return as_simulated(links, replace(keyed.plan, links=links.count))
+        return plan
 
 
 def read(paths: Sequence[Path]) -> Scenario:
@@ -94,6 +103,13 @@ def write(path: Path, scenario: Scenario) -> None:
     write_file(path, ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
+def save(scenario: Scenario, folder: Path) -> Scenario:
+    """Write the configuration and the notes that make `folder` a scenario."""
+    write(folder / CONFIG_NAME, scenario)
+    notes.write(folder / NOTES_NAME, replace(scenario.notes, name=scenario.name))
+    return replace(scenario, config=folder / CONFIG_NAME)
+
+
 def listed_files(value: str, folder: Path) -> tuple[Path, ...]:
     """The files of a comma-separated option, as SUMO finds them."""
     names = (os.path.expandvars(name.strip()) for name in value.split(",") if name.strip())
@@ -120,20 +136,17 @@ def _read_config(path: Path) -> Scenario:
         raise InputError(f'{path}: it must name one network. Add <net-file value="NAME.net.xml"/>.')
     begin = xmlfile.seconds(options.pop("begin", "0"), f"{path}, <begin>")
     end = xmlfile.seconds(options.pop("end", "-1"), f"{path}, <end>")
-    notes = _read_notes(path.with_suffix(".json"))
+    # Beside any other configuration, a file of this name may be the user's own.
+    beside = path.with_suffix(".json")
+    own = notes.read(beside) if beside.name == NOTES_NAME and beside.is_file() else Notes()
     return Scenario(
-        name=notes.get("name") or (path.parent.name if path.stem.startswith(("scenario", "run")) else path.stem),
+        name=own.name or (path.parent.name if path.stem.startswith(("scenario", "run")) else path.stem),
         net=files["net-file"][0],
         routes=files["route-files"],
         additional=files["additional-files"],
         begin=begin,
         end=end if end > 0 else None,
         options=options,
-        notes=notes,
+        notes=own,
         config=path,
     )
-
-
-def _read_notes(path: Path) -> dict[str, Any]:
-    # Beside any other configuration, a file of this name may be the user's own.
-    return read_json(path) if path.name == "scenario.json" and path.is_file() else {}

@@ -1,4 +1,4 @@
-"""Writing ring plans as UTDF: into a copy of the agency's file, or as a file of timing alone."""
+"""Writing plans as UTDF: into a copy of the agency's file, or as a file of timing alone."""
 
 import csv
 import io
@@ -11,21 +11,20 @@ from greenspin.files import write_file
 from greenspin.io.text import encoding_of, read_bytes
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import Section, Utdf
-from greenspin.timing.rings import RingPhase, RingPlan
+from greenspin.timing.clearance import MIN_GREEN
+from greenspin.timing.plan import Phase, Plan, Reference
 
-_RECALLS = {"": 0, "minimum": 1, "pedestrian": 2, "maximum": 3}
-_REFERENCE_POINTS = {"green": 0, "yellow": 1, "red": 2, "first green": 3, "pedestrian clearance": 4}
-_FIXED_RECORDS = ("MinGreen", "Yellow", "AllRed", "Recall", "Walk", "DontWalk")
+_RECALLS = {name: code for code, name in utdf_timing.RECALLS.items()}
+_REFERENCE_POINTS = {name: code for code, name in utdf_timing.REFERENCE_POINTS.items()}
 
 
-def _timing(plan: RingPlan, phase: RingPhase, early: float) -> dict[str, float]:
-    """The records that retiming changes. A Type 170 controller yields `early`, by the pedestrian clearance."""
-    start = phase.start or 0.0
-    moments = {"Start": start, "Yield": start + phase.green, "Yield170": start + phase.green - early}
-    moments |= {f"Local{name}": time - plan.offset for name, time in moments.items()} | {"End": start + phase.split}
-    place = 100 * phase.barrier + 10 * phase.ring + phase.position
+def _retimed(plan: Plan, phase: Phase, early: float) -> dict[str, float]:
+    """The records that retiming changes, but for the order. A Type 170 controller yields `early`."""
+    start, yellow, end = (time + plan.running.offset for time in plan.spans(plan.running)[plan.place[phase.number]])
+    moments = {"Start": start, "Yield": yellow, "Yield170": yellow - early}
+    moments |= {f"Local{name}": time - plan.pattern.offset for name, time in moments.items()} | {"End": end}
     wrapped = {name: round(time, 1) % plan.cycle for name, time in moments.items()}
-    return {"BRP": place, "MaxGreen": phase.green, "VehExt": phase.passage, **wrapped}
+    return {"MaxGreen": plan.green(phase), "VehExt": phase.passage or 0, "Recall": _RECALLS[phase.recall], **wrapped}
 
 
 def _text(number: float) -> str:
@@ -38,7 +37,7 @@ def _csv(rows: Iterable[Sequence[object]], separator: str = ",", ending: str = "
     return text.getvalue()
 
 
-def write_into(path: Path, source: Utdf, plans: Mapping[str, RingPlan]) -> None:
+def write_into(path: Path, source: Utdf, plans: Mapping[str, Plan]) -> None:
     """A copy of `source` in which only the timing cells of these intersections differ, byte for byte."""
     edits: dict[int, dict[int, str]] = defaultdict(dict)
     mark = "," if source.sheet.decimal_marks == {","} else "."
@@ -60,43 +59,62 @@ def write_into(path: Path, source: Utdf, plans: Mapping[str, RingPlan]) -> None:
     write_file(path, "".join(lines).encode(encoding, "surrogateescape"))
 
 
-def _cells(source: Utdf, name: str, plan: RingPlan) -> Iterator[tuple[Section, str, str, float]]:
-    yield source.timeplans, "Cycle Length", "DATA", plan.cycle
-    yield source.timeplans, "Offset", "DATA", plan.offset
-    old_cycle = utdf_timing.plan(source, name).timed().cycle
-    for phase in plan.phases:
+def _cells(source: Utdf, name: str, plan: Plan) -> Iterator[tuple[Section, str, str, float]]:
+    yield source.timeplans, "Cycle Length", "DATA", plan.pattern.cycle
+    yield source.timeplans, "Offset", "DATA", plan.pattern.offset
+    old, _ = utdf_timing.read_plan(source, name)
+    for (phase, *_), (was_there, *_) in zip(plan.positions(), old.positions(), strict=True):
         column = f"D{phase.number}"
         yields, early = (source.phases.number(name, record, column) for record in ("Yield", "Yield170"))
-        for record, value in _timing(plan, phase, round(yields - early, 1) % old_cycle).items():
-            yield source.phases, record, column, value
+        records = _retimed(plan, phase, round(yields - early, 1) % old.cycle)
+        records["BRP"] = source.phases.number(name, "BRP", f"D{was_there.number}")
+        if phase.recall == old.phase(phase.number).recall:  # The file may hold a kind that the model reads as none.
+            del records["Recall"]
+        yield from ((source.phases, record, column, value) for record, value in records.items())
 
 
-def write(path: Path, plans: Mapping[int, RingPlan]) -> None:
+def write(path: Path, plans: Mapping[int, Plan]) -> None:
     """The [Timeplans] and [Phases] sections, by intersection number."""
-    numbers = range(1, max([8, *(phase.number for plan in plans.values() for phase in plan.phases)]) + 1)
+    numbers = range(1, max([8, *(number for plan in plans.values() for number in plan.place)]) + 1)
     settings: list[Sequence[object]] = [["[Timeplans]"], ["Timing Plan Settings"], ["RECORDNAME", "INTID", "DATA"]]
     phases: list[Sequence[object]] = [
         ["[Phases]"],
         ["Phasing Data"],
         ["RECORDNAME", "INTID", *(f"D{n}" for n in numbers)],
     ]
-    for node, plan in ((node, plan) for node, plan in plans.items() if plan.phases):
-        records = {
-            "Control Type": 0 if not plan.actuated else 3 if plan.coordinated else 2,
-            "Cycle Length": plan.cycle,
-            "Referenced To": _REFERENCE_POINTS[plan.reference_point],
-            "Reference Phase": sum(number * 100**n for n, number in enumerate(reversed(plan.reference[:2]))),
-            "Offset": plan.offset,
-            "Node 0": node,
-        }
-        settings += [
-            [record, node, value if isinstance(value, int) else _text(value)] for record, value in records.items()
+    for node, plan in plans.items():
+        settings += [[record, node, _text(value)] for record, value in _settings(plan).items()] + [
+            ["Node 0", node, node]
         ]
-        columns = {}
-        for p in plan.timed().phases:
-            kept = (p.minimum, p.yellow, p.red, _RECALLS[p.recall], p.walk, p.pedestrian_clearance)
-            columns[p.number] = _timing(plan, p, 0.0) | dict(zip(_FIXED_RECORDS, kept, strict=True))
+        columns = {phase.number: _phase_records(plan, phase, *place) for phase, *place in plan.positions()}
         for record in columns[plan.phases[0].number]:
             phases.append([record, node, *(_text(columns[n][record]) if n in columns else "" for n in numbers)])
     head: list[Sequence[object]] = [["[Network]"], ["Network Settings"], ["RECORDNAME", "DATA"], ["UTDFVERSION", 8]]
     write_file(path, _csv([*head, [], *settings, [], *phases]))
+
+
+def _settings(plan: Plan) -> dict[str, float]:
+    phases, point = plan.pattern.reference
+    reference = Reference(phases[:2], point if point in _REFERENCE_POINTS else "green")
+    actuation = utdf_timing.ACTUATED_COORDINATED if plan.coordinated else utdf_timing.ACTUATED_FREE
+    return {
+        "Control Type": actuation if plan.actuated else utdf_timing.PRETIMED,
+        "Cycle Length": plan.cycle,
+        "Referenced To": _REFERENCE_POINTS[reference.point],
+        "Reference Phase": sum(number * 100**n for n, number in enumerate(reversed(reference.phases))),
+        "Offset": plan.offset_to(reference),
+    }
+
+
+def _phase_records(plan: Plan, phase: Phase, barrier: int, ring: int, position: int) -> dict[str, float]:
+    if plan.staged:  # Synchro has four positions between two barriers.
+        barrier, position = (position - 1) // 4 + 1, (position - 1) % 4 + 1
+    return {
+        "BRP": 100 * barrier + 10 * ring + position,
+        "MinGreen": phase.min_green or min(MIN_GREEN, plan.green(phase)),
+        **_retimed(plan, phase, 0.0),
+        "Yellow": phase.yellow,
+        "AllRed": phase.red_clearance,
+        "Walk": plan.walk(phase),
+        "DontWalk": phase.pedestrian_clearance,
+    }

@@ -8,7 +8,7 @@ from greenspin.io.draft import Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
-from greenspin.timing.rings import Turn
+from greenspin.network.model import Turn
 
 FOOT = 0.3048
 _SIGNALISED, _ROUNDABOUT = 0, 4
@@ -32,7 +32,7 @@ def read(utdf: Utdf) -> Draft:
             "Lay it over a network: greenspin import NETWORK --timing THIS_FILE."
         )
     _refuse_if_cut_short(utdf)
-    reader = _Reader(utdf)
+    reader = _UtdfReader(utdf)
     for node in utdf.links:
         for direction in DIRECTIONS:
             reader.add_link(node, direction)
@@ -58,7 +58,7 @@ def _refuse_if_cut_short(utdf: Utdf) -> None:
         )
 
 
-class _Reader:
+class _UtdfReader:
     def __init__(self, utdf: Utdf) -> None:
         self.utdf, self.draft = utdf, Draft(nouns=("link", "intersection"))
         metric = utdf.network.number("", "Metric") > 0
@@ -127,6 +127,7 @@ class _Reader:
             sources = [lane for lane in own[group] + shared if lane < self.draft.links[turn[0]].lanes_at_end]
             targets = list(range(self.draft.links[turn[1]].lanes))
             self.check_volume(node, group, len(sources))
+            self.draft.turn_names[turn] = group
             self.draft.turns.setdefault(turn, []).extend(pair_lanes(sources, targets, from_median=group[2] in "LU"))
 
     def check_volume(self, node: str, group: str, lanes: int) -> None:
@@ -153,9 +154,5 @@ class _Reader:
                 stopping = {group[:2] for group in groups if self.lanes("lanes", name, group)} <= signs
                 draft.nodes[name] = replace(node, control="allway_stop" if stopping else "priority_stop")
         for controller in utdf.timeplans:
-            services = {
-                turn_of(utdf, node, group): service
-                for node in utdf_timing.controlled_nodes(utdf, controller)
-                for group, service in utdf_timing.services(utdf, node).items()
-            }
-            draft.ring_plans[controller] = replace(utdf_timing.plan(utdf, controller), services=services)
+            plan, lane_groups = utdf_timing.read_plan(utdf, controller)
+            draft.plans[controller] = plan, [turn_of(utdf, *group) for group in lane_groups]

@@ -8,10 +8,9 @@ from pathlib import Path
 from greenspin.errors import InputError
 from greenspin.io.tables.records import Sheet, key, plain_id, read_sheets
 from greenspin.io.tables.sheets import Row
+from greenspin.network.names import TURNS
 
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
-TURNS = ("U", "L2", "L", "T", "R", "R2")
-"""From left to right across an approach. A lane group's column is a direction and a turn, such as NBL."""
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
 _SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 

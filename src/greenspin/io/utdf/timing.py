@@ -1,18 +1,28 @@
 """The timing plans of a UTDF file, and the phases that serve each lane group."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 from greenspin.errors import InputError
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
-from greenspin.timing.rings import RingPhase, RingPlan, Service
+from greenspin.timing.plan import Pattern, Phase, Plan, Recall, Reference, ReferencePoint, exact, phase_order
 
-_PRETIMED, _ACTUATED_COORDINATED = 0, 3
-_RECALLS = {1: "minimum", 2: "pedestrian", 3: "maximum"}
-_REFERENCE_POINTS = {0: "green", 1: "yellow", 2: "end", 3: "first green", 4: "pedestrian clearance"}
+PRETIMED, ACTUATED_FREE, ACTUATED_COORDINATED = 0, 2, 3
+RECALLS: dict[int, Recall] = {0: "", 1: "minimum", 2: "pedestrian", 3: "maximum"}
+REFERENCE_POINTS: dict[int, ReferencePoint] = {
+    0: "green",
+    1: "yellow",
+    2: "end",
+    3: "first green",
+    4: "pedestrian clearance",
+}
 _FREE = -1
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _LONGEST_TIME = 1000.0  # s
+
+LaneGroup = tuple[str, str]
+"""An intersection, and a column such as NBL."""
+Served = tuple[frozenset[int], frozenset[int]]
+"""The phases that protect a lane group, and those that permit it."""
 
 
 def controlled_nodes(utdf: Utdf, controller: str) -> list[str]:
@@ -20,8 +30,8 @@ def controlled_nodes(utdf: Utdf, controller: str) -> list[str]:
     return list(dict.fromkeys([controller, *(node for node in others if node not in ("", "0"))]))
 
 
-def plan(utdf: Utdf, controller: str) -> RingPlan:
-    """A controller's plan, without its services."""
+def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
+    """A controller's plan, and the lane group that each of its links stands for."""
     settings = utdf.timeplans
     control = settings.number(controller, "Control Type")
     if controller not in utdf.phases.rows:
@@ -29,18 +39,34 @@ def plan(utdf: Utdf, controller: str) -> RingPlan:
             f"{settings.place(controller, 'Control Type', '')}: intersection {controller} has a timing plan but no "
             "rows under [Phases]. The file may be cut short; export it from Synchro again."
         )
+    served = {(node, group): own for node in controlled_nodes(utdf, controller) for group, own in _served(utdf, node)}
+    greens = _greens(utdf, controller)
+    phases = tuple(_phase(utdf, controller, number, list(served.values())) for number in greens)
+    places = {number: int(utdf.phases.number(controller, "BRP", f"D{number}", None)) for number in greens}
     # Two reference phases are written as one number: 206 is 2 and 6.
-    reference = divmod(int(settings.number(controller, "Reference Phase")), 100)
-    return RingPlan(
-        source=f"intersection {controller}",
-        phases=tuple(_phases(utdf, controller)),
-        cycle=_seconds(utdf, "timeplans", controller, "Cycle Length", "DATA"),
-        actuated=control != _PRETIMED,
-        coordinated=control in (_PRETIMED, _ACTUATED_COORDINATED),
-        offset=settings.number(controller, "Offset"),
-        reference=tuple(filter(None, reference)),
-        reference_point=_REFERENCE_POINTS.get(int(settings.number(controller, "Referenced To")), "green"),
+    reference = Reference(
+        tuple(filter(None, divmod(int(settings.number(controller, "Reference Phase")), 100))),
+        REFERENCE_POINTS.get(int(settings.number(controller, "Referenced To")), "green"),
     )
+    pattern = Pattern(
+        cycle=_seconds(utdf, "timeplans", controller, "Cycle Length", "DATA"),
+        splits=tuple(exact(greens[phase.number] + phase.clearance) for phase in phases),
+        order=phase_order({number: (brp // 100, brp // 10 % 10, brp % 10) for number, brp in places.items()}),
+        offset=settings.number(controller, "Offset"),
+        reference=reference,
+    )
+    turns_on_red = (group[2] == "R" and utdf.lanes.number(node, "Allow RTOR", group) > 0 for node, group in served)
+    plan = Plan(
+        len(served),
+        phases,
+        pattern,
+        actuated=control != PRETIMED,
+        coordinated=control in (PRETIMED, ACTUATED_COORDINATED),
+        on_red=frozenset(link for link, allowed in enumerate(turns_on_red) if allowed),
+        free=frozenset(link for link, own in enumerate(served.values()) if _FREE in own[0] | own[1]),
+        source=f"intersection {controller}",
+    )
+    return plan, list(served)
 
 
 def _seconds(utdf: Utdf, name: str, controller: str, record: str, column: str, default: float | None = 0.0) -> float:
@@ -51,25 +77,30 @@ def _seconds(utdf: Utdf, name: str, controller: str, record: str, column: str, d
     return time
 
 
-def _phases(utdf: Utdf, controller: str) -> Iterator[RingPhase]:
-    table = utdf.phases
-    if table.row(controller, "MaxGreen") is None:
-        table.number(controller, "MaxGreen", default=None)
-    for column in (column for column in table.columns if column[:1] == "D" and column[1:].isdecimal()):
-        if not (green := _seconds(utdf, "phases", controller, "MaxGreen", column)):
-            continue
-        minimum, passage, walk, clearance = (
-            _seconds(utdf, "phases", controller, record, column)
-            for record in ("MinGreen", "VehExt", "Walk", "DontWalk")
-        )
-        yellow, red = (_seconds(utdf, "phases", controller, record, column, None) for record in ("Yellow", "AllRed"))
-        place = int(table.number(controller, "BRP", column, None))
-        barrier, ring, position = place // 100, place // 10 % 10, place % 10
-        phase = RingPhase(
-            int(column[1:]), barrier, ring, position, minimum, green, yellow, red, passage, walk, clearance
-        )
-        start = table.number(controller, "Start", column) if table.text(controller, "Start", column) else None
-        yield replace(phase, recall=_RECALLS.get(int(table.number(controller, "Recall", column)), ""), start=start)
+def _greens(utdf: Utdf, controller: str) -> dict[int, float]:
+    """By phase, for those in use."""
+    if utdf.phases.row(controller, "MaxGreen") is None:
+        utdf.phases.number(controller, "MaxGreen", default=None)
+    columns = (column for column in utdf.phases.columns if column[:1] == "D" and column[1:].isdecimal())
+    return {int(c[1:]): green for c in columns if (green := _seconds(utdf, "phases", controller, "MaxGreen", c))}
+
+
+def _phase(utdf: Utdf, controller: str, number: int, served: Sequence[Served]) -> Phase:
+    def seconds(record: str, default: float | None = 0.0) -> float:
+        return _seconds(utdf, "phases", controller, record, f"D{number}", default)
+
+    return Phase(
+        number,
+        protected=frozenset(link for link, (protecting, _) in enumerate(served) if number in protecting),
+        permitted=frozenset(link for link, (_, permitting) in enumerate(served) if number in permitting),
+        min_green=seconds("MinGreen"),
+        passage=seconds("VehExt") if utdf.phases.text(controller, "VehExt", f"D{number}") else None,
+        yellow=seconds("Yellow", None),
+        red_clearance=seconds("AllRed", None),
+        walk=seconds("Walk"),
+        pedestrian_clearance=seconds("DontWalk"),
+        recall=RECALLS.get(int(utdf.phases.number(controller, "Recall", f"D{number}")), ""),
+    )
 
 
 def lane_hosts(utdf: Utdf, node: str, direction: str) -> dict[str, list[str]]:
@@ -89,17 +120,13 @@ def lane_hosts(utdf: Utdf, node: str, direction: str) -> dict[str, list[str]]:
     return {group: found for group, found in hosts.items() if found}
 
 
-def services(utdf: Utdf, node: str) -> dict[str, Service]:
+def _served(utdf: Utdf, node: str) -> Iterator[tuple[str, Served]]:
     """By lane group. A movement with no phase of its own goes with the lane that it shares."""
 
     def phases(record: str, group: str) -> frozenset[int]:
         return frozenset(int(utdf.lanes.number(node, f"{record}{n}", group)) for n in range(1, 5)) - {0}
 
-    found = {}
     for direction in DIRECTIONS:
         for group, hosts in lane_hosts(utdf, node, direction).items():
             stated = [(phases("Phase", g), phases("PermPhase", g)) for g in (group, *hosts)]
-            protected, permitted = next((pair for pair in stated if any(pair)), stated[0])
-            on_red = group[2] == "R" and utdf.lanes.number(node, "Allow RTOR", group) > 0
-            found[group] = Service(protected - {_FREE}, permitted - {_FREE}, on_red, _FREE in protected | permitted)
-    return found
+            yield group, next(filter(any, stated), stated[0])

@@ -1,21 +1,16 @@
 """The summary and each signal's timing sheet."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 
-from greenspin.coordination.model import Plan
 from greenspin.network.findings import Finding
+from greenspin.network.names import movement_names
 from greenspin.pages.sheets import worksheets
 from greenspin.pages.sheets.document import Alert, Cell, Page, Table, Units
-from greenspin.retiming import assessment
-from greenspin.retiming.assessment import Performance, turn_name
-from greenspin.retiming.brief import Brief
-from greenspin.retiming.feedback import Seen
-from greenspin.retiming.ring_views import RingView
-from greenspin.timing.rings import RingPhase, RingPlan
-from greenspin.timing.rules import rules_of
+from greenspin.retiming.outcome import UTDF_NAME, Outcome
+from greenspin.timing.lights import WORDS
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
 
 _PAIR = ("old", "new")
 _MOVEMENT_NOTE = (
@@ -25,83 +20,47 @@ _MOVEMENT_NOTE = (
 )
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """`plan` is None if the existing one is kept. `simulated` holds what SUMO showed of each turn, before and after."""
-
-    brief: Brief
-    plan: Plan | None
-    sentences: Sequence[str]
-    simulated: tuple[Mapping[int, Seen], Mapping[int, Seen]] = ({}, {})
-
-    @cached_property
-    def views(self) -> tuple[list[RingView], list[RingView]]:
-        return self.brief.views(None), self.brief.views(self.plan)
-
-    @cached_property
-    def served(self) -> tuple[dict[int, Performance], dict[int, Performance]]:
-        return assessment.performance(self.brief, None), assessment.performance(self.brief, self.plan)
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        return assessment.findings(self.brief, self.plan, self.served[1], self.views[1])
-
-    @cached_property
-    def turns(self) -> dict[int, list[int]]:
-        found = defaultdict(list)
-        for n, turn in enumerate(self.brief.traffic.turns):
-            found[turn.signal].append(n)
-        return found
-
-    @cached_property
-    def utdf_numbers(self) -> list[int]:
-        """UTDF numbers its intersections: by the signals' own ids where all are numbers, else in order."""
-        ids = [signal.id for signal in self.brief.network.signals]
-        numeric = all(name.isdecimal() and name == str(int(name)) and int(name) < 100_000 for name in ids)
-        return [int(name) for name in ids] if numeric else list(range(1, len(ids) + 1))
-
-
 def pages(outcome: Outcome, units: Units) -> list[Page]:
-    return [_summary(outcome), *(_signal_page(outcome, n, units) for n in range(len(outcome.brief.phasings)))]
+    return [_summary(outcome), *(_signal_page(outcome, n, units) for n in range(len(outcome.problem.constraints)))]
 
 
 def _summary(outcome: Outcome) -> Page:
-    brief, rows = outcome.brief, []
-    periods = (outcome.plan or brief.model.existing).periods
-    for n, signal in enumerate(brief.network.signals):
-        plans = [views[n].plan for views in outcome.views]
+    problem, rows = outcome.problem, []
+    periods = (outcome.system or problem.model.existing).periods
+    for n, signal in enumerate(problem.network.signals):
+        plans = [own[n] for own in outcome.plans]
         worst = [max((own[t].saturation for t in outcome.turns[n] if t in own), default=0.0) for own in outcome.served]
-        figures = [*(round(plan.cycle, 1) for plan in plans), *map(_offset, plans), *map(_ratio, worst)]
-        rows.append([signal.id, brief.network.name_of(signal), periods[n] or "free", *figures])
+        figures = [*map(_cycle, plans), *map(_offset, plans), *map(_ratio, worst)]
+        rows.append([signal.id, problem.network.name_of(signal), periods[n] or "free", *figures])
     header = ["Signal", "Streets", "Group's cycle (s)", *_paired("Cycle (s)", "Offset (s)", "Highest v/c")]
     tables = [Table("Signals", header, rows), _finding_table([f for f in outcome.findings if f.code != "unchanged"])]
-    return Page("Summary", f"Signal timing: {brief.scenario.name}", outcome.sentences, tables)
+    sentences = [*outcome.verdict, *problem.scenario.notes.caveats]
+    return Page("Summary", f"Signal timing: {problem.scenario.name}", sentences, tables)
 
 
 def _signal_page(outcome: Outcome, n: int, units: Units) -> Page:
-    brief = outcome.brief
-    signal, (old, new) = brief.network.signals[n], (views[n] for views in outcome.views)
-    rules, turns = rules_of(brief.network, signal), outcome.turns[n]
-    settings: list[list[Cell]] = [
-        ["Control", _control(old.plan), _control(new.plan)],
-        ["Cycle (s)", round(old.plan.cycle, 1), round(new.plan.cycle, 1)],
-        ["Offset (s)", _offset(old.plan), _offset(new.plan)],
-        ["Offset refers to", _reference(old.plan), _reference(new.plan)],
-        ["Sequence", _sequence(old.plan), _sequence(new.plan)],
-    ]
+    problem, turns, (old, new) = outcome.problem, outcome.turns[n], (plans[n] for plans in outcome.plans)
+    links, signal = problem.links[n], problem.network.signals[n]
+    settings = {"Control": _control, "Cycle (s)": _cycle, "Offset (s)": _offset, "Offset refers to": _reference}
+    rows = [[name, cell(old), cell(new)] for name, cell in (settings | {"Sequence": _sequence}).items()]
+    names = _link_names(links)
     tables = [
-        Table("Plan", ["", "Old", "New"], settings),
-        _phase_table(outcome, turns, old, new),
-        _interval_table(outcome, n),
+        Table("Plan", ["", "Old", "New"], rows),
+        _phase_table(names, old, new),
+        _switch_table(names, new),
         _movement_table(outcome, turns, units),
         _finding_table([finding for finding in outcome.findings if finding.signal == signal.id]),
-        worksheets.clearance_table(brief.traffic, turns, rules, units),
-        worksheets.pedestrian_table(brief.network, signal, new, rules, units),
+        worksheets.clearance_table(problem.traffic, turns, links, new, units),
+        worksheets.pedestrian_table(links, names, new, units),
     ]
-    stated = brief.stated.get(signal.id)
-    source = stated.plan.source if stated else f"intersection {outcome.utdf_numbers[n]} in timing.utdf.csv"
-    title = brief.network.name_of(signal) or f"Signal {signal.id}"
+    source = new.source or f"intersection {outcome.utdf_numbers[n]} in {UTDF_NAME}"
+    title = problem.network.name_of(signal) or f"Signal {signal.id}"
     return Page(signal.id, title, [f"Signal {signal.id}; {source}."], tables, to_sign=True)
+
+
+def _link_names(links: Links) -> dict[int, str]:
+    names = movement_names(links.network, links.signal)
+    return {link: str(names[links.signal.links[link][0]]) for link in links.movement}
 
 
 def _paired(*names: str) -> list[str]:
@@ -112,68 +71,70 @@ def _ratio(saturation: float) -> Cell:
     return Alert(round(saturation, 2)) if saturation > 1 else round(saturation, 2)
 
 
-def _control(plan: RingPlan) -> str:
+def _control(plan: Plan) -> Cell:
     return "fixed-time" if not plan.actuated else "coordinated-actuated" if plan.coordinated else "actuated, free"
 
 
-def _offset(plan: RingPlan) -> Cell:
-    return round(plan.offset, 1) if plan.coordinated else None
+def _cycle(plan: Plan) -> Cell:
+    return round(plan.pattern.cycle or plan.cycle, 1)
 
 
-def _reference(plan: RingPlan) -> Cell:
-    several = {"green": "the later green", "first green": "the earlier green"} if len(plan.reference) > 1 else {}
-    point = several.get(plan.reference_point, plan.reference_point.removeprefix("first "))
-    phases = " and ".join(map(str, plan.reference or [phase.number for phase in plan.phases[:1]]))
-    return f"start of {point} of phase{'s' * (len(plan.reference) > 1)} {phases}" if plan.coordinated else None
+def _offset(plan: Plan) -> Cell:
+    return None if plan.runs_free else round(plan.pattern.offset, 1)
 
 
-def _sequence(plan: RingPlan) -> str:
-    rings = sorted({phase.ring for phase in plan.phases})
-    order = [[" ".join(str(p.number) for p in side.get(ring, ())) or "–" for side in plan.sides()] for ring in rings]
+def _reference(plan: Plan) -> Cell:
+    numbers, point = plan.pattern.reference
+    several = {"green": "the later green", "first green": "the earlier green"} if len(numbers) > 1 else {}
+    moment = "end" if point == "end" else f"start of {several.get(point, point.removeprefix('first '))}"
+    phases = " and ".join(map(str, numbers or [next(plan.positions())[0].number]))
+    return None if plan.runs_free else f"{moment} of phase{'s' * (len(numbers) > 1)} {phases}"
+
+
+def _sequence(plan: Plan) -> Cell:
+    rings = [[" ".join(map(str, ring)) or "–" for ring in own] for own in zip(*plan.pattern.order, strict=True)]
     if len(rings) == 1:
-        return " ".join(order[0])
-    return "; ".join(f"ring {ring}: {' | '.join(sides)}" for ring, sides in zip(rings, order, strict=True))
+        return " ".join(rings[0])
+    return "; ".join(f"ring {n}: {' | '.join(groups)}" for n, groups in enumerate(rings, 1))
 
 
-def _phase_table(outcome: Outcome, turns: Sequence[int], old: RingView, new: RingView) -> Table:
-    traffic, after, rows = outcome.brief.traffic, {phase.number: phase for phase in new.plan.phases}, []
-
-    def serves(phase: RingPhase) -> Iterator[str]:
-        for turn in turns:
-            service = new.services.get(traffic.turns[turn].ways[-1].link)
-            if service and phase.number in service.phases and traffic.turns[turn].letter not in "tT":
-                name = turn_name(traffic, turn)[0]
-                yield name if phase.number in service.protected else f"({name})"
-
-    for a in sorted(old.plan.phases, key=lambda phase: phase.number):
-        b = after[a.number]
-        times = (a.split, b.split, a.green, b.green, b.minimum, a.passage, b.passage, b.yellow, b.red)
-        crossing = (b.walk or None, b.pedestrian_clearance or None)
-        rows.append([a.number, ", ".join(dict.fromkeys(serves(b))), *(round(t, 1) for t in times), *crossing, b.recall])
+def _phase_table(names: Mapping[int, str], old: Plan, new: Plan) -> Table:
+    rows: list[list[Cell]] = []
+    for a, b in sorted(zip(old.phases, new.phases, strict=True), key=lambda pair: pair[0].number):
+        served = (f"({names[n]})" if n in b.permitted else names[n] for n in sorted(b.served & names.keys()))
+        greens = [
+            (phase.max_green if plan.actuated else None) or plan.green(phase) for plan, phase in ((old, a), (new, b))
+        ]
+        timing = old.split(a), new.split(b), *greens, b.min_green or None, a.passage, b.passage
+        safety = b.yellow, b.red_clearance, new.walk(b) or None, b.pedestrian_clearance or None
+        rows.append([a.number, ", ".join(dict.fromkeys(served)), *timing, *safety, b.recall])
     header = ["Phase", "Serves", *_paired("Split", "Max. green"), "Min. green", *_paired("Passage"), "Yellow", "Red"]
     note = "Seconds. A movement in brackets gives way. A time with one column is the same in both plans."
     return Table("Phases", [*header, "Walk", "Ped. clear", "Recall"], rows, note)
 
 
-def _interval_table(outcome: Outcome, n: int) -> Table:
-    """A list of states can hold overlaps that the table of phases does not show."""
-    phasing = outcome.brief.phasings[n]
-    timing = outcome.plan.timings[n] if outcome.plan else phasing.existing
-    stated = phasing.programme.kind == "NEMA" or outcome.brief.network.signals[n].id in outcome.brief.stated
-    rows: list[list[Cell]] = [
-        [slot.name or "change", slot.state, round(before, 1), round(after, 1)]
-        for slot, before, after in zip(phasing.slots, phasing.existing.splits, timing.splits, strict=True)
-    ]
-    return Table("Intervals", ["Phase", "State of each link", *_paired("Seconds")], [] if stated else rows)
+def _switch_table(names: Mapping[int, str], plan: Plan) -> Table:
+    """A stage plan's movements that do not change with the rest of their phase."""
+    rows: list[list[Cell]] = []
+    for phase in plan.phases:
+        shown: dict[int, list[str]] = defaultdict(list)
+        for after, link, light in (switch for switch in phase.switches if switch.link in names):
+            shown[link].append(f"{WORDS[light]} from {after:g} s")
+        alike: dict[str, dict[str, None]] = defaultdict(dict)
+        for link, lights in shown.items():
+            alike[", ".join(lights)][names[link]] = None
+        rows += [[phase.number, ", ".join(movements), lights] for lights, movements in alike.items()]
+    note = "Seconds count from the end of the phase's green. These are the same in both plans."
+    return Table("Exceptions in the change", ["After phase", "Movements", "Show"], rows, note)
 
 
 def _movement_table(outcome: Outcome, turns: Sequence[int], units: Units) -> Table:
-    traffic, rows = outcome.brief.traffic, []
+    traffic, rows = outcome.problem.traffic, []
     for turn in (turn for turn in turns if turn in outcome.served[0]):
         both = [served[turn] for served in outcome.served]
         queues = [units.length(own.queue) for own in both]
         storage = both[1].storage
-        row: list[Cell] = [*turn_name(traffic, turn), round(traffic.turns[turn].flow * 3600)]
+        row: list[Cell] = [*traffic.label(turn), round(traffic.turns[turn].flow * 3600)]
         row += [*(_ratio(own.saturation) for own in both), *(round(own.delay, 1) for own in both)]
         row += [Alert(own.level) if own.level == "F" else own.level for own in both]
         row += [Alert(queue) if storage.blocks and queue > units.length(storage.metres) else queue for queue in queues]

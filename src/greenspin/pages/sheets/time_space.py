@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from greenspin.coordination.model import Plan
+from greenspin.coordination.model import SystemPattern
 from greenspin.pages.sheets.document import Units
-from greenspin.retiming.brief import Brief
 from greenspin.retiming.corridors import Corridor, band, greens, travel
+from greenspin.retiming.problem import RetimingProblem
 
 WIDTH, HEIGHT = 760, 330
 _LEAST_CYCLES = 2.5
@@ -28,16 +28,18 @@ class Diagram:
     ticks: list[tuple[float, int]] = field(default_factory=list)
 
 
-def diagrams(brief: Brief, corridor: Corridor, plan: Plan | None, units: Units) -> list[Diagram]:
+def diagrams(problem: RetimingProblem, corridor: Corridor, system: SystemPattern | None, units: Units) -> list[Diagram]:
     """The old plan and the new, on one scale of time."""
-    plans = {"Old plan": brief.model.existing} | ({"New plan": plan} if plan else {})
-    cycle = max(own.timings[signal].cycle for own in plans.values() for signal in corridor.signals)
-    seconds = max(_LEAST_CYCLES * cycle, travel(brief.traffic, corridor.directions[0])[1][-1] + cycle)
-    return [_diagram(brief, corridor, own, Diagram(title), seconds, units) for title, own in plans.items()]
+    systems = {"Old plan": problem.model.existing} | ({"New plan": system} if system else {})
+    cycle = max(own.patterns[signal].cycle for own in systems.values() for signal in corridor.signals)
+    seconds = max(_LEAST_CYCLES * cycle, travel(problem.traffic, corridor.directions[0])[1][-1] + cycle)
+    return [_diagram(problem, corridor, own, Diagram(title), seconds, units) for title, own in systems.items()]
 
 
-def _diagram(brief: Brief, corridor: Corridor, plan: Plan, drawn: Diagram, seconds: float, units: Units) -> Diagram:
-    traffic, scale = brief.traffic, WIDTH / seconds
+def _diagram(
+    problem: RetimingProblem, corridor: Corridor, system: SystemPattern, drawn: Diagram, seconds: float, units: Units
+) -> Diagram:
+    traffic, plans, scale = problem.traffic, problem.plans(system), WIDTH / seconds
     metres = travel(traffic, corridor.directions[0])[0]
     place = {traffic.turns[turn].signal: at for turn, at in zip(corridor.directions[0], metres, strict=True)}
     height = {signal: round(HEIGHT * (1 - at / max(metres[-1], 1.0)), 1) for signal, at in place.items()}
@@ -48,24 +50,24 @@ def _diagram(brief: Brief, corridor: Corridor, plan: Plan, drawn: Diagram, secon
         for signal, turn in dict(zip(signals, turns, strict=True)).items():
             y = height[signal] + (0 if direction == 0 else -4)
             drawn.lines.append(y)
-            for start, end in greens(traffic, brief.phasings, plan, turn):
-                for shift in _repeats(start, end, plan.timings[signal].cycle, seconds):
+            for start, end in greens(traffic, plans, turn):
+                for shift in _repeats(start, end, system.patterns[signal].cycle, seconds):
                     drawn.greens.append((round((start + shift) * scale, 1), y, round((end - start) * scale, 1)))
-        found, times = band(traffic, brief.phasings, plan, turns), travel(traffic, turns)[1]
+        found, times = band(traffic, plans, system.periods, turns), travel(traffic, turns)[1]
         widths.append(
             f"{('upward', 'downward')[direction]} {'not in step' if found is None else f'{found.width:.0f} s'}"
         )
         if found and found.width:
             edge = [(found.start + time, height[signal]) for time, signal in zip(times, signals, strict=True)]
             outline = edge + [(time + found.width, y) for time, y in reversed(edge)]
-            for shift in _repeats(found.start, edge[-1][0] + found.width, plan.periods[signals[0]], seconds):
+            for shift in _repeats(found.start, edge[-1][0] + found.width, system.periods[signals[0]], seconds):
                 drawn.bands.append((direction, " ".join(f"{(t + shift) * scale:.1f},{y}" for t, y in outline)))
     drawn.caption = f"Green band at the speed limit: {', '.join(widths)}."
     last = float("inf")
     for signal, y in sorted(height.items(), key=lambda item: -item[1]):
         last = min(y, last - _LABEL_SPACING)
-        own = brief.network.signals[signal]
-        cross = [name for name in brief.network.name_of(own).split(" / ") if name and name != corridor.name]
+        own = problem.network.signals[signal]
+        cross = [name for name in problem.network.name_of(own).split(" / ") if name and name != corridor.name]
         name = f"{own.id[: _LONGEST_LABEL // 2]} {cross[0]}" if cross else own.id
         drawn.labels.append((last, name[:_LONGEST_LABEL], f"{units.length(place[signal]):,} {units.length_name}"))
     step = next(step for step in (10, 20, 30, 60, 120, 300, 600, int(seconds)) if seconds / step <= 14)

@@ -1,19 +1,18 @@
 """Clearance and pedestrian times from their formulas, beside those that a signal gives."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from greenspin.coordination.traffic import Traffic
-from greenspin.network.model import Network, Signal
+from greenspin.network.model import Network
 from greenspin.pages.sheets.document import Alert, Cell, Table, Units
-from greenspin.retiming.assessment import turn_name
-from greenspin.retiming.ring_views import RingView
-from greenspin.timing.clearance import red_time, yellow_time
-from greenspin.timing.rules import Rules
+from greenspin.timing.clearance import pedestrian_times, red_time, yellow_time
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
+from greenspin.timing.safety import Clearances
+from greenspin.timing.stages import stages_of
 
-_FOOT = 0.3048
-_CLEARING_SPEED, _SLOW_SPEED, _SETBACK, _LEAST_WALK = 3.5 * _FOOT, 3.0 * _FOOT, 6 * _FOOT, 7.0
-_LANE_WIDTH = 12 * _FOOT
+_LANE_WIDTH = 3.6576  # m, or 12 ft
 _ALIGNED = math.cos(math.radians(45))
 
 CLEARANCE_SOURCE = (
@@ -28,37 +27,29 @@ PEDESTRIAN_SOURCE = (
 )
 
 
-def pedestrian_times(length: float) -> tuple[int, int]:
-    """Walk and clearance for a crossing of this many metres, in whole seconds."""
-    clearance = math.ceil(length / _CLEARING_SPEED - 1e-9)
-    return math.ceil(max(_LEAST_WALK, (length + _SETBACK) / _SLOW_SPEED - clearance) - 1e-9), clearance
-
-
 def _against(given: float, needed: float) -> Cell:
     return Alert(round(given, 1)) if given < round(needed, 1) else round(given, 1)
 
 
-def clearance_table(traffic: Traffic, turns: list[int], rules: Rules, units: Units) -> Table:
+def clearance_table(traffic: Traffic, turns: list[int], links: Links, plan: Plan, units: Units) -> Table:
     rows: list[list[Cell]] = []
+    given = Clearances(links, plan, stages_of(links, plan), keyed=True)
     for turn in turns:
-        link, movement = max(traffic.turns[turn].ways, key=lambda way: way.movement.length)
-        speed = traffic.network.lanes[movement.source].speed
+        link, movement, _ = max(traffic.turns[turn].ways, key=lambda way: way.movement.length)
+        speed, reds = traffic.network.lanes[movement.source].speed, given.reds(link).values()
         yellow, red = yellow_time(speed), red_time(movement.length, speed)
-        gaps = [time - rules.yellow[link] for (ending, _), time in rules.intergreen.items() if ending == link]
-        given = _against(rules.yellow[link], yellow), round(red, 1), _against(min(gaps), red) if gaps else None
-        rows.append(
-            [*turn_name(traffic, turn), units.speed(speed), units.length(movement.length), round(yellow, 1), *given]
-        )
+        row: list[Cell] = [*traffic.label(turn), units.speed(speed), units.length(movement.length)]
+        row += [round(yellow, 1), _against(given.yellow(link), yellow) if given.ends(link) else None]
+        rows.append([*row, round(red, 1), _against(min(reds), red) if reds and given.ends(link) else None])
     header = ["Movement", "From", f"v ({units.speed_name})", f"W ({units.length_name})"]
     header += [f"{time} (s)|{kind}" for time in ("Yellow", "Red") for kind in ("formula", "given")]
     return Table("Clearance worksheet", header, rows, CLEARANCE_SOURCE)
 
 
-def pedestrian_table(network: Network, signal: Signal, view: RingView, rules: Rules, units: Units) -> Table:
+def pedestrian_table(links: Links, names: Mapping[int, str], plan: Plan, units: Units) -> Table:
     rows: list[list[Cell]] = []
     for name, length, given in (
-        *_mapped_crossings(network, signal, view, rules),
-        *_stated_crossings(network, signal, view),
+        _mapped_crossings(links, names, plan) if links.crosswalks else _stated_crossings(links, plan)
     ):
         walk, clearance = pedestrian_times(length)
         rows.append([name, units.length(length), walk, clearance, walk + clearance, _against(given, walk + clearance)])
@@ -66,33 +57,31 @@ def pedestrian_table(network: Network, signal: Signal, view: RingView, rules: Ru
     return Table("Pedestrian worksheet", [*header, "Formula (s)|both", "Given (s)"], rows, PEDESTRIAN_SOURCE)
 
 
-def _mapped_crossings(
-    network: Network, signal: Signal, view: RingView, rules: Rules
-) -> Iterator[tuple[str, float, float]]:
-    for link, movements in enumerate(signal.links):
-        if rules.crossing[link] and (lane := network.movements[movements[0]].crossing) is not None:
-            serving = view.services[link].phases if link in view.services else ()
-            if splits := [phase.split for phase in view.plan.phases if phase.number in serving]:
-                yield network.road_of(lane).id, network.lanes[lane].length, max(splits)
+def _mapped_crossings(links: Links, names: Mapping[int, str], plan: Plan) -> Iterator[tuple[str, float, float]]:
+    for name, link in {names[link]: link for link in links.crosswalks}.items():
+        if serving := plan.serving(link):
+            yield name, links.crosswalks[link], max(map(plan.split, serving))
 
 
-def _stated_crossings(network: Network, signal: Signal, view: RingView) -> Iterator[tuple[str, float, float]]:
-    """For a phase with a walk time but no crossing on the map: the widest street that its traffic does not use."""
-    movements = {link: network.movements[own[0]] for link, own in enumerate(signal.links) if own}
-    if any(movement.crossing is not None for movement in movements.values()):
-        return
+def _stated_crossings(links: Links, plan: Plan) -> Iterator[tuple[str, float, float]]:
+    """For a phase with a walk time but no crosswalk on the map: the widest street that its traffic does not use."""
+    network, movements = links.network, links.movement
     exits = {network.road_of(movement.target).lanes for movement in movements.values()}
     entries = {network.road_of(movement.source).lanes for movement in movements.values()}
     legs = {own[0]: len(own) + sum(len(out) for out in exits if _faces(network, own[0], out[0])) for own in entries}
-    for phase in (phase for phase in view.plan.phases if phase.walk):
-        served = [movements[n].source for n, service in view.services.items() if phase.number in service.protected]
+    for phase in (phase for phase in plan.phases if phase.walk):
+        served = [movements[n].source for n in phase.protected & movements.keys()]
         across = [
             lanes
             for lane, lanes in legs.items()
             if all(abs(math.cos(network.lanes[lane].heading - network.lanes[own].heading)) < _ALIGNED for own in served)
         ]
         if across:
-            yield f"Beside phase {phase.number}, length estimated from lanes", max(across) * _LANE_WIDTH, phase.split
+            yield (
+                f"Beside phase {phase.number}, length estimated from lanes",
+                max(across) * _LANE_WIDTH,
+                plan.split(phase),
+            )
 
 
 def _faces(network: Network, entering: int, leaving: int) -> bool:

@@ -90,7 +90,7 @@ def measure(study: Study, specs: Sequence[RunSpec], progress: Callable[[float], 
     return {
         **{key: runs[0][key] for key in ("scenario", "begin", "end")},
         "seeds": sorted({spec.seed for spec in specs}),
-        "caveats": list(study.scenario.notes.get("caveats", ())),
+        "caveats": list(study.scenario.notes.caveats),
         "controllers": controllers,
     }
 

@@ -46,7 +46,7 @@ def of_scenario(study: Study, flows_file: Path | None, steps: int, boundary: str
     scenario, streets, sample = study.scenario, SignalRoads(study.network), ""
     if scenario.config and (own := scenario.config.with_name(flows_npz.NAME)).is_file():
         flows_file = flows_file or own
-        if flows_file.resolve() == own.resolve() and (caveat := scenario.notes.get("demand_caveat")):
+        if flows_file.resolve() == own.resolve() and (caveat := scenario.notes.demand_caveat):
             sample = f". {caveat.removesuffix('.')}"
     place = flows_file or scenario.config or scenario.net
     if not streets.crossroads:

@@ -69,12 +69,12 @@ def _promises(run: StoredRun) -> tuple[dict[str, Promises], set[str]]:
     signals, guaranteed = sorted(links.keys() & programmes.keys()), run.metrics.get("guaranteed_wait")
     policy = policy_format.read(run.policy, signals) if run.policy else Policy()
     commanded = {signal for signal in signals if guaranteed and not policy.at(signal).get("leave_alone")}
-    promises = {}
+    # SUMO's files cannot hold the pedestrian times that an agency keyed.
+    promises, keyed = {}, run.scenario.read_network().plans if run.scenario.notes.plans else {}
     for signal in signals:
         used, limits = (programmes[signal][:1], policy.at(signal)) if signal in commanded else (programmes[signal], {})
-        walks = {
-            int(link): times for link, times in run.scenario.notes.get("pedestrian_times", {}).get(signal, {}).items()
-        }
+        phases = keyed[signal].phases if signal in keyed else ()
+        walks = {link: (p.walk, p.pedestrian_clearance) for p in phases if p.walk for link in p.crosswalks}
         own = promises_of(links[signal], [stated_times(logic, links[signal]) for logic in used], walks, limits)
         if guaranteed and signal in commanded:
             own = own._replace(max_wait=max(own.max_wait, min(guaranteed, _longest_round(own))))

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from greenspin.network.model import Movement, Network, Point, Road, Signal
+from greenspin.network.names import MovementName, movement_names
 
 _TAIL = 12.0  # metres of a movement's arrow that lie before the stop line
-_TURNS = {"s": "through", "l": "left", "L": "half left", "r": "right", "R": "half right"}
-_BOUND = ("East", "North-east", "North", "North-west", "West", "South-west", "South", "South-east")
 
 
 class Atlas:
@@ -64,7 +63,7 @@ class Atlas:
         network = self._network
         onward: list[set[int]] = [set() for _ in self.roads]
         for movement in network.movements:
-            if network.carries_vehicles(movement) and movement.turn in _TURNS:
+            if network.carries_vehicles(movement) and movement.turn not in "tT":
                 source, target = self._ends(movement)
                 onward[source].add(target)
         return {
@@ -91,7 +90,7 @@ class Atlas:
         return [((a[0] + b[0]) / 2, (a[1] + b[1]) / 2) for a, b in zip(shapes[0], shapes[-1], strict=True)]
 
     def _signal(self, signal: Signal, groups: list[list[tuple[int, int]]]) -> dict[str, Any]:
-        network = self._network
+        network, names = self._network, movement_names(self._network, signal)
         crossings = {
             lane: link
             for link, movements in reversed(list(enumerate(signal.links)))
@@ -102,21 +101,22 @@ class Atlas:
             "id": signal.id,
             "name": network.name_of(signal),
             "position": [round(value, 1) for value in network.position_of(signal)],
-            "movements": [self._movement(group) for group in groups],
+            "movements": [self._movement(group, names[group[0][1]]) for group in groups],
             "crossings": [
                 {"link": link, "shape": _packed(network.lanes[lane].shape)} for lane, link in sorted(crossings.items())
             ],
         }
 
-    def _movement(self, group: list[tuple[int, int]]) -> dict[str, Any]:
+    def _movement(self, group: list[tuple[int, int]], name: MovementName) -> dict[str, Any]:
         movements = [self._network.movements[index] for _, index in group]
         source, target = self._ends(movements[0])
-        heading = self._network.lanes[movements[0].source].heading
+        bound, turn = name.in_words
         return {
             "from": source,
             "to": target,
-            "bound": _BOUND[round(heading / (math.pi / 4)) % 8],
-            "turn": _TURNS.get(movements[0].turn, "U-turn"),
+            "name": str(name),
+            "bound": bound,
+            "turn": turn,
             "links": [link for link, _ in group],
             "shapes": [_packed(self._arrow(movement)) for movement in movements],
         }

@@ -23,8 +23,8 @@ def provenance(
         "command": shlex.join(["greenspin", verb, *map(str, sources), *flags]),
         "versions": {"greenspin": greenspin.__version__, "python": platform.python_version(), **versions},
         "inputs": [{"file": path.name, "sha256": checksum(path)} for path in files],
-        "caveats": list(scenario.notes.get("caveats", ())),
-        "credit": scenario.notes.get("credit"),
+        "caveats": list(scenario.notes.caveats),
+        "credit": scenario.notes.credit,
     }
 
 

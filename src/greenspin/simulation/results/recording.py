@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from greenspin.arrays import Flags
 from greenspin.files import write_json
-from greenspin.network.model import Network
 from greenspin.sensing.approaches import Approaches
 from greenspin.simulation.results.atlas import Atlas
 from greenspin.simulation.results.meter import DELAY, TURN, Meter
 from greenspin.simulation.results.trips import Trips, mean
 from greenspin.simulation.snapshot import Snapshot
 from greenspin.timing.audit import audit
+from greenspin.timing.plan import TimedNetwork
 
 _INTERVALS = 30
 _DELAY_BANDS = (0, 15, 30, 60, 120, 300, 600)  # s, where each begins
@@ -31,7 +31,7 @@ _STAND = np.dtype([("vehicle", np.int32), ("lane", np.int32), ("position", float
 class Recorder:
     """`roads` are the approaches of all signals, to which the meter's visits refer."""
 
-    def __init__(self, network: Network, roads: Approaches, begin: float, end: float) -> None:
+    def __init__(self, network: TimedNetwork, roads: Approaches, begin: float, end: float) -> None:
         self._network, self._roads, self._begin, self._end = network, roads, begin, end
         self._atlas = Atlas(network)
         self._times: list[float] = []
@@ -75,7 +75,7 @@ class Recorder:
             **self._delays(trips),
             "roads": self._by_road(meter, stands),
             "movements": self._by_movement(meter),
-            "findings": [asdict(finding) for finding in audit(self._network) if finding.signal is not None],
+            "findings": [asdict(finding) for finding in audit(self._network, {}, {}) if finding.signal is not None],
         }
         write_json(folder / "map.json", self._atlas.drawing(), compact=True)
         write_json(folder / "traffic.json", traffic, compact=True)

@@ -11,7 +11,6 @@ from greenspin.demand.build import FIT_NAME, add_demand
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Request
 from greenspin.demand.synthetic import MAX_JOURNEYS, random_routes, suggested_rate
-from greenspin.files import write_json
 from greenspin.importing import audit_file
 from greenspin.importing.options import Options
 from greenspin.importing.recipe import ROUTES_NAME, Imported, import_network, is_flow_file, without_garbage_collection
@@ -21,12 +20,13 @@ from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.routes import Journey
-from greenspin.io.sumo.scenario import CONFIG_NAME, DEFAULT_PERIOD, Scenario
+from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.tables import match_table
 from greenspin.io.tables.records import key
 from greenspin.io.text import opening
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
+from greenspin.timing.plan import TimedNetwork
 
 # Each origin costs one search of the whole network, so a large network gets fewer.
 _FEWEST_ORIGINS, _MOST_ORIGINS, _ROADS_SEARCHED = 200, 2000, 20_000_000
@@ -38,7 +38,7 @@ class ImportResult:
     """`remarks` are sentences on the traffic."""
 
     scenario: Scenario
-    network: Network
+    network: TimedNetwork
     findings: list[Finding]
     remarks: list[str] = field(default_factory=list)
 
@@ -68,9 +68,7 @@ def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None
             )
         elif not _has_traffic(scenario):
             scenario = _with_synthetic_demand(scenario, imported.network, folder, seed)
-    scenario = replace(scenario, config=folder / CONFIG_NAME)
-    scenario_format.write(folder / CONFIG_NAME, scenario)
-    write_json(folder / "scenario.json", dict(scenario.notes))
+    scenario = scenario_format.save(scenario, folder)
     findings = audit_file.all_findings(imported.network, scenario.notes)
     audit_file.write(folder / audit_file.AUDIT_NAME, scenario.name, imported.network, scenario.notes, findings)
     return ImportResult(scenario, imported.network, findings, remarks)
@@ -111,5 +109,4 @@ def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, s
     journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
     sumo_routes.write(folder / ROUTES_NAME, journeys)
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
-    notes = {**scenario.notes, "caveats": [*scenario.notes.get("caveats", ()), caveat], "demand_caveat": caveat}
-    return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=notes)
+    return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=scenario.notes.with_demand(caveat))

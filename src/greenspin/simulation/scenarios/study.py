@@ -9,9 +9,9 @@ from greenspin.io.settings import policy as policy_format
 from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.scenario import Scenario
-from greenspin.network.model import Network
 from greenspin.simulation.scenarios.example import write_example
 from greenspin.simulation.scenarios.sources import open_scenario
+from greenspin.timing.plan import TimedNetwork
 
 _MOST_INFLOW = 10
 
@@ -19,7 +19,7 @@ _MOST_INFLOW = 10
 @dataclass(frozen=True)
 class Study:
     scenario: Scenario
-    network: Network
+    network: TimedNetwork
     policy: Policy
 
     def checked_inflow(self, inflow: Mapping[str, float]) -> dict[str, float]:

@@ -1,10 +1,15 @@
 """Stages and times, against programmes short enough to read."""
 
+from types import SimpleNamespace
+
 import pytest
 from streets import NEMA, configured, crossroads, programme
 
 from greenspin.io.sumo import scenario
-from greenspin.timing.rules import Limits, rules_of
+from greenspin.sensing.layout import build_layout
+from greenspin.timing.links import Links
+from greenspin.timing.safety import Limits, safety_times
+from greenspin.timing.stages import stages_of
 
 NORTH, NORTH_LEFT, EAST, SOUTH = 1, 2, 4, 7
 NS, EW = "GGgrrrGGgrrr", "rrrGGgrrrGGg"
@@ -17,14 +22,21 @@ def rules_for(tmp_path_factory):
 
     def read(additional, limits=None):
         network = scenario.read([configured(net, "", additional=additional)]).read_network()
-        return rules_of(network, network.signals[0], limits)
+        links, plan = Links(network, network.signals[0]), network.plans["C"]
+        stages = stages_of(links, plan)
+        return SimpleNamespace(
+            **safety_times(links, plan, stages, limits)._asdict(),
+            stages=[stage.decode() for stage in stages],
+            traps=links.oncoming,
+            max_wait=build_layout(network).table.max_wait[0],
+        )
 
     return read
 
 
 def test_each_link_keeps_its_own_yellow_and_the_all_red(rules_for):
     rules = rules_for(programme((NS, 30), (NS_YELLOW, 5), (ALL_RED, 2), (EW, 20), (EW_YELLOW, 4), (ALL_RED, 1)))
-    assert [stage.state for stage in rules.stages] == [NS, EW]
+    assert rules.stages == [NS, EW]
     assert (rules.yellow[NORTH], rules.yellow[EAST]) == (5, 4)
     assert (rules.intergreen[NORTH, EAST], rules.intergreen[EAST, NORTH]) == (7, 5)
     assert (NORTH, SOUTH) not in rules.intergreen
@@ -48,13 +60,13 @@ def test_short_yellows_and_greens_are_raised(rules_for):
 
 def test_crossing_protected_greens_are_made_to_yield(rules_for):
     rules = rules_for(programme((NS.replace("g", "G"), 30), (NS_YELLOW, 3), (EW, 30), (EW_YELLOW, 3)))
-    assert rules.stages[0].state == NS
+    assert rules.stages[0] == NS
 
 
 def test_nema_stages_pair_the_rings_within_a_barrier(rules_for):
     rules = rules_for(NEMA)
     both_lefts = "rrgrrrrrGrrr"  # Their paths touch in so small a junction, so one yields.
-    assert {stage.state for stage in rules.stages} == {both_lefts, "rrrrrrGGGrrr", "GGGrrrrrrrrr", NS, EW}
+    assert set(rules.stages) == {both_lefts, "rrrrrrGGGrrr", "GGGrrrrrrrrr", NS, EW}
     assert (rules.min_green[NORTH], rules.yellow[NORTH]) == (12, 4.3)
     assert rules.intergreen[NORTH, EAST] == pytest.approx(6.3)
     assert (NORTH_LEFT, SOUTH) in rules.traps
@@ -76,6 +88,6 @@ def test_limits_tighten_but_never_loosen(rules_for):
 
 def test_split_phases_never_run_together(rules_for):
     split = NEMA.replace("1,2,0,4", "1,2,4,8").replace("5,6,0,8", "5,6,4,8").replace('value="4,8"', 'value="8,8"')
-    states = {stage.state for stage in rules_for(split).stages}
+    states = set(rules_for(split).stages)
     assert {"rrrGGgrrrrrr", "rrrrrrrrrGGg"} <= states
     assert EW not in states

@@ -1,0 +1,97 @@
+"""An agency's plan keeps its tenths and its names, from its file to every sheet and export."""
+
+import csv
+import re
+
+import pytest
+from streets import configured, crossroads, flows, generated
+
+from greenspin.api.retime import retime
+from greenspin.errors import InputError
+from greenspin.io.sumo import scenario
+from greenspin.io.utdf import sections as utdf
+from greenspin.io.utdf.timing import read_plan
+from greenspin.network.names import movement_names
+from greenspin.simulation.scenarios.sources import import_scenario
+
+
+@pytest.fixture
+def imported(data, tmp_path):
+    """The pretimed crossroads, with Synchro's name for one approach at odds with the compass."""
+    text = (data / "crossroads.utdf.csv").read_text(encoding="utf-8")
+    (tmp_path / "own.csv").write_text(re.sub(r"\bSB(?=[LTR]?\b)", "SW", text), encoding="utf-8")
+    (tmp_path / "in").mkdir()
+    import_scenario([tmp_path / "own.csv"], tmp_path / "in")
+    return tmp_path / "in"
+
+
+def names(network, signal):
+    return {str(name) for name in movement_names(network, signal).values()}
+
+
+def table(page, title):
+    rows = re.findall(r"<tr>(.*?)</tr>", page.partition(title)[2].partition("</table>")[0], re.DOTALL)
+    return [cells for row in rows if (cells := re.findall(r"<td[^>]*>\s*(.*?)\s*</td>", row, re.DOTALL))]
+
+
+def test_one_yellow_and_one_name_on_the_sheet_and_in_the_files(imported, tmp_path):
+    """Phase 4 is keyed with 3.5 s of yellow, which SUMO's fixed-time programme has to round up."""
+    out = retime(imported, out=tmp_path / "out", trials=0, seeds=(), end=600).folder
+    page = (out / "timing-sheets.html").read_text(encoding="utf-8")
+    phase = next(row for row in table(page, "Phases<") if row[0] == "4")
+    assert "SWT" in phase[1] and phase[9] == "3.5"
+    assert next(row for row in table(page, "Clearance worksheet") if row[0] == "SWT")[5] == "3.5"
+    plan, (written, _) = (
+        scenario.read([out]).read_network().plans["1"],
+        read_plan(utdf.read(out / "timing.utdf.csv"), "1"),
+    )
+    assert plan.pattern == written.pattern != scenario.read([imported]).read_network().plans["1"].pattern
+    assert plan.phase(4).yellow == written.phase(4).yellow == 3.5
+    with (out / "gmns" / "movement.csv").open() as file:
+        assert "SWT" in {row["mvmt_code"] for row in csv.DictReader(file)}
+
+
+def test_a_programme_edited_since_the_import_is_the_plan_in_force(imported):
+    assert scenario.read([imported]).read_network().plans["1"].source == "intersection 1"
+    path = imported / "signals.add.xml"
+    path.write_text(
+        path.read_text().replace('duration="34"', 'duration="33"').replace('duration="20"', 'duration="21"')
+    )
+    plan = scenario.read([imported]).read_network().plans["1"]
+    assert not plan.source and 33 in map(plan.green, plan.phases)
+
+
+def test_damaged_notes_name_the_place(imported):
+    path = imported / "scenario.json"
+    path.write_text(path.read_text().replace('"yellow": 3.5', '"yellow": "long"', 1))
+    with pytest.raises(InputError, match=r"scenario\.json, plans\.1\.plan\.phases\.\d\.yellow"):
+        scenario.read([imported])
+
+
+def test_movements_are_named_by_the_compass(tmp_path):
+    net = crossroads(tmp_path, "--sidewalks.guess", "--crossings.guess", lanes=2)
+    network = scenario.read([configured(net, flows({}))]).read_network()
+    found = movement_names(network, network.signals[0])
+    ways = {
+        tuple(network.road_of(lane).id for lane in (network.movements[n].source, network.movements[n].target)): str(
+            name
+        )
+        for n, name in found.items()
+    }
+    assert (ways["NC", "CE"], ways["WC", "CE"], ways["SC", "CE"]) == ("SBL", "EBT", "NBR")
+    assert {name for name in ways.values() if " " in name} == {
+        f"{side} crosswalk" for side in ("north", "east", "south", "west")
+    }
+
+
+def test_no_two_movements_of_a_signal_share_a_name(tmp_path):
+    net = generated(
+        tmp_path, "--rand", "--rand.iterations", "40", "--seed", "3", "--tls.join", "--tls.join-dist", "110"
+    )
+    network = scenario.read([configured(net, "")]).read_network()
+    assert any(len(network.junctions_of(signal)) > 1 for signal in network.signals)
+    for signal in network.signals:
+        movements = [network.movements[n] for link in signal.links for n in link]
+        assert len(names(network, signal)) == len(
+            {(network.road_of(m.source), network.road_of(m.target)) for m in movements}
+        )
