@@ -97,13 +97,11 @@ def advised_by(layout, wish):
 
 
 @pytest.mark.parametrize("districts", [False, True])
-def test_the_service_s_advice_keeps_the_maximum_wait_and_green(under, districts):
-    setup = under("max_wait = 40\nmax_green = 20\nfixed_order = true")
+def test_a_green_that_has_had_its_maximum_ends_as_soon_as_a_car_calls(under, districts):
+    setup = under("max_green = 10")
     wait, spells = followed(setup.layout, service(setup, districts))
-    assert wait <= 40
-    # The north is held only until a car comes, at most 25 s after the last has left the south.
-    assert max(seconds for _, seconds in spells) <= 25
-    assert [stage for stage, _ in spells] == [n % 3 for n in range(len(spells))]
+    assert len(spells) > 10
+    assert wait == YELLOW  # Every car comes when the north has had 10 s or more.
 
 
 @pytest.mark.parametrize("lag", [0, 3])
