@@ -120,7 +120,8 @@ async def _refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         field, named, _ = error.detail.partition(": ")
         return _json({"error": error.detail, "field": field if named else None}, error.status_code, error.headers)
-    return _json({"error": str(error), "field": getattr(error, "field", None)}, 422 if hasattr(error, "field") else 409)
+    blamed, status = (error.field, 422) if isinstance(error, FieldError) else (None, 409)
+    return _json({"error": str(error), "field": blamed}, status)
 
 
 def _decided(engine: Engine) -> float | None:

@@ -57,8 +57,7 @@ class ClosedLoop:
                 )
             controller = self._remote or build_controller(spec.controller, layout, spec.settings)
             self.supervisor = Supervisor(layout, controller, self.sim.time, self.sim.tick)
-            sensing = spec.sensing
-            self._sensor = build_sensor(layout, spec.seed, sensing.kind, sensing.share, sensing.dead, sensing.stuck)
+            self._sensor = build_sensor(layout, spec.seed, spec.sensing)
         self.meter: Meter | None = None
         if spec.detailed:
             covers_all = layout and len(commanded) == len(network.signals)

@@ -1,6 +1,6 @@
 """Sensors: the part of the street that a controller gets to see."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -12,22 +12,14 @@ from greenspin.sensing.observation import VIEW, VIEW_BEHIND, Passages, Readings,
 from greenspin.sensing.probes import ProbeEstimator
 from greenspin.sensing.tracking import Tracker
 from greenspin.simulation.snapshot import Snapshot
+from greenspin.simulation.spec import Sensing
 
 MISS_RATE = 0.03
 POSITION_NOISE, SPEED_NOISE = 1.0, 0.25  # standard deviations, in m and m/s
 _CAR_AND_LOOP = 6.5  # metres of travel for which a car occupies a short loop
 
 
-class Sensor(Protocol):
-    @property
-    def faults(self) -> int:
-        """How many detectors have been found dead or stuck."""
-
-    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
-        """What is known this second. `shown` holds the letter at each link."""
-
-
-class Roadside:
+class Sensor(ABC):
     """What every kind of sensor shares: where it can see, the stop lines, and the push buttons."""
 
     def __init__(self, layout: Layout) -> None:
@@ -35,6 +27,13 @@ class Roadside:
         links = (link for signal in layout.signals for link in signal.links)
         self._link_of = {movement: index for index, link in enumerate(links) for movement in link}
         self._links = len(layout.table.home)
+        self._blind = np.zeros(len(self.roads.queue_lane), bool)
+        self.faults = 0
+        """How many detectors have been found dead or stuck."""
+
+    @abstractmethod
+    def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
+        """What is known this second. `shown` holds the letter at each link."""
 
     def in_view(self, vehicles: Vehicles) -> Flags:
         lane, roads = vehicles.lane, self.roads
@@ -54,67 +53,59 @@ class Roadside:
         return waiting
 
 
-class Cameras:
+class Cameras(Sensor):
     """Lane, position and speed of vehicles near a stop line, with misses and noise. Nobody's route is seen."""
 
-    faults = 0
-
     def __init__(self, layout: Layout, seed: int) -> None:
-        self._roadside, self._tracker = Roadside(layout), Tracker()
-        self._random = np.random.default_rng(seed)
-        self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
+        super().__init__(layout)
+        self._tracker, self._random = Tracker(), np.random.default_rng(seed)
 
     def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
         caught = self._random.random(len(snapshot.vehicles.lane)) >= MISS_RATE
-        seen = snapshot.vehicles.where(caught & self._roadside.in_view(snapshot.vehicles))
+        seen = snapshot.vehicles.where(caught & self.in_view(snapshot.vehicles))
         noise = self._random.standard_normal((2, len(seen.lane)))
         seen = seen._replace(
             position=seen.position + POSITION_NOISE * noise[0], speed=np.maximum(seen.speed + SPEED_NOISE * noise[1], 0)
         )
-        passages = self._roadside.passages(snapshot)
+        passages = self.passages(snapshot)
         vehicles = self._tracker.complete(seen, passages)
-        return Readings(vehicles, passages, self._roadside.pedestrians(snapshot), self._blind)
+        return Readings(vehicles, passages, self.pedestrians(snapshot), self._blind)
 
 
-class ConnectedVehicles:
+class ConnectedVehicles(Sensor):
     """A share of the vehicles report themselves. Nobody else is seen, so every queue is served now and then."""
 
-    faults = 0
-
     def __init__(self, layout: Layout, seed: int, share: float) -> None:
-        self._roadside, self._estimator = Roadside(layout), ProbeEstimator(layout)
+        super().__init__(layout)
+        self._estimator = ProbeEstimator(layout)
         self._random, self._share = np.random.default_rng(seed), share
         self._connected = np.zeros(0, bool)
-        self._blind = np.zeros(len(layout.approaches.queue_lane), bool)
 
     def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
         present = snapshot.vehicles
         while len(self._connected) <= present.track.max(initial=0):
             self._connected = np.append(self._connected, self._random.random(4096) < self._share)
-        probes = present.where(self._connected[present.track] & self._roadside.in_view(present))
-        passages = self._roadside.passages(snapshot)
+        probes = present.where(self._connected[present.track] & self.in_view(present))
+        passages = self.passages(snapshot)
         passages = Passages._make(column[self._connected[passages.track]] for column in columns_of(passages))
-        vehicles, pedestrians = self._estimator.complete(probes), self._roadside.pedestrians(snapshot)
+        vehicles, pedestrians = self._estimator.complete(probes), self.pedestrians(snapshot)
         return Readings(vehicles, passages, pedestrians, self._blind, self._blind | (self._share < 1), self._share)
 
 
-class Loops:
+class Loops(Sensor):
     """Stop-line and advance loops, of which a seeded share never turn on (`dead`) or never turn off (`stuck`)."""
 
     def __init__(self, layout: Layout, seed: int, dead: float = 0.0, stuck: float = 0.0) -> None:
-        self._roadside, self._estimator = Roadside(layout), LoopEstimator(layout)
+        super().__init__(layout)
+        self._estimator = LoopEstimator(layout)
         roads, self._advance = layout.approaches, advance_distances(layout)
         self._queue = likeliest_queues(roads)
         rank = np.random.default_rng(seed).permutation(2 * len(self._advance)).reshape(-1, 2)
         self._dead, self._stuck = rank < round(dead * rank.size), rank >= rank.size - round(stuck * rank.size)
         self._was_at = np.zeros(0)
 
-    @property
-    def faults(self) -> int:
-        return int(self._estimator.faulty.sum())
-
     def detect(self, snapshot: Snapshot) -> Detections:
-        roads, vehicles, queues = self._roadside.roads, snapshot.vehicles, len(self._advance)
+        roads, vehicles, queues = self.roads, snapshot.vehicles, len(self._advance)
         queue, ahead = self._queue[0][vehicles.lane], self._queue[1][vehicles.lane]
         distance = np.where(queue >= 0, roads.lane_length[vehicles.lane] - vehicles.position + ahead, np.inf)
         while len(self._was_at) <= vehicles.track.max(initial=0):
@@ -124,9 +115,7 @@ class Loops:
         # A vehicle that joins from a side road, or starts, beyond the loop is not counted.
         crossed = (distance <= loop) & (was_at > loop) & (loop - distance <= vehicles.speed + 1)
         over = (distance <= loop) & (distance > loop - _CAR_AND_LOOP)
-        count = [
-            np.bincount(found, minlength=queues) for found in (self._roadside.passages(snapshot).queue, queue[crossed])
-        ]
+        count = [np.bincount(found, minlength=queues) for found in (self.passages(snapshot).queue, queue[crossed])]
         occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (distance <= PRESENCE_LENGTH, over)]
         working = ~(self._dead | self._stuck)
         return Detections(
@@ -134,10 +123,12 @@ class Loops:
         )
 
     def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
-        return self._estimator.read(self.detect(snapshot), shown, self._roadside.pedestrians(snapshot))
+        readings = self._estimator.read(self.detect(snapshot), shown, self.pedestrians(snapshot))
+        self.faults = int(self._estimator.faulty.sum())
+        return readings
 
 
-def build_sensor(layout: Layout, seed: int, kind: str, share: float, dead: float, stuck: float) -> Sensor:
-    if kind == "loops":
-        return Loops(layout, seed, dead, stuck)
-    return ConnectedVehicles(layout, seed, share) if kind == "connected" else Cameras(layout, seed)
+def build_sensor(layout: Layout, seed: int, sensing: Sensing) -> Sensor:
+    if sensing.kind == "loops":
+        return Loops(layout, seed, sensing.dead, sensing.stuck)
+    return ConnectedVehicles(layout, seed, sensing.share) if sensing.kind == "connected" else Cameras(layout, seed)

@@ -37,7 +37,7 @@ class FieldError(InputError):
 
     def __init__(self, field: str, cause: str) -> None:
         super().__init__(f"{field}: {cause}")
-        self.field, self.cause = field, cause
+        self.field = field
 
 
 @dataclass(frozen=True)
