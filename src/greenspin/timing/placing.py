@@ -20,7 +20,10 @@ def relinked(plan: Plan, links: Links, source_link: Mapping[int, int]) -> Plan:
         replace(p, protected=own(p.protected) - free, permitted=own(p.permitted - p.protected) - free)
         for p in plan.phases
     )
-    return replace(plan, links=links.count, phases=tuple(phases), on_red=own(plan.on_red), free=free)
+    detectors = tuple(d._replace(links=own(d.links)) for d in plan.detectors if own(d.links))
+    return replace(
+        plan, links=links.count, phases=tuple(phases), on_red=own(plan.on_red), free=free, detectors=detectors
+    )
 
 
 def serve_omitted(links: Links, plan: Plan) -> tuple[Plan, dict[int, bool]]:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from greenspin.network.model import Network
 from greenspin.timing.lights import PERMITTED, PROTECTED, STOP_FIRST, Light
 
-Recall = Literal["", "minimum", "pedestrian", "maximum"]
+Recall = Literal["", "soft", "minimum", "pedestrian", "maximum"]
 ReferencePoint = Literal["green", "first green", "pedestrian clearance", "yellow", "red", "end"]
 Ring = tuple[int, ...]
 """The numbers of the phases that one ring runs between two barriers, in order. It may be empty."""
@@ -30,6 +30,14 @@ class Switch(NamedTuple):
     after: float
     link: int
     light: Light
+
+
+class GapReduction(NamedTuple):
+    """From `wait` seconds after a conflicting call, the passage time falls to `min_gap` over `seconds`."""
+
+    wait: float
+    seconds: float
+    min_gap: float
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,18 @@ class Phase:
     walk: float = 0.0
     pedestrian_clearance: float = 0.0
     recall: Recall = ""
+    gap_reduction: GapReduction | None = None
+    dual_entry: bool = False
+    """It runs with another ring's phase though nobody calls it."""
+    simultaneous_gap: bool = True
+    """At a barrier it extends again after a gap, until every ring has one at once."""
+    inhibit_max: bool = False
+    """Under coordination only its force-off ends it, so it may use time that earlier phases left."""
+    rest_in_walk: bool = False
+    leading_interval: float = 0.0
+    """The walk starts this long before the vehicles' green."""
+    pedestrian_calls: float = 0.0
+    """Calls an hour. They are made at random where no crosswalk brings real ones."""
     others: Mapping[int, Light] = field(default_factory=dict)
     switches: tuple[Switch, ...] = ()
 
@@ -72,10 +92,21 @@ class Phase:
 
 
 class Detector(NamedTuple):
-    """A zone of `length` metres at the stop line of the lane with these links. It calls the phases that protect it."""
+    """A zone of `length` metres that ends `setback` before the stop line, across the lanes that these links leave.
+
+    A vehicle in it calls and extends phases: after `delay` seconds if none is green, and until `carryover` seconds
+    after it has left. With a `queue_limit` it extends only in that many first seconds of green.
+    """
 
     links: frozenset[int]
     length: float
+    setback: float = 0.0
+    calls: frozenset[int] = frozenset()
+    extends: frozenset[int] = frozenset()
+    channel: int = 0
+    delay: float = 0.0
+    carryover: float = 0.0
+    queue_limit: float = 0.0
 
 
 class Reference(NamedTuple):
@@ -101,6 +132,27 @@ class Pattern:
 
     def shifted(self, seconds: float) -> "Pattern":
         return Pattern(self.cycle, self.splits, self.order, (self.offset + seconds) % self.cycle, self.reference)
+
+
+class ScheduleEntry(NamedTuple):
+    """From `start` seconds after midnight on these days, Monday being 0, a pattern runs. None is free running."""
+
+    start: float
+    pattern: Pattern | None
+    days: frozenset[int] = frozenset(range(7))
+
+
+class Preemption(NamedTuple):
+    """A call for a train or a fire engine. The first of a plan's outranks the later ones."""
+
+    dwell: tuple[int, ...]
+    """The phases that are held green until the call ends, and for `min_dwell` at least."""
+    min_dwell: float = 0.0
+    delay: float = 0.0
+    track: tuple[int, ...] = ()
+    """Those that first clear the tracks, for `track_green`."""
+    track_green: float = 0.0
+    exit: tuple[int, ...] = ()
 
 
 class Span(NamedTuple):
@@ -129,6 +181,13 @@ class Plan:
     on_red: frozenset[int] = frozenset()
     free: frozenset[int] = frozenset()
     detectors: tuple[Detector, ...] = ()
+    floating_force_offs: bool = False
+    """Time that a phase leaves unused goes to the coordinated phases, and not to the next."""
+    red_rest: bool = False
+    """With no call, a free-running signal rests in red and not in its last green."""
+    schedule: tuple[ScheduleEntry, ...] = ()
+    """Where it is given, it picks the pattern in place of `pattern`."""
+    preemptions: tuple[Preemption, ...] = ()
     spare: tuple[Phase, ...] = ()
     """Stages that the controller holds, but that its order never reaches."""
     source: str = ""

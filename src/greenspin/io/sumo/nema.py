@@ -138,9 +138,9 @@ def _two_groups(plan: Plan) -> PhaseOrder:
 
 
 def recalled(links: Links, plan: Plan) -> set[int]:
-    """The phases on recall in SUMO. Where the source lists no detectors, that is all that SUMO's own would not call."""
+    """The phases on recall in SUMO. For an agency's plan that includes all that SUMO's detectors would not call."""
     found = {phase.number for phase in plan.phases if phase.recall}
-    if plan.detectors:
+    if not plan.source:
         return found
     owners = [[phase.number for phase in plan.phases if phase.protected & lane] for lane in _by_lane(links)]
     undetected = {phase.number for phase in plan.phases if phase.served and [phase.number] not in owners}
@@ -166,7 +166,7 @@ def programme_of(links: Links, plan: Plan, name: str) -> Programme:
         return ",".join(map(str, phases))
 
     def zone(across: bool) -> str:
-        lengths = (d.length for d in plan.detectors if _turns_across(links, d.links) == across)
+        lengths = (d.length for d in plan.detectors if not plan.source and _turns_across(links, d.links) == across)
         return f"{min(lengths, default=_USUAL_ZONE):g}"
 
     settings = {
