@@ -22,6 +22,7 @@ class Options:
     timing: Path | None = None
     match: Path | None = None
     overrides: Overrides = field(default_factory=Overrides)
+    only: tuple[str, ...] = ()
 
 
 @dataclass

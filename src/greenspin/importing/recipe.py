@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.importing import from_draft, from_streets, plans, timing
+from greenspin.importing import corridor, from_draft, from_streets, plans, timing
 from greenspin.importing.options import Built, Options
 from greenspin.importing.recognise import Source, is_sumo, kind_of, recognise
 from greenspin.io.cityflow import roadnet as cityflow
@@ -81,22 +81,29 @@ def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tup
         built = from_streets.build(source, options, scratch)
         imported = Imported(scenario, timed(built.network, {}))
     elif source.kind == "cityflow":
-        draft = cityflow.read_network(about)
+        draft = _chosen(whole := cityflow.read_network(about), options)
         built = from_draft.build(draft, settings, scratch, about)
-        imported = Imported(_with_flows(scenario, built, draft, source, options), timed(built.network, {}))
+        imported = Imported(_with_flows(scenario, built, (whole, draft), source, options), timed(built.network, {}))
     elif source.kind == "gmns":
-        built = from_draft.build(
-            gmns.read(about, settings.crs, settings.plan, settings.left_hand), settings, scratch, about
-        )
+        draft = _chosen(gmns.read(about, settings.crs, settings.plan, settings.left_hand), options)
+        built = from_draft.build(draft, settings, scratch, about)
         imported = Imported(scenario, timed(built.network, {}), trips=table_file(about, "demand"))
+        if options.only and imported.trips:
+            message = "Its trips run between zones of the whole network, so a cut cannot use them. Give --demand."
+            built.findings.append(Finding("unused-demand", "warning", imported.trips.name, message))
+            imported.trips = None
     else:
         file = utdf.read(about)
-        draft = utdf_network.read(file)
+        draft = _chosen(utdf_network.read(file), options)
         built = from_draft.build(draft, settings, scratch, about)
         imported = Imported(scenario, timed(built.network, {}))
         _add_volumes(imported, file, draft)
     shutil.move(built.net, scenario.net)
     return built, imported
+
+
+def _chosen(whole: Draft, options: Options) -> Draft:
+    return corridor.cut(whole, options.only) if options.only else whole
 
 
 def _copy_sumo(source: Source, folder: Path) -> tuple[Built, Imported]:
@@ -109,11 +116,17 @@ def _copy_sumo(source: Source, folder: Path) -> tuple[Built, Imported]:
     return Built(scenario.net, network, list(given.notes.findings), given.notes), Imported(scenario, network)
 
 
-def _with_flows(scenario: Scenario, built: Built, draft: Draft, source: Source, options: Options) -> Scenario:
+def _with_flows(
+    scenario: Scenario, built: Built, drafts: tuple[Draft, Draft], source: Source, options: Options
+) -> Scenario:
+    """`drafts` are the whole network and the part that is built."""
+    whole, draft = drafts
     files = source.flows if options.demand is None else [options.demand] * is_flow_file(options.demand)
     if not files:
         return scenario
-    vehicles, findings = cityflow.read_flows(files[0], draft)
+    vehicles, findings = cityflow.read_flows(files[0], whole)
+    if options.only and not (vehicles := cityflow.within(draft, whole, vehicles)):
+        raise InputError(f"{files[0]}: none of its routes passes the intersections of --only. Choose others.")
     built.findings += findings
     if len(files) > 1:
         message = (
@@ -166,6 +179,7 @@ def _refuse_idle_options(source: Source, options: Options) -> None:
     editable = (*maps, "cityflow", "gmns", "utdf")
     applies_to = (
         ("--crop", options.crop, maps),
+        ("--only", options.only, ("cityflow", "gmns", "utdf")),
         ("--classes", options.classes, maps),
         ("--signals", options.signals, maps),
         ("--left-hand", settings.left_hand, (*maps, "gmns")),

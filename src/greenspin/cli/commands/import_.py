@@ -25,6 +25,9 @@ def command(
     overrides: Annotated[
         Path | None, typer.Option(help="Corrections to guesses. Else overrides.toml in the --out folder.")
     ] = None,
+    only: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Cut these intersections out of a UTDF, GMNS or CityFlow source.")
+    ] = "",
     crop: Annotated[
         str, typer.Option(metavar="AREA", help="WEST,SOUTH,EAST,NORTH, or a file of polygons.", rich_help_panel=_MAPS)
     ] = "",
@@ -62,7 +65,8 @@ def command(
     kept = find_overrides(
         overrides, out, {"left_hand": left_hand, "crs": crs, "encoding": encoding, "columns": columns}
     )
-    options = Options(crop, classes, signals, demand, timing, match, kept.settings)
+    chosen = tuple(name.strip() for name in only.split(",") if name.strip())
+    options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen)
     with output_folder(out, [*source, *kept.inputs, *filter(None, (signals, demand, timing, match))]) as folder:
         result = import_scenario(source, folder, options, seed)
         write_file(folder / NAME, kept.content)

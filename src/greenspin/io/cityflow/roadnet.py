@@ -164,6 +164,20 @@ class _Router:
         return tuple(route)
 
 
+def within(part: Draft, whole: Draft, vehicles: list[Departure]) -> list[Departure]:
+    """Each stretch of a route that lies in `part`, entered when a drive at the speed limits would reach it."""
+    seconds = {name: shapely.LineString(link.shape).length / link.speed for name, link in whole.links.items()}
+    found = []
+    for vehicle in vehicles:
+        route = vehicle.route
+        breaks = [n for n, turn in enumerate(pairwise(route), 1) if turn not in part.turns]
+        for first, end in pairwise([0, *breaks, len(route)]):
+            if end - first > 1:
+                depart = vehicle.depart + sum(seconds[road] for road in route[:first])
+                found.append(Departure(depart, f"{vehicle.id}_{first}", route[first:end], vehicle.kind))
+    return found
+
+
 def write_routes(path: Path, vehicles: list[Departure], draft: Draft) -> None:
     road_id = sumo_ids(list(draft.links))
     kinds = {kind: f"cityflow{n}" for n, kind in enumerate(dict.fromkeys(vehicle.kind for vehicle in vehicles))}

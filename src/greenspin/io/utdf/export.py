@@ -24,7 +24,8 @@ def _retimed(plan: Plan, phase: Phase, early: float) -> dict[str, float]:
     moments = {"Start": start, "Yield": yellow, "Yield170": yellow - early}
     moments |= {f"Local{name}": time - plan.pattern.offset for name, time in moments.items()} | {"End": end}
     wrapped = {name: round(time, 1) % plan.cycle for name, time in moments.items()}
-    return {"MaxGreen": plan.green(phase), "VehExt": phase.passage or 0, "Recall": _RECALLS[phase.recall], **wrapped}
+    recall = utdf_timing.REST_IN_WALK if phase.rest_in_walk and phase.recall == "pedestrian" else _RECALLS[phase.recall]
+    return {"MaxGreen": plan.green(phase), "VehExt": phase.passage or 0, "Recall": recall, **wrapped}
 
 
 def _text(number: float) -> str:

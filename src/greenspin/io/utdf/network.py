@@ -10,7 +10,6 @@ from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
 from greenspin.network.model import Turn
 
-FOOT = 0.3048
 _SIGNALISED, _ROUNDABOUT = 0, 4
 _LANE_CAPACITY = 2200  # vehicles an hour
 _USUAL_SPEED = 13.9  # m/s
@@ -61,8 +60,7 @@ def _refuse_if_cut_short(utdf: Utdf) -> None:
 class _UtdfReader:
     def __init__(self, utdf: Utdf) -> None:
         self.utdf, self.draft = utdf, Draft(nouns=("link", "intersection"))
-        metric = utdf.network.number("", "Metric") > 0
-        self.metres, self.speed = (1.0, 1 / 3.6) if metric else (FOOT, road_values.KMH_PER_MPH / 3.6)
+        self.metres, self.speed = utdf.metres, (1.0 if utdf.metres == 1 else road_values.KMH_PER_MPH) / 3.6
         for node in utdf.nodes:
             x, y = (utdf.nodes.number(node, "", axis, None) * self.metres for axis in "XY")
             self.draft.nodes[node] = Node((x, y))

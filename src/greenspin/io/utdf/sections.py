@@ -11,6 +11,7 @@ from greenspin.io.tables.sheets import Row
 from greenspin.network.names import TURNS
 
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
+FOOT = 0.3048
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
 _SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 
@@ -61,6 +62,11 @@ class Utdf:
     lanes: Section
     timeplans: Section
     phases: Section
+
+    @property
+    def metres(self) -> float:
+        """In the file's unit of length."""
+        return 1.0 if self.network.number("", "Metric") > 0 else FOOT
 
     def groups(self, intersection: str, direction: str) -> list[str]:
         """The lane groups of one approach that lead somewhere, from left to right."""

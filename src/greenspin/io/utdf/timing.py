@@ -4,10 +4,23 @@ from collections.abc import Iterator, Sequence
 
 from greenspin.errors import InputError
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
-from greenspin.timing.plan import Pattern, Phase, Plan, Recall, Reference, ReferencePoint, exact, phase_order
+from greenspin.timing.plan import (
+    Detector,
+    GapReduction,
+    Pattern,
+    Phase,
+    Plan,
+    Recall,
+    Reference,
+    ReferencePoint,
+    exact,
+    phase_order,
+)
 
 PRETIMED, ACTUATED_FREE, ACTUATED_COORDINATED = 0, 2, 3
 RECALLS: dict[int, Recall] = {0: "", 1: "minimum", 2: "pedestrian", 3: "maximum"}
+REST_IN_WALK = 4
+"""One more recall: pedestrian recall, with a walk that lasts as long as the green allows."""
 REFERENCE_POINTS: dict[int, ReferencePoint] = {
     0: "green",
     1: "yellow",
@@ -16,6 +29,8 @@ REFERENCE_POINTS: dict[int, ReferencePoint] = {
     4: "pedestrian clearance",
 }
 _FREE = -1
+_CALLS, _EXTENDS = (1, 3), (2, 3)
+_MOST_DETECTORS = 5  # of one lane group
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _LONGEST_TIME = 1000.0  # s
 
@@ -64,6 +79,7 @@ def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
         coordinated=control in (PRETIMED, ACTUATED_COORDINATED),
         on_red=frozenset(link for link, allowed in enumerate(turns_on_red) if allowed),
         free=frozenset(link for link, own in enumerate(served.values()) if _FREE in own[0] | own[1]),
+        detectors=_detectors(utdf, list(served), frozenset(greens)),
         source=f"intersection {controller}",
     )
     return plan, list(served)
@@ -89,6 +105,12 @@ def _phase(utdf: Utdf, controller: str, number: int, served: Sequence[Served]) -
     def seconds(record: str, default: float | None = 0.0) -> float:
         return _seconds(utdf, "phases", controller, record, f"D{number}", default)
 
+    def setting(record: str) -> float:
+        return utdf.phases.number(controller, record, f"D{number}")
+
+    reduction = GapReduction(seconds("TimeBeforeReduce"), seconds("TimeToReduce"), seconds("MinGap"))
+    reduces = bool(utdf.phases.text(controller, "MinGap", f"D{number}")) and reduction.min_gap < seconds("VehExt")
+    rests = setting("Recall") == REST_IN_WALK
     return Phase(
         number,
         protected=frozenset(link for link, (protecting, _) in enumerate(served) if number in protecting),
@@ -99,8 +121,55 @@ def _phase(utdf: Utdf, controller: str, number: int, served: Sequence[Served]) -
         red_clearance=seconds("AllRed", None),
         walk=seconds("Walk"),
         pedestrian_clearance=seconds("DontWalk"),
-        recall=RECALLS.get(int(utdf.phases.number(controller, "Recall", f"D{number}")), ""),
+        recall="pedestrian" if rests else RECALLS.get(int(setting("Recall")), ""),
+        gap_reduction=reduction if reduces and (reduction.wait or reduction.seconds) else None,
+        dual_entry=setting("DualEntry") > 0,
+        inhibit_max=setting("InhibitMax") > 0,
+        rest_in_walk=rests,
+        pedestrian_calls=max(0.0, setting("PedCalls")),
     )
+
+
+def _detectors(utdf: Utdf, lane_groups: Sequence[LaneGroup], phases: frozenset[int]) -> tuple[Detector, ...]:
+    """The file keys no channels, so they are numbered from 1 in the order of the lane groups."""
+    found: list[Detector] = []
+    for node, direction in dict.fromkeys((node, group[:2]) for node, group in lane_groups):
+        hosts = lane_hosts(utdf, node, direction)
+        laned = [group for group in hosts if group in hosts[group]]
+        for group in laned:
+            # A neighbour with lanes of its own would stretch the zone over those too.
+            users = [group, *(guest for guest in hosts if group in hosts[guest] and guest not in laned)]
+            links = frozenset(lane_groups.index((node, user)) for user in users)
+            found += [zone._replace(links=links) for zone in _zones(utdf, node, group, phases)]
+    return tuple(detector._replace(channel=channel) for channel, detector in enumerate(found, 1))
+
+
+def _zones(utdf: Utdf, node: str, group: str, phases: frozenset[int]) -> Iterator[Detector]:
+    """A lane group's detectors, without their links. Older files give only the two ends of its detection."""
+
+    def number(record: str, default: float = 0.0) -> float:
+        return utdf.lanes.number(node, record, group, default)
+
+    def seconds(record: str) -> float:
+        return _seconds(utdf, "lanes", node, record, group)
+
+    records = ("DetectPhase",) if utdf.lanes.text(node, "DetectPhase1", group) else ("Phase", "PermPhase")
+    wired = phases & {int(number(f"{record}{n}")) for record in records for n in range(1, 5)}
+    last, first = number("LastDetect"), number("FirstDetect")
+    for n in range(1, min(int(number("numDetects", 1)), _MOST_DETECTORS) + 1):
+        near = number(f"DetectPos{n}", last)
+        far, kind = near + number(f"DetectSize{n}", first - near), number(f"DetectType{n}", 3)
+        if far > (setback := max(near, 0.0)):  # A zone may reach past the stop line.
+            yield Detector(
+                frozenset(),
+                round((far - setback) * utdf.metres, 2),
+                round(setback * utdf.metres, 2),
+                calls=wired if kind in _CALLS else frozenset(),
+                extends=wired if kind in _EXTENDS else frozenset(),
+                delay=seconds(f"DetectDelay{n}"),
+                carryover=seconds(f"DetectExtend{n}"),
+                queue_limit=seconds(f"DetectQueue{n}"),
+            )
 
 
 def lane_hosts(utdf: Utdf, node: str, direction: str) -> dict[str, list[str]]:
