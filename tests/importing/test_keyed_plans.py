@@ -54,9 +54,7 @@ def test_one_yellow_and_one_name_on_the_sheet_and_in_the_files(imported, tmp_pat
 def test_a_programme_edited_since_the_import_is_the_plan_in_force(imported):
     assert scenario.read([imported]).read_network().plans["1"].source == "intersection 1"
     path = imported / "signals.add.xml"
-    path.write_text(
-        path.read_text().replace('duration="34"', 'duration="33"').replace('duration="20"', 'duration="21"')
-    )
+    path.write_text(path.read_text().replace('duration="10"', 'duration="33"'))
     plan = scenario.read([imported]).read_network().plans["1"]
     assert not plan.source and 33 in map(plan.green, plan.phases)
 

@@ -7,6 +7,7 @@ import pytest
 from support import shared
 
 from greenspin.errors import InputError
+from greenspin.importing.options import Options
 from greenspin.io.sumo.tools import run_tool
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
@@ -45,7 +46,7 @@ def test_a_pretimed_plan_shows_its_splits_phasing_and_right_on_red(load, edited)
     assert runs(result.seconds("4-1", "l")) == [("G", 10), ("y", 3), ("r", 67)]
     assert runs(result.seconds("4-1", "s")) == [("r", 15), ("G", 34), ("y", 4), ("r", 27)]
     assert runs(result.seconds("5-1", "l")) == [("G", 10), ("y", 3), ("r", 2), ("g", 34), ("y", 4), ("r", 27)]
-    assert runs(result.seconds("2-1", "r")) == [("s", 55), ("G", 20), ("y", 4), ("s", 1)]
+    assert runs(result.seconds("2-1", "r")) == [("s", 55), ("g", 20), ("y", 4), ("s", 1)]
     assert "s" not in result.seconds("3-1", "r")
     (finding,) = [finding for finding in result.findings if finding.severity in ("error", "warning")]
     assert (finding.code, finding.source, finding.message[:7]) == ("pedestrian-time", "intersection 1", "Phase 4")
@@ -56,7 +57,7 @@ def test_in_sumo_the_main_green_keeps_the_offset_and_volumes_are_carried(edited,
     """Phases 2 and 6 start at 25 s and last 34 s. Under actuation they may start early, but end on time."""
     path = edited("Control Type,1,0", f"Control Type,1,{control}", "Recall,1,0,1,,0,0,1,,0", "Recall,1,1,1,,1,1,1,,1")
     (out := tmp_path / "out").mkdir()
-    result = import_scenario([path], out)
+    result = import_scenario([path], out, Options(crosswalks=False))
     (signal,) = result.network.signals
     assert result.scenario.read_programmes()[signal.id].kind == ("NEMA" if control else "static")
     movements = [result.network.movements[link[0]] for link in signal.links]
@@ -82,7 +83,7 @@ def test_a_single_ring_with_a_very_short_phase_runs_actuated_as_stated(edited, t
         ),
     )
     (out := tmp_path / "out").mkdir()
-    result = import_scenario([path], out)
+    result = import_scenario([path], out, Options(crosswalks=False))
     assert result.scenario.read_programmes()["1"].kind == "NEMA"
     assert {"short-yellow", "minimum-over-maximum"} <= {finding.code for finding in result.findings}
     run_tool("sumo", "-c", "scenario.sumocfg", "--end", "200", "--tripinfo-output", "trips.xml", about=path, folder=out)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from greenspin.demand import simulated
+from greenspin.demand import people, simulated
 from greenspin.demand.from_counts import from_counts
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Demand, Request
@@ -29,7 +29,7 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
         raise InputError(f"--seed {request.seed}: give a whole number from 0 to {2**31 - 1}.")
     own = (scenario.begin, scenario.end or scenario.begin + DEFAULT_PERIOD)
     begin, end = clock.period(request.period) if request.period else own
-    graph = RoadGraph.of(scenario.read_network())
+    graph = RoadGraph.of(network := scenario.read_network())
     if request.counts:
         demand = from_counts(graph, counts.read(request.counts, request.approaches), request, scenario.begin)
     elif request.gps:
@@ -45,6 +45,10 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
             raise InputError("--random 0 makes no traffic. Give the vehicles an hour, such as --random 1000.")
         journeys = random_journeys(graph.network, request.random, 0, begin, end, request.seed)
         demand = Demand(journeys, begin, end, "The traffic is random, not measured.", {"source": "random"})
+    flows = people.with_calls(network, demand.people, (demand.begin, demand.end))
+    if walks := people.crossing(network, flows, demand.begin, request.seed):
+        demand.journeys += walks
+        demand.summary.append(f"{len(walks):,} people use {len(flows):,} crosswalks, by counts and pedestrian calls.")
     if request.pedestrians:
         walks = random_journeys(graph.network, 0, request.pedestrians, demand.begin, demand.end, request.seed)
         demand.journeys += walks

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from greenspin.demand import count_checks, count_routes
+from greenspin.demand import count_checks, count_routes, people
 from greenspin.demand.count_checks import GEH_LIMIT
 from greenspin.demand.count_match import Match, Matching, match_counts, table_rows
 from greenspin.demand.graph import RoadGraph
@@ -78,6 +78,9 @@ def from_counts(graph: RoadGraph, counts: Counts, request: Request, untimed_begi
         f"Period {fit['period']}{chosen}. The routes fit {share:.0%} of movements with GEH under 5.",
     ]
     demand.warnings = warnings + matching.notes + _findings(demand)
+    demand.people, lost = people.counted(graph, sites, matches, period)
+    demand.fit["people_without_crosswalk"] = lost
+    demand.warnings += at_most(3, lost, "counts of people without a crosswalk")
     demand.files["match.csv"] = partial(match_table.write, rows=table_rows(places, sites, matching))
     demand.judge = partial(_judge, graph, matches, counted)
     return demand

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from greenspin.demand.simulated import Driven
 from greenspin.io.sumo.routes import Journey
 
@@ -49,6 +51,8 @@ class Demand:
     warnings: list[str] = field(default_factory=list)
     files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
     judge: Callable[["Demand", Driven], None] | None = None
+    people: dict[int, np.ndarray] = field(default_factory=dict)
+    """Those counted in each minute, by their crosswalk's road."""
 
 
 def at_most(count: int, sentences: list[str], what: str) -> list[str]:

@@ -109,7 +109,14 @@ def on_day(sites: Sequence[Site], day: str) -> list[Site]:
         raise InputError(
             f"--date {day!r}: write one of the counted dates: {', '.join(known[:20]) or 'there are none'}."
         )
-    kept = (replace(site, volumes={i: v for i, v in site.volumes.items() if i.day == days[0]}) for site in sites)
+    kept = (
+        replace(
+            site,
+            volumes={i: v for i, v in site.volumes.items() if i.day == days[0]},
+            people={i: v for i, v in site.people.items() if i.day == days[0]},
+        )
+        for site in sites
+    )
     return [site for site in kept if site.volumes]
 
 

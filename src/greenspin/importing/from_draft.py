@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.importing import plans
+from greenspin.importing import crosswalks, plans
 from greenspin.importing.options import Built, unused_override
 from greenspin.io.draft import Draft
 from greenspin.io.settings.overrides import Overrides
@@ -38,8 +38,10 @@ def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Buil
 
     roads = turn_roads(draft)
     _place_plans(built, draft, node_id, roads)
-    if built.plans:
-        # Who gives way to whom depends on which greens show together, so netconvert must see the source's plans.
+    # Who gives way to whom depends on which greens show together, so netconvert must see the source's plans.
+    if draft.crossings and (wanted := crosswalks.of_draft(built, draft)):
+        crosswalks.add(built, wanted, about)
+    elif built.plans:
         netconvert.build_draft(
             draft, scratch, about, {name: fixed_programme(p, "0") for name, p in built.plans.items()}
         )

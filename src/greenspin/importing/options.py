@@ -23,6 +23,7 @@ class Options:
     match: Path | None = None
     overrides: Overrides = field(default_factory=Overrides)
     only: tuple[str, ...] = ()
+    crosswalks: bool = True
 
 
 @dataclass

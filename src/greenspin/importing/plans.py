@@ -1,6 +1,7 @@
 """Giving each signal a plan: its source's where there is one, else a generated one."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from greenspin.importing.options import Built
 from greenspin.io.sumo import nema
@@ -48,6 +49,22 @@ def place(built: Built, signal: Signal, keyed: Plan, link_of: Mapping[Turn, int]
     if cause := _head_on(links, [interval.lights for interval in timeline(plan)]):
         built.findings += [fault.at(plan.source, signal.id) for fault in keyed_faults(plan)]
         return _replace(built, links, "conflicting-greens", cause)
+    _settle(built, links, plan)
+
+
+def add_crosswalks(built: Built) -> None:
+    """Extend the plans to the crosswalks that their signals have gained."""
+    for signal in built.network.signals:
+        if (plan := built.plans.get(signal.id)) and plan.links < len(signal.links):
+            links = Links(built.network, signal)
+            if plan.source:
+                _settle(built, links, replace(plan, links=links.count))
+            else:
+                built.plans[signal.id] = generate_plan(links)
+
+
+def _settle(built: Built, links: Links, plan: Plan) -> None:
+    signal = links.signal
     built.plans[signal.id] = plan = nema.as_simulated(links, plan)
     if plan.simulated_fixed:
         message = "Its rings do not fit SUMO's NEMA controller, so it runs fixed time with every phase at its maximum."

@@ -103,6 +103,7 @@ def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tup
 
 
 def _chosen(whole: Draft, options: Options) -> Draft:
+    whole = whole if options.crosswalks else replace(whole, crossings=[])
     return corridor.cut(whole, options.only) if options.only else whole
 
 

@@ -47,6 +47,21 @@ class Link:
         return self.lanes + (self.pocket.kerb + self.pocket.median if self.pocket else 0)
 
 
+@dataclass(frozen=True, slots=True)
+class Crossing:
+    """A way on foot over the links between `node` and its `neighbour`, in metres. It runs with any `phases`.
+
+    Unless the source has `stated` that it is there, it is built only if a phase with a walk time would serve it.
+    """
+
+    node: str
+    neighbour: str
+    length: float
+    width: float
+    stated: bool = False
+    phases: tuple[int, ...] = ()
+
+
 @dataclass
 class Draft:
     """Everything is keyed by the source's ids. Positions are metres, in `projection` if there is one."""
@@ -60,6 +75,7 @@ class Draft:
     """Each plan, with the turn that each of its links stands for."""
     stages: dict[str, list[tuple[set[Turn], float]]] = field(default_factory=dict)
     """For signals whose source lists only which turns are green, and for how long."""
+    crossings: list[Crossing] = field(default_factory=list)
     projection: str | None = None
     left_hand: bool = False
     zones: dict[str, list[str]] = field(default_factory=dict)

@@ -32,6 +32,8 @@ class Road:
     start: int
     end: int
     lanes: tuple[int, ...]
+    crosses: tuple[int, ...] = ()
+    """The roads that a crossing leads over."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from functools import cached_property
 
+from greenspin.network.legs import Leg, leg_of
 from greenspin.network.model import Movement, Network, Signal, Turn
 from greenspin.timing.lights import GREENS, Lights
 
@@ -33,6 +34,21 @@ class Links:
             for link, own in enumerate(self.movements)
             if own and all(movement.crossing is not None for movement in own)
         }
+
+    def crosswalk_road(self, link: int) -> int:
+        return next(self.network.lanes[m.crossing].road for m in self.movements[link] if m.crossing is not None)
+
+    def leg(self, link: int) -> Leg:
+        """What a crosswalk leads over."""
+        road = self.network.roads[self.crosswalk_road(link)]
+        return leg_of(self.network, road.start, road.crosses)
+
+    def over(self, leg: Leg) -> tuple[set[int], set[int]]:
+        """The vehicles' links that must stop while people cross a leg, and the turns into it that can give way."""
+        here = {n: m for n, m in self.movement.items() if m.junction == leg.junction and m.crossing is None}
+        entering = {n for n, m in here.items() if self.network.lanes[m.target].road in leg.roads}
+        stopped = {n for n, m in here.items() if self.lane[n].road in leg.roads or (n in entering and m.turn == "s")}
+        return stopped, entering - stopped
 
     @cached_property
     def oncoming(self) -> list[tuple[int, int]]:

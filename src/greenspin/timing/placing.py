@@ -1,12 +1,16 @@
 """Fitting a source's plan to the links of a real signal."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from greenspin.network.legs import Leg
 from greenspin.timing.lights import PERMITTED, PROTECTED, Lights
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Plan
+from greenspin.timing.plan import Phase, Plan
 from greenspin.timing.timeline import concurrent
+
+_ALONGSIDE = math.cos(math.radians(40))
 
 
 def relinked(plan: Plan, links: Links, source_link: Mapping[int, int]) -> Plan:
@@ -59,16 +63,49 @@ def with_right_of_way(links: Links, plan: Plan) -> Plan:
 
 
 def with_crosswalks(links: Links, plan: Plan) -> Plan:
-    """Each crosswalk goes to a phase between barriers where no through traffic drives over it."""
-    chosen = {}
-    for link in links.crosswalks:
-        through = {foe for foe in links.crossed[link] if links.movement[foe].turn == "s"}
-        beside = {foe for foe in links.crossed[link] if not links.turns_across(foe)}
-        barred = {barrier for phase, barrier, _, _ in plan.positions() if phase.served & through}
-        if clear := [phase for phase, barrier, _, _ in plan.positions() if barrier not in barred]:
-            chosen[link] = max(clear, key=lambda p: (p.walk > 0, bool(p.served & beside), plan.green(p))).number
-    phases = (replace(p, crosswalks=frozenset(n for n in chosen if chosen[n] == p.number)) for p in plan.phases)
+    """Each crosswalk that has no phase yet goes to those that give it a walk, or else to the best that is safe."""
+    placed, chosen = frozenset().union(*(phase.crosswalks for phase in plan.phases)), {}
+    for link in links.crosswalks.keys() - placed:
+        leg = links.leg(link)
+        clear = _clear_phases(links, plan, leg)
+        best = sorted(clear, key=lambda p: (p.walk > 0, bool(p.served & links.over(leg)[1]), plan.green(p)))[-1:]
+        chosen[link] = {phase.number for phase in walk_phases(links, plan, leg) or best}
+    phases = (replace(p, crosswalks=p.crosswalks | {n for n in chosen if p.number in chosen[n]}) for p in plan.phases)
     return replace(plan, phases=tuple(phases))
+
+
+def walk_phases(links: Links, plan: Plan, leg: Leg) -> list[Phase]:
+    """The phases whose walk time is meant for a leg.
+
+    A phase's crosswalk is the one on the kerb side of its through traffic. A phase with no vehicles has all that it
+    can. A leg that is on no approach's kerb side, as at a T, goes with the traffic that turns into it.
+    """
+    walking = [phase for phase in _clear_phases(links, plan, leg) if phase.walk]
+    heading = leg.heading + (-1 if links.network.left_hand else 1) * math.pi / 2
+    vehicles = {n for n, m in links.movement.items() if m.crossing is None}
+    here = {n for n in vehicles if links.movement[n].junction == leg.junction and links.lane[n].road not in leg.roads}
+    turning = links.over(leg)[1]
+    kerb_turns = {n for n in turning if not links.turns_across(n)}
+    beside = {n for n in here if math.cos(links.lane[n].heading - heading) > _ALONGSIDE}
+    through = {n for n in beside if links.movement[n].turn == "s"}
+    exclusive = [phase for phase in walking if not phase.served & vehicles]
+    for wanted in [through] if through else [kerb_turns, beside, set() if exclusive else turning]:
+        if own := [phase for phase in walking if phase.served & wanted]:
+            return [max(own, key=plan.green), *(phase for phase in exclusive if not _beside(plan, phase) & vehicles)]
+    return exclusive
+
+
+def _clear_phases(links: Links, plan: Plan, leg: Leg) -> list[Phase]:
+    stopped = links.over(leg)[0]
+    # A turn that shares its green with the cross street, as an overlap does, can give way as it would on red.
+    barred = {link for link in stopped if links.movement[link].turn == "s" or links.turns_across(link)}
+    return [phase for phase in plan.phases if not _beside(plan, phase) & barred]
+
+
+def _beside(plan: Plan, phase: Phase) -> frozenset[int]:
+    """The links that may have green during a phase: its own, and those of other rings before the same barrier."""
+    group = next((group for group in plan.pattern.order if any(phase.number in ring for ring in group)), ())
+    return phase.served.union(*(plan.phase(n).served for ring in group if phase.number not in ring for n in ring))
 
 
 def give_way(links: Links, lights: Lights) -> Lights:

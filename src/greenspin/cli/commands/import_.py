@@ -28,6 +28,7 @@ def command(
     only: Annotated[
         str, typer.Option(metavar="A,B,C", help="Cut these intersections out of a UTDF, GMNS or CityFlow source.")
     ] = "",
+    crosswalks: Annotated[bool, typer.Option(help="Build crosswalks and footways at signals, with people.")] = True,
     crop: Annotated[
         str, typer.Option(metavar="AREA", help="WEST,SOUTH,EAST,NORTH, or a file of polygons.", rich_help_panel=_MAPS)
     ] = "",
@@ -66,11 +67,11 @@ def command(
         overrides, out, {"left_hand": left_hand, "crs": crs, "encoding": encoding, "columns": columns}
     )
     chosen = tuple(name.strip() for name in only.split(",") if name.strip())
-    options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen)
+    options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen, crosswalks)
     with output_folder(out, [*source, *kept.inputs, *filter(None, (signals, demand, timing, match))]) as folder:
         result = import_scenario(source, folder, options, seed)
         write_file(folder / NAME, kept.content)
-    roads = sum(road.kind == "road" for road in result.network.roads)
+    roads = sum(road.kind == "road" and result.network.lanes[road.lanes[-1]].vehicles for road in result.network.roads)
     typer.echo(f"Imported {len(result.network.signals):,} signals and {roads:,} roads.")
     for line in (*summary(result.findings), *result.remarks):
         typer.echo(line)

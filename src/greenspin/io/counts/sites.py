@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 KINDS = ("car", "truck", "bus")
+MOST_PEOPLE = 20_000  # an hour, on one crosswalk
 
 
 class Stream(NamedTuple):
@@ -42,6 +43,8 @@ class Site:
     position: tuple[float, float] | None = None
     volumes: dict[Interval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
     nodes: dict[Stream, tuple[str, str]] = field(default_factory=dict)
+    people: dict[Interval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
+    """Like `volumes`: those who cross the leg of an approach or, for a turn, the leg that it enters."""
 
     def totals(self) -> dict[Stream, float]:
         found: dict[Stream, float] = {}

@@ -1,9 +1,10 @@
 """The hourly volumes of a Synchro UTDF file, as counts."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.io.counts.sites import Interval, Site, Stream
+from greenspin.io.counts.sites import MOST_PEOPLE, Interval, Site, Stream
 from greenspin.io.utdf import sections as utdf
 
 
@@ -21,5 +22,18 @@ def sites(path: Path) -> list[Site]:
             site.nodes[stream] = (file.lanes.text(name, "Up Node", group), file.lanes.text(name, "Dest Node", group))
         if any(groups.values()):
             site.volumes[Interval("", None, 3600)] = volumes
+            site.people[Interval("", None, 3600)] = _people(file, name, groups)
             found.append(site)
+    return found
+
+
+def _people(file: utdf.Utdf, name: str, groups: Iterable[str]) -> dict[Stream, dict[str, float]]:
+    """`Peds` are those in the way of a turn. Synchro writes 0 where nobody counted."""
+    found = {}
+    for group in (group for group in groups if group[2] in "LR"):
+        if not 0 <= (people := file.lanes.number(name, "Peds", group)) <= MOST_PEOPLE:
+            place = file.lanes.place(name, "Peds", group)
+            raise InputError(f"{place}: Peds is {people:g}. Give from 0 to {MOST_PEOPLE:,} people an hour.")
+        if people:
+            found[Stream(group[:2], group[2:])] = {"walk": people}
     return found

@@ -89,6 +89,7 @@ class _Converter:
             start=self.nodes[edge.getFromNode()],
             end=self.nodes[edge.getToNode()],
             lanes=tuple(self.lanes[lane] for lane in edge.getLanes()),
+            crosses=tuple(self.edges[crossed] for crossed in edge.getCrossingEdges()),
         )
 
     def _lane(self, lane: Any) -> Lane:

@@ -4,16 +4,18 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import shapely
 from shapely.ops import substring
 
 from greenspin.io.draft import Draft, Link
+from greenspin.io.sumo import footways
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo.programmes import Programme
 from greenspin.io.sumo.tools import run_tool
-from greenspin.network.model import Point
+from greenspin.io.sumo.xmlfile import element, write_elements
+from greenspin.network.legs import Crosswalk
+from greenspin.network.model import Network, Point
 from greenspin.network.placement import Group
 from greenspin.network.streets import Restriction, Street, StreetMap, class_rank
 
@@ -28,7 +30,6 @@ _FOR_MAPS = (
     *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false"),
 )
 _PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
-_UNFIT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.#+-]")
 _NUDGE = 2e-6  # degrees, or 20 cm
 _ROOM_BEFORE_A_POCKET = 30.0  # m; with less, the turn lanes run the whole length
@@ -39,8 +40,8 @@ def build_streets(
     streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
 ) -> Path:
     """The network of a street map, with one junction for each group. Roads are named after street numbers."""
-    _write(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
-    _write(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
+    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
+    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
     run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
     if any(set(street.name) & set("&<>\"'") for street in streets.streets):
         _mend_names(folder / NET_NAME)
@@ -63,15 +64,27 @@ def street_number(road_id: str) -> int:
 def build_draft(draft: Draft, folder: Path, about: Path, programmes: Mapping[str, Programme] | None = None) -> Path:
     """The network of a draft. Given `programmes`, the right of way is made to suit them."""
     plain = _Plain(draft)
-    _write(folder / "plain.nod.xml", "nodes", plain.nodes())
-    _write(folder / "plain.edg.xml", "edges", plain.edges())
-    _write(folder / "plain.con.xml", "connections", plain.connections())
+    write_elements(folder / "plain.nod.xml", "nodes", plain.nodes())
+    write_elements(folder / "plain.edg.xml", "edges", plain.edges())
+    write_elements(folder / "plain.con.xml", "connections", plain.connections())
     options = [*_COMMON, *_PLAIN_FILES, "--no-turnarounds", "--lefthand", str(draft.left_hand).lower()]
-    if programmes:
-        sumo_programmes.write(folder / "plain.tll.xml", programmes)
-        options += ["--tllogic-files", "plain.tll.xml"]
-    run_tool("netconvert", *options, about=about, folder=folder)
+    run_tool("netconvert", *options, *_programme_options(programmes, folder), about=about, folder=folder)
     return folder / NET_NAME
+
+
+def add_crosswalks(
+    net: Path, network: Network, crosswalks: Sequence[Crosswalk], about: Path, programmes: Mapping[str, Programme]
+) -> None:
+    """Build `net` again. Its links keep their numbers, and the right of way is made to suit any `programmes`."""
+    options = [*_COMMON, "--sumo-net-file", NET_NAME, *footways.write(net, network, crosswalks)]
+    run_tool("netconvert", *options, *_programme_options(programmes, net.parent), about=about, folder=net.parent)
+
+
+def _programme_options(programmes: Mapping[str, Programme] | None, folder: Path) -> list[str]:
+    if not programmes:
+        return []
+    sumo_programmes.write(folder / "plain.tll.xml", programmes)
+    return ["--tllogic-files", "plain.tll.xml"]
 
 
 def sumo_ids(names: Iterable[str]) -> dict[str, str]:
@@ -95,20 +108,6 @@ def has_upstream_piece(link: Link) -> bool:
     return link.pocket is not None and shapely.LineString(link.shape).length > needed
 
 
-def _write(path: Path, root: str, elements: Iterable[str]) -> None:
-    with path.open("w", encoding="utf-8") as file:
-        file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<{root}>\n')
-        file.writelines(elements)
-        file.write(f"</{root.split()[0]}>\n")
-
-
-def _element(tag: str, **attributes: object) -> str:
-    listed = (
-        f"{name.rstrip('_')}={quoteattr(_UNFIT_FOR_XML.sub(' ', str(v)))}" for name, v in attributes.items() if v != ""
-    )
-    return f"<{tag} {' '.join(listed)}/>\n"
-
-
 def _map_elements(streets: StreetMap) -> Iterator[str]:
     stacked: Counter[tuple[float, float]] = Counter()
     for node in sorted({node for street in streets.streets for node in street.nodes}):
@@ -118,14 +117,14 @@ def _map_elements(streets: StreetMap) -> Iterator[str]:
         stacked[spot] += 1
     for street in sorted(streets.streets, key=lambda street: street.id):
         yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)
-        yield from (_element("tag", k=name, v=value) for name, value in _tags(street).items() if value)
+        yield from (element("tag", k=name, v=value) for name, value in _tags(street).items() if value)
         yield "</way>\n"
     for number, (rule, origin, destination) in enumerate(placed_restrictions(streets), 1):
         members = (("way", origin.id, "from"), ("node", rule.via, "via"), ("way", destination.id, "to"))
         yield f'<relation id="{number}">'
-        yield from (_element("member", type=kind, ref=ref, role=role) for kind, ref, role in members)
-        yield _element("tag", k="type", v="restriction")
-        yield _element("tag", k="restriction", v="only_straight_on" if rule.only else "no_straight_on")
+        yield from (element("member", type=kind, ref=ref, role=role) for kind, ref, role in members)
+        yield element("tag", k="type", v="restriction")
+        yield element("tag", k="restriction", v="only_straight_on" if rule.only else "no_straight_on")
         yield "</relation>\n"
 
 
@@ -164,9 +163,9 @@ def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Seque
         signal = {"type": "traffic_light", "tl": group.id} if number < len(signalled) else {}
         members = sorted(group.junctions | {node for node in group.between if uses[node] > 1})
         if len(members) > 1:
-            yield _element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
+            yield element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
         else:
-            yield _element("node", id=group.id, **signal)
+            yield element("node", id=group.id, **signal)
 
 
 class _Plain:
@@ -185,20 +184,20 @@ class _Plain:
     def nodes(self) -> Iterator[str]:
         if self.draft.projection:
             bounds = {"convBoundary": "0,0,0,0", "origBoundary": "0,0,0,0"}
-            yield _element("location", netOffset="0,0", projParameter=self.draft.projection, **bounds)
+            yield element("location", netOffset="0,0", projParameter=self.draft.projection, **bounds)
         used = {end for link in self.draft.links.values() for end in (link.start, link.end)}
         for name, node in self.draft.nodes.items():
             if name in used:
                 signal = self.node_id[node.controller or name] if node.control == "traffic_light" else ""
                 x, y = node.position
-                yield _element("node", id=self.node_id[name], x=f"{x:.2f}", y=f"{y:.2f}", type=node.control, tl=signal)
+                yield element("node", id=self.node_id[name], x=f"{x:.2f}", y=f"{y:.2f}", type=node.control, tl=signal)
         for name, link in self.split.items():
             x, y = self.pieces(link)[1][0]
-            yield _element("node", id=f"{self.link_id[name]}.up", x=f"{x:.2f}", y=f"{y:.2f}", type="priority")
+            yield element("node", id=f"{self.link_id[name]}.up", x=f"{x:.2f}", y=f"{y:.2f}", type="priority")
 
     def edges(self) -> Iterator[str]:
         for road_class in sorted({link.road_class for link in self.draft.links.values()} - {""}):
-            yield _element("type", id=f"highway.{road_class}")
+            yield element("type", id=f"highway.{road_class}")
         two_way = {(link.end, link.start) for link in self.draft.links.values()}
         for name, link in self.draft.links.items():
             road, start, end = self.link_id[name], self.node_id[link.start], self.node_id[link.end]
@@ -208,7 +207,7 @@ class _Plain:
                 cut = f"{road}.up"
                 parts = [(cut, start, cut, link.lanes, before), (road, cut, end, link.lanes_at_end, after)]
             for piece, source, target, lanes, shape in parts:
-                yield _element(
+                yield element(
                     "edge",
                     id=piece,
                     from_=source,
@@ -228,9 +227,9 @@ class _Plain:
             shift = pocket.kerb if pocket and target not in self.split else 0
             entry = self.link_id[target] + (".up" if target in self.split else "")
             for a, b in dict.fromkeys((a, min(b, self.draft.links[target].lanes - 1)) for a, b in pairs):
-                yield _element("connection", from_=self.link_id[source], to=entry, fromLane=a, toLane=b + shift)
+                yield element("connection", from_=self.link_id[source], to=entry, fromLane=a, toLane=b + shift)
         for name, link in self.split.items():
             road, kerb = self.link_id[name], link.pocket.kerb if link.pocket else 0
             for lane in range(link.lanes_at_end):
                 feeder = min(max(lane - kerb, 0), link.lanes - 1)
-                yield _element("connection", from_=f"{road}.up", to=road, fromLane=feeder, toLane=lane)
+                yield element("connection", from_=f"{road}.up", to=road, fromLane=feeder, toLane=lane)

@@ -1,12 +1,14 @@
-"""Opening XML files, gzipped or not, with faults turned into messages."""
+"""Opening XML files, gzipped or not, with faults turned into messages, and writing simple ones."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
 
 from greenspin.errors import InputError
 from greenspin.io import text
@@ -14,6 +16,7 @@ from greenspin.io import text
 MAX_BYTES = 8 << 30
 MAX_DEPTH = 64
 _CHUNK = 1 << 16
+_UNFIT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @contextmanager
@@ -92,3 +95,17 @@ def seconds(text: str, place: str) -> float:
     if len(parts) not in (1, 3, 4) or not all(map(math.isfinite, parts)):
         raise InputError(f"{place}: {text!r} is not a time. Write seconds, such as 3600 or 0.5, or H:M:S.")
     return sum(part * unit for part, unit in zip(reversed(parts), (1, 60, 3600, 86400), strict=False))
+
+
+def write_elements(path: Path, root: str, elements: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n<{root}>\n')
+        file.writelines(elements)
+        file.write(f"</{root.split()[0]}>\n")
+
+
+def element(tag: str, **attributes: object) -> str:
+    listed = (
+        f"{name.rstrip('_')}={quoteattr(_UNFIT_FOR_XML.sub(' ', str(v)))}" for name, v in attributes.items() if v != ""
+    )
+    return f"<{tag} {' '.join(listed)}/>\n"

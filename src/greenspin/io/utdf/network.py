@@ -6,6 +6,7 @@ from greenspin.errors import InputError
 from greenspin.io import road_values
 from greenspin.io.draft import Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.utdf import timing as utdf_timing
+from greenspin.io.utdf.crosswalks import crossings
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
 from greenspin.network.model import Turn
@@ -145,6 +146,8 @@ class _UtdfReader:
                 draft.nodes[name] = replace(
                     node, control="traffic_light", controller=controller if controller in draft.nodes else ""
                 )
+                exits = {link.end: link.lanes for link in draft.links.values() if link.start == name}
+                draft.crossings += crossings(utdf, name, exits)
             elif kind == _ROUNDABOUT:
                 message = "The roundabout is modelled as a plain junction with priority."
                 draft.findings.append(Finding("simplified", "guess", f"intersection {name}", message))

@@ -1,0 +1,102 @@
+"""People on crosswalks: as counted, as often as a plan is called, or as the scenario had them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from greenspin.demand.count_match import Match
+from greenspin.demand.graph import RoadGraph
+from greenspin.demand.volumes import Period, Profile
+from greenspin.io.counts.labels import BEARINGS, TURN_ANGLES
+from greenspin.io.counts.sites import Site, Stream
+from greenspin.io.sumo.routes import Journey
+from greenspin.network.model import Network
+from greenspin.timing.links import Links
+from greenspin.timing.plan import TimedNetwork
+
+Flows = dict[int, np.ndarray]
+"""People in each minute of a period, by their crosswalk's road."""
+_FROM_THE_KERB = 12.0  # m; the furthest that a crossing's walk starts or ends
+
+
+def counted(
+    graph: RoadGraph, sites: Sequence[Site], matches: Sequence[Match], period: Period
+) -> tuple[Flows, list[str]]:
+    """Also returns a sentence for each count of people that has no crosswalk."""
+    network, flows, lost = graph.network, Flows(), []
+    over = {(road.start, crossed): n for n, road in enumerate(network.roads) for crossed in road.crosses}
+    by_site = defaultdict(list)
+    for match in matches:
+        by_site[match.site].append(match)
+    for number, site in enumerate(sites):
+        if not (site.people and by_site[number]):
+            continue
+        profile = Profile.of(replace(site, volumes=site.people))
+        for stream, minutes in zip(profile.streams, profile.by_minute(period).T, strict=True):
+            found = (over.get(place) for place in _crossed(graph, by_site[number], stream))
+            if (crosswalk := next((n for n in found if n is not None), None)) is not None:
+                # The same people are in the way of two turns, and Synchro lists them under both.
+                flows[crosswalk] = max(flows.get(crosswalk, minutes), minutes, key=np.sum)
+            elif minutes.any():
+                where = f"the way of {stream}" if stream.turn else f"the {stream} approach"
+                lost.append(f"{site.name!r}: {minutes.sum():,.0f} people cross {where}, which has no crosswalk.")
+    return flows, lost
+
+
+def _crossed(graph: RoadGraph, matches: Sequence[Match], people: Stream) -> Iterator[tuple[int, int]]:
+    """The junctions and roads where they may cross: on an approach's leg, or on the exit of a turn."""
+    for match in matches:
+        (direction, turn, _), route = match.stream, match.routes[0]
+        first, last = graph.roads[route[0]], graph.roads[route[-1]]
+        if not people.turn and direction == people.direction:
+            yield first.end, graph.network.road_index[first.id]
+        leaves = turn and (BEARINGS[direction] + TURN_ANGLES[turn] - BEARINGS[people.direction]) % 360 == 180
+        if match.stream == people if people.turn else leaves:
+            yield last.start, graph.network.road_index[last.id]
+
+
+def with_calls(network: TimedNetwork, flows: Flows, period: Period) -> Flows:
+    """A phase's pedestrian calls stand in for people where none of its crosswalks was counted."""
+    flows, minutes = dict(flows), max(1, round((period[1] - period[0]) / 60))
+    for signal in network.signals:
+        for phase in network.plans[signal.id].phases:
+            if phase.pedestrian_calls and phase.crosswalks:
+                roads = sorted(set(map(Links(network, signal).crosswalk_road, phase.crosswalks)))
+                if flows.keys().isdisjoint(roads):
+                    flows |= dict.fromkeys(roads, np.full(minutes, phase.pedestrian_calls / 60 / len(roads)))
+    return flows
+
+
+def crossing(network: Network, flows: Mapping[int, np.ndarray], begin: float, seed: int) -> list[Journey]:
+    """Each walks over one crosswalk, either way, at a random moment that follows its minutes."""
+    rng, journeys, footways = np.random.default_rng([seed, 1]), [], defaultdict(list)
+    for lane in network.lanes if flows else ():
+        if not lane.vehicles and (road := network.roads[lane.road]).kind == "road":
+            footways[road.start].append((lane.shape[0][:2], road.id, 0.0, min(lane.length, _FROM_THE_KERB)))
+            footways[road.end].append(
+                (lane.shape[-1][:2], road.id, max(0.0, lane.length - _FROM_THE_KERB), lane.length)
+            )
+    for crosswalk, minutes in sorted(flows.items()):
+        road, count = network.roads[crosswalk], round(minutes.sum())
+        if not (count and footways[road.start]):
+            continue
+        shape = network.lanes[road.lanes[0]].shape
+        sides = [min(footways[road.start], key=lambda way: math.dist(way[0], shape[n][:2])) for n in (0, -1)]
+        for minute in rng.choice(len(minutes), count, p=minutes / minutes.sum()).tolist():
+            ends = sides[:: rng.choice((1, -1))]
+            places = tuple(round(rng.uniform(*way[2:]), 1) for way in ends)
+            journeys.append(Journey(begin + 60 * (minute + rng.random()), (ends[0][1], ends[1][1]), "walk", places))
+    return journeys
+
+
+def repeated(walks: Sequence[Journey], before: Period, period: Period) -> list[Journey]:
+    """The walks of one period in another: as they are if it lies within, and else over and over from its start."""
+    length, starts = before[1] - before[0], [before[0]]
+    if not before[0] <= period[0] <= period[1] <= before[1]:
+        starts = np.arange(*period, length).tolist()
+    own = [walk for walk in walks if before[0] <= walk.depart < before[1]]
+    moved = (walk._replace(depart=walk.depart - before[0] + start) for start in starts for walk in own)
+    return [walk for walk in moved if period[0] <= walk.depart < period[1]]
