@@ -129,7 +129,7 @@ def _verdict(system: SystemPattern | None, trials: Sequence[Trial], compared: Ma
         return [f"No plan beat the existing one in {'SUMO' if len(trials) > 1 else 'the flow model'}. {kept}"]
     if compared:
         sentence = compared["verdict"][0].replace("retimed", "the new plan")
-        return [sentence[0].upper() + sentence[1:], *[kept] * _lost(compared)]
+        return [sentence[0].upper() + sentence[1:], *compared["verdict"][1:], *[kept] * _lost(compared)]
     seeds = {trial.seed for trial in trials if trial.system == system}
     if not seeds:
         return ["The new plan comes from the flow model alone and has not been simulated. Check it before use."]

@@ -23,6 +23,7 @@ from greenspin.simulation.options import sumo_arguments
 from greenspin.simulation.remote import RemoteController
 from greenspin.simulation.results.meter import Meter
 from greenspin.simulation.results.recording import Recorder
+from greenspin.simulation.results.starvation import starved
 from greenspin.simulation.results.trips import mean, read_trips
 from greenspin.simulation.sensors import build_sensor
 from greenspin.simulation.spec import DRIVEN, RunSpec
@@ -121,6 +122,8 @@ class ClosedLoop:
                 "longest_pedestrian_wait": round(max(waits), 1) if waits else None,
                 "signals": self.meter.by_signal(period),
             }
+            if spec.controller == "existing":
+                metrics["starved"] = starved(self.network, self._recorder.long_standstills(), sim.log)
             self._recorder.write(folder, self.meter, trips)
         if spec.keep_routes:
             write_file(folder / DRIVEN, self._driven.read_bytes())

@@ -23,6 +23,7 @@ def command(
     """Compare controllers on the same traffic, with confidence intervals, and write a report."""
     from greenspin.api.runs import compare
     from greenspin.cli.printing import print_closing, print_table, progress_bar
+    from greenspin.simulation.results.comparison import assumed_occupancy
 
     chosen = options.seeds_in(seeds)
     with progress_bar("Simulating") as progress:
@@ -33,4 +34,4 @@ def command(
     summary = result.summary
     title = f"{summary['scenario']}, mean of {len(chosen)} seed{'s' * (len(chosen) > 1)}"
     print_table(title, summary["controllers"])
-    print_closing([*summary["verdict"], *result.caveats], out)
+    print_closing([*summary["verdict"], assumed_occupancy(summary["occupancy"]), *result.caveats], out)

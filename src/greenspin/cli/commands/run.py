@@ -23,6 +23,8 @@ def command(
     """Simulate a scenario under one controller, and write its metrics, signal log and report."""
     from greenspin.api.runs import run
     from greenspin.cli.printing import print_closing, print_table, progress_bar
+    from greenspin.simulation.results import starvation
+    from greenspin.simulation.results.comparison import assumed_occupancy
 
     with progress_bar("Simulating") as progress:
         result = run(
@@ -31,4 +33,5 @@ def command(
         )  # fmt: skip
     metrics = result.metrics
     print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
-    print_closing(result.caveats, out)
+    starved = starvation.warning(metrics.get("starved", ()))
+    print_closing([*starved, assumed_occupancy(metrics["occupancy"]), *result.caveats], out)

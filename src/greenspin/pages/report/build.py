@@ -14,7 +14,8 @@ from greenspin.pages.report import verdict
 from greenspin.pages.report.figures import SERVICE_LIMITS, derive
 from greenspin.pages.report.folder import Json, Results, read_results
 from greenspin.pages.report.payload import compressed, payload
-from greenspin.simulation.results.comparison import MEASURES, Measure
+from greenspin.simulation.results import starvation
+from greenspin.simulation.results.comparison import MEASURES, Measure, assumed_occupancy
 
 PAGE, FIGURES = "report.html", "report.json"
 _HERE = Path(__file__).parent
@@ -94,6 +95,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {"number": _number, "signed": _signed, "clock": _clock, "label": verdict.label}
     environment.globals |= {"verdict": verdict, "measures": _MEASURES, "service_limits": SERVICE_LIMITS}
+    environment.globals |= {"starvation": starvation, "assumed_occupancy": assumed_occupancy}
     return environment
 
 

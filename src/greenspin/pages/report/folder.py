@@ -6,7 +6,7 @@ from typing import Any
 
 from greenspin.errors import InputError
 from greenspin.files import read_json
-from greenspin.simulation.results.comparison import summarise
+from greenspin.simulation.results.comparison import MEASURES, summarise
 
 Json = dict[str, Any]
 _OURS = ("greenspin", "retimed")
@@ -41,6 +41,8 @@ class Results:
 def read_results(folder: Path) -> Results:
     if (folder / "compare.json").is_file():
         summary = read_json(folder / "compare.json")
+        # A folder may be older than a measure.
+        summary["controllers"] = {name: dict.fromkeys(MEASURES) | own for name, own in summary["controllers"].items()}
         runs = {name: [folder / run for run in found["runs"]] for name, found in summary["controllers"].items()}
     elif (folder / "metrics.json").is_file():
         only = read_json(folder / "metrics.json")

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
+from greenspin.simulation.results import starvation
+
 
 class Measure(NamedTuple):
     label: str
@@ -17,14 +19,15 @@ class Measure(NamedTuple):
 
 MEASURES = {
     "delay": Measure("Delay", "s/vehicle"),
+    "person_delay": Measure("Person delay", "s/person"),
+    "pedestrian_delay": Measure("Pedestrian delay", "s/walk"),
+    "bus_delay": Measure("Bus delay", "s/bus"),
     "delay_p95": Measure("Delay, 95th percentile", "s"),
     "stops": Measure("Stops", "per vehicle", 2),
     "throughput": Measure("Throughput", "vehicles/h", 0, more_is_better=True),
     "unfinished": Measure("Unfinished", "vehicles", 0),
     "teleports": Measure("Teleports", "vehicles", 0),
-    "pedestrian_delay": Measure("Pedestrian delay", "s/walk"),
     "pedestrian_wait": Measure("Wait at a signalled crossing", "s"),
-    "bus_delay": Measure("Bus delay", "s/bus"),
     "co2_kg": Measure("CO2", "kg"),
     "longest_wait": Measure("Longest standstill", "s", 0),
     "decision_ms": Measure("Decision time", "ms", 2),
@@ -57,13 +60,24 @@ def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]
     baseline = "existing" if "existing" in runs else next(iter(runs))
     first = runs[baseline][0]
     controllers = {name: _controller(own, None if name == baseline else runs[baseline]) for name, own in runs.items()}
+    starved = starvation.worst_waits(row for run in runs.get("existing", ()) for row in run.get("starved", ()))
+    verdict = [_verdict(name, found, baseline) for name, found in controllers.items() if name != baseline]
     return {
         **{key: first[key] for key in ("scenario", "begin", "end")},
         "seeds": [run["seed"] for run in runs[baseline]],
         "baseline": baseline,
         "controllers": controllers,
-        "verdict": [_verdict(name, found, baseline) for name, found in controllers.items() if name != baseline],
+        "occupancy": first.get("occupancy"),
+        "starved": starved,
+        "verdict": verdict + starvation.warning(starved),
     }
+
+
+def assumed_occupancy(occupancy: Mapping[str, float]) -> str:
+    return (
+        f"Person delay assumes {occupancy['bus']:g} people in a bus or tram and {occupancy['vehicle']:g} in any other "
+        "vehicle, and counts those who walk."
+    )
 
 
 def _controller(runs: Sequence[Mapping[str, Any]], baseline: Sequence[Mapping[str, Any]] | None) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from greenspin.files import write_json
 from greenspin.sensing.approaches import Approaches
 from greenspin.simulation.results.atlas import Atlas
 from greenspin.simulation.results.meter import DELAY, TURN, Meter
+from greenspin.simulation.results.starvation import LEAST_WAIT, Standstill
 from greenspin.simulation.results.trips import Trips, mean
 from greenspin.simulation.snapshot import Snapshot
 from greenspin.timing.audit import audit
@@ -24,6 +25,7 @@ from greenspin.timing.plan import TimedNetwork
 _INTERVALS = 30
 _DELAY_BANDS = (0, 15, 30, 60, 120, 300, 600)  # s, where each begins
 _STANDSTILL = 0.1  # m/s, as SUMO counts waiting
+_SOON = 10_000  # passes of stop lines, by all vehicles
 _VEHICLE = np.dtype([("road", np.int32), ("stood_at", np.int64), ("standstill", np.int64)])
 _STAND = np.dtype([("vehicle", np.int32), ("lane", np.int32), ("position", float), ("start", int), ("end", int)])
 
@@ -67,6 +69,18 @@ class Recorder:
             rows["position"], rows["start"] = vehicles.position[new], look
             row[vehicles.track[new]] = np.arange(first, self._stand_count)
         stood_at[track] = self._stands["end"][row[track]] = look + 1
+
+    def long_standstills(self) -> list[Standstill]:
+        """Those that may starve a movement, or block one for half as long."""
+        stands, times = self._stands[: self._stand_count], np.array([*self._times, self._end])
+        looks, vehicles, movements = np.concatenate(self._passes, axis=1)
+        found = []
+        for row in stands[times[stands["end"]] - times[stands["start"]] > LEAST_WAIT / 2].tolist():
+            vehicle, lane, position, start, end = row
+            first = np.searchsorted(looks, end)
+            made = movements[first : first + _SOON][vehicles[first : first + _SOON] == vehicle].tolist()
+            found.append(Standstill(lane, position, float(times[start]), float(times[end]), next(iter(made), None)))
+        return found
 
     def write(self, folder: Path, meter: Meter, trips: Trips) -> None:
         stands = self._stands[: self._stand_count]

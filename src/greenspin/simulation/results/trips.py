@@ -9,6 +9,8 @@ import numpy as np
 
 from greenspin.io.sumo import xmlfile
 
+OCCUPANCY = {"vehicle": 1.3, "bus": 20.0}
+"""The people assumed to be in a bus or tram, and in any other vehicle."""
 _TRIP = np.dtype([("due", float), ("delay", float), ("stops", int), ("finished", bool), ("bus", bool), ("co2", float)])
 
 
@@ -30,6 +32,8 @@ class Trips:
 
     def metrics(self, period: float) -> dict[str, Any]:
         trips = self.vehicles
+        aboard = np.where(trips["bus"], OCCUPANCY["bus"], OCCUPANCY["vehicle"])
+        people, lost = aboard.sum() + len(self.walk_delays), aboard @ trips["delay"] + sum(self.walk_delays)
         return {
             "delay": mean(trips["delay"]),
             "delay_p95": percentile_95(trips["delay"]),
@@ -41,6 +45,8 @@ class Trips:
             "bus_delay": mean(trips["delay"][trips["bus"]]),
             "pedestrians": len(self.walk_delays),
             "pedestrian_delay": mean(self.walk_delays),
+            "person_delay": round(float(lost / people), 3) if people else None,
+            "occupancy": OCCUPANCY,
             "co2_kg": round(float(trips["co2"].sum()) / 1e6, 2) if trips["co2"].any() else None,
         }
 
