@@ -90,7 +90,7 @@ def _override_links(draft: Draft, settings: Overrides) -> None:
             del draft.links[name]
             draft.turns = {turn: lanes for turn, lanes in draft.turns.items() if name not in turn}
         elif change.lanes:
-            draft.links[name] = replace(draft.links[name], lanes=change.lanes)
+            draft.links[name] = replace(draft.links[name], lanes=change.lanes, bus_lanes=frozenset())
             _spread_turns(draft, name, link.lanes_at_end)
 
 

@@ -10,6 +10,7 @@ from greenspin.importing.options import Built, Options, unused_override
 from greenspin.importing.recognise import Source
 from greenspin.io.gis import layers as gis_layers
 from greenspin.io.gis import streets as gis
+from greenspin.io.osm import bus_lanes
 from greenspin.io.osm import streets as osm
 from greenspin.io.settings.overrides import Overrides
 from greenspin.io.sumo import netconvert
@@ -30,8 +31,9 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
         raise InputError(f"{about}: the overrides remove every road. Keep some.")
     streets.keep_largest_part()
     fill_gaps(streets)
-    graph = StreetGraph(streets)
     left_hand, side = driving_side(streets.centre, options.overrides.left_hand)
+    bus_lanes.reserve(streets, left_hand)
+    graph = StreetGraph(streets)
     if source.kind == "gis" and guess_roundabouts(streets, graph, left_hand):
         graph = StreetGraph(streets)
     rule = _choose_signals(streets, graph, options.overrides)

@@ -41,6 +41,11 @@ class Link:
     road_class: str = ""
     pocket: Pocket | None = None
     minor: bool = False
+    bus_lanes: frozenset[int] = frozenset()
+    """Those of its `lanes`, counted from the kerb, that are closed to cars. They are never all."""
+
+    def car_lane_nearest(self, lane: int) -> int:
+        return min(set(range(self.lanes)) - self.bus_lanes, key=lambda own: (abs(own - lane), own))
 
     @property
     def lanes_at_end(self) -> int:

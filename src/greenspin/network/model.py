@@ -47,6 +47,7 @@ class Lane:
     shape: tuple[Point, ...]
     vehicles: bool = True
     cars: bool = True
+    buses: bool = True
 
     @property
     def heading(self) -> float:

@@ -35,6 +35,10 @@ class Street:
     lanes: tuple[int, int] = (0, 0)
     speed: float = 0.0
     turn_lanes: tuple[str, str] = ("", "")
+    bus_lanes: tuple[frozenset[int], frozenset[int]] = (frozenset(), frozenset())
+    """Those of its lanes, counted from the kerb, that are closed to cars."""
+    contraflow: int = 0
+    """Further lanes, on which buses drive against a one-way street."""
 
     @property
     def rank(self) -> int:
@@ -77,6 +81,8 @@ class StreetMap:
     """What else meets a street at a node, and so may explain a signal there."""
     node_names: dict[int, str] = field(default_factory=dict)
     """The source's ids of the nodes that had to be given another number."""
+    bus_lane_tags: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The tags of ways that may have bus lanes. What they mean depends on the side of the road that traffic keeps."""
     findings: list[Finding] = field(default_factory=list)
     nouns: tuple[str, str] = ("way", "node")
     geographic: bool = True

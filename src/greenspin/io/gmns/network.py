@@ -28,6 +28,7 @@ _LENGTH_UNITS = {"mi": "mile", "k": "kilometre", "m": "metre", "f": "foot"}
 _KMH = {"mph": road_values.KMH_PER_MPH, "kmh": 1.0, "kph": 1.0, "kmph": 1.0, "ms": 3.6, "mps": 3.6}
 _CONTROLS: dict[str, Control] = {"signal": "traffic_light", "4stop": "allway_stop", "stop": "priority_stop"}
 _NOT_CARS = {"walk", "bike", "bicycle", "ped", "pedestrian", "parking", "shoulder", "none", "bus", "rail", "transit"}
+_BUSES = {"bus", "transit"}
 _FALSE = ("0", "false", "no", "f", "n")
 _LENGTH_TOLERANCE = 1.5
 _USUAL_POCKET = 50.0  # m
@@ -44,9 +45,16 @@ def read(folder: Path, crs: str | None = None, plan: str | None = None, left_han
     return reader.draft
 
 
+def _uses(row: Record) -> set[str]:
+    return {key(use) for use in re.split("[,;]", row.text("allowed_uses"))} - {"", "null"}
+
+
 def _for_cars(row: Record) -> bool:
-    uses = {key(use) for use in re.split("[,;]", row.text("allowed_uses"))} - {"", "null"}
-    return not uses or bool(uses - _NOT_CARS)
+    return not (uses := _uses(row)) or bool(uses - _NOT_CARS)
+
+
+def _is_bus_lane(row: Record) -> bool:
+    return bool(_uses(row) & _BUSES) and not _uses(row) - _NOT_CARS - {"taxi"}
 
 
 class _GmnsReader:
@@ -57,7 +65,7 @@ class _GmnsReader:
         if not crs and tables.config and re.fullmatch(r"\d[\d.,]*(e\+?\d+)?", self.crs, re.IGNORECASE):
             self.crs = f"EPSG:{tables.config.number('crs', whole=True):.0f}"
         self.lane_numbers: dict[str, list[int]] = {}
-        """Each link's lanes for cars at its end, from the median, by GMNS's numbers."""
+        """Each link's lanes for cars and buses at its end, from the median, by GMNS's numbers."""
         self.through_numbers: dict[str, list[int]] = {}
         self.turn_of: dict[str, tuple[str, str]] = {}
 
@@ -103,13 +111,15 @@ class _GmnsReader:
             self.draft.nodes[name] = Node(position, control)
             if zone := row.id("zone_id"):
                 self.draft.zones.setdefault(zone, []).append(name)
-        numbered = defaultdict(list)
+        numbered: dict[str, dict[int, bool]] = defaultdict(dict)
         for name, row in tables.referring("lane", "link_id", tables["link"]):
-            if (number := self.lane_number("lane", name, row)) and _for_cars(row):
-                numbered[row.id("link_id")].append(number)
+            if (number := self.lane_number("lane", name, row)) and (
+                _for_cars(row) or (number > 0 and _is_bus_lane(row))
+            ):
+                numbered[row.id("link_id")][number] = _is_bus_lane(row)
         speed_unit = self.speed_unit()
         for (name, row), shape in zip(rows.items(), shapes[len(nodes) :], strict=True):
-            self.add_link(name, row, shape, speed_unit, sorted(set(numbered[name])))
+            self.add_link(name, row, shape, speed_unit, numbered[name])
         self.check_lengths(rows)
 
     def is_road(self, name: str, row: Record) -> bool:
@@ -145,7 +155,9 @@ class _GmnsReader:
             return 0
         return number
 
-    def add_link(self, name: str, row: Record, drawn: list[Point], speed_unit: float, numbers: list[int]) -> None:
+    def add_link(self, name: str, row: Record, drawn: list[Point], speed_unit: float, listed: dict[int, bool]) -> None:
+        """`listed` says of each lane in lane.csv, by its number, whether it is a bus lane."""
+        numbers = sorted(listed)
         start, end = row.id("from_node_id"), row.id("to_node_id")
         first, last = self.draft.nodes[start].position, self.draft.nodes[end].position
         # The geometry itself is a better witness of its direction than dir_flag.
@@ -163,9 +175,18 @@ class _GmnsReader:
         if not (lanes := road_values.lanes(f"{row.number('lanes', 0):g}") or len(through)):
             lanes = self.lanes_in_movements(name)
             self.tables.fault("guessed-lanes", "guess", "link", name, f"With no usable lanes, it gets {lanes}.")
+        # The specification counts bus lanes among `lanes`, but not every file does.
+        if 0 < lanes == sum(not listed[number] for number in through):
+            lanes = len(through)
         self.through_numbers[name] = through if len(through) == lanes else list(range(1, lanes + 1))
         self.lane_numbers[name] = [number for number in numbers if number < 0] + self.through_numbers[name]
         link = Link(start, end, lanes, speed / 3.6, (first, *drawn[1:-1], last), row.text("name"), road_class)
+        reserved = frozenset(n for n, number in enumerate(self.through_numbers[name][::-1]) if listed.get(number))
+        if len(reserved) == lanes:
+            self.tables.fault("odd-value", "warning", "link", name, "It is for cars, so its bus lanes are opened.")
+        elif reserved:
+            self.tables.fault("bus-lane", "note", "link", name, "Its bus lanes are closed to cars.")
+            link = replace(link, bus_lanes=reserved)
         self.draft.links[name] = link
         if row.id("directed").lower() in _FALSE:
             self.draft.links[f"{name} back"] = replace(link, start=end, end=start, shape=link.shape[::-1])

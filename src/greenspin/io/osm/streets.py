@@ -11,6 +11,7 @@ import osmium
 from greenspin.errors import InputError
 from greenspin.io import road_values
 from greenspin.io.archives import first_bytes
+from greenspin.io.osm import bus_lanes
 from greenspin.io.sumo import xmlfile
 from greenspin.network.findings import Finding
 from greenspin.network.model import Point
@@ -123,6 +124,9 @@ class _OsmReader:
         sides = ("forward", "backward")
         lanes = [value(f"lanes:{side}", road_values.lanes) or 0 for side in sides]
         turns = [f"turn:lanes:{side}" for side in sides]
+        if bus_lanes.may_have_bus_lanes(tags):
+            self.map.bus_lane_tags[str(way)] = dict(tags)
+            total = max(total - bus_lanes.contraflow_lanes(tags, direction), 1) if total and direction else total
         if direction:
             lanes = [total or lanes[direction < 0], 0]
             turns = ["turn:lanes" if "turn:lanes" in tags else turns[direction < 0], ""]

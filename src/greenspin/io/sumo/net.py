@@ -102,6 +102,7 @@ class _Converter:
             shape=shape if len(shape) > 1 else (shape or ((0.0, 0.0),)) * 2,
             vehicles=set(lane.getPermissions()) != {"pedestrian"},
             cars=lane.allows("passenger"),
+            buses=lane.allows("bus"),
         )
 
     def _movement(self, connection: Any) -> Movement:

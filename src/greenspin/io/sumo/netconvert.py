@@ -27,7 +27,7 @@ _COMMON = (
 )
 _FOR_MAPS = (
     *("--osm-files", "map.osm", "--node-files", "junctions.nod.xml", "--osm.skip-duplicates-check", "--osm.turn-lanes"),
-    *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false"),
+    *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false", "--osm.lane-access"),
 )
 _PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
 _UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.#+-]")
@@ -40,7 +40,7 @@ def build_streets(
     streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
 ) -> Path:
     """The network of a street map, with one junction for each group. Roads are named after street numbers."""
-    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets))
+    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets, left_hand))
     write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
     run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
     if any(set(street.name) & set("&<>\"'") for street in streets.streets):
@@ -108,7 +108,7 @@ def has_upstream_piece(link: Link) -> bool:
     return link.pocket is not None and shapely.LineString(link.shape).length > needed
 
 
-def _map_elements(streets: StreetMap) -> Iterator[str]:
+def _map_elements(streets: StreetMap, left_hand: bool) -> Iterator[str]:
     stacked: Counter[tuple[float, float]] = Counter()
     for node in sorted({node for street in streets.streets for node in street.nodes}):
         longitude, latitude = spot = round(streets.points[node][0], 7), round(streets.points[node][1], 7)
@@ -117,7 +117,8 @@ def _map_elements(streets: StreetMap) -> Iterator[str]:
         stacked[spot] += 1
     for street in sorted(streets.streets, key=lambda street: street.id):
         yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)
-        yield from (element("tag", k=name, v=value) for name, value in _tags(street).items() if value)
+        tags = _tags(street) | _bus_lane_tags(street, left_hand)
+        yield from (element("tag", k=name, v=value) for name, value in tags.items() if value)
         yield "</way>\n"
     for number, (rule, origin, destination) in enumerate(placed_restrictions(streets), 1):
         members = (("way", origin.id, "from"), ("node", rule.via, "via"), ("way", destination.id, "to"))
@@ -156,6 +157,19 @@ def _tags(street: Street) -> dict[str, object]:
     return tags
 
 
+def _bus_lane_tags(street: Street, left_hand: bool) -> dict[str, object]:
+    tags: dict[str, object] = {}
+    lanes, reserved = street.lanes, street.bus_lanes
+    if against := street.contraflow:
+        lanes, reserved = (lanes[0], against), (reserved[0], frozenset(range(against)))
+        tags = {"oneway": "no", "lanes": sum(lanes), "lanes:forward": lanes[0], "lanes:backward": against}
+        tags |= {"turn:lanes": "", "turn:lanes:forward": street.turn_lanes[0]}
+    for side, number, own in zip(("forward", "backward"), lanes, reserved, strict=True):
+        uses = ["designated" if lane in own else "yes" for lane in range(number)]
+        tags[f"bus:lanes:{side}"] = "|".join(uses if left_hand else uses[::-1]) if own else ""
+    return tags
+
+
 def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group]) -> Iterator[str]:
     # Between junctions, netconvert has a node only where two streets meet end to end.
     uses = Counter(node for street in streets.streets for node in street.nodes)
@@ -166,6 +180,15 @@ def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Seque
             yield element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
         else:
             yield element("node", id=group.id, **signal)
+
+
+def _open_to_cars(source: Link, target: Link, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A turn's pairs of lanes. Where cars would need a bus lane for it, they use the nearest lane of their own."""
+    kerb = source.pocket.kerb if source.pocket else 0
+    of_buses = [(a, min(b, target.lanes - 1)) for a, b in pairs if a - kerb in source.bus_lanes]
+    of_cars = [(a, b) for a, b in pairs if a - kerb not in source.bus_lanes]
+    of_cars = of_cars or [(source.car_lane_nearest(a - kerb) + kerb, b) for a, b in of_buses]
+    return list(dict.fromkeys([*of_buses, *((a, target.car_lane_nearest(b)) for a, b in of_cars)]))
 
 
 class _Plain:
@@ -207,8 +230,10 @@ class _Plain:
                 cut = f"{road}.up"
                 parts = [(cut, start, cut, link.lanes, before), (road, cut, end, link.lanes_at_end, after)]
             for piece, source, target, lanes, shape in parts:
+                shift = link.pocket.kerb if link.pocket and piece == road else 0
                 yield element(
                     "edge",
+                    *(element("lane", index=lane + shift, allow="bus") for lane in sorted(link.bus_lanes)),
                     id=piece,
                     from_=source,
                     to=target,
@@ -226,10 +251,10 @@ class _Plain:
             pocket = self.draft.links[target].pocket
             shift = pocket.kerb if pocket and target not in self.split else 0
             entry = self.link_id[target] + (".up" if target in self.split else "")
-            for a, b in dict.fromkeys((a, min(b, self.draft.links[target].lanes - 1)) for a, b in pairs):
+            for a, b in _open_to_cars(self.draft.links[source], self.draft.links[target], pairs):
                 yield element("connection", from_=self.link_id[source], to=entry, fromLane=a, toLane=b + shift)
         for name, link in self.split.items():
             road, kerb = self.link_id[name], link.pocket.kerb if link.pocket else 0
             for lane in range(link.lanes_at_end):
-                feeder = min(max(lane - kerb, 0), link.lanes - 1)
+                feeder = lane - kerb if lane - kerb in link.bus_lanes else link.car_lane_nearest(lane - kerb)
                 yield element("connection", from_=f"{road}.up", to=road, fromLane=feeder, toLane=lane)

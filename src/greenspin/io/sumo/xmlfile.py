@@ -104,8 +104,9 @@ def write_elements(path: Path, root: str, elements: Iterable[str]) -> None:
         file.write(f"</{root.split()[0]}>\n")
 
 
-def element(tag: str, **attributes: object) -> str:
+def element(tag: str, *children: str, **attributes: object) -> str:
     listed = (
         f"{name.rstrip('_')}={quoteattr(_UNFIT_FOR_XML.sub(' ', str(v)))}" for name, v in attributes.items() if v != ""
     )
-    return f"<{tag} {' '.join(listed)}/>\n"
+    start = f"{tag} {' '.join(listed)}"
+    return f"<{start}>{''.join(children)}</{tag}>\n" if children else f"<{start}/>\n"
