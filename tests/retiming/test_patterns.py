@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 
 import pytest
+from rings import changed
 from support import shared
 
 from greenspin.coordination.constraints import constraints_of, moved
@@ -37,11 +38,6 @@ def gap(plan, link, foe):
     return min((start - end + 1e-9) % plan.cycle for _, end in ends for start, _ in starts)
 
 
-def with_phases(plan, **changes):
-    """`changes` maps names such as p4 to the new fields of that phase."""
-    return replace(plan, phases=tuple(replace(p, **changes.get(f"p{p.number}", {})) for p in plan.phases))
-
-
 @pytest.fixture
 def eight_phases(street):
     network = street(signals=1, turn_lanes=True).scenario.read_network()
@@ -65,9 +61,7 @@ def test_sumo_shows_each_green_when_the_model_has_it(street, tmp_path, settings)
         replace(random_pattern(c, rng), order=c.orders[n % len(c.orders)]) for n, c in enumerate(problem.constraints)
     )
     system = SystemPattern(tuple(patterns), (0,) * 4)
-    run_all(
-        [(RunSpec(own.scenario, "existing", detailed=False, programmes=problem.programmes(system)), tmp_path / "run")]
-    )
+    run_all([(RunSpec(own.scenario, "existing", detailed=False, plans=problem.changes(system)), tmp_path / "run")])
     with (tmp_path / "run" / "signals.csv").open() as file:
         log = list(csv.DictReader(file))
     for signal, plan in problem.changes(system).items():
@@ -110,7 +104,7 @@ def test_stated_minimums_and_long_all_reds_are_kept(street):
 
 def test_a_split_never_shrinks_below_its_pedestrian_times(eight_phases):
     links, plan = eight_phases
-    walking = with_phases(plan, p4={"walk": 7, "pedestrian_clearance": 15}, p2={"walk": 7, "pedestrian_clearance": 40})
+    walking = changed(plan, p4={"walk": 7, "pedestrian_clearance": 15}, p2={"walk": 7, "pedestrian_clearance": 40})
     least = dict(zip(plan.place, constraints_of(links, walking).least, strict=True))
     assert (least[4], least[2], least[8]) == (22 + 5, 30 + 5, 5 + 5)
 
@@ -125,8 +119,8 @@ def test_every_move_keeps_both_rings_at_the_barriers(eight_phases):
 def test_lead_and_lag_stay_where_a_swap_would_trap_a_yielding_turn(eight_phases):
     """Left turn 5, permitted in phase 2, is trapped if 1 lags. Left turn 1, permitted in 6, is trapped if 5 lags."""
     links, plan = eight_phases
-    one = with_phases(plan, p2={"permitted": plan.phase(5).protected})
-    both = with_phases(one, p6={"permitted": plan.phase(1).protected})
+    one = changed(plan, p2={"permitted": plan.phase(5).protected})
+    both = changed(one, p6={"permitted": plan.phase(1).protected})
     assert len(constraints_of(links, plan).orders) == 4
     assert [order[0] for order in constraints_of(links, one).orders] == [((1, 2), (5, 6)), ((1, 2), (6, 5))]
     assert constraints_of(links, both).orders == (plan.pattern.order,)
@@ -134,7 +128,7 @@ def test_lead_and_lag_stay_where_a_swap_would_trap_a_yielding_turn(eight_phases)
 
 def test_pretimed_rings_move_apart_only_where_that_sets_no_trap(eight_phases):
     links, plan = eight_phases
-    plan = with_phases(plan, p2={"permitted": plan.phase(5).protected}, p6={"permitted": plan.phase(1).protected})
+    plan = changed(plan, p2={"permitted": plan.phase(5).protected}, p6={"permitted": plan.phase(1).protected})
     lagging = (((2, 1), (6, 5)), plan.pattern.order[1])
     leading, rng = replace(plan, actuated=False), random.Random(5)
     for own, apart in ((leading, True), (leading.under(replace(plan.running, order=lagging)), False)):
@@ -156,8 +150,6 @@ def test_settings_that_starve_a_movement_are_mended_and_listed(street):
 
 def test_a_phase_that_no_detector_calls_goes_on_recall(eight_phases):
     links, plan = eight_phases
-    plan, (said,) = mended(
-        links, with_phases(plan, p3={"protected": frozenset(), "permitted": plan.phase(3).protected})
-    )
+    plan, (said,) = mended(links, changed(plan, p3={"protected": frozenset(), "permitted": plan.phase(3).protected}))
     assert programme_of(links, plan, "new").parameters["minRecall"] == "2,3,6"
     assert "Phase 3" in said

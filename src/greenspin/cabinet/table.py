@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class SignalTable(NamedTuple):
 
 class _SignalRules:
     def __init__(self, links: Links, plan: Plan, limits: Limits) -> None:
+        plan = replace(plan, actuated=False) if plan.fixed_in_sumo else plan
         self.stages, self.oncoming, self.limits = stages_of(links, plan), links.oncoming, limits
         self.times = safety_times(links, plan, self.stages, limits)
         self.crossing = [link in links.crosswalks for link in range(links.count)]

@@ -112,10 +112,10 @@ def _rings_are_independent(links: Links, plan: Plan, groups: PhaseOrder) -> bool
     def hazards(own: Plan) -> set[str]:
         return {fault.message for fault in faults(links, own) if fault.code in ("conflicting-greens", "yellow-trap")}
 
-    loose = replace(plan, actuated=True, simulated_fixed=False, pattern=replace(plan.running, order=groups))
+    loose = replace(plan, actuated=True, pattern=replace(plan.running, order=groups))
     if any(links.head_on(combination.lights) for combination in timeline.combinations(loose)):
         return False
-    return plan.responds or hazards(loose) <= hazards(plan)
+    return plan.actuated or hazards(loose) <= hazards(plan)
 
 
 def _cut_where_rings_meet(plan: Plan) -> Iterator[tuple[tuple[int, ...], ...]]:
@@ -134,7 +134,7 @@ def _safe_orders(links: Links, plan: Plan) -> Iterator[PhaseOrder]:
     yield order
     for n, group in enumerate(order):
         main = set(plan.pattern.reference.phases) & set().union(*group)
-        if plan.responds and plan.coordinated and main and len(group) == 2 and all(group):
+        if plan.actuated and plan.coordinated and main and len(group) == 2 and all(group):
             for rings in product(*([ring, ring[::-1]] if len(ring) == 2 else [ring] for ring in group)):
                 swapped = (*order[:n], rings, *order[n + 1 :])
                 if swapped != order and not yellow_traps(links, plan.under(replace(plan.running, order=swapped))):

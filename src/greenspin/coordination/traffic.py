@@ -150,10 +150,6 @@ def queue_metres(vehicles: float) -> float:
 
 
 def storages(network: Network, lanes: Sequence[int]) -> Iterator[Storage]:
-    entering: dict[int, list[int]] = defaultdict(list)
-    for leaving in network.leaving:
-        for movement in leaving:
-            entering[network.movements[movement].target].append(movement)
     signalled = {network.movements[m].junction for signal in network.signals for link in signal.links for m in link}
 
     def goes_straight(lane: int) -> bool:
@@ -164,7 +160,7 @@ def storages(network: Network, lanes: Sequence[int]) -> Iterator[Storage]:
         for _ in range(50):
             metres += network.lanes[at].length
             road = network.road_of(at)
-            feeding = [network.movements[m] for own in road.lanes for m in entering[own]]
+            feeding = [network.movements[m] for own in road.lanes for m in network.entering[own]]
             feeding = [movement for movement in feeding if movement.turn not in "tT"]
             if not feeding or metres > _FARTHEST_STORAGE:
                 break

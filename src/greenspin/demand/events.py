@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from greenspin.cabinet.event_codes import Event
 from greenspin.demand import forecast
 from greenspin.io.tables import clock
 from greenspin.io.tables.event_logs import Log
 
-BEGIN_GREEN, END_GREEN, BEGIN_YELLOW, END_YELLOW, BEGIN_RED_CLEARANCE, END_RED_CLEARANCE = 1, 7, 8, 9, 10, 11
-DETECTOR_ON = 82
-ENDINGS = {4: "gap out", 5: "max out", 6: "force off"}
+ENDINGS = {Event.GAP_OUT: "gap out", Event.MAX_OUT: "max out", Event.FORCE_OFF: "force off"}
 SILENCE_SECONDS = 600.0
 """A controller that logs nothing for this long was not being logged."""
 
@@ -35,19 +34,19 @@ def greens(log: Log) -> list[Green]:
     found: list[Green] = []
     latest: dict[int, tuple[Green, dict[int, float]]] = {}
     stretch = np.append(0, np.cumsum(np.diff(log.times) > SILENCE_SECONDS))
-    phased = np.flatnonzero((log.codes >= BEGIN_GREEN) & (log.codes <= END_RED_CLEARANCE))
+    phased = np.flatnonzero((log.codes >= Event.BEGIN_GREEN) & (log.codes <= Event.END_RED_CLEARANCE))
     # A phase may end its clearance and turn green again in the same tenth of a second.
-    phased = phased[np.lexsort((log.codes[phased] == BEGIN_GREEN, log.times[phased]))]
+    phased = phased[np.lexsort((log.codes[phased] == Event.BEGIN_GREEN, log.times[phased]))]
     for n, previous in zip(phased.tolist(), np.append(0, phased).tolist(), strict=False):
         time, code, phase = log.times.item(n), log.codes.item(n), log.parameters.item(n)
         if stretch[n] != stretch[previous]:
             latest.clear()
-        if code == BEGIN_GREEN:
+        if code == Event.BEGIN_GREEN:
             latest[phase] = (Green(phase, time), {})
             found.append(latest[phase][0])
         elif phase in latest:
             _record(*latest[phase], code, time)
-            if code == END_RED_CLEARANCE:
+            if code == Event.END_RED_CLEARANCE:
                 del latest[phase]
     return [green for green in found if green.green is not None]
 
@@ -56,18 +55,18 @@ def _record(green: Green, seen: dict[int, float], code: int, time: float) -> Non
     seen.setdefault(code, time)
     if code in ENDINGS and green.green is None:
         green.ending = ENDINGS[code]
-    elif code in (END_GREEN, BEGIN_YELLOW) and green.green is None:
+    elif code in (Event.END_GREEN, Event.BEGIN_YELLOW) and green.green is None:
         green.green = round(time - green.start, 2)
-    elif code in (END_YELLOW, BEGIN_RED_CLEARANCE) and green.yellow is None and BEGIN_YELLOW in seen:
-        green.yellow = round(time - seen[BEGIN_YELLOW], 2)
-    elif code == END_RED_CLEARANCE and BEGIN_RED_CLEARANCE in seen:
-        green.red_clearance = round(time - seen[BEGIN_RED_CLEARANCE], 2)
+    elif code in (Event.END_YELLOW, Event.BEGIN_RED_CLEARANCE) and green.yellow is None and Event.BEGIN_YELLOW in seen:
+        green.yellow = round(time - seen[Event.BEGIN_YELLOW], 2)
+    elif code == Event.END_RED_CLEARANCE and Event.BEGIN_RED_CLEARANCE in seen:
+        green.red_clearance = round(time - seen[Event.BEGIN_RED_CLEARANCE], 2)
 
 
 def volumes(log: Log, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The starts of the intervals that were logged, the detectors, and actuations by [interval, detector]."""
     starts, step = np.unique(log.times // interval * interval, return_inverse=True)
-    on = log.codes == DETECTOR_ON
+    on = log.codes == Event.DETECTOR_ON
     detectors, column = np.unique(log.parameters[on], return_inverse=True)
     counts = np.zeros((len(starts), len(detectors)), int)
     np.add.at(counts, (step[on], column), 1)

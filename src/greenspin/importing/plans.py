@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from greenspin.cabinet.detection import STAND_IN_LENGTH, stand_ins
 from greenspin.importing.options import Built
 from greenspin.io.sumo import nema
 from greenspin.network.findings import Finding
 from greenspin.network.model import Signal, Turn
+from greenspin.network.names import movement_names
 from greenspin.timing import placing
 from greenspin.timing.clearance import MIN_GREEN
 from greenspin.timing.generation import generate_plan, lost_times, plan_of_stages
@@ -66,9 +68,16 @@ def add_crosswalks(built: Built) -> None:
 def _settle(built: Built, links: Links, plan: Plan) -> None:
     signal = links.signal
     built.plans[signal.id] = plan = nema.as_simulated(links, plan)
-    if plan.simulated_fixed:
-        message = "Its rings do not fit SUMO's NEMA controller, so it runs fixed time with every phase at its maximum."
-        built.findings.append(Finding("fixed-time", "guess", plan.source, message, signal.id))
+    if plan.fixed_in_sumo:
+        message = "Its rings do not fit SUMO's NEMA controller. Outside greenspin, SUMO runs it as fixed time."
+        built.findings.append(Finding("fixed-time", "note", plan.source, message, signal.id))
+    if undetected := [link for detector in stand_ins(links, plan) for link in sorted(detector.links)]:
+        names = movement_names(built.network, signal)
+        listed = ", ".join(dict.fromkeys(str(names[signal.links[link][0]]) for link in undetected))
+        message = (
+            f"No detector would call a phase for a vehicle waiting at {listed}. Each gets a {STAND_IN_LENGTH:g} m zone."
+        )
+        built.findings.append(Finding("guessed-detector", "guess", plan.source, message, signal.id))
 
 
 def place_stages(built: Built, signal: Signal, stages: Sequence[tuple[set[Turn], float]]) -> None:

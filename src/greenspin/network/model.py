@@ -124,6 +124,14 @@ class Network:
                 found[movement.source].append(index)
         return tuple(map(tuple, found))
 
+    @cached_property
+    def entering(self) -> tuple[tuple[int, ...], ...]:
+        """For each lane, the vehicle movements that lead into it."""
+        found: list[list[int]] = [[] for _ in self.lanes]
+        for index in (index for own in self.leaving for index in own):
+            found[self.movements[index].target].append(index)
+        return tuple(map(tuple, found))
+
     def road_of(self, lane: int) -> Road:
         return self.roads[self.lanes[lane].road]
 

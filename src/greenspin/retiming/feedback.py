@@ -82,7 +82,7 @@ def calibrate(model: Model, system: SystemPattern, turns: Mapping[int, Seen]) ->
     model.load(system)
     capacities = np.maximum(model.capacities(), 1e-3)
     for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2).tolist():
-        if model.constraints[lanes.signal[stream]].plan.responds:
+        if model.constraints[lanes.signal[stream]].plan.actuated:
             continue  # An actuated signal's delay says little of what its longest greens would serve.
         flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]
         cyclic = model.state.delay[stream] - overflow_queue(lanes, stream, capacity) / flow

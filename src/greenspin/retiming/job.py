@@ -76,7 +76,7 @@ class RetimingJob:
         system, compared = system if problem.changes(system) else None, None
         if system and self.seeds:
             progress = deadline.enforced(partial(self.progress, "Checking on new seeds"))
-            compared = check(scenario, problem.programmes(system), self.seeds, store, workers, progress, folder)
+            compared = check(problem, system, self.seeds, store, workers, progress, folder)
         verdict = _verdict(system, trials.done, compared)
         if compared and _lost(compared):
             system = None

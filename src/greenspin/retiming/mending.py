@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from greenspin.io.sumo import nema
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
 
@@ -13,9 +12,9 @@ _SHORTEST_PASSAGE, _USUAL_PASSAGE = 1.0, 2.0  # s
 
 def mended(links: Links, plan: Plan) -> tuple[Plan, list[str]]:
     """A plan in which a waiting vehicle always calls its phase and a moving queue extends it, and what that took."""
-    if not nema.fits(links, plan):
+    if plan.staged or not plan.actuated:
         return plan, []
-    short = [detector for detector in plan.detectors if detector.length < _SHORTEST_DETECTOR]
+    short = [detector for detector in plan.detectors if detector.length < _SHORTEST_DETECTOR and not plan.source]
     said = [
         f"The {lanes} detection zones were {length:.1f} m long, so a waiting vehicle could go unseen. "
         f"The new plan needs {_USUAL_DETECTOR:g} m ({_USUAL_DETECTOR / 0.3048:.0f} ft)."
@@ -32,7 +31,7 @@ def mended(links: Links, plan: Plan) -> tuple[Plan, list[str]]:
                 f"Phase {number} had a passage time of {phase.passage:g} s, so it could end with its queue still "
                 f"moving. It now has {_USUAL_PASSAGE:g} s."
             )
-    for number in _never_called(links, plan):
+    for number in () if plan.source else _never_called(links, plan):
         phases[number] = replace(phases[number], recall="minimum")
         said.append(
             f"Phase {number} serves a lane whose detector does not call it, so traffic there could wait for ever. "
@@ -42,8 +41,8 @@ def mended(links: Links, plan: Plan) -> tuple[Plan, list[str]]:
 
 
 def _never_called(links: Links, plan: Plan) -> Iterator[int]:
-    """Phases that a waiting vehicle needs and cannot call: a detector calls only those that protect its lane."""
-    called = nema.recalled(links, plan) | {phase.number for phase in plan.phases if not plan.gaps_out(phase)}
+    """Phases that a waiting vehicle needs and cannot call: SUMO's detectors call only those that protect its lane."""
+    called = {phase.number for phase in plan.phases if phase.recall or not plan.gaps_out(phase)}
     for link, lane in links.lane.items():
         serving = [phase for phase in plan.phases if link in phase.served]
         detected = any(links.lane.get(n) is lane for phase in serving for n in phase.protected)

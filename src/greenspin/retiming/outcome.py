@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.io.gmns import export as gmns_export
-from greenspin.io.sumo.notes import keyed_plans
 from greenspin.io.tables import clock
 from greenspin.io.utdf import export as utdf_export
 from greenspin.io.utdf import sections as utdf
@@ -87,17 +86,11 @@ class Outcome:
     def write(self, folder: Path, period: tuple[float, float]) -> None:
         """`period` is the time of day for which the plans are meant."""
         scenario, network = self.problem.scenario, self.problem.network
-        changes, programmes = self.problem.changes(self.system), self.problem.programmes(self.system)
+        changes = self.problem.changes(self.system)
         hours = "_".join(clock.hhmm(time).replace(":", "") for time in period)
         gmns_export.write(folder / GMNS_NAME, timed(network, {**network.plans, **changes}), scenario.name, hours)
         self._write_utdf(folder / UTDF_NAME, changes)
-        notes = replace(
-            scenario.notes,
-            plans={**scenario.notes.plans, **keyed_plans(changes, programmes)},
-            utdf=scenario.notes.utdf and UTDF_NAME,
-            retimings=scenario.notes.retimings + 1,
-        )
-        write_scenario(replace(scenario, notes=notes), programmes, folder)
+        write_scenario(self.problem, self.system, folder, scenario.notes.utdf and UTDF_NAME)
 
     def _write_utdf(self, path: Path, changes: Mapping[str, Plan]) -> None:
         scenario = self.problem.scenario

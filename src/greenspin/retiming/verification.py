@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +10,16 @@ from typing import Any
 from xml.etree import ElementTree
 
 from greenspin.control.interface import Settings
+from greenspin.coordination.model import SystemPattern
 from greenspin.files import read_json, write_json
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import xmlfile
-from greenspin.io.sumo.programmes import Programme
+from greenspin.io.sumo.notes import keyed_plans
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.retiming.deadline import OutOfTime
+from greenspin.retiming.problem import RetimingProblem
 from greenspin.simulation.executors.executor import finished
 from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.comparison import summarise
@@ -27,8 +29,11 @@ PLANS_NAME = "plans.add.xml"
 _TRAFFIC = ("vehicle", "trip", "flow", "person", "personFlow", "container", "containerFlow")
 
 
-def write_scenario(scenario: Scenario, programmes: Mapping[str, Programme], folder: Path) -> Scenario:
-    """A copy that holds all its files in `folder`, with `programmes` in force and no timetable to replace them."""
+def write_scenario(problem: RetimingProblem, system: SystemPattern | None, folder: Path, utdf: str = "") -> Scenario:
+    """A copy that holds all its files in `folder`, with the new plans in force and no timetable to replace them."""
+    scenario, programmes = problem.scenario, problem.programmes(system)
+    plans = {**scenario.notes.plans, **keyed_plans(problem.changes(system), programmes)}
+    notes = replace(scenario.notes, plans=plans, utdf=utdf, retimings=scenario.notes.retimings + 1)
     folder.mkdir(parents=True, exist_ok=True)
     sumo_programmes.write(folder / PLANS_NAME, programmes)
     copy = copy_without_routes(scenario, folder)
@@ -49,13 +54,13 @@ def write_scenario(scenario: Scenario, programmes: Mapping[str, Programme], fold
         for n, path in enumerate(scenario.routes, 1)
     )
     options = {**copy.options, **{k: v for k, v in scenario.options.items() if k in ("scale", "max-num-vehicles")}}
-    made = replace(copy, routes=routes, additional=tuple(additional), options=options)
+    made = replace(copy, routes=routes, additional=tuple(additional), options=options, notes=notes)
     return scenario_format.save(made, folder)
 
 
 def check(
-    scenario: Scenario,
-    programmes: Mapping[str, Programme],
+    problem: RetimingProblem,
+    system: SystemPattern,
     seeds: Sequence[int],
     store: ResumeStore,
     workers: int,
@@ -64,7 +69,7 @@ def check(
 ) -> dict[str, Any] | None:
     """Write compare.json and its runs into `folder`, for as many seeds as the time allows. None if for none."""
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch, suppress(OutOfTime):
-        scenarios = {"existing": scenario, "retimed": write_scenario(scenario, programmes, Path(scratch))}
+        scenarios = {"existing": problem.scenario, "retimed": write_scenario(problem, system, Path(scratch))}
         specs = {(n, seed): RunSpec(scenarios[n], "existing", Settings(seed)) for seed in seeds for n in scenarios}
         runs = {label: store.folder_of(spec) for label, spec in specs.items()}
         store.simulate(specs.values(), workers, progress)

@@ -3,7 +3,7 @@
 import csv
 import io
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,10 @@ from greenspin.files import write_file, write_json
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.actuation import actuated_programmes
+from greenspin.io.sumo.plans import programmes_of
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.sensing.approaches import build_approaches
+from greenspin.simulation.cabinets import Cabinets
 from greenspin.simulation.options import sumo_arguments
 from greenspin.simulation.remote import RemoteController
 from greenspin.simulation.results.meter import Meter
@@ -40,14 +43,12 @@ class ClosedLoop:
         self.spec, self.network = spec, network
         layout = None if spec.controller in RUN_BY_SUMO else layout_under(network, spec.settings.policy)
         commanded = [signal.id for signal in layout.signals] if layout else []
-        scenario = spec.scenario
-        programmes = actuated_programmes(scenario, network) if spec.controller == "actuated" else spec.programmes
-        if programmes:
-            sumo_programmes.write(scratch / "programmes.add.xml", programmes)
-            scenario = replace(scenario, additional=(*scenario.additional, scratch / "programmes.add.xml"))
-        self._trips, self._driven = scratch / "trips.xml", scratch / DRIVEN
-        config = staging.stage(scenario, scratch, {*commanded, *programmes})
-        self.sim = SumoSimulator(config, network, commanded, self._options(), gui=spec.gui)
+        self._commanded, self._trips, self._driven = commanded, scratch / "trips.xml", scratch / DRIVEN
+        scenario, rewritten = self._with_own_plans(scratch)
+        driven = [*commanded, *self.cabinets.plans]
+        config = staging.stage(scenario, scratch, {*driven, *rewritten})
+        self.sim = SumoSimulator(config, network, driven, self._options(), gui=spec.gui)
+        self.cabinets.start(self.sim.time, self.sim.tick)
         self.supervisor: Supervisor | None = None
         self._remote: RemoteController | None = None
         self._decision_seconds: list[float] = []
@@ -65,6 +66,28 @@ class ClosedLoop:
             roads = layout.approaches if layout and covers_all else build_approaches(network, network.signals)
             self.meter = Meter(network, roads, self.sim.tick)
             self._recorder = Recorder(network, roads, self.sim.begin, self.sim.end)
+
+    def _with_own_plans(self, scratch: Path) -> tuple[Scenario, Collection[str]]:
+        """Prepare the signals that no controller commands. Cabinets run agencies' plans, and SUMO the others."""
+        spec, network, files = self.spec, self.network, list[Path]()
+        own = {
+            signal: plan for signal, plan in {**network.plans, **spec.plans}.items() if signal not in self._commanded
+        }
+        keyed = {s: plan for s, plan in own.items() if plan.source and (plan.actuated or spec.controller != "actuated")}
+        self.cabinets = Cabinets(network, keyed, spec.seed)
+        if keyed:
+            files.append(scratch / "detectors.add.xml")
+            self.cabinets.write_detectors(files[-1])
+        if spec.controller == "actuated":
+            programmes = actuated_programmes(spec.scenario, network)
+        else:
+            programmes = programmes_of(
+                network, {s: plan for s, plan in spec.plans.items() if s not in keyed}, "greenspin"
+            )
+        if programmes:
+            files.append(scratch / "programmes.add.xml")
+            sumo_programmes.write(files[-1], programmes)
+        return replace(spec.scenario, additional=(*spec.scenario.additional, *files)), programmes
 
     def _options(self) -> list[str]:
         options: dict[str, object] = {}
@@ -87,9 +110,11 @@ class ClosedLoop:
                 began = time.perf_counter()
                 changes = self.supervisor.step(snapshot.time, readings)
                 self._decision_seconds.append(time.perf_counter() - began)
-                self.sim.apply(changes)
+                self.sim.apply({self._commanded[n]: state for n, state in changes.items()})
             if self._remote and self._remote.failure:
                 raise self._remote.failure
+        if self.cabinets.plans:
+            self.sim.apply(self.cabinets.step(self.sim))
         self.sim.advance()
         return self.sim.time < self.sim.end
 
@@ -125,6 +150,8 @@ class ClosedLoop:
             if spec.controller == "existing":
                 metrics["starved"] = starved(self.network, self._recorder.long_standstills(), sim.log)
             self._recorder.write(folder, self.meter, trips)
+        if spec.detailed and self.cabinets.plans:
+            self.cabinets.write_events(folder)
         if spec.keep_routes:
             write_file(folder / DRIVEN, self._driven.read_bytes())
         write_file(folder / "signals.csv", _signal_log(sim.log))

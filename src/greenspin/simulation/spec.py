@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.extras import require
-from greenspin.io.sumo.programmes import Programme
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
+from greenspin.timing.plan import Plan
 
 SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
 MAX_SEED = 2**31 - 1
@@ -77,7 +77,7 @@ class Remote:
 class RunSpec:
     """With `detailed` off, a run measures only what SUMO's trip records give, and is quicker.
 
-    `programmes` take the place of those signals' own. With `keep_routes`, the run also writes `DRIVEN`.
+    `plans` take the place of those signals' own. With `keep_routes`, the run also writes `DRIVEN`.
     """
 
     scenario: Scenario
@@ -89,7 +89,7 @@ class RunSpec:
     gui: bool = False
     detailed: bool = True
     remote: Remote | None = None
-    programmes: Mapping[str, Programme] = field(default_factory=dict)
+    plans: Mapping[str, Plan] = field(default_factory=dict)
     keep_routes: bool = False
 
     def __post_init__(self) -> None:

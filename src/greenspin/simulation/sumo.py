@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -35,12 +35,12 @@ def load_sumo(module: str) -> Any:
 class SumoSimulator:
     """Decisions fall on the first simulation step at or after each whole second.
 
-    `commanded` names the signals that `apply` refers to by index; the others run their own programmes. `log` holds
+    `commanded` names the signals whose lights `apply` sets; the others run their own programmes. `log` holds
     every change of state at any signal, as (time, signal, state).
     """
 
     def __init__(
-        self, config: Path, network: Network, commanded: Sequence[str], options: Iterable[str], *, gui: bool = False
+        self, config: Path, network: Network, commanded: Iterable[str], options: Iterable[str], *, gui: bool = False
     ) -> None:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise InputError("--gui needs a screen, and DISPLAY is not set. Leave it out, and open the report instead.")
@@ -48,7 +48,7 @@ class SumoSimulator:
         program = [str(sumo_home() / "bin" / "sumo-gui"), "--start", "--quit-on-end", "--delay", "100"]
         sumo.start([*(program if gui else ["sumo"]), "-c", str(config), *options])
         self._sumo: Any = sumo
-        self._network, self._commanded = network, commanded
+        self._network = network
         self._shown = dict.fromkeys(sorted({signal.id for signal in network.signals} - set(commanded)), "")
         self._passed = PassedMovements(network)
         self._lanes = defaultdict(lambda: -1, network.lane_index)
@@ -81,11 +81,11 @@ class SumoSimulator:
     def time(self) -> float:
         return self._sumo.simulation.getTime()
 
-    def apply(self, commands: Mapping[int, str]) -> None:
+    def apply(self, states: Mapping[str, str]) -> None:
         now = self.time
-        for index, state in commands.items():
-            self._sumo.trafficlight.setRedYellowGreenState(self._commanded[index], state)
-            self.log.append((now, self._commanded[index], state))
+        for signal, state in states.items():
+            self._sumo.trafficlight.setRedYellowGreenState(signal, state)
+            self.log.append((now, signal, state))
 
     def advance(self) -> None:
         for _ in range(self._steps):
@@ -134,7 +134,7 @@ class SumoSimulator:
             passed_track=np.array([who for who, _ in passed], np.int64),
             passed_movement=np.array([movement for _, movement in passed], np.int32),
             teleported=teleported,
-            walkers=self._walkers(),
+            walkers=self.walkers(),
         )
 
     def _enrol(self, name: str) -> None:
@@ -145,7 +145,12 @@ class SumoSimulator:
         is_bus, has_stops = vehicle.getVehicleClass(name) in _BUSES, bool(vehicle.getStops(name, 1))
         self._fleet[track] = (-1, vehicle.getSpeedFactor(name), vehicle.getMaxSpeed(name), is_bus, has_stops)
 
-    def _walkers(self) -> dict[int, list[tuple[str, float]]]:
+    def vehicles_on(self, loops: Sequence[str]) -> Iterator[int]:
+        """How many were over each induction loop at some time in the last step."""
+        return map(self._sumo.inductionloop.getLastStepVehicleNumber, loops)
+
+    def walkers(self) -> dict[int, list[tuple[str, float]]]:
+        """By the movement onto a crosswalk, who is at its kerb and how long they have stood."""
         person, found = self._sumo.person, defaultdict(list)
         for name in person.getIDList() if self._kerbs else ():
             crossings = self._kerbs.get(person.getRoadID(name))

@@ -176,8 +176,8 @@ class Plan:
     staged: bool = False
     actuated: bool = False
     coordinated: bool = True
-    simulated_fixed: bool = False
-    """It is actuated, but the simulator can only run it with every phase at its split."""
+    fixed_in_sumo: bool = False
+    """Its programme for plain SUMO is fixed time. Live control keeps to that, which a replay can check."""
     on_red: frozenset[int] = frozenset()
     free: frozenset[int] = frozenset()
     detectors: tuple[Detector, ...] = ()
@@ -209,11 +209,6 @@ class Plan:
     @property
     def cycle(self) -> float:
         return self.running.cycle
-
-    @property
-    def responds(self) -> bool:
-        """Whether traffic can shorten and skip its phases."""
-        return self.actuated and not self.simulated_fixed
 
     @property
     def runs_free(self) -> bool:

@@ -95,7 +95,7 @@ class Clearances:
 def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: Limits | None = None) -> SafetyTimes:
     limits, times = limits or Limits(), SafetyTimes([], [], {})
     # Where phases can be skipped, any may follow any other. Elsewhere no link gets less than it is shown today.
-    given = Clearances(links, plan if plan.responds else in_whole_seconds(plan), stages, keyed=plan.responds)
+    given = Clearances(links, plan if plan.actuated else in_whole_seconds(plan), stages, keyed=plan.actuated)
     for link, movements in enumerate(links.movements):
         yellow, green = given.yellow(link), max(_keyed_minimum(plan, link), clearance.MIN_GREEN)
         if link in links.crosswalks:
@@ -117,7 +117,7 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
 def _keyed_minimum(plan: Plan, link: int) -> float:
     """A fixed-time plan never runs its minimum greens, so they say nothing of what is safe."""
     phases = [phase for phase in plan.phases if link in phase.served] if plan.staged else plan.serving(link)
-    return min((phase.min_green for phase in phases if phase.min_green and plan.responds), default=0.0)
+    return min((phase.min_green for phase in phases if phase.min_green and plan.actuated), default=0.0)
 
 
 def _conflicts(links: Links, stages: Collection[Lights]) -> Conflicts:

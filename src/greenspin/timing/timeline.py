@@ -39,7 +39,12 @@ def successors(order: PhaseOrder) -> dict[int, list[int]]:
 
 def change(phase: Phase, following: Iterable[Phase]) -> Iterator[Showing]:
     """In seconds from the end of green. A link that the next phase serves alike is an overlap, and stays green."""
-    onward = {pair for other in following for pair in other.lights.items() if pair[0] not in other.crosswalks}
+    onward = {
+        pair
+        for other in following
+        for pair in other.lights.items()
+        if pair[0] not in other.crosswalks and not other.leading_interval
+    }
     own = {link: light for link, light in phase.lights.items() if link not in phase.crosswalks}
     held = {link: light for link, light in own.items() if light not in GREENS or (link, light) in onward}
     moments = sorted({0.0, phase.yellow, phase.clearance, *(switch.after for switch in phase.switches)})
@@ -112,7 +117,7 @@ def concurrent(links: Links, plan: Plan) -> list[Interval]:
         own = [spans[plan.place[number]] for number in numbers]
         return exact(min(span.yellow for span in own) - max(span.start for span in own)) > 0
 
-    found = [c for c in combinations(plan) if by_splits(c.phases) or (plan.responds and not links.head_on(c.lights))]
+    found = [c for c in combinations(plan) if by_splits(c.phases) or (plan.actuated and not links.head_on(c.lights))]
     # A short green can lie wholly within another ring's clearance.
     alone = (phase for phase in plan.phases if not any(phase.number in c.phases for c in found))
     return found + [Interval(together(plan, [phase.lights]), plan.green(phase), (phase.number,)) for phase in alone]
@@ -139,6 +144,6 @@ def in_whole_seconds(plan: Plan) -> Plan:
             replace(phase, yellow=yellow, red_clearance=clearance - yellow, walk=walk, pedestrian_clearance=crossing)
         )
     cycle = round(running.cycle)
-    return replace(
-        plan, phases=tuple(phases), pattern=Pattern(cycle, splits, running.order, round(running.offset) % cycle)
+    return replace(plan, phases=tuple(phases)).under(
+        Pattern(cycle, splits, running.order, round(running.offset) % cycle)
     )

@@ -1,4 +1,7 @@
-"""Between ring plans and SUMO's NEMA controller, which has two rings and two barriers, and knows no pedestrians."""
+"""Between ring plans and SUMO's NEMA controller, which has two rings and two barriers, and knows no pedestrians.
+
+In greenspin the cabinet runs an agency's plan. The programme is what plain SUMO runs, and what a replay is judged by.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -112,38 +115,40 @@ def _turns_across(links: Links, own: Iterable[int]) -> bool:
 
 def fits(links: Links, plan: Plan) -> bool:
     """Whether the plan is actuated, and SUMO's controller can run it."""
-    if plan.staged or not plan.actuated or plan.free or any(phase.crosswalks for phase in plan.phases):
+    if plan.staged or not plan.actuated:
         return False
     groups = _two_groups(plan)
     if len(groups) != 2 or any(len(group) > 2 or max(map(len, group)) > 2 for group in groups):
         return False
-    called = all(any(plan.phase(n).served for ring in group for n in ring) for group in groups)
     # Two phases that only their splits keep apart could meet under actuation.
-    return called and not any(links.head_on(combination.lights) for combination in combinations(plan))
+    return not any(links.head_on(combination.lights) for combination in combinations(plan))
 
 
 def as_simulated(links: Links, plan: Plan) -> Plan:
     """An agency's plan, settled on the signal, and marked if this controller cannot run it."""
     plan = with_crosswalks(links, plan)
-    return with_right_of_way(links, replace(plan, simulated_fixed=plan.actuated and not fits(links, plan)))
+    return with_right_of_way(links, replace(plan, fixed_in_sumo=plan.actuated and not fits(links, plan)))
 
 
 def _two_groups(plan: Plan) -> PhaseOrder:
-    """In a single ring, barriers change nothing and can stand anywhere."""
+    """A third barrier group is left out if it serves nothing. In a single ring, barriers can stand anywhere."""
     order = plan.pattern.order
+    serving = tuple(group for group in order if any(plan.phase(n).served for ring in group for n in ring))
+    if len(order) > 2 and len(serving) == 2:
+        return serving
     if len(plan.phases) < 2 or any(ring for group in order for ring in group[1:]):
         return order
     ring = tuple(number for group in order for number in group[0])
     return (ring[: len(ring) // 2],), (ring[len(ring) // 2 :],)
 
 
-def recalled(links: Links, plan: Plan) -> set[int]:
+def _recalled(links: Links, plan: Plan) -> set[int]:
     """The phases on recall in SUMO. For an agency's plan that includes all that SUMO's detectors would not call."""
     found = {phase.number for phase in plan.phases if phase.recall}
     if not plan.source:
         return found
     owners = [[phase.number for phase in plan.phases if phase.protected & lane] for lane in _by_lane(links)]
-    undetected = {phase.number for phase in plan.phases if phase.served and [phase.number] not in owners}
+    undetected = {p.number for p in plan.phases if p.crosswalks or (p.served and [p.number] not in owners)}
     return found | undetected | {ring[-1] for ring in _main_first(plan)[0] if ring}
 
 
@@ -160,7 +165,7 @@ def programme_of(links: Links, plan: Plan, name: str) -> Programme:
     held, spans = [ring[-1] for ring in main], dict(zip(dual.place, dual.spans(dual.running), strict=True))
     rings = [(*ring, *other) for ring, other in zip(main, side, strict=True)]
     listed = [dual.phase(number) for ring in rings for number in ring]
-    on_recall = recalled(links, plan) | (set(held) - plan.place.keys())
+    on_recall = _recalled(links, plan) | (set(held) - plan.place.keys())
 
     def numbers(phases: Iterable[int]) -> str:
         return ",".join(map(str, phases))
@@ -193,19 +198,32 @@ def programme_of(links: Links, plan: Plan, name: str) -> Programme:
 def _with_idle_phases(plan: Plan) -> Plan:
     """Two full rings: one that is empty between two barriers gets a phase that serves nothing."""
     spare = (number for number in count(1) if number not in plan.place)
-    phases, splits, groups = list(plan.phases), list(plan.running.splits), []
+    kept = [
+        n for n, phase in enumerate(plan.phases) if any(phase.number in ring for g in _two_groups(plan) for ring in g)
+    ]
+    phases, splits, groups = [plan.phases[n] for n in kept], [plan.running.splits[n] for n in kept], []
     for group in _two_groups(plan):
         rings = [*group, ()][:2]
         if not all(rings):
             beside = [plan.phase(number) for ring in rings for number in ring]
             idle = replace(
-                beside[-1], number=next(spare), protected=frozenset(), permitted=frozenset(), others={}, recall=""
+                beside[-1],
+                number=next(spare),
+                protected=frozenset(),
+                permitted=frozenset(),
+                crosswalks=frozenset(),
+                others={},
+                recall="",
             )
             phases.append(replace(idle, min_green=min(phase.min_green for phase in beside), passage=beside[0].passage))
-            splits.append(exact(sum(splits[plan.place[phase.number]] for phase in beside)))
+            splits.append(exact(sum(plan.running.splits[plan.place[phase.number]] for phase in beside)))
         groups.append(tuple(ring or (phases[-1].number,) for ring in rings))
     pattern = replace(
-        plan.pattern, splits=tuple(splits), order=tuple(groups), offset=plan.offset_to(plan.pattern.reference)
+        plan.pattern,
+        cycle=plan.cycle,
+        splits=tuple(splits),
+        order=tuple(groups),
+        offset=plan.offset_to(plan.pattern.reference),
     )
     return replace(plan, phases=tuple(phases), pattern=pattern)
 

@@ -62,7 +62,7 @@ def programmes_of(network: Network, plans: Mapping[str, Plan], name: str) -> dic
 
 def programme_of(links: Links, plan: Plan, name: str) -> Programme:
     """A ring plan that SUMO's NEMA controller cannot run becomes fixed time, with every phase at its split."""
-    if plan.responds and nema.fits(links, plan):
+    if nema.fits(links, plan):
         return nema.programme_of(links, plan, name)
     return _stage_programme(plan, name) if plan.staged else fixed_programme(plan, name)
 

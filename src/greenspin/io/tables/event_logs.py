@@ -1,15 +1,19 @@
 """High-resolution controller logs, and the tables that say which phase each detector serves."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
 from greenspin.errors import InputError
 from greenspin.io.tables import time_columns
+from greenspin.io.tables.csv_out import write_csv
 from greenspin.io.tables.records import Record, read_table
 
+_SIMULATED_DAY = datetime(2000, 1, 5)  # A Wednesday, as in the cabinet.
 _DEVICE = {
     "device": (
         "device_id",
@@ -63,6 +67,21 @@ def read(path: Path, zone: tzinfo = UTC) -> list[Log]:
         codes, parameters = once[:, 1:].T.astype(int, order="C")
         logs.append(Log(name, once[:, 0], codes, parameters, len(own) - len(once), notes))
     return logs
+
+
+def write(path: Path, logs: Mapping[str, Iterable[tuple[float, int, int]]]) -> None:
+    """Each controller's events as seconds after midnight, code and parameter."""
+    events = sorted(
+        ((time, device, int(code), value) for device, own in logs.items() for time, code, value in own),
+        key=itemgetter(0),
+    )
+    stamps = {
+        time: f"{_SIMULATED_DAY + timedelta(seconds=time):%Y-%m-%d %H:%M:%S.%f}"[:-5]
+        for time in {row[0] for row in events}
+    }
+    write_csv(
+        path, ("TimeStamp", "DeviceId", "EventId", "Parameter"), ((stamps[time], *rest) for time, *rest in events)
+    )
 
 
 def read_detectors(path: Path) -> dict[tuple[str, int], tuple[int, str]]:

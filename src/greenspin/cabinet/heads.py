@@ -1,0 +1,70 @@
+"""What the signal heads show while phases time: overlaps, flashing yellow arrows, crosswalks and red-amber."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from greenspin.cabinet.phase_timer import SOON, Indication, PedestrianIndication, PhaseTimer
+from greenspin.timing.lights import GREENS, PROTECTED, RED, RED_AMBER, YELLOW, Light, Lights
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Phase, Plan, Switch, exact
+from greenspin.timing.safety import SafetyTimes, safety_times
+from greenspin.timing.stages import stages_of
+from greenspin.timing.timeline import Showing, change, stretches, successors, timeline, together
+
+_RED_REVERT = 2.0  # s; the least red before a phase that has just ended runs again
+
+
+class Heads:
+    def __init__(self, links: Links, plan: Plan) -> None:
+        self._links, self._plan = links, plan
+        self._changes: dict[int, list[Showing]] = {}
+        self.lights: Lights = together(plan, [])
+
+    def plan_change(self, phase: Phase, following: Sequence[Phase]) -> Phase:
+        """Prepare the lights from the end of a phase's green to the `following` ones. Returns it as it will end."""
+        others = [other for other in following if other.number != phase.number]
+        if (
+            self._plan.staged
+            and [other.number for other in others] != successors(self._plan.pattern.order)[phase.number]
+        ):
+            phase = self._interstage(phase, others)
+        if len(others) < len(following):
+            phase = replace(phase, red_clearance=max(phase.red_clearance, _RED_REVERT))
+        self._changes[phase.number] = list(change(phase, others))
+        return phase
+
+    @cached_property
+    def _safety(self) -> SafetyTimes:
+        return safety_times(self._links, self._plan, stages_of(self._links, self._plan))
+
+    def _interstage(self, stage: Phase, following: Sequence[Phase]) -> Phase:
+        """A change that the plan does not state, from its intergreens and red-ambers."""
+        kept = {link for other in following for link in stage.served if other.lights.get(link) == stage.lights[link]}
+        ending, starting = stage.served - kept, {link for other in following for link in other.served} - kept
+        yellow = max((self._safety.yellow[link] for link in ending - stage.crosswalks), default=0.0)
+        gaps = (time for (link, foe), time in self._safety.intergreen.items() if link in ending and foe not in kept)
+        intervals = timeline(self._plan)
+        amber = {n: max((b - a for a, b in stretches(intervals, n, [RED_AMBER])), default=0.0) for n in starting}
+        total = max(yellow + max(amber.values(), default=0.0), *gaps, 0.0)
+        switches = sorted(Switch(exact(total - time), link, RED_AMBER) for link, time in amber.items() if time)
+        return replace(stage, yellow=yellow, red_clearance=exact(total - yellow), switches=tuple(switches))
+
+    def show(self, now: float, timers: Iterable[PhaseTimer]) -> Lights:
+        shown = [self._shown(now, timer) for timer in timers if timer.shows is not Indication.RED]
+        lights = bytearray(together(self._plan, shown))
+        # A yellow runs to its end, though another ring starts a phase that serves the link.
+        for link in (link for own in shown for link, light in own.items() if light == YELLOW == self.lights[link]):
+            lights[link] = YELLOW
+        self.lights = bytes(lights)
+        return self.lights
+
+    def _shown(self, now: float, timer: PhaseTimer) -> Mapping[int, Light]:
+        if not timer.running:
+            begun = [own for own in self._changes[timer.number] if own.start <= now - timer.since + SOON]
+            return begun[-1].lights if begun else {}
+        lights = timer.phase.lights
+        if timer.shows is Indication.LEADING_WALK:
+            lights = {link: light for link, light in lights.items() if light not in GREENS}
+        walk = PROTECTED if timer.walker_sees is PedestrianIndication.WALK else RED
+        return lights | dict.fromkeys(timer.phase.crosswalks, walk)
