@@ -6,12 +6,16 @@ from xml.etree import ElementTree
 import pytest
 from support import shared
 
+from greenspin import retime
+from greenspin.demand.build import add_demand
+from greenspin.demand.result import Request
 from greenspin.errors import InputError
 from greenspin.importing.options import Options
 from greenspin.io.sumo.tools import run_tool
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.simulation.scenarios.sources import import_scenario
+from greenspin.timing.links import Links
 
 
 @pytest.fixture
@@ -153,3 +157,122 @@ def test_chattanoogas_never_green_approach_and_four_pedestrian_phases(load):
     assert [letter for letter, phase in result.letters("-319", "s") if phase.name == "3"] == ["G"]
     with pytest.raises(InputError, match="--match"):
         load(net, timing=timing)
+
+
+def with_rows(edited, **sections):
+    """The sample with more rows at the end of [Lanes], [Timeplans] or [Phases]."""
+    last = {"lanes": "600,45\n", "timeplans": "Node 0,1,1\n", "phases": "DontWalk,1,,12,,22,,12,,11\n"}
+    return edited(*(text for name, rows in sections.items() for text in (last[name], last[name] + rows + "\n")))
+
+
+def test_detectors_and_actuation_are_read(load, edited):
+    zones = {
+        "numDetects": "1,2",
+        "DetectPhase1": "5,2",
+        "DetectPhase2": "2,0",
+        "DetectPos1": "-10,0",
+        "DetectSize1": "60,20",
+        "DetectType1": "3,1",
+        "DetectDelay1": "4,0",
+        "DetectQueue1": "0,12",
+        "DetectPos2": ",250",
+        "DetectSize2": ",6",
+        "DetectType2": ",2",
+        "DetectExtend2": ",1.5",
+    }
+    phases = (
+        "TimeBeforeReduce,1,0,10\nTimeToReduce,1,0,8\nMinGap,1,2,1\nDualEntry,1,0,1\nInhibitMax,1,0,1\nPedCalls,1,,30"
+    )
+    path = with_rows(edited, lanes="\n".join(f"{name},1,,,,,,,{cells}" for name, cells in zones.items()), phases=phases)
+    path.write_text(path.read_text(encoding="utf-8").replace("Recall,1,0,1", "Recall,1,0,4"), encoding="utf-8")
+    network = load(path).scenario.read_network()
+    plan, links = network.plans["1"], Links(network, network.signals[0])
+    left, stop, advance = plan.detectors
+    assert left[1:] == (15.24, 0, {2, 5}, {2, 5}, 1, 4, 0, 0)
+    assert stop[1:] == (6.1, 0, {2}, set(), 2, 0, 0, 12)
+    assert advance[1:] == (1.83, 76.2, set(), {2}, 3, 0, 1.5, 0)
+    assert [sorted(links.movement[n].turn for n in own.links) for own in (left, stop)] == [["l"], ["r", "s", "s"]]
+    first, second = plan.phase(1), plan.phase(2)
+    assert (first.gap_reduction, first.dual_entry, first.inhibit_max, first.rest_in_walk) == (None, False, False, False)
+    assert (second.gap_reduction, second.dual_entry, second.inhibit_max) == ((10, 8, 1), True, True)
+    assert (second.recall, second.rest_in_walk, second.pedestrian_calls) == ("pedestrian", True, 30)
+
+
+def test_growth_and_heavy_vehicles_reach_the_traffic(edited, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    import_scenario([with_rows(edited, lanes="Growth,1,,,,,,,,150\nHeavyVehicles,1,,,,,,,,20")], out)
+    vehicles = ElementTree.parse(out / "demand.rou.xml").findall("vehicle")
+    kinds = Counter(vehicle.get("type") for vehicle in vehicles if "4-1 1-5" in vehicle[0].get("edges"))
+    assert kinds.total() == pytest.approx(1530, abs=15)
+    assert kinds["greenspin_truck"] == pytest.approx(306, abs=50)  # Three standard deviations.
+
+
+def test_a_downhill_approach_calls_for_a_longer_yellow(load, edited):
+    """1 + 15.65 / (2 (3.05 - 0.981 * 1.2)) is 5.2 s, against 3.6 s on the level."""
+    (finding,) = load(edited("Speed,1,", "Grade,1,0,0,-12,12\nSpeed,1,")).found("short-yellow")
+    assert "EBT" in finding.message and "WBT" not in finding.message
+    assert "on a grade of -12% calls for 5.2 s" in finding.message
+
+
+def test_every_record_that_holds_a_value_and_is_not_read_is_named(load, edited):
+    lanes, phases = "Bicycles,1,,9\nBusStops,1,0,0\nGrowth,1,90\nSatFlow,1,1770", "Novelty,1,,2\n[Remarks]\nA,B"
+    (note,) = load(with_rows(edited, lanes=lanes, phases=phases)).found("unused-records")
+    unused, derived = note.message.split("Results that Synchro derives")
+    assert "[Lanes] Bicycles; [Phases] Novelty; [Remarks] the whole section." in unused
+    assert "[Lanes] SatFlow." in derived
+
+
+@pytest.fixture
+def row_of_signals(tmp_path):
+    """From the west: edge 1, bend 2, signal 3, a junction 4 without one, signals 5, 6 and 7, and edge 8."""
+    nodes, links, lanes, plans, phases = [], [], [], [], []
+    for n in range(1, 9):
+        nodes.append(f"{n},{ {1: 1, 2: 2, 4: 3, 8: 1}.get(n, 0) },{600 * n},0")
+        south, west, east = n + 10 if 2 < n < 8 else "", n - 1 or "", n + 1 if n < 8 else ""
+        links += [f"Up ID,{n},{south},{west},{east},", f"Lanes,{n},1,1,1,"]
+        if south:
+            nodes.append(f"{south},1,{600 * n},-600")
+            links += [f"Up ID,{south},,,,{n}", f"Lanes,{south},,,,1"]
+            lanes += [f"Dest Node,{n},{east},{east},{south},{west}", f"Lanes,{n},1,1,0,1", f"Shared,{n},0,2,0,0"]
+            lanes += [f"Volume,{n},50,400,50,300", f"Phase1,{n},4,2,,2"]
+        if south and n != 4:
+            plans += [f"Cycle Length,{n},100", f"Reference Phase,{n},2", f"Offset,{n},{7 * n}"]
+            plans += [f"Lock Timings,{n},0", f"Master,{n},0"]
+            times = {"BRP": "111,211", "MaxGreen": "30,60", "Yellow": "4,4", "AllRed": "1,1", "MinSplit": "10,33"}
+            phases += [f"{name},{n},{cells}" for name, cells in times.items()]
+    sections = [
+        *("[Nodes]", "INTID,TYPE,X,Y", *nodes, "[Links]", "RECORDNAME,INTID,NB,EB,WB,SB", *links),
+        *("[Lanes]", "RECORDNAME,INTID,NBR,EBT,EBR,WBT", *lanes, "[Timeplans]", "RECORDNAME,INTID,DATA", *plans),
+        *("[Phases]", "RECORDNAME,INTID,D2,D4", *phases, ""),
+    ]
+    (path := tmp_path / "row.csv").write_text("\n".join(sections))
+    return path
+
+
+def test_a_cut_keeps_approaches_and_what_lies_between_its_signals(load, row_of_signals):
+    result = load(row_of_signals, only=("3", "5"))
+    assert [signal.id for signal in result.network.signals] == ["3", "5"]
+    pairs = ("1-2", "2-3", "3-4", "4-5", "5-6", "3-13", "4-14", "5-15")
+    both_ways = {"-".join(ends) for pair in pairs for ends in (pair.split("-"), pair.split("-")[::-1])}
+    assert {road.id for road in result.network.roads if road.kind == "road"} == both_ways
+    assert not result.found("unused-plan") + result.found("signal-left-out")
+    assert load(row_of_signals, only=("5", "7")).found("signal-left-out")[0].source == "intersection 6"
+    with pytest.raises(InputError, match="--only: unknown intersection '99'"):
+        load(row_of_signals, only=("3", "99"))
+
+
+def test_retiming_a_cut_keeps_locks_masters_minimum_splits_and_the_whole_file(row_of_signals, tmp_path):
+    text = (
+        row_of_signals.read_text().replace("Lock Timings,3,0", "Lock Timings,3,1").replace("Master,5,0", "Master,5,1")
+    )
+    row_of_signals.write_text(text)
+    (cut := tmp_path / "cut").mkdir(), (busier := tmp_path / "busier").mkdir()
+    scenario = import_scenario([row_of_signals], cut, Options(only=("3", "5", "6"))).scenario
+    add_demand(scenario, Request(counts=row_of_signals, match=cut / "match.csv", simulate=False), busier)
+    retime(busier, out=tmp_path / "new", trials=0, seeds=(), min_cycle=60, max_cycle=70)
+    old, new = utdf.read(row_of_signals), utdf.read(tmp_path / "new" / "timing.utdf.csv")
+    assert len(new.sheet.rows) == len(old.sheet.rows)
+    was, now = ({name: utdf_timing.read_plan(file, name)[0] for name in "3567"} for file in (old, new))
+    assert (now["3"], now["7"]) == (was["3"], was["7"])
+    assert now["5"].cycle <= 70 and now["5"].pattern.offset == 35
+    assert min(now[name].pattern.splits[1] for name in "56") >= 33

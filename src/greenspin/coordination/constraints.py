@@ -86,7 +86,7 @@ def _shared(total: float, least: Sequence[float], weights: Sequence[float]) -> l
 
 def constraints_of(links: Links, plan: Plan) -> Constraints:
     """Clearances stay as they are. A green that is already too short for what it must hold does not shrink."""
-    order, lock = plan.pattern.order, plan.own_logic
+    order, lock = plan.pattern.order, "the agency's file locks it" if plan.locked else plan.own_logic
     if plan.staged:
         if len(timeline.timeline(plan)) < 2 or not any(phase.served for phase in plan.phases):
             lock = lock or "it has no stage whose length could change"
@@ -103,7 +103,8 @@ def constraints_of(links: Links, plan: Plan) -> Constraints:
 def _least_split(links: Links, plan: Plan, phase: Phase) -> float:
     walks = [MIN_GREEN + crossing_time(links.crosswalks[n]) for n in phase.served & links.crosswalks.keys()]
     wanted = max(MIN_GREEN, phase.walk + phase.pedestrian_clearance, *(() if phase.walk else walks))
-    return whole_seconds(max(phase.min_green, min(plan.green(phase), wanted)) + phase.clearance)
+    green = max(phase.min_green, min(plan.green(phase), wanted))
+    return whole_seconds(max(green + phase.clearance, phase.min_split))
 
 
 def _rings_are_independent(links: Links, plan: Plan, groups: PhaseOrder) -> bool:

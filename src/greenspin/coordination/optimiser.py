@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from greenspin.coordination.model import Model, SystemPattern, whole
 from greenspin.coordination.problem import Coordination, OffsetProblem, grouping_problem
 from greenspin.optimise.solvers import solve
-from greenspin.timing.plan import Pattern
+from greenspin.timing.plan import Pattern, exact
 
 _CYCLE_RATIO = 1.1
 _SB_STEPS = 200
@@ -132,6 +132,7 @@ class Optimiser:
 
     def polished(self, system: SystemPattern) -> SystemPattern:
         """Each signal in turn takes the best splits, offset and order under the platoons that really reach it."""
+        system = self._anchored(system)
         patterns = list(system.patterns)
         self.model.load(system)
         for steps in ((4, 1), (2, 1)):
@@ -139,6 +140,20 @@ class Optimiser:
                 if not allowed.lock and self._proceed(math.nan):
                     in_step = system.periods[signal] > 0
                     patterns[signal], _ = self.model.improved(signal, patterns[signal], steps, in_step=in_step)
+        return self._anchored(SystemPattern(tuple(patterns), system.periods))
+
+    def _anchored(self, system: SystemPattern) -> SystemPattern:
+        """Each master back at its keyed offset. Its group moves with it, unless another signal there holds it."""
+        constraints, patterns = self.model.constraints, list(system.patterns)
+        for signal, allowed in enumerate(constraints):
+            if allowed.plan.master and not allowed.lock:
+                late = exact(allowed.plan.under(patterns[signal]).pattern.offset - allowed.plan.pattern.offset)
+                others = [
+                    n for n, own in enumerate(system.periods) if n != signal and own == system.periods[signal] > 0
+                ]
+                held = any(constraints[n].lock or constraints[n].plan.master for n in others)
+                for n in [signal] if held else [signal, *others]:
+                    patterns[n] = patterns[n].shifted(-late)
         return SystemPattern(tuple(patterns), system.periods)
 
 

@@ -13,6 +13,7 @@ from greenspin.importing import corridor, from_draft, from_streets, plans, timin
 from greenspin.importing.options import Built, Options
 from greenspin.importing.recognise import Source, is_sumo, kind_of, recognise
 from greenspin.io.cityflow import roadnet as cityflow
+from greenspin.io.counts import utdf as utdf_counts
 from greenspin.io.draft import Draft
 from greenspin.io.gmns import network as gmns
 from greenspin.io.gmns.tables import table_file
@@ -25,6 +26,7 @@ from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.io.utdf import network as utdf_network
 from greenspin.io.utdf import sections as utdf
+from greenspin.io.utdf.unread import unread_records
 from greenspin.network.findings import Finding
 from greenspin.timing.plan import TimedNetwork, timed
 
@@ -98,6 +100,7 @@ def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tup
         built = from_draft.build(draft, settings, scratch, about)
         imported = Imported(scenario, timed(built.network, {}))
         _add_volumes(imported, file, draft)
+        built.findings += unread_records(file)
     shutil.move(built.net, scenario.net)
     return built, imported
 
@@ -145,12 +148,12 @@ def is_flow_file(path: Path) -> bool:
 
 def _add_volumes(imported: Imported, file: utdf.Utdf, draft: Draft) -> None:
     roads = from_draft.turn_roads(draft)
-    for node, volumes in file.volumes().items():
-        # An intersection without any volume was not counted; its zeros do not mean that it is empty.
-        for group in volumes if any(volumes.values()) else ():
-            turn = roads.get(utdf_network.turn_of(file, node, group))
-            imported.counted_turns.append([node, group, "", *(turn or ("skip", "")), "Synchro's nodes"])
-            if turn and volumes[group]:
+    for site in utdf_counts.sites(file):
+        (volumes,) = site.volumes.values()
+        for stream, kinds in volumes.items():
+            turn = roads.get(utdf_network.turn_of(file, site.name, group := str(stream)))
+            imported.counted_turns.append([site.name, group, "", *(turn or ("skip", "")), "Synchro's nodes"])
+            if turn and any(kinds.values()):
                 imported.volumes = file.sheet.path
 
 

@@ -16,6 +16,7 @@ from greenspin.io.tables.records import find_table, key, read_sheets
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
+from greenspin.io.utdf.unread import unread_records
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Signal, Turn
 from greenspin.timing.links import Links
@@ -56,6 +57,7 @@ def lay_over(built: Built, path: Path, match: Path | None, inherited: Mapping[st
                 names = _turn_names(network, signals[node], link_of, [entry for entry in entries if entry.site == node])
                 built.name_turns(names)
                 plans.place(built, signals[node], plan, {turn: link_of[group] for turn, group in names.items()})
+    built.findings += unread_records(file)
 
 
 def _read_entries(path: Path) -> list[Entry]:

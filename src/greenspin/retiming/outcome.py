@@ -93,9 +93,7 @@ class Outcome:
         write_scenario(self.problem, self.system, folder, scenario.notes.utdf and UTDF_NAME)
 
     def _write_utdf(self, path: Path, changes: Mapping[str, Plan]) -> None:
-        scenario = self.problem.scenario
-        given = (scenario.config or scenario.net).with_name(Path(scenario.notes.utdf or "-").name)
-        if not given.is_file():
+        if (given := self.problem.scenario.agency_file) is None:
             utdf_export.write(path, dict(zip(self.utdf_numbers, self.plans[1], strict=True)))
             return
         source, named = utdf.read(given), {plan.source.removeprefix("intersection "): plan for plan in changes.values()}

@@ -77,7 +77,7 @@ class RetimingProblem:
 
     def _constraints(self, links: Links, has_traffic: bool) -> Constraints:
         signal, plan = links.signal.id, self.network.plans[links.signal.id]
-        if signal not in self.options.lock and has_traffic and not plan.own_logic:
+        if signal not in self.options.lock and has_traffic and not (plan.own_logic or plan.locked):
             plan, said = mended(links, plan)
             self.mendings += [Finding("mended", "note", f"signal {signal}", message, signal) for message in said]
         found = constraints_of(links, plan)

@@ -7,6 +7,7 @@ MIN_GREEN = 5.0
 LONGEST_CLEARANCE = 6.0  # s; drivers stop respecting longer yellows and all-reds
 _REACTION = 1.0  # s
 _BRAKING = 3.05  # m/s², or 10 ft/s²
+_GRAVITY = 9.81  # m/s²
 _VEHICLE_LENGTH = 6.1  # m, or 20 ft
 _WALKING = 1.2  # m/s
 _FOOT = 0.3048
@@ -18,9 +19,9 @@ def whole_seconds(seconds: float) -> float:
     return float(math.ceil(seconds - 1e-6))
 
 
-def yellow_time(speed: float) -> float:
-    """Reaction time plus half the time to stop, on the level."""
-    return min(LONGEST_CLEARANCE, max(MIN_YELLOW, _REACTION + speed / (2 * _BRAKING)))
+def yellow_time(speed: float, grade: float = 0.0) -> float:
+    """Reaction time plus half the time to stop, on an approach that rises by `grade` percent."""
+    return min(LONGEST_CLEARANCE, max(MIN_YELLOW, _REACTION + speed / (2 * (_BRAKING + _GRAVITY * grade / 100))))
 
 
 def red_time(path_length: float, speed: float) -> float:

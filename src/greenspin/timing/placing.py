@@ -25,6 +25,7 @@ def relinked(plan: Plan, links: Links, source_link: Mapping[int, int]) -> Plan:
         for p in plan.phases
     )
     detectors = tuple(d._replace(links=own(d.links)) for d in plan.detectors if own(d.links))
+    plan = replace(plan, grades={link: plan.grades[n] for link, n in source_link.items() if n in plan.grades})
     return replace(
         plan, links=links.count, phases=tuple(phases), on_red=own(plan.on_red), free=free, detectors=detectors
     )

@@ -73,6 +73,8 @@ class Phase:
     """The walk starts this long before the vehicles' green."""
     pedestrian_calls: float = 0.0
     """Calls an hour. They are made at random where no crosswalk brings real ones."""
+    min_split: float = 0.0
+    """The shortest split that the agency lets a retiming give it."""
     others: Mapping[int, Light] = field(default_factory=dict)
     switches: tuple[Switch, ...] = ()
 
@@ -188,6 +190,12 @@ class Plan:
     schedule: tuple[ScheduleEntry, ...] = ()
     """Where it is given, it picks the pattern in place of `pattern`."""
     preemptions: tuple[Preemption, ...] = ()
+    locked: bool = False
+    """The agency has barred it from retiming."""
+    master: bool = False
+    """The other signals' offsets are counted from it, so retiming keeps its own."""
+    grades: Mapping[int, float] = field(default_factory=dict)
+    """The rise of each link's approach, in percent, where it is not level."""
     spare: tuple[Phase, ...] = ()
     """Stages that the controller holds, but that its order never reaches."""
     source: str = ""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from greenspin.network.findings import Finding, Severity
 from greenspin.network.names import MovementName, movement_names
-from greenspin.timing.clearance import MIN_YELLOW, crossing_time, yellow_time
+from greenspin.timing.clearance import MIN_YELLOW, crossing_time, pedestrian_times, yellow_time
 from greenspin.timing.lights import GREENS, MOVING, PERMITTED, PROTECTED, RED, STOP_FIRST, YELLOWS, Light
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan, exact
@@ -40,6 +40,7 @@ def faults(links: Links, plan: Plan) -> list[Fault]:
         *check.conflicts(),
         *check.changes(),
         *check.crosswalks(),
+        *check.pedestrian_clearances(),
         *keyed_faults(plan),
         *check.cycle(),
     ]
@@ -163,12 +164,13 @@ class _PlanCheck:
             yield Fault("missing-yellow", "error", f"Green turns to red with no yellow for {self.describe(missing)}.")
         if short:
             link = min(short, key=short.__getitem__)
-            speed = self.links.lane[link].speed
+            speed, grade = self.links.lane[link].speed, self.plan.grades.get(link, 0.0)
+            slope = f" on a grade of {grade:g}%" if grade else ""
             yield Fault(
                 "short-yellow",
                 "error" if short[link] < MIN_YELLOW else "warning",
                 f"Yellow lasts as little as {short[link]:g} s for {self.describe(short)}. "
-                f"Stopping from {speed * 3.6:.0f} km/h calls for {yellow_time(speed):.1f} s.",
+                f"Stopping from {speed * 3.6:.0f} km/h{slope} calls for {yellow_time(speed, grade):.1f} s.",
             )
         if brief:
             message = f"Green lasts only {min(brief.values()):g} s for {self.describe(brief)}."
@@ -191,6 +193,19 @@ class _PlanCheck:
             if not keyed and (given := self._time_to_cross(intervals, link)) < needed:
                 message = f"{given:g} s are left for the {self.describe([link])}, which takes {needed:.0f} s to cross."
                 yield Fault("pedestrian-time", "error", message)
+
+    def pedestrian_clearances(self) -> Iterator[Fault]:
+        """Keyed ones, against the phase's longest crosswalk. As in the MUTCD, yellow and red count towards them."""
+        lengths = self.links.crosswalks
+        for phase in (phase for phase in self.plan.phases if phase.walk and phase.crosswalks):
+            link = max(sorted(phase.crosswalks), key=lengths.__getitem__)
+            if phase.pedestrian_clearance + phase.clearance < (needed := pedestrian_times(lengths[link])[1]):
+                message = (
+                    f"Phase {phase.number}: pedestrian clearance is {phase.pedestrian_clearance:g} s, with "
+                    f"{phase.clearance:g} s of yellow and red after it, but the {self.describe([link])} is "
+                    f"{lengths[link]:.1f} m long and needs {needed} s."
+                )
+                yield Fault("short-pedestrian-clearance", "warning", message)
 
     def _time_to_cross(self, intervals: list[Interval], link: int) -> float:
         """The least time from the start of a walk until traffic that it holds back gets green."""
@@ -224,4 +239,5 @@ class _PlanCheck:
     def _least_yellow(self, link: int) -> float:
         if self.links.movement[link].turn != "s":
             return MIN_YELLOW
-        return max(MIN_YELLOW, yellow_time(self.links.lane[link].speed) - _YELLOW_TOLERANCE)
+        needed = yellow_time(self.links.lane[link].speed, self.plan.grades.get(link, 0.0))
+        return max(MIN_YELLOW, needed - _YELLOW_TOLERANCE)

@@ -41,8 +41,9 @@ def read(path: Path, approaches: str = "") -> Counts:
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
             from greenspin.io.counts import utdf as count_utdf
+            from greenspin.io.utdf import sections as utdf
 
-            hourly += count_utdf.sites(file)
+            hourly += count_utdf.sites(utdf.read(file))
         else:
             reader.add_file(sheets)
     sites = hourly + [site for tally in reader.tallies.values() if (site := reader.finish(tally)).volumes]

@@ -49,6 +49,12 @@ class Scenario:
     def read_programmes(self) -> dict[str, Programme]:
         return programmes.read([self.net, *self.additional], self.begin)
 
+    @property
+    def agency_file(self) -> Path | None:
+        """The UTDF that it was imported from, if that is still beside it."""
+        path = (self.config or self.net).with_name(Path(self.notes.utdf).name or "-")
+        return path if path.is_file() else None
+
     def read_network(self) -> TimedNetwork:
         """With the plans that are in force at the beginning."""
         in_force = self.read_programmes()

@@ -18,7 +18,7 @@ _DROPPED_OPTIONS = ("load-state", "scale", "seed", "random", "max-num-vehicles")
 
 
 def copy_without_routes(scenario: Scenario, folder: Path) -> Scenario:
-    """Copy the network and additional files, less any vehicles in them. Files already in `folder` stay as they are."""
+    """Copy the network, the agency's file and additional files, less any vehicles. Those in `folder` stay."""
 
     def new_name(path: Path) -> Path:
         name, number = re.sub(r"[,%$;]", "_", path.name), 1
@@ -51,5 +51,7 @@ def copy_without_routes(scenario: Scenario, folder: Path) -> Scenario:
     for name in options.keys() & _FILE_OPTIONS:
         files = scenario_format.listed_files(options[name], (scenario.config or scenario.net).parent)
         options[name] = ",".join(copied(file).name for file in files if file.is_file())
+    if (agency := scenario.agency_file) and not (folder / agency.name).exists():
+        shutil.copyfile(agency, folder / agency.name)
     additional = tuple(map(without_traffic, scenario.additional))
     return replace(scenario, net=copied(scenario.net), routes=(), additional=additional, options=options)

@@ -33,6 +33,7 @@ _CALLS, _EXTENDS = (1, 3), (2, 3)
 _MOST_DETECTORS = 5  # of one lane group
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
 _LONGEST_TIME = 1000.0  # s
+_STEEPEST = 30  # percent
 
 LaneGroup = tuple[str, str]
 """An intersection, and a column such as NBL."""
@@ -80,6 +81,9 @@ def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
         on_red=frozenset(link for link, allowed in enumerate(turns_on_red) if allowed),
         free=frozenset(link for link, own in enumerate(served.values()) if _FREE in own[0] | own[1]),
         detectors=_detectors(utdf, list(served), frozenset(greens)),
+        locked=settings.number(controller, "Lock Timings") > 0,
+        master=settings.number(controller, "Master") > 0,
+        grades={link: grade for link, group in enumerate(served) if (grade := _grade(utdf, *group))},
         source=f"intersection {controller}",
     )
     return plan, list(served)
@@ -91,6 +95,16 @@ def _seconds(utdf: Utdf, name: str, controller: str, record: str, column: str, d
         place = section.place(controller, record, column)
         raise InputError(f"{place}: {record} is {time:g} s. Give a time from 0 to {_LONGEST_TIME:g} s.")
     return time
+
+
+def _grade(utdf: Utdf, node: str, group: str) -> float:
+    """[Lanes] may override the link's, in the column of any lane group of the approach."""
+    own = (column for column in utdf.groups(node, group[:2]) if utdf.lanes.text(node, "Grade", column))
+    section, column = next(((utdf.lanes, column) for column in own), (utdf.links, group[:2]))
+    if abs(grade := section.number(node, "Grade", column)) > _STEEPEST:
+        place = section.place(node, "Grade", column)
+        raise InputError(f"{place}: the grade is {grade:g}%. Give a percentage from -{_STEEPEST} to {_STEEPEST}.")
+    return grade
 
 
 def _greens(utdf: Utdf, controller: str) -> dict[int, float]:
@@ -127,6 +141,7 @@ def _phase(utdf: Utdf, controller: str, number: int, served: Sequence[Served]) -
         inhibit_max=setting("InhibitMax") > 0,
         rest_in_walk=rests,
         pedestrian_calls=max(0.0, setting("PedCalls")),
+        min_split=seconds("MinSplit"),
     )
 
 

@@ -16,10 +16,10 @@ _LANE_WIDTH = 3.6576  # m, or 12 ft
 _ALIGNED = math.cos(math.radians(45))
 
 CLEARANCE_SOURCE = (
-    "Yellow = t + v / 2a and red = (W + L) / v − 1 s: the kinematic equations of ITE's Traffic Engineering Handbook, "
-    "with t = 1 s, a = 10 ft/s² (3.05 m/s²) and the allowance for start-up delay of NCHRP Report 731, and "
-    "L = 20 ft (6.1 m). Yellow is held within 3 to 6 s and red within 1 to 6 s. v is the speed limit, the road is "
-    "taken as level, and W is the path through the junction. Retiming changes no clearance."
+    "Yellow = t + v / 2(a + Gg) and red = (W + L) / v − 1 s: the kinematic equations of ITE's Traffic Engineering "
+    "Handbook, with t = 1 s, a = 10 ft/s² (3.05 m/s²) and the allowance for start-up delay of NCHRP Report 731, and "
+    "L = 20 ft (6.1 m). Yellow is held within 3 to 6 s and red within 1 to 6 s. v is the speed limit, G gravity, "
+    "g the grade that the source gives, if any, and W the path through the junction. Retiming changes no clearance."
 )
 PEDESTRIAN_SOURCE = (
     "MUTCD 2009, Section 4E.06: clearance = length / 3.5 ft/s (1.07 m/s); walk is at least 7 s, and walk plus "
@@ -37,7 +37,7 @@ def clearance_table(traffic: Traffic, turns: list[int], links: Links, plan: Plan
     for turn in turns:
         link, movement, _ = max(traffic.turns[turn].ways, key=lambda way: way.movement.length)
         speed, reds = traffic.network.lanes[movement.source].speed, given.reds(link).values()
-        yellow, red = yellow_time(speed), red_time(movement.length, speed)
+        yellow, red = yellow_time(speed, plan.grades.get(link, 0.0)), red_time(movement.length, speed)
         row: list[Cell] = [*traffic.label(turn), units.speed(speed), units.length(movement.length)]
         row += [round(yellow, 1), _against(given.yellow(link), yellow) if given.ends(link) else None]
         rows.append([*row, round(red, 1), _against(min(reds), red) if reds and given.ends(link) else None])
