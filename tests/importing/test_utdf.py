@@ -52,7 +52,11 @@ def test_a_pretimed_plan_shows_its_splits_phasing_and_right_on_red(load, edited)
     assert runs(result.seconds("5-1", "l")) == [("G", 10), ("y", 3), ("r", 2), ("g", 34), ("y", 4), ("r", 27)]
     assert runs(result.seconds("2-1", "r")) == [("s", 55), ("g", 20), ("y", 4), ("s", 1)]
     assert "s" not in result.seconds("3-1", "r")
-    (finding,) = [finding for finding in result.findings if finding.severity in ("error", "warning")]
+    short, finding = sorted((f for f in result.findings if f.severity in ("error", "warning")), key=lambda f: f.code)[
+        ::-1
+    ]
+    # Five lanes of 12 ft at 3.5 ft/s.
+    assert short.message.startswith("Phase 8: pedestrian clearance is 11 s") and short.message.endswith("needs 18 s.")
     assert (finding.code, finding.source, finding.message[:7]) == ("pedestrian-time", "intersection 1", "Phase 4")
 
 
