@@ -106,9 +106,10 @@ def in_sumo(net, links, plan, queues):
 def test_the_same_phase_times(junction, mode, seed):
     (net, links), rng = junction, random.Random(seed)
     plan = plan_with(mode)
-    # Running free, SUMO skips a called phase if the other ring reaches the barrier first. Long queues prevent that.
-    least = {n: 16 if mode == "free" and not n % 2 else 1 for n in PHASES if not n % 2 or rng.random() < 0.7}
-    queues = {n: rng.choice([rng.randint(low, 22), rng.randint(low, 22), 99]) for n, low in least.items()}
+    called = (n for n in PHASES if mode == "free" or not n % 2 or rng.random() < 0.7)
+    queues = {n: rng.choice([rng.randint(1, 22), rng.randint(1, 22), 99]) for n in called}
+    if mode == "free":  # Running free, SUMO skips called phases unless both rings' left turns end together.
+        queues |= {5: queues[1], 7: queues[3]}
     cabinet = Cabinet(links, plan, 0)
     theirs, ours = (
         in_sumo(net, links, plan, queues),
