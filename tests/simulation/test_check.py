@@ -144,18 +144,27 @@ def test_a_breach_and_a_changed_delay_are_put_in_words(runs, tmp_path):
     done = command("check", doctored(runs("plain"), tmp_path, *change(yellow=3, red=3)))
     assert done.returncode == 1
     assert "does not reproduce" in done.stdout
-    assert "signal 'C', at 70 s: link 0 (NC to CW) has 3 s of yellow, and needs 4 s" in done.stdout
+    assert "signal 'C', at 70 s: link 0 (SBR) has 3 s of yellow, and needs 4 s" in done.stdout
 
 
 def test_a_comparison_says_whose_breach_it_is(tmp_path):
     config = configured(crossroads(tmp_path), flows(BUSY), additional=programme((NS, 30), (EW, 30)), end=100)
     greenspin.compare(config, controllers=["existing", "max-pressure"], seeds=[4], teleport=20, out=tmp_path / "out")
     done = command("check", tmp_path / "out")
-    assert done.returncode == 1
+    assert done.returncode == 0
     assert done.stdout.count("The delay reproduces") == 2
     assert "Breaches by max-pressure, which ran 1 of 1 signals: none" in done.stdout
     assert "Breaches by the scenario's own plans" in done.stdout
-    assert "Passed: 1 of 2 runs" in done.stdout
+    assert "Yellow: " in done.stdout
+    assert "Passed: 2 of 2 runs" in done.stdout
+    assert command("check", tmp_path / "out" / "existing-seed4").returncode == 1
+
+    log = tmp_path / "out" / "max-pressure-seed4" / "signals.csv"
+    log.write_text(f"time,signal,state\n0,C,{NS}\n50,C,{EW}\n")
+    run = find_runs(tmp_path / "out")[1]
+    verdict = check_run(run)
+    reproduced = run._replace(metrics=run.metrics | {"delay": verdict.delay, "vehicles": verdict.vehicles})
+    assert not verdict._replace(run=reproduced).passed
 
 
 def test_a_scenario_that_moved_or_changed_is_asked_for(tmp_path):

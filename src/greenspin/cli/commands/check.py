@@ -18,7 +18,10 @@ def command(
     ] = None,
     policy: Annotated[Path | None, typer.Option(help="The run's policy, if it has moved.")] = None,
 ) -> None:
-    """Replay each run's lights in plain SUMO, and check its delay and every safety rule. A failure gives status 1."""
+    """Replay each run's lights in plain SUMO, and check its delay and every safety rule.
+
+    A failure gives status 1. In a comparison, the faults of plans that SUMO ran are listed, and are no failure.
+    """
     from greenspin.simulation.check.replay import in_processes
     from greenspin.simulation.check.stored import find_runs
     from greenspin.simulation.check.verdict import check_run

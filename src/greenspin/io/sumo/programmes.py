@@ -52,15 +52,20 @@ class Programme:
 
 def read(paths: Iterable[Path], begin: float = 0.0) -> dict[str, Programme]:
     """The programme in force at `begin` for each signal: the last loaded, unless a timetable (WAUT) picks another."""
+    return {signal: used[0] for signal, used in read_used(paths, begin, begin).items()}
+
+
+def read_used(paths: Iterable[Path], begin: float, end: float) -> dict[str, list[Programme]]:
+    """For each signal, the programme in force at `begin`, and then those that its timetable brings in before `end`."""
     loaded: dict[tuple[str, str], Programme] = {}
-    in_force: dict[str, str] = {}
-    timetables: dict[str, str] = {}
+    used: dict[str, list[str]] = {}
+    timetables: dict[str, list[str]] = {}
     for path, element in _elements(paths):
         name = element.get("id", "")
         if element.tag == "WAUT":
-            timetables[name] = _timetabled(element, begin, f"{path}, WAUT {name!r}")
+            timetables[name] = _timetabled(element, begin, end, f"{path}, WAUT {name!r}")
         elif element.tag == "wautJunction":
-            in_force[element.get("junctionID", "")] = timetables.get(element.get("wautID", ""), "")
+            used[element.get("junctionID", "")] = timetables.get(element.get("wautID", ""), [""])
         else:
             programme = _programme(element, f"{path}, signal {name!r}")
             key = (name, programme.id)
@@ -69,8 +74,8 @@ def read(paths: Iterable[Path], begin: float = 0.0) -> dict[str, Programme]:
                 parameters = {**loaded[key].parameters, **programme.parameters}
                 loaded[key] = replace(loaded[key], offset=offset, parameters=parameters)
             else:
-                loaded[key], in_force[name] = programme, programme.id
-    return {signal: loaded.get((signal, name), Programme(name, "off", ())) for signal, name in in_force.items()}
+                loaded[key], used[name] = programme, [programme.id]
+    return {signal: [loaded.get((signal, n), Programme(n, "off", ())) for n in names] for signal, names in used.items()}
 
 
 def write(path: Path, programmes: Mapping[str, Programme]) -> None:
@@ -104,12 +109,13 @@ def _elements(paths: Iterable[Path], depth: int = 0) -> Iterator[tuple[Path, Ele
                 yield path, element
 
 
-def _timetabled(timetable: Element, begin: float, place: str) -> str:
+def _timetabled(timetable: Element, begin: float, end: float, place: str) -> list[str]:
     clock = begin - xmlfile.seconds(timetable.get("refTime", "0"), place)
     if period := xmlfile.seconds(timetable.get("period", "0"), place):
         clock %= period
-    passed = [s for s in timetable.iter("wautSwitch") if xmlfile.seconds(s.get("time", "0"), place) <= clock]
-    return passed[-1].get("to", "") if passed else timetable.get("startProg", "")
+    switches = [(xmlfile.seconds(s.get("time", "0"), place), s.get("to", "")) for s in timetable.iter("wautSwitch")]
+    passed = [timetable.get("startProg", ""), *(to for time, to in switches if time <= clock)]
+    return [passed[-1], *(to for time, to in switches if period or 0 < time - clock < end - begin)]
 
 
 def _programme(logic: Element, place: str) -> Programme:

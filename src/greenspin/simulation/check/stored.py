@@ -17,12 +17,15 @@ _NEEDED = {"controller": str, "seed": int, "begin": float, "end": float, "delay"
 
 
 class StoredRun(NamedTuple):
+    """A run is `in_comparison` if it was found as part of one, and not asked for by its own folder."""
+
     folder: Path
     metrics: dict[str, Any]
     scenario: Scenario
     policy: Path | None
     teleport: float | None
     sumo_version: str
+    in_comparison: bool
 
 
 def find_runs(folder: Path, sources: Sequence[Path] = (), policy: Path | None = None) -> list[StoredRun]:
@@ -30,10 +33,10 @@ def find_runs(folder: Path, sources: Sequence[Path] = (), policy: Path | None = 
     if not (runs := sorted(path.parent for path in folder.absolute().rglob("metrics.json"))):
         fault = "it holds no run" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder}: {fault}. Give a folder that run or compare wrote, or retime with --seeds.")
-    return [_stored(run, sources, policy) for run in runs]
+    return [_stored(run, sources, policy, alone=run == folder.absolute()) for run in runs]
 
 
-def _stored(run: Path, sources: Sequence[Path], policy: Path | None) -> StoredRun:
+def _stored(run: Path, sources: Sequence[Path], policy: Path | None, alone: bool) -> StoredRun:
     metrics = read_json(run / "metrics.json")
     home = run.parent if (run.parent / "compare.json").is_file() else run
     record = read_json(home / "provenance.json")
@@ -81,4 +84,4 @@ def _stored(run: Path, sources: Sequence[Path], policy: Path | None) -> StoredRu
     unchanged([policy] if policy else [], "--policy")
     scenario = retimed() if (home / "retime.json").is_file() else original()
     teleport = float(flags["--teleport"]) if "--teleport" in flags else None
-    return StoredRun(run, metrics, scenario, policy, teleport, version)
+    return StoredRun(run, metrics, scenario, policy, teleport, version, home != run and not alone)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from greenspin.errors import InputError
 from greenspin.io.settings import policy as policy_format
 from greenspin.io.settings.policy import Policy
-from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo import programmes, xmlfile
 from greenspin.simulation.check.breaches import Breach, Inspection
-from greenspin.simulation.check.links import read_links
+from greenspin.simulation.check.links import links_of
 from greenspin.simulation.check.log import Showing, read_log
-from greenspin.simulation.check.programmes import programmes_used, stated_times
+from greenspin.simulation.check.programmes import stated_times
 from greenspin.simulation.check.promises import Promises, longest_visits, promises_of
 from greenspin.simulation.check.replay import replay
 from greenspin.simulation.check.stored import StoredRun
@@ -40,7 +40,9 @@ class Verdict(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return self.reproduced and not any(self.breaches.values())
+        """The plans that a comparison is made against may well have faults, and those are not its own."""
+        answered_for = self.commanded if self.run.in_comparison else self.breaches
+        return self.reproduced and not any(self.breaches[signal] for signal in answered_for)
 
 
 def check_run(run: StoredRun) -> Verdict:
@@ -65,17 +67,18 @@ def check_run(run: StoredRun) -> Verdict:
 
 
 def _promises(run: StoredRun) -> tuple[dict[str, Promises], set[str]]:
-    links, programmes = read_links(run.scenario.net), programmes_used(run.scenario, run.metrics["end"])
-    signals, guaranteed = sorted(links.keys() & programmes.keys()), run.metrics.get("guaranteed_wait")
+    scenario, network = run.scenario, run.scenario.read_network()
+    timetabled = programmes.read_used([scenario.net, *scenario.additional], scenario.begin, run.metrics["end"])
+    signals, guaranteed = {signal.id: signal for signal in network.signals}, run.metrics.get("guaranteed_wait")
     policy = policy_format.read(run.policy, signals) if run.policy else Policy()
     commanded = {signal for signal in signals if guaranteed and not policy.at(signal).get("leave_alone")}
     # SUMO's files cannot hold the pedestrian times that an agency keyed.
-    promises, keyed = {}, run.scenario.read_network().plans if run.scenario.notes.plans else {}
+    promises, keyed = {}, network.plans if scenario.notes.plans else {}
     for signal in signals:
-        used, limits = (programmes[signal][:1], policy.at(signal)) if signal in commanded else (programmes[signal], {})
-        phases = keyed[signal].phases if signal in keyed else ()
+        used, limits = (timetabled[signal][:1], policy.at(signal)) if signal in commanded else (timetabled[signal], {})
+        links, phases = links_of(network, signals[signal]), keyed[signal].phases if signal in keyed else ()
         walks = {link: (p.walk, p.pedestrian_clearance) for p in phases if p.walk for link in p.crosswalks}
-        own = promises_of(links[signal], [stated_times(logic, links[signal]) for logic in used], walks, limits)
+        own = promises_of(links, [stated_times(each, links) for each in used if each.steps], walks, limits)
         if guaranteed and signal in commanded:
             own = own._replace(max_wait=max(own.max_wait, min(guaranteed, _longest_round(own))))
         promises[signal] = own
