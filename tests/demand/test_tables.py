@@ -24,6 +24,7 @@ def read(tmp_path, content):
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", ", ")),
         CLEAN.replace("\n", "\r"),
+        "BMW plant\n" + CLEAN,  # It starts as a bitmap does.
         gzip.compress(CLEAN.encode(), mtime=0),
         "sep=,\n# Exported today\nA title, with a comma\n\n" + CLEAN + ",,\nTotal,,1241.5\n",
         "Node ID;NAME ;Length (m)\n;;[m]\n1.0;Café;1.234,5\n\n2;B;7\n".replace("1.0", "1"),
@@ -35,18 +36,16 @@ def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, content):
     assert read(tmp_path, content) == [("1", "Café", 1234.5), ("2", "B", 7)]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [
-        *(("cp1252", name) for name in ("Größe", "São João", "Peña", "Château", "Søndre gate", "O’Brien")),
-        ("gbk", "长安南路"),
-        ("cp932", "国道一号"),
-        ("cp1251", "улица Ленина"),
-        ("cp874", "ถนนสุขุมวิท"),
-    ],
-)
-def test_one_name_among_many_numbers_shows_the_code_page(tmp_path, encoding, name):
-    assert read(tmp_path, (CLEAN.replace("Café", name) + "3,C,8\n" * 500).encode(encoding))[0][1] == name
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Größe", "São João", "Peña", "Château", "Søndre gate", "O’Brien", "£3 ±5"])
+def test_one_name_shows_the_encoding(tmp_path, encoding, name):
+    assert read(tmp_path, CLEAN.replace("Café", name).encode(encoding))[0][1] == name
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_only_accent_may_end_a_long_file(tmp_path, encoding):
+    content = "node_id,name,length\n" + f"1,{'A' * 1000},8\n" * 500 + "2,Café,7\n"
+    assert read(tmp_path, content.encode(encoding))[-1][1] == "Café"
 
 
 def test_parquet_is_known_by_its_content(tmp_path):
@@ -64,6 +63,9 @@ def test_parquet_is_known_by_its_content(tmp_path):
         ("node_id,length,Length\n1,2,3\n", "two columns"),
         ('node_id,length,name\n1,2,"A\n2,3,B\n3,4,C\n', "line 2: a quotation mark"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
+        (CLEAN.encode("utf-8-sig") + b"3,\xe9,8\n", "not valid UTF-8"),
+        (CLEAN.encode("utf-16")[:-1], "byte 80 is not valid utf-16"),
+        (CLEAN + "\0" * 512, "line 4: binary data"),
         ("\n\n", "empty"),
     ],
 )

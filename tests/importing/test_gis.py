@@ -52,7 +52,7 @@ def test_formats_and_coordinate_systems_agree(tmp_path, load, name, crs):
         ("GBK", True, ["南三环", "西部大道"]),
         ("GBK", False, ["南三环辅路", "西部大道和长安南路"]),
         ("CP1252", False, ["Müllerstraße", "Rue de l'Église"]),
-        ("CP1250", False, ["Świętokrzyska", "Marszałkowska"]),
+        ("CP1250", True, ["Świętokrzyska", "Marszałkowska"]),
         ("UTF-8", False, ["Triq il-Ħamrun", "Müllerstraße"]),
     ],
 )

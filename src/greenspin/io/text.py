@@ -1,23 +1,20 @@
 """Users' files, gzipped or not, as bytes, and those as text."""
 
 import gzip
-import json
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-import rs_chardet
+import chardet
 
 from greenspin.errors import InputError
 
 MAX_BYTES = 256 << 20
-_EVIDENCE_BYTES = 1 << 16
-# The detector uses the web's names, and by these Python means less than the web does.
-_CODECS = {"Big5": "cp950", "EUC-KR": "cp949", "GBK": "gb18030", "Shift_JIS": "cp932", "windows-874": "cp874"}
-# One or two accents do not tell these from the Western page: Château would become Chāteau.
-_OTHER_LATIN = ("windows-1250", "windows-1254", "windows-1257", "ISO-8859-2", "ISO-8859-4", "ISO-8859-13")
+# Every further code page would be chosen for some short Western files: GBK reads the öß of Größe as one character.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")
 
 
 @contextmanager
@@ -43,20 +40,19 @@ def read_bytes(path: Path, cure: str = "Cut it down to the part you need", most:
     return data
 
 
-def encoding_of(data: bytes, path: Path) -> str:
-    """A form of Unicode, or the code page that Firefox's detector finds. The detector knows no UTF-16."""
-    try:
-        data.decode(encoding := json.detect_encoding(data))
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: byte {error.start} is not valid {encoding}. Save it again as UTF-8.") from error
-        encoding = rs_chardet.detect_rs_enc_name(data[: data.find(b"\n", error.start + _EVIDENCE_BYTES) + 1 or None])
-    return _CODECS.get(encoding, encoding)
+def encoding_of(data: bytes, *also: str) -> str:
+    """A form of Unicode, Windows-1252, or one of `also`."""
+    found = chardet.detect(data, max_bytes=sys.maxsize, include_encodings=_ENCODINGS + also, compat_names=False)
+    return found["encoding"] or "utf-8"
 
 
 def decode(data: bytes, path: Path) -> str:
-    encoding = encoding_of(data, path)
-    text = data.decode("cp1252" if encoding in _OTHER_LATIN else encoding, "replace")
+    try:
+        text = data.decode(encoding := encoding_of(data))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not valid {encoding}. Save it again as UTF-8.") from error
+    if text.startswith("ï»¿"):  # UTF-8's mark, read as Windows-1252.
+        raise InputError(f"{path}: it is marked as UTF-8, but is not valid UTF-8 throughout. Save it again as UTF-8.")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: binary data where text should be. Check that it is the right file.")
@@ -65,4 +61,4 @@ def decode(data: bytes, path: Path) -> str:
 
 def opening(start: bytes) -> str:
     """The first bytes of any file, as text that is good enough to tell its format by."""
-    return start.decode(json.detect_encoding(start), "replace").lstrip()
+    return start.decode(encoding_of(start), "replace").lstrip()

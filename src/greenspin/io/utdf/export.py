@@ -51,7 +51,8 @@ def write_into(path: Path, source: Utdf, plans: Mapping[str, Plan]) -> None:
         write_file(path, _csv([edits[row.line].get(n, c) for n, c in enumerate(row.cells)] for row in sheet.rows))
         return
     data = read_bytes(sheet.path)
-    encoding = encoding_of(data, sheet.path)
+    # Python would write "utf-16" back in its own byte order.
+    encoding = "utf-16-be" if data.startswith(b"\xfe\xff") else encoding_of(data)
     lines = re.split(r"(\r\n|\r|\n)", data.decode(encoding, "surrogateescape"))
     for line, changes in edits.items():
         cells = next(csv.reader([lines[2 * line - 2]], delimiter=sheet.separator, skipinitialspace=True))
