@@ -104,7 +104,7 @@ def test_every_format_of_one_trip_reads_the_same(tmp_path):
         "track.gpx": f'<gpx xmlns="http://www.topografix.com/GPX/1/1"><trk><trkseg>{gpx}</trkseg></trk></gpx>',
     }
     for name, text in files.items():
-        (trace,) = traces.read(saved(tmp_path, text, name)).traces
+        (trace,), _ = traces.read(saved(tmp_path, text, name))
         assert trace.points.tolist() == points, name
         assert trace.times.tolist() == [EIGHT + 15 * n for n in range(len(points))], name
 

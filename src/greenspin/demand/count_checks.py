@@ -1,6 +1,6 @@
 """What an engineer should know of a fit: counts that disagree, and traffic that no count saw."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -46,31 +46,19 @@ def disagreements(
             sent[match.site, match.routes[0][-1]] += volume
             received[match.routes[0][0]][match.site] += volume
     onward, found = _straight_on(graph, forward=True), []
-    side_turns = Counter(
-        road
-        for pair, u_turn in zip(graph.turns, graph.is_u_turn, strict=True)
-        if not u_turn
-        for road in (pair[0], ~pair[1])
-    )
+    ways_out, ways_in = (np.bincount(roads, minlength=len(graph)).tolist() for roads in graph.pairs[~graph.is_u_turn].T)
     for (site, start), leaving in sent.items():
         side_roads = False
         for road in _chain(graph, start, onward, NEIGHBOUR_METRES):
-            side_roads |= road != start and side_turns[~road] > 1
+            side_roads |= road != start and ways_in[road] > 1
             if others := [(other, volume) for other, volume in received.get(road, {}).items() if other != site]:
                 other, arriving = others[0]
                 if (score := float(geh(np.array(leaving), np.array(arriving)))) >= GEH_LIMIT:
                     ends = {"from": names[site], "to": names[other], "road": graph.roads[start].id}
-                    found.append(
-                        ends
-                        | {
-                            "leaving": round(leaving),
-                            "arriving": round(arriving),
-                            "geh": round(score, 1),
-                            "side_roads": side_roads,
-                        }
-                    )
+                    volumes = {"leaving": round(leaving), "arriving": round(arriving), "geh": round(score, 1)}
+                    found.append(ends | volumes | {"side_roads": side_roads})
                 break
-            side_roads |= side_turns[road] > 1
+            side_roads |= ways_out[road] > 1
     return sorted(found, key=lambda item: -item["geh"])
 
 
@@ -85,13 +73,11 @@ def uncounted(
         for route, volume in zip(routes, hourly.tolist(), strict=True):
             vehicles[route[end]] += volume
         for road, volume in vehicles.items():
-            if not volume or (
-                at_edge[road] and not counted.isdisjoint(_chain(graph, road, onward, 2 * NEIGHBOUR_METRES))
-            ):
+            straight_on = _chain(graph, road, onward, 2 * NEIGHBOUR_METRES)
+            if not volume or (at_edge[road] and not counted.isdisjoint(straight_on)):
                 continue
-            limit = (
-                PLAUSIBLE_PER_LANE * graph.width[road] if at_edge[road] or road not in counted else PLAUSIBLE_MID_BLOCK
-            )
+            beside_a_count = road in counted and not at_edge[road]
+            limit = PLAUSIBLE_MID_BLOCK if beside_a_count else PLAUSIBLE_PER_LANE * graph.width[road]
             found.append(
                 {
                     "road": graph.roads[road].id,

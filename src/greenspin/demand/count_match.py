@@ -107,8 +107,7 @@ def _entries_by_site(sites: Sequence[Site], table: Sequence[Entry], notes: list[
 class _CountMatcher:
     def __init__(self, places: Places, sites: Sequence[Site], entries: dict[int, list[Entry]]) -> None:
         self.places, self.graph, self.sites, self.entries = places, places.graph, sites, entries
-        named = [site for site in sites if places.junctions_named(site.name)]
-        self.by_id = {site.name: best_fit(places, places.junctions_named(site.name), site) for site in named}
+        self.by_id = {s.name: best_fit(places, seed, s) for s in sites if (seed := places.junctions_named(s.name))}
         # Numbers may agree by chance, so they are trusted only if nearly all of them fit.
         if sum(fit.share >= ENOUGH_SHARE for fit in self.by_id.values()) < 0.8 * len(sites):
             self.by_id = {}
@@ -266,14 +265,9 @@ def _ask(places: Places, questions: list[tuple[Site, str]]) -> str:
         f"Save this table, fill in each site's junction (or {SKIP}), and pass it with --match. To settle one movement, "
         "add a row with the movement (such as NBL), from_road and to_road."
     )
-    lines.append(
-        csv_text(
-            ("site", "junction", "movement", "from_road", "to_road"), ([s.name, *[""] * 4] for s, _ in questions[:200])
-        )
-    )
+    header = ("site", "junction", "movement", "from_road", "to_road")
+    lines.append(csv_text(header, ([site.name, "", "", "", ""] for site, _ in questions[:200])))
     if 0 < len(places.signal_junctions) <= 20:
-        junctions = sorted(
-            (min(group) for group in places.signal_junctions.values()), key=lambda j: tuple(places.position(j))
-        )
+        junctions = sorted(map(min, places.signal_junctions.values()), key=lambda j: tuple(places.position(j)))
         lines += ["The junctions with signals, from west to east:", *(f"  {places.describe(j)}" for j in junctions)]
     return "\n".join(lines).rstrip()

@@ -91,15 +91,8 @@ class SignalMeasures:
 
     def green_rows(self) -> Iterator[tuple[object, ...]]:
         for green in greens(self.log):
-            yield (
-                self.log.device,
-                green.phase,
-                clock.iso(green.start),
-                green.green,
-                green.yellow,
-                green.red_clearance,
-                green.ending,
-            )
+            lengths = (green.green, green.yellow, green.red_clearance)
+            yield self.log.device, green.phase, clock.iso(green.start), *lengths, green.ending
 
     def summary(self) -> dict[str, Any]:
         log, shown = self.log, greens(self.log)

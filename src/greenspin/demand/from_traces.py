@@ -1,7 +1,7 @@
 """Demand, five-minute flows and turn shares from GPS traces."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +30,7 @@ MATCHED_SHARE = 0.8
 """A trip is matched if its route spans this much of the trace."""
 LENGTH_TOLERANCE = 0.15
 _MAX_SPREAD = 900.0
+_TURN_HEADER = ("from_road", "to_road", "turn", "vehicles", "share")
 
 
 def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
@@ -39,9 +40,9 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         )
     if request.gps_interval is not None and not 0.01 <= request.gps_interval <= 600:
         raise InputError(f"--gps-interval {request.gps_interval:g}: give the seconds between points, from 0.01 to 600.")
-    read = traces_format.read(path, request.gps_interval, zone_named(request.timezone))
-    traces = _on_day(read.traces, request.date) if request.date else read.traces
-    matcher, warnings = TraceMatcher(graph), read.notes
+    traces, warnings = traces_format.read(path, request.gps_interval, zone_named(request.timezone))
+    traces = _on_day(traces, request.date) if request.date else traces
+    matcher = TraceMatcher(graph)
     matches = [_match(matcher, graph, trace, warnings) for trace in traces]
     states = [_state(trace, match) for trace, match in zip(traces, matches, strict=True)]
     pieces = [piece for match in matches for piece in match.pieces]
@@ -91,32 +92,26 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         f"{fit['traces_per_road_and_step']:.2f} of them in five minutes, "
         f"and none in {fit['empty_road_steps_share']:.0%} of steps."
     )
-    demand = Demand(journeys, begin, end, f"The traffic is a sample: {thin}", fit)
-    demand.summary = [
+    summary = [
         f"Matched {tally['matched']:,} of {usable:,} usable trips ({fit['matched_share']:.1%}); "
         f"{close:,} of them within 15% of the trace's length.",
         f"Period {fit['period']}{f', the mean of {days} days' * (days > 1)}: {thin}",
     ]
-    demand.warnings = (
-        warnings if len(warnings) < 7 else [*warnings[:5], f"... and {len(warnings) - 5:,} more like these."]
-    )
+    if len(warnings) > 6:
+        warnings[5:] = [f"... and {len(warnings) - 5:,} more like these."]
     for state in ("off the map", "partly off the map", "partly matched", "too short"):
         if tally[state]:
             rest = f", as are {tally[state] - 1:,} more; fit.json lists them" * (tally[state] > 1)
-            demand.warnings.append(f"{traces[states.index(state)].place}: this trace is {state}{rest}.")
+            warnings.append(f"{traces[states.index(state)].place}: this trace is {state}{rest}.")
     if empty := np.flatnonzero(~flows.q.any(axis=1)).tolist():
         step = clock.period_text(begin + STEP * empty[0], begin + STEP * (empty[0] + 1))
-        demand.warnings.append(
-            f"No trace is on the roads in {len(empty)} five-minute intervals, the first being {step}."
-        )
-    demand.files = {
+        warnings.append(f"No trace is on the roads in {len(empty)} five-minute intervals, the first being {step}.")
+    files: dict[str, Callable[[Path], None]] = {
         flows_npz.NAME: partial(flows_npz.write, flows=flows),
         "flows.csv": partial(write_csv, header=("start", "road", "vehicles"), rows=_flow_rows(flows, begin)),
-        "turns.csv": partial(
-            write_csv, header=("from_road", "to_road", "turn", "vehicles", "share"), rows=_turn_rows(graph, flows)
-        ),
+        "turns.csv": partial(write_csv, header=_TURN_HEADER, rows=_turn_rows(graph, flows)),
     }
-    return demand
+    return Demand(journeys, begin, end, f"The traffic is a sample: {thin}", fit, summary, warnings, files)
 
 
 def _on_day(traces: Sequence[Trace], day: str) -> list[Trace]:
@@ -195,9 +190,8 @@ def _journeys(
 def _flows(graph: RoadGraph, pieces: Sequence[Piece], period: tuple[float, float], scale: float) -> flows_npz.Flows:
     """Vehicles by the step in which they leave a road."""
     steps = int(np.ceil((period[1] - period[0]) / STEP))
-    step = np.concatenate(
-        [((p.depart - period[0]) % clock.DAY + np.maximum(p.leaves - p.depart, 0)) // STEP for p in pieces]
-    ).astype(int)
+    since = [(piece.depart - period[0]) % clock.DAY + np.maximum(piece.leaves - piece.depart, 0) for piece in pieces]
+    step = (np.concatenate(since) // STEP).astype(int)
     used, road = np.unique(np.concatenate([piece.roads for piece in pieces]), return_inverse=True)
     goes_on = np.ones(len(road), bool)
     goes_on[np.cumsum([len(piece.roads) for piece in pieces]) - 1] = False

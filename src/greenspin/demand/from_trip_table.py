@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -60,31 +61,22 @@ class _Zones:
 
     def _of_district(self, taz: Element) -> list[Zone]:
         """One part for each road, so that trips start and end all over the district."""
-        index = self.graph.index
-        sources, sinks = (
-            [
-                index[road]
-                for road in (*taz.get("edges", "").split(), *(e.get("id", "") for e in taz.iter(tag)))
-                if road in index
-            ]
-            for tag in ("tazSource", "tazSink")
-        )
+
+        def roads_of(tag: str) -> list[int]:
+            names = (*taz.get("edges", "").split(), *(element.get("id", "") for element in taz.iter(tag)))
+            return [self.graph.index[name] for name in names if name in self.graph.index]
+
+        sources, sinks = roads_of("tazSource"), roads_of("tazSink")
         sources = [road for road in sources if self.graph.successors[road]] or sources
         sinks = [road for road in sinks if not self.graph.entries[road]] or sinks
-        parts = range(max(len(sources), len(sinks), 1))
-        return [
-            Zone(*(tuple(roads[n % len(roads) :][:1]) if roads else () for roads in (sources, sinks))) for n in parts
-        ]
+        starts, ends = (cycle([(road,) for road in roads] or [()]) for roads in (sources, sinks))
+        return [Zone(next(starts), next(ends)) for _ in range(max(len(sources), len(sinks), 1))]
 
     def _at_junction(self, name: str) -> Zone | None:
-        if not (junctions := self.places.junctions_named(name)):
-            return None
-        return Zone(
-            *(
-                tuple(r for j in sorted(junctions) for r in roads[j])
-                for roads in (self.places.leaving, self.places.arriving)
-            )
-        )
+        junctions = sorted(self.places.junctions_named(name))
+        sources = tuple(road for junction in junctions for road in self.places.leaving[junction])
+        sinks = tuple(road for junction in junctions for road in self.places.arriving[junction])
+        return Zone(sources, sinks) if junctions else None
 
     def _on_road(self, name: str) -> Zone | None:
         return Zone((self.graph.index[name],), (self.graph.index[name],)) if name in self.graph.index else None
@@ -93,10 +85,8 @@ class _Zones:
         if SKIP in (entry.junction.lower(), entry.from_road.lower()):
             return Zone((), ())
         if entry.position and not (entry.junction or entry.from_road):
-            near = self.places.roads_near(
-                to_network(self.graph.network, np.array(entry.position), entry.place)[0].clip(-1e9, 1e9), ZONE_METRES
-            )
-            if not near:
+            point = to_network(self.graph.network, np.array(entry.position), entry.place)[0].clip(-1e9, 1e9)
+            if not (near := self.places.roads_near(point, ZONE_METRES)):
                 raise InputError(
                     f"{entry.place}: this zone is off the map. Check that latitude and longitude are not swapped."
                 )
@@ -108,27 +98,26 @@ class _Zones:
             raise unknown_name("junction", entry.junction, self.places.junction_index, entry.place)
         source, sink = self._on_road(entry.from_road), self._on_road(entry.to_road or entry.from_road)
         if not (source and sink):
-            raise unknown_name(
-                "road for cars", entry.to_road if source else entry.from_road, self.graph.index, entry.place
-            )
+            unknown = entry.to_road if source else entry.from_road
+            raise unknown_name("road for cars", unknown, self.graph.index, entry.place)
         return Zone(source.sources, sink.sinks)
 
 
 def from_trip_table(
     graph: RoadGraph, scenario: Scenario, path: Path, request: Request, period: tuple[float, float]
 ) -> Demand:
-    table, rng = trip_tables.read(path), np.random.default_rng(request.seed)
+    listed, notes = trip_tables.read(path)
+    rng = np.random.default_rng(request.seed)
     zones = _Zones(graph, scenario, match_table.read(request.match) if request.match else ())
-    pairs = table.pairs
-    if not request.period and (timed := [pair.period for pair in pairs if pair.period]):
+    if not request.period and (timed := [pair.period for pair in listed if pair.period]):
         period = (min(begin for begin, _ in timed), max(end for _, end in timed))
-    pairs = [_within(pair, period) for pair in pairs]
+    pairs = [_within(pair, period) for pair in listed]
     wanted = sum(pair.trips for pair in pairs)
     if not 0.5 <= wanted <= MAX_JOURNEYS:
         raise InputError(
             f"{path}: it has {wanted:,.0f} trips in {clock.period_text(*period)}, "
             f"and 1 to {MAX_JOURNEYS:,} can be made. "
-            f"Check --period, and the largest number, at {max(table.pairs, key=lambda pair: pair.trips).place}."
+            f"Check --period, and the largest number, at {max(listed, key=lambda pair: pair.trips).place}."
         )
     # Rounding the running total keeps fractions of trips, which most cells of a modelled table are.
     counts = np.diff(np.floor(np.append(0, np.cumsum([pair.trips for pair in pairs])) + 0.5)).astype(int)
@@ -136,9 +125,7 @@ def from_trip_table(
     for pair, count in zip(pairs, counts.tolist(), strict=True):
         origins, destinations = zones.find(pair.origin, pair.place), zones.find(pair.destination, pair.place)
         for _ in range(count):
-            start, end = (
-                parts[rng.integers(len(parts))] if len(parts) > 1 else parts[0] for parts in (origins, destinations)
-            )
+            start, end = origins[rng.integers(len(origins))], destinations[rng.integers(len(destinations))]
             if start == end:
                 inside.append(pair)
             else:
@@ -165,33 +152,27 @@ def from_trip_table(
         "no_route": len(lost),
         "pairs_without_route": [list(ends) for ends in dict.fromkeys((pair.origin, pair.destination) for pair in lost)],
     }
-    demand = Demand(
-        journeys, *period, "The traffic comes from a trip table; the routes are assigned, not observed.", fit
-    )
-    demand.summary = [
+    summary = (
         f"Routed {len(journeys):,} of {len(trips):,} trips between zones ({fit['matched_share']:.1%}) in "
         f"{fit['period']}."
-    ]
-    demand.warnings = table.notes
+    )
     if inside:
-        demand.warnings.append(
-            f"{inside[0].place}: trips that start and end in one place are left out ({len(inside):,} in all)."
-        )
+        notes.append(f"{inside[0].place}: trips that start and end in one place are left out ({len(inside):,} in all).")
     if lost:
-        demand.warnings.append(
+        notes.append(
             f"{lost[0].place}: no way leads from {lost[0].origin!r} to {lost[0].destination!r}; "
             f"such trips are left out ({len(lost):,} in all)."
         )
-    return demand
+    caveat = "The traffic comes from a trip table; the routes are assigned, not observed."
+    return Demand(journeys, *period, caveat, fit, [summary], notes)
 
 
 def _within(pair: Pair, period: tuple[float, float]) -> Pair:
     if pair.period is None:
         return pair
     begin, end = max(pair.period[0], period[0]), min(pair.period[1], period[1])
-    return pair._replace(
-        trips=pair.trips * max(end - begin, 0) / (pair.period[1] - pair.period[0]), period=(begin, end)
-    )
+    trips = pair.trips * max(end - begin, 0) / (pair.period[1] - pair.period[0])
+    return pair._replace(trips=trips, period=(begin, end))
 
 
 def _assign(

@@ -25,12 +25,8 @@ class RoadGraph:
 
     @classmethod
     def of(cls, network: Network) -> "RoadGraph":
-        open_lanes = {
-            n: tuple(network.lanes[lane] for lane in road.lanes if network.lanes[lane].cars)
-            for n, road in enumerate(network.roads)
-            if road.kind == "road"
-        }
-        number = {road: n for n, road in enumerate(road for road, lanes in open_lanes.items() if lanes)}
+        roads = network.car_roads()
+        number = {network.lanes[lanes[0]].road: n for n, (_, lanes) in enumerate(roads)}
         if not number:
             raise InputError("The network has no road that cars may use. Check its lanes' permissions.")
         turns: dict[tuple[int, int], Movement] = {}
@@ -38,8 +34,8 @@ class RoadGraph:
             path = [network.lanes[lane] for lane in (movement.source, *movement.via, movement.target)]
             if all(lane.cars for lane in path) and path[0].road in number and path[-1].road in number:
                 turns.setdefault((number[path[0].road], number[path[-1].road]), movement)
-        roads = tuple(network.roads[road] for road in number)
-        return cls(network, roads, tuple(open_lanes[road] for road in number), dict(sorted(turns.items())))
+        open_lanes = tuple(tuple(network.lanes[lane] for lane in lanes) for _, lanes in roads)
+        return cls(network, tuple(road for road, _ in roads), open_lanes, dict(sorted(turns.items())))
 
     def __len__(self) -> int:
         return len(self.roads)

@@ -104,11 +104,9 @@ def _heading(places: Places, road: int, *, arriving: bool) -> float:
     """The bearing of travel near the junction, over enough road to see past a flare."""
     line = shapely.LineString(places.graph.shape(road))
     if line.length < 2:
-        return bearing(
-            *(places.position(end) for end in (places.graph.roads[road].start, places.graph.roads[road].end))
-        )
-    ends = (max(line.length - SIGHT_METRES, 0), line.length) if arriving else (0, SIGHT_METRES)
-    return bearing(*(np.array(line.interpolate(along).coords[0]) for along in ends))
+        ends = (places.graph.roads[road].start, places.graph.roads[road].end)
+        return bearing(shapely.LineString([places.position(end) for end in ends]), 0, math.inf)
+    return bearing(line, line.length - SIGHT_METRES, line.length) if arriving else bearing(line, 0, SIGHT_METRES)
 
 
 def _reaches(places: Places, road: int, node: str, *, arriving: bool) -> bool:
@@ -124,6 +122,10 @@ def _reaches(places: Places, road: int, node: str, *, arriving: bool) -> bool:
             break
         road = onward[0]
     return False
+
+
+def _angles(named: Sequence[float], found: Sequence[float]) -> np.ndarray:
+    return np.abs([[turned(one, other) for other in found] for one in named]).reshape(len(named), len(found))
 
 
 def _pair_off(angles: np.ndarray, widest: Sequence[float]) -> tuple[dict[int, int], int | None]:
@@ -155,41 +157,30 @@ def _fit(
     def widest(volume: float) -> float:
         return WIDEST_DEGREES if volume > STRAY_SHARE * everything else 40.0
 
-    entries = [
-        r
-        for j in sorted(group)
-        for r in places.arriving[j]
-        if graph.roads[r].start not in group and graph.successors[r]
-    ]
+    arriving = (road for junction in sorted(group) for road in places.arriving[junction])
+    entries = [road for road in arriving if graph.roads[road].start not in group and graph.successors[road]]
     headings = [_heading(places, road, arriving=True) for road in entries]
     directions = list(dict.fromkeys(stream.direction for stream in totals))
     streams = [[stream for stream in totals if stream.direction == direction] for direction in directions]
-    angles = np.abs([[turned(BEARINGS[name], heading) for heading in headings] for name in directions])
-    angles = angles.reshape(len(directions), len(entries))
+    angles = _angles([BEARINGS[name] for name in directions], headings)
     for row, own in enumerate(streams):
         _trust_ids(angles[row], places, entries, next((nodes[s][0] for s in own if s in nodes), ""), arriving=True)
     approaches, doubtful = _pair_off(angles, [widest(sum(totals[stream] for stream in own)) for own in streams])
     if doubtful is not None:
-        listed = ", ".join(
-            f"{graph.roads[r].id} heads {heading:.0f}°" for r, heading in zip(entries, headings, strict=True)
-        )
+        listed = ", ".join(f"{graph.roads[r].id} heads {h:.0f}°" for r, h in zip(entries, headings, strict=True))
         fit.doubt = f"which road is the {directions[doubtful]} approach? ({listed})"
     for row, column in approaches.items():
         entry, turns = entries[column], [stream for stream in streams[row] if stream.turn]
         fit.routes |= {stream: (entry,) for stream in streams[row] if not stream.turn}
         routes = routes_from(places, entry, group)
         changes = [turned(headings[column], _heading(places, road, arriving=False)) for road in routes]
-        angles = np.abs([[turned(TURN_ANGLES[s.turn], change) for change in changes] for s in turns]).reshape(
-            len(turns), len(routes)
-        )
+        angles = _angles([TURN_ANGLES[stream.turn] for stream in turns], changes)
         for n, stream in enumerate(turns):
             _trust_ids(angles[n], places, list(routes), nodes.get(stream, ("", ""))[1], arriving=False)
         exits, doubtful = _pair_off(angles, [40.0 if s.turn == "U" else widest(totals[s]) for s in turns])
         fit.routes |= {turns[n]: list(routes.values())[exit_] for n, exit_ in exits.items()}
         if doubtful is not None and not fit.doubt:
-            listed = ", ".join(
-                f"{graph.roads[r].id} turns {change:+.0f}°" for r, change in zip(routes, changes, strict=True)
-            )
+            listed = ", ".join(f"{graph.roads[r].id} turns {c:+.0f}°" for r, c in zip(routes, changes, strict=True))
             fit.doubt = f"which road does {turns[doubtful]} take from {graph.roads[entry].id}? ({listed})"
     fit.share = sum(totals[stream] for stream in fit.routes) / everything if everything else float(bool(fit.routes))
     return fit

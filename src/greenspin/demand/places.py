@@ -27,9 +27,8 @@ def street_key(name: str) -> str:
 
 
 def streets_in(site: str) -> set[str]:
-    parts = re.split(
-        r"[/&@+,;]|\s(?:and|at|x|-|und|et)\s", re.sub(r"^\w+[):]\s|\(.*?\)", "", site), flags=re.IGNORECASE
-    )
+    names = re.sub(r"^\w+[):]\s|\(.*?\)", "", site)
+    parts = re.split(r"[/&@+,;]|\s(?:and|at|x|-|und|et)\s", names, flags=re.IGNORECASE)
     return set(filter(None, map(street_key, parts)))
 
 
@@ -71,17 +70,14 @@ class Places:
         for road in self._road_tree.query(here, "dwithin", metres).tolist():
             line = self._road_tree.geometries[road]
             along = line.project(here)
-            behind, ahead = (line.interpolate(max(along + step, 0)).coords[0] for step in (-5, 5))
-            found.append((line.distance(here), road, bearing(np.array(behind), np.array(ahead))))
+            found.append((line.distance(here), road, bearing(line, along - 5, along + 5)))
         return sorted(found)
 
     def crossroads_of_streets(self, streets: set[str]) -> list[int]:
         """The junctions at which the most of `streets` meet, if two or more do."""
         votes = Counter(junction for street in streets for junction in self._on_street.get(street, ()))
-        most = max(2, *votes.values()) if votes else 2
-        return sorted(
-            junction for junction, count in votes.items() if count == most and len(self.neighbours[junction]) > 2
-        )
+        most = max([2, *votes.values()])
+        return sorted(node for node, count in votes.items() if count == most and len(self.neighbours[node]) > 2)
 
     def describe(self, junction: int) -> str:
         names = dict.fromkeys(filter(None, (self.graph.roads[road].name for road in self.arriving[junction])))
@@ -108,9 +104,10 @@ class Places:
         return found
 
 
-def bearing(start: np.ndarray, end: np.ndarray) -> float:
-    """Degrees clockwise from north."""
-    return math.degrees(math.atan2(end[0] - start[0], end[1] - start[1])) % 360
+def bearing(line: shapely.LineString, start: float, end: float) -> float:
+    """Degrees clockwise from north, between two distances along a line."""
+    (x0, y0), (x1, y1) = (line.interpolate(max(along, 0)).coords[0] for along in (start, end))
+    return math.degrees(math.atan2(x1 - x0, y1 - y0)) % 360
 
 
 def turned(before: float, after: float) -> float:

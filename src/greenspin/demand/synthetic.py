@@ -93,15 +93,15 @@ def random_routes(
     graph: RoadGraph, count: int, rng: np.random.Generator, origins: int = _MAX_ORIGINS
 ) -> Iterator[tuple[int, ...]]:
     """Each origin gets one tree of quickest routes, under travel times of its own so that parallel roads share."""
+    if not count:
+        return
     weights = road_weights(graph)
     # A road too short to hold a car is a poor place to start, unless the map starts there.
     inner = np.where(graph.length > 20, np.minimum(graph.length, 300.0), 1e-6)
     production = weights * np.where(graph.entries, FRINGE_METRES, inner / 4) * _leads_far(graph)
     attraction = weights * np.where(graph.exits, FRINGE_METRES, inner / 4)
-    if count and not production.any():
+    if not production.any():
         raise InputError("No two roads of the network are joined for cars. Check its connections.")
-    if not count:
-        return
     trips = rng.multinomial(count, production / production.sum())
     if np.count_nonzero(trips) > origins:
         pool = np.bincount(rng.choice(len(graph), origins, p=production / production.sum()), minlength=len(graph))
@@ -124,9 +124,8 @@ def random_routes(
 def _leads_far(graph: RoadGraph) -> np.ndarray:
     """1 for a road from which a trip can go somewhere, nearly 0 on a small island, and 0 where it ends at once."""
     sizes = np.bincount(graph.components)
-    leads_on = np.bincount(graph.pairs[~graph.is_u_turn, 0], minlength=len(graph)) > 0
     if sizes.max() < len(graph) / 2:
-        return leads_on.astype(float)
+        return (~graph.exits).astype(float)
     core = int(np.argmax(graph.components == sizes.argmax()))
     reaches_core = np.isfinite(dijkstra(graph.matrix(graph.turn_seconds).T, indices=core))
-    return leads_on * np.where(reaches_core, 1.0, 1e-3)
+    return ~graph.exits * np.where(reaches_core, 1.0, 1e-3)

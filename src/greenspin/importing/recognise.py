@@ -43,19 +43,15 @@ def recognise(paths: Sequence[Path], scratch: Path) -> Source:
     for number, given in enumerate(paths):
         for kind, path in _contents(given, scratch / f"unpacked-{number}"):
             found[kind] += [path] * (path not in found[kind])
-    kinds = [kind for kind in _NETWORKS if found[kind]]
+    first, kinds = paths[0], [kind for kind in _NETWORKS if found[kind]]
     if not kinds:
         hint = "It is a CityFlow flow file; give the road network too" if found["flows"] else f"Give one in {FORMATS}"
-        raise InputError(f"{paths[0]}: no road network was recognised here. {hint}.")
+        raise InputError(f"{first}: no road network was recognised here. {hint}.")
     chosen = found[kinds[0]]
     if len(kinds) > 1 or (len(chosen) > 1 and kinds[0] not in ("gis", "sumo")):
         listed = ", ".join(path.name for kind in kinds for path in found[kind])
-        raise InputError(
-            f"{paths[0]}: there is more than one network ({listed}). Name one; --timing takes a UTDF file."
-        )
-    name = (
-        paths[0].resolve().name if paths[0].is_dir() else re.sub(r"(\.[A-Za-z][A-Za-z0-9]{1,6})+$", "", paths[0].name)
-    )
+        raise InputError(f"{first}: there is more than one network ({listed}). Name one; --timing takes a UTDF file.")
+    name = first.resolve().name if first.is_dir() else re.sub(r"(\.[A-Za-z][A-Za-z0-9]{1,6})+$", "", first.name)
     return Source(kinds[0], name, chosen + found["sumo-part"] * (kinds[0] == "sumo"), found["flows"], frozenset(paths))
 
 
@@ -86,8 +82,7 @@ def _contents(given: Path, scratch: Path) -> Iterator[tuple[str, Path]]:
     if not path.is_dir():
         if path.suffix.lower() in _SIDECARS and path.with_suffix(".shp").is_file():
             path = path.with_suffix(".shp")
-        kind = kind_of(path)
-        if not kind:
+        if not (kind := kind_of(path)):
             raise InputError(f"{given}: its format was not recognised, or it is empty. Give a network in {FORMATS}.")
         yield from _expanded(kind, path)
     elif any(path.glob("*.sumocfg")):

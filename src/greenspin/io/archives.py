@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from greenspin.errors import InputError
 
@@ -38,37 +38,31 @@ def unpacked(path: Path, folder: Path) -> Path:
     allowed = min(MAX_BYTES, max(_ALWAYS_ALLOWED, MAX_RATIO * path.stat().st_size))
     folder.mkdir(parents=True)
     try:
-        if opener is not None:
-            with opener(path) as stream:
-                _copy(stream, folder / path.stem, allowed, path)
-            return folder / path.stem
-        with zipfile.ZipFile(path) as archive:
-            _extract(archive, folder, allowed, path)
-        return folder
+        if opener is None:
+            _extract(path, folder, allowed)
+            return folder
+        with opener(path) as stream, (folder / path.stem).open("wb") as file:
+            while chunk := stream.read(_CHUNK):
+                if file.tell() + len(chunk) > allowed:
+                    raise _too_large(path, allowed)
+                file.write(chunk)
+        return folder / path.stem
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(f"{path}: the compressed data is cut short or damaged ({error}). Copy it again.") from error
 
 
-def _extract(archive: zipfile.ZipFile, folder: Path, allowed: int, path: Path) -> None:
-    members = [member for member in archive.infolist() if not member.is_dir() and "__MACOSX" not in member.filename]
-    if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > allowed:
-        raise _too_large(path, allowed)
-    for member in members:
-        # Only the last part of a name is used, so nothing can land outside the folder.
-        target = folder / PurePosixPath(member.filename.replace("\\", "/")).name
-        if target.exists():
-            raise InputError(f"{path}: it holds more than one {target.name}. Unpack it, and name the folder you want.")
-        with archive.open(member) as stream:
-            allowed -= _copy(stream, target, allowed, path)
-
-
-def _copy(stream: IO[bytes], target: Path, allowed: int, path: Path) -> int:
-    with target.open("wb") as file:
-        while chunk := stream.read(_CHUNK):
-            if file.tell() + len(chunk) > allowed:
-                raise _too_large(path, allowed)
-            file.write(chunk)
-        return file.tell()
+def _extract(path: Path, folder: Path, allowed: int) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir() and "__MACOSX" not in member.filename]
+        # zipfile gives no more of a member than its stated size.
+        if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > allowed:
+            raise _too_large(path, allowed)
+        for member in members:
+            # Only the last part of a name is used, so nothing can land outside the folder.
+            name = member.filename = PurePosixPath(member.filename.replace("\\", "/")).name
+            if (folder / name).exists():
+                raise InputError(f"{path}: it holds more than one {name}. Unpack it, and name the folder you want.")
+            archive.extract(member, folder)
 
 
 def _too_large(path: Path, allowed: int) -> InputError:

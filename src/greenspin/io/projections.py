@@ -14,15 +14,6 @@ from greenspin.network.model import Network, Point
 DEGREES = "EPSG:4326"
 
 
-def system(name: str, about: Path) -> pyproj.CRS:
-    try:
-        return pyproj.CRS.from_user_input(name)
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"{about}: {name[:60]!r} is not a known coordinate system. Give one with --crs EPSG:NUMBER."
-        ) from error
-
-
 def missing_system(about: Path, cause: str) -> InputError:
     return InputError(f"{about}: its coordinate system is unknown ({cause}). Name it, as in --crs EPSG:4326.")
 
@@ -42,7 +33,12 @@ def are_degrees(points: np.ndarray) -> bool:
 
 
 def to_degrees(points: np.ndarray | Sequence[Point], name: str, about: Path) -> np.ndarray:
-    crs = system(name, about)
+    try:
+        crs = pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"{about}: {name[:60]!r} is not a known coordinate system. Give one with --crs EPSG:NUMBER."
+        ) from error
     try:
         degrees = transform(points, crs, DEGREES)
     except pyproj.exceptions.ProjError as error:

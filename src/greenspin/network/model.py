@@ -124,6 +124,11 @@ class Network:
     def road_of(self, lane: int) -> Road:
         return self.roads[self.lanes[lane].road]
 
+    def car_roads(self) -> list[tuple[Road, list[int]]]:
+        """The roads that cars may use, each with those of its lanes, from the kerb."""
+        roads = ((road, [lane for lane in road.lanes if self.lanes[lane].cars]) for road in self.roads)
+        return [(road, lanes) for road, lanes in roads if road.kind == "road" and lanes]
+
     def carries_vehicles(self, movement: Movement) -> bool:
         ends = (movement.source, movement.target)
         return all(self.lanes[lane].vehicles and self.road_of(lane).kind == "road" for lane in ends)

@@ -109,15 +109,14 @@ def _nearby(
                 heapq.heappush(queue, (distance + arm.length, arm.to, node))
 
 
+def _is_ordinary(arms: list[Arm]) -> bool:
+    return not any(arm.street.roundabout or arm.street.road_class == "motorway" for arm in arms)
+
+
 def close_junctions(graph: StreetGraph, signalled: Sequence[Group]) -> list[Group]:
     """Junctions without signals that must be one, since cars waiting between them would lock each other in."""
     taken = {node for group in signalled for node in group.junctions}
-    free = {
-        node
-        for node, arms in graph.arms.items()
-        if len(arms) > 2 and node not in taken
-        if not any(arm.street.roundabout or arm.street.road_class == "motorway" for arm in arms)
-    }
+    free = {node for node, arms in graph.arms.items() if len(arms) > 2 and node not in taken and _is_ordinary(arms)}
 
     def joinable(node: int) -> Iterator[tuple[float, list[Arm]]]:
         for length, steps in graph.links(node, TOUCHING):
@@ -185,11 +184,7 @@ def _across_a_median(graph: StreetGraph, node: int, steps: list[Arm]) -> bool:
 
 def junctions_by_rule(graph: StreetGraph) -> tuple[list[int], str]:
     """Where a map that marks no signals gets them, and the rule that was used."""
-    possible = [
-        node
-        for node, arms in graph.arms.items()
-        if graph.has_conflicts(node) and not any(a.street.roundabout or a.street.road_class == "motorway" for a in arms)
-    ]
+    possible = [node for node, arms in graph.arms.items() if graph.has_conflicts(node) and _is_ordinary(arms)]
 
     def main_roads_cross(node: int) -> bool:
         main = [arm for arm in graph.arms[node] if arm.street.rank <= class_rank("tertiary")]
@@ -197,10 +192,7 @@ def junctions_by_rule(graph: StreetGraph) -> tuple[list[int], str]:
         crossing = any(abs(math.cos(a - b)) < 0.7 for a, b in combinations(bearings, 2))
         return crossing and len(main) > 2 and min(arm.street.rank for arm in main) <= class_rank("secondary")
 
-    def arms_of(least: int) -> Callable[[int], bool]:
-        return lambda node: len(graph.arms[node]) >= least
-
-    for test, rule in ((main_roads_cross, SIGNAL_RULE), (arms_of(4), FALLBACK_RULE), (arms_of(3), FALLBACK_RULE)):
-        if chosen := list(filter(test, possible)):
-            return chosen, rule
-    return [], SIGNAL_RULE
+    if chosen := list(filter(main_roads_cross, possible)):
+        return chosen, SIGNAL_RULE
+    most = min(4, max((len(graph.arms[node]) for node in possible), default=0))
+    return [node for node in possible if len(graph.arms[node]) >= most], FALLBACK_RULE if possible else SIGNAL_RULE

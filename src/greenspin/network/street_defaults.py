@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 from statistics import median_low
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from greenspin.network.findings import Finding
 from greenspin.network.streets import Street, StreetGraph, StreetMap, class_rank
 
@@ -54,7 +56,7 @@ def _usual_lanes(street: Street) -> int:
 def guess_classes(streets: StreetMap) -> None:
     """Class each street by how far one can drive straight on through it."""
     graph = StreetGraph(streets)
-    runs = {street.id: [street] for street in streets.streets}
+    runs = DisjointSet(street.id for street in streets.streets)
     for node, arms in graph.arms.items():
         if len({arm.street.id for arm in arms}) < 2:
             continue
@@ -67,19 +69,12 @@ def guess_classes(streets: StreetMap) -> None:
         for cosine, i, j in bends:
             if cosine < -_STRAIGHT_ON and not used & {i, j}:
                 used |= {i, j}
-                small, large = sorted((runs[arms[i].street.id], runs[arms[j].street.id]), key=len)
-                if small is not large:
-                    large += small
-                    runs.update((street.id, large) for street in small)
+                runs.merge(arms[i].street.id, arms[j].street.id)
     lengths: dict[int, float] = defaultdict(float)
     for street in streets.streets:
-        lengths[runs[street.id][0].id] += sum(graph.distance(a, b) for a, b in pairwise(street.nodes))
-    streets.streets = [
-        replace(
-            street, road_class=next(name for least, name in _CLASS_BY_RUN if lengths[runs[street.id][0].id] >= least)
-        )
-        for street in streets.streets
-    ]
+        lengths[runs[street.id]] += sum(graph.distance(a, b) for a, b in pairwise(street.nodes))
+    classes = {run: next(name for least, name in _CLASS_BY_RUN if metres >= least) for run, metres in lengths.items()}
+    streets.streets = [replace(street, road_class=classes[runs[street.id]]) for street in streets.streets]
     rule = ", ".join(f"{name} from {least:g} m" for least, name in _CLASS_BY_RUN[:-1])
     message = f"The roads have no class. Each is classed by how far it runs straight on: {rule}, else residential."
     streets.findings.append(Finding("guessed-class", "guess", "every road", message))

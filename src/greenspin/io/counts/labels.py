@@ -43,6 +43,7 @@ _OTHER = _words(
     derived="percent pct phf factor pcu pcus speed occupancy rolling",
 )
 _SENSES = _words(origin="leg arm from appr approach app", travel="bound travel heading towards toward")
+_FACETS = {"compass": _COMPASS, "turn": _TURNS, "kind": _CLASSES, "other": _OTHER, "sense": _SENSES}
 _TOTALS = ("total", "totals", "sum", "all", "subtotal")
 _VOLUMES = ("volume", "volumes", "vol", "count", "counts", "vehicles", "veh", "flow", "vph", "value")
 _FILLERS = ("turn", "turns", "of", "the", "single", "unit", "goods", "int", "movement", "h", "hr", "on", "road", "to")
@@ -99,9 +100,8 @@ def label(text: str) -> Label:
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:120]).lower().replace("%", " percent ")
     text = re.sub(r"\b(north|south|u|hard|sharp)[\s_-]+(?=east|west|turn|left|right)", r"\1", text)
     text = re.sub(r"\b([nsew])/b\b", r"\1b", text).replace("bound", " bound")
-    if (legs := re.fullmatch(r"(?:from )?(\w+?)[ _]*(?:to|->|>|→)[ _]*(\w+)", text)) and {*legs.groups()} <= {
-        *_COMPASS
-    }:
+    legs = re.fullmatch(r"(?:from )?(\w+?)[ _]*(?:to|->|>|→)[ _]*(\w+)", text)
+    if legs and legs[1] in _COMPASS and legs[2] in _COMPASS:
         return between_legs(_COMPASS[legs[1]], _COMPASS[legs[2]])
     words, found = re.findall(r"[^\W_]+", text), Label()
     if "bound" in words[1:] and words[(n := words.index("bound", 1)) - 1] in _COMPASS:
@@ -115,15 +115,9 @@ def label(text: str) -> Label:
 
 
 def _meaning(word: str, *, alone: bool) -> Label:
-    for field, table in (
-        ("compass", _COMPASS),
-        ("turn", _TURNS),
-        ("kind", _CLASSES),
-        ("other", _OTHER),
-        ("sense", _SENSES),
-    ):
+    for facet, table in _FACETS.items():
         if word in table:
-            return Label(**{field: table[word]})  # type: ignore[arg-type]
+            return Label(**{facet: table[word]})  # type: ignore[arg-type]
     # Alone, ST is a code for south and through; beside other words it is a street.
     if (code := _CODE.fullmatch(word)) and (alone or len(code[1]) > 1):
         point, turn = _COMPASS[code[1].removesuffix("b")], _TURNS.get(code[2], "")

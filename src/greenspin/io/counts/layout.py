@@ -67,8 +67,7 @@ def find_blocks(sheet: Sheet) -> Iterator[Block]:
         stacked: list[Row] = []
         while above and len(stacked) < _HEADER_ROWS - 1 and not _has_numbers(above[-1]):
             stacked.append(above.pop())
-        block = _block(sheet, sheet.rows[n], stacked, title, sheet.rows[n + 1 : following])
-        if block:
+        if block := _block(sheet, sheet.rows[n], stacked, title, sheet.rows[n + 1 : following]):
             yield block
 
 
@@ -132,19 +131,16 @@ def _block(
         if not name or keys[column] in _ANY_ROLE or not (header.cell(column) or label(name).other):
             continue
         own = label(name)
-        if not (
-            own.turn or own.has_approach or own.other or ((own.kind or own.volume or own.total) and not own.foreign)
-        ):
+        names_traffic = (own.kind or own.volume or own.total) and not own.foreign
+        if not (own.turn or own.has_approach or own.other or names_traffic):
             unread.append(column)
             continue
         for group in groups:
             own |= replace(group[column], foreign=False, sense=group[column].sense * bool(group[column].compass))
         values[column] = own
     _infer_roles(roles, keys, values, rows)
-    described = roles.keys() & {"direction", "leg", "turn", "from"}
-    if not values or not (
-        described or any(v.has_approach for v in values.values()) or "latitude" in roles | title or "site" in roles
-    ):
+    placed = roles.keys() & {"direction", "leg", "turn", "from", "site", "latitude"} or "latitude" in title
+    if not values or not (placed or any(value.has_approach for value in values.values())):
         return None
     return Block(sheet, header, roles, values, [n for n in unread if n not in roles.values()], title, rows)
 

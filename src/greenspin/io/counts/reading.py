@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from greenspin.errors import InputError
+from greenspin.io.counts import utdf
 from greenspin.io.counts.labels import Label, opposite
 from greenspin.io.counts.layout import Block, find_blocks
 from greenspin.io.counts.rows import When, is_summary, row_label, time_of
@@ -40,9 +41,7 @@ def read(path: Path, approaches: str = "") -> Counts:
     for file in files:
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
-            from greenspin.io.counts import utdf as count_utdf
-
-            hourly += count_utdf.sites(file)
+            hourly += utdf.sites(file)
         else:
             reader.add_file(sheets)
     sites = hourly + [site for tally in reader.tallies.values() if (site := reader.finish(tally)).volumes]

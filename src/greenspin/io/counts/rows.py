@@ -60,15 +60,12 @@ def row_label(block: Block, row: Row, cells: dict[str, str]) -> tuple[Label, tup
     found = Label()
     roads: tuple[str, ...] = ()
     origin, destination = (label(cells.get(role, "")) for role in ("from", "to"))
+    approach = cells.get("direction") or cells.get("leg")
     if origin.compass and not origin.foreign:
-        found = (
-            between_legs(origin.compass, destination.compass)
-            if destination.compass
-            else Label(compass=origin.compass, sense="origin")
-        )
-    elif cells.get("from") and not (
-        cells.get("direction") or cells.get("leg") or any(v.has_approach for v in block.values.values())
-    ):
+        found = Label(compass=origin.compass, sense="origin")
+        if destination.compass:
+            found = between_legs(origin.compass, destination.compass)
+    elif cells.get("from") and not (approach or any(value.has_approach for value in block.values.values())):
         roads = tuple(plain_id(cells[role].removeprefix("'")) for role in ("from", "to") if cells.get(role))
     for role in ("direction", "leg", "turn", "class"):
         if not (text := cells.get(role)):

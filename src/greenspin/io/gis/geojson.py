@@ -14,12 +14,6 @@ from greenspin.network.model import Network, Point, Road
 from greenspin.timing.plan import TimedNetwork
 
 
-def car_roads(network: Network) -> list[tuple[Road, list[int]]]:
-    """The roads that cars may use, each with those of its lanes, from the kerb."""
-    roads = ((road, [lane for lane in road.lanes if network.lanes[lane].cars]) for road in network.roads)
-    return [(road, lanes) for road, lanes in roads if road.kind == "road" and lanes]
-
-
 def centre_line(network: Network, road: Road) -> list[Point]:
     """From junction to junction, along the middle lane."""
     middle = network.lanes[road.lanes[len(road.lanes) // 2]].shape
@@ -30,7 +24,7 @@ def centre_line(network: Network, road: Road) -> list[Point]:
 def write(path: Path, network: TimedNetwork, findings: Sequence[Finding] = (), inputs: Iterable[Path] = ()) -> None:
     if network.projection is None:
         raise InputError(f"{path}: GeoJSON needs longitudes and latitudes, and this network has none. Export GMNS.")
-    roads = car_roads(network)
+    roads = network.car_roads()
     lines = [centre_line(network, road) for road, _ in roads]
     spots = [network.position_of(signal)[:2] for signal in network.signals]
     points = iter(network_degrees(network, [point for line in (*lines, spots) for point in line]).round(7).tolist())

@@ -75,10 +75,8 @@ def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) ->
     undeclared = table and not encoding and not _beside(path, ".cpg") and first_bytes(table, 32)[29] in (0x00, 0x57)
     chosen = "ISO-8859-1" if undeclared else encoding
     meta, _, shapes, fields = pyogrio.raw.read(path.absolute(), layer=name, encoding=chosen, force_2d=True)
-    columns = {
-        str(title): list(map(_text, values.tolist())) for title, values in zip(meta["fields"], fields, strict=True)
-    }
-    if not (crs or meta["crs"]) or (not crs and "Undefined" in meta["crs"]):
+    columns = dict(zip(meta["fields"].tolist(), (list(map(_text, values.tolist())) for values in fields), strict=True))
+    if not crs and (not meta["crs"] or "Undefined" in meta["crs"]):
         raise projections.missing_system(path, "it declares none; a Shapefile needs its .prj file")
     layers = _layers(path, name, shapely.from_wkb(shapes), columns, crs or meta["crs"])
     yield from map(_decoded, layers) if undeclared else layers

@@ -4,7 +4,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 from typing import TypeVar
 
 import numpy as np
@@ -62,16 +62,13 @@ def read(layer: Layer, classes: Collection[str], named: Mapping[str, str], cross
     rows, lines = [row for (row, _), _ in drawn], [line for _, line in drawn]
     streets.streets = [street for (_, street), _ in drawn]
     if attributes.has("from") and attributes.has("to") and len(set(rows)) == len(rows):
-        nodes = _stated_nodes(
-            streets, lines, [(attributes.text("from", row), attributes.text("to", row)) for row in rows]
-        )
+        ends = [(attributes.text("from", row), attributes.text("to", row)) for row in rows]
+        nodes = _stated_nodes(streets, lines, ends)
     else:
         if crossings_meet is None and any(map(attributes.has, ("layer", "bridge", "tunnel"))):
             crossings_meet = True  # The file would have said so if one of the two were a bridge.
         nodes = _found_nodes(streets, lines, list(map(attributes.level, rows)), crossings_meet)
-    points = {
-        node: point for path, line in zip(nodes, lines, strict=True) for node, point in zip(path, line, strict=True)
-    }
+    points = dict(zip(chain(*nodes), chain(*lines), strict=True))
     located = projections.transform(list(points.values()), metric, projections.DEGREES).tolist()
     streets.points = dict(zip(points, map(tuple, located), strict=True))
     numbers = _numbers([street.source for street in streets.streets])
@@ -149,10 +146,7 @@ def _found_nodes(streets: StreetMap, lines: list[noding.Line], levels: list[int]
     noding.snap_loose_ends(lines, levels)
 
     def may_meet(a: int, b: int) -> bool:
-        return levels[a] == levels[b] and "motorway" not in (
-            streets.streets[a].road_class,
-            streets.streets[b].road_class,
-        )
+        return levels[a] == levels[b] and all(streets.streets[n].road_class != "motorway" for n in (a, b))
 
     if crossings := noding.unmarked_crossings(lines, may_meet):
         if meet is None:
@@ -252,10 +246,8 @@ class _RoadAttributes:
         if guessed := [f"{meaning} = {h}" for meaning, h in self.heading.items() if meaning not in self.named]:
             units = " Bare speeds are taken as km/h." if self.has("speed") else ""
             yield Finding("guessed-columns", "guess", source, f"Columns are read as: {', '.join(guessed)}.{units}")
-        if self.layer.guessed_encoding:
-            message = (
-                f"It declares no encoding. Text is read as {self.layer.guessed_encoding}; --encoding names another."
-            )
+        if encoding := self.layer.guessed_encoding:
+            message = f"It declares no encoding. Text is read as {encoding}; --encoding names another."
             yield Finding("guessed-encoding", "guess", source, message)
         if not self.has("oneway"):
             yield Finding("guessed-direction", "guess", source, "No column gives a direction: every road is two-way.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from greenspin.io.gis.geojson import car_roads, centre_line
+from greenspin.io.gis.geojson import centre_line
 from greenspin.io.gmns import timing_export
 from greenspin.io.gmns.network import LOCAL
 from greenspin.io.gmns.timing_export import Rows
@@ -49,7 +49,7 @@ def _add_roads(rows: Rows, network: Network) -> dict[int, int]:
     def located(points: list[Point]) -> np.ndarray:
         return network_degrees(network, points).round(7) if network.projection else np.round(points, 2)
 
-    roads, numbers = car_roads(network), {}
+    roads, numbers = network.car_roads(), {}
     signalled = {junction for signal in network.signals for junction in network.junctions_of(signal)}
     used = sorted({end for road, _ in roads for end in (road.start, road.end)})
     for n, (x, y) in zip(used, located([network.junctions[n].position[:2] for n in used]).tolist(), strict=True):

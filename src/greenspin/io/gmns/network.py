@@ -83,10 +83,8 @@ class _GmnsReader:
 
     def add_nodes_and_links(self) -> None:
         tables, nodes = self.tables, self.tables["node"]
-        known = dict(tables.referring("link", "from_node_id", nodes)).keys() & dict(
-            tables.referring("link", "to_node_id", nodes)
-        )
-        rows = {name: row for name, row in tables["link"].items() if name in known and self.is_road(name, row)}
+        starting, ending = (dict(tables.referring("link", end, nodes)) for end in ("from_node_id", "to_node_id"))
+        rows = {name: row for name, row in starting.items() if name in ending and self.is_road(name, row)}
         if not rows:
             raise InputError(
                 f"{tables.folder}: link.csv has no link that cars may use. Check its nodes and allowed_uses."
@@ -149,9 +147,8 @@ class _GmnsReader:
         start, end = row.id("from_node_id"), row.id("to_node_id")
         first, last = self.draft.nodes[start].position, self.draft.nodes[end].position
         # The geometry itself is a better witness of its direction than dir_flag.
-        if drawn and math.dist(drawn[0], first) + math.dist(drawn[-1], last) > math.dist(drawn[0], last) + math.dist(
-            drawn[-1], first
-        ):
+        ends = drawn[:1] + drawn[-1:]
+        if sum(map(math.dist, ends, (first, last))) > sum(map(math.dist, ends, (last, first))):
             drawn = drawn[::-1]
         road_class = road_values.road_class(row.text("facility_type")) or "unclassified"
         if not 0 < (speed := row.number("free_speed", 0) * speed_unit) < 400:
@@ -161,7 +158,7 @@ class _GmnsReader:
             )
         through = [number for number in numbers if number > 0]
         if not (lanes := road_values.lanes(f"{row.number('lanes', 0):g}") or len(through)):
-            lanes = self.lanes_in_movements(name)
+            lanes = min(self.highest_lanes.get(name, 1), road_values.MAX_LANES)
             self.tables.fault("guessed-lanes", "guess", "link", name, f"With no usable lanes, it gets {lanes}.")
         self.through_numbers[name] = through if len(through) == lanes else list(range(1, lanes + 1))
         self.lane_numbers[name] = [number for number in numbers if number < 0] + self.through_numbers[name]
@@ -171,12 +168,9 @@ class _GmnsReader:
             self.draft.links[f"{name} back"] = replace(link, start=end, end=start, shape=link.shape[::-1])
             self.through_numbers[f"{name} back"] = self.lane_numbers[f"{name} back"] = self.through_numbers[name]
 
-    def lanes_in_movements(self, link: str) -> int:
-        """The highest lane that a through movement of the link names, or 1."""
-        return min(self.highest_lanes.get(link, 1), road_values.MAX_LANES)
-
     @cached_property
     def highest_lanes(self) -> dict[str, int]:
+        """For each link, the highest lane that one of its through movements names."""
         highest: dict[str, int] = defaultdict(lambda: 1)
         for row in (row for row in self.tables["movement"].values() if key(row.text("type")) == "thru"):
             for side in ("ib", "ob"):

@@ -55,10 +55,8 @@ def read(path: Path, zone: tzinfo = UTC) -> list[Log]:
         notes.append(f"{path}: the times have no seconds, so no length of time is right. Export the log again.")
     events = np.column_stack([times, [(_code(record, "event"), _code(record, "parameter")) for record in records]])
     names, device = np.unique([record.id("device") or path.stem for record in records], return_inverse=True)
-    logs = []
-    for name, own in zip(
-        names.tolist(), np.split(np.argsort(device), np.cumsum(np.bincount(device))[:-1]), strict=True
-    ):
+    logs, by_device = [], np.split(np.argsort(device), np.cumsum(np.bincount(device))[:-1])
+    for name, own in zip(names.tolist(), by_device, strict=True):
         once = np.unique(events[own], axis=0)
         codes, parameters = once[:, 1:].T.astype(int, order="C")
         logs.append(Log(name, once[:, 0], codes, parameters, len(own) - len(once), notes))

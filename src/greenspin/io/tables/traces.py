@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
 from xml.parsers import expat
@@ -46,57 +46,52 @@ class Trace:
     lines: np.ndarray
 
 
-@dataclass
-class Traces:
-    traces: list[Trace] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> Traces:
-    """The traces of a file or folder. `interval` is the time between points that have none of their own."""
+def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> tuple[list[Trace], list[str]]:
+    """The traces of a file or folder, and notes. `interval` is the time between points that have none of their own."""
     reader = _TraceReader(interval, zone)
     for file in table_files(path, (*SUFFIXES, ".gpx", ".gz")):
         reader.add(file)
-    if not reader.found.traces:
+    if not reader.traces:
         raise InputError(f"{path}: it holds no GPS points. Give a CSV or GPX file of traces, or a folder of them.")
-    return reader.found
+    return reader.traces, reader.notes
 
 
 class _TraceReader:
     def __init__(self, interval: float | None, zone: tzinfo) -> None:
-        self.interval, self.zone, self.found = interval, zone, Traces()
+        self.interval, self.zone = interval, zone
+        self.traces: list[Trace] = []
+        self.notes: list[str] = []
 
     def add(self, path: Path) -> None:
         with opened(path) as file:
             start = opening(file.read(200))
         if start.startswith("<"):
-            return self._add_gpx(path)
-        sheets = read_sheets(path)
-        if (table := find_table(sheets, _POINT, _ABOUT)) is not None:
-            return self._add_points(table)
-        if (table := find_table(sheets, _TRIP, _ABOUT)) is not None:
-            return self._add_trips(table)
-        raise InputError(f"{missing_columns(sheets, _POINT)} With a row for each trip, give a column 'polyline'.")
+            for name, rows in _gpx_segments(path):
+                self._add_segment(path, name, rows)
+        elif (table := find_table(sheets := read_sheets(path), _POINT, _ABOUT)) is not None:
+            self._add_points(table)
+        elif (table := find_table(sheets, _TRIP, _ABOUT)) is not None:
+            self._add_trips(table)
+        else:
+            raise InputError(f"{missing_columns(sheets, _POINT)} With a row for each trip, give a column 'polyline'.")
 
     def _spacing(self, path: Path) -> float:
         note = f"{path}: its points have no times, so they are taken as 15 s apart. Say otherwise with --gps-interval."
-        if self.interval is None and note not in self.found.notes:
-            self.found.notes.append(note)
+        if self.interval is None and note not in self.notes:
+            self.notes.append(note)
         return self.interval or DEFAULT_INTERVAL
 
     def _add_points(self, table: RecordTable) -> None:
         records, path = list(table), table.sheet.path
         if unfixed := [record for record in records if not (record.text("longitude") and record.text("latitude"))]:
-            self.found.notes.append(
+            self.notes.append(
                 f"{unfixed[0].place()}: no position; rows like this are left out ({len(unfixed):,} in all)."
             )
             records = [record for record in records if record.text("longitude") and record.text("latitude")]
         points = np.array([(record.number("longitude"), record.number("latitude")) for record in records])
         _check_degrees(points, lambda n: records[n].place())
-        times, lines = (
-            time_columns.of_table(table, records, self.zone, self.found.notes),
-            np.array([record.line for record in records]),
-        )
+        times = time_columns.of_table(table, records, self.zone, self.notes)
+        lines = np.array([record.line for record in records])
         columns = [column for column in ("vehicle", "trip") if table.has(column)]
         # A column called id may number the rows instead.
         if not columns and len({record.text("id") for record in records}) < len(records):
@@ -110,44 +105,36 @@ class _TraceReader:
                 _refuse_mixed([records[row] for row in rows], own)
             for part in _trips(own):
                 name, chosen = " ".join(filter(None, names)) or path.stem, np.array(rows)[part]
-                self.found.traces.append(
-                    Trace(name, records[chosen[0]].place(), points[chosen], own[part], lines[chosen])
-                )
+                self.traces.append(Trace(name, records[chosen[0]].place(), points[chosen], own[part], lines[chosen]))
 
     def _add_trips(self, table: RecordTable) -> None:
         records = list(table)
-        starts, spacing = (
-            time_columns.of_table(table, records, self.zone, self.found.notes),
-            self._spacing(table.sheet.path),
-        )
+        starts = time_columns.of_table(table, records, self.zone, self.notes)
+        spacing = self._spacing(table.sheet.path)
         if starts is None:
-            self.found.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
+            self.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
         for n, record in enumerate(records):
             points = _line(record)
             _check_degrees(points, lambda _, record=record: record.place("polyline"))  # type: ignore[misc]
             times = (0.0 if starts is None else starts[n]) + spacing * np.arange(len(points))
             name = record.id("trip") or record.id("id") or str(record.line)
-            self.found.traces.append(Trace(name, record.place(), points, times, np.full(len(points), record.line)))
+            self.traces.append(Trace(name, record.place(), points, times, np.full(len(points), record.line)))
 
-    def _add_gpx(self, path: Path) -> None:
-        for name, rows in _gpx_segments(path):
-            lines = np.array([row[0] for row in rows])
+    def _add_segment(self, path: Path, name: str, rows: list[list]) -> None:
+        lines = np.array([row[0] for row in rows])
 
-            def place(n: int, lines: np.ndarray = lines) -> str:
-                return f"{path}, line {lines[n]}"
+        def place(n: int) -> str:
+            return f"{path}, line {lines[n]}"
 
-            points = np.array([[_degrees(text, place(n)) for text in row[1:3]] for n, row in enumerate(rows)])
-            _check_degrees(points, place)
-            written = [row[3].strip() for row in rows]
-            # GPX times are in UTC, with or without the Z.
-            written = [text + "Z" * bool(re.search(r"T[\d:.]+$", text)) for text in written]
-            times = (
-                time_columns.seconds(written, place, self.zone, self.found.notes)
-                if any(written)
-                else self._spacing(path) * np.arange(len(rows))
-            )
-            for part in _trips(times):
-                self.found.traces.append(Trace(name, place(part[0]), points[part], times[part], lines[part]))
+        points = np.array([[_degrees(text, place(n)) for text in row[1:3]] for n, row in enumerate(rows)])
+        _check_degrees(points, place)
+        # GPX times are in UTC, with or without the Z.
+        written = [re.sub(r"T[\d:.]+$", r"\g<0>Z", row[3].strip()) for row in rows]
+        if any(written):
+            times = time_columns.seconds(written, place, self.zone, self.notes)
+        else:
+            times = self._spacing(path) * np.arange(len(rows))
+        self.traces += [Trace(name, place(part[0]), points[part], times[part], lines[part]) for part in _trips(times)]
 
 
 def _trips(times: np.ndarray) -> list[np.ndarray]:

@@ -1,7 +1,6 @@
 """Origin–destination tables: a row for each pair, or a matrix."""
 
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,26 +74,20 @@ class Pair(NamedTuple):
     period: tuple[float, float] | None = None
 
 
-@dataclass
-class TripTable:
-    pairs: list[Pair] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def read(path: Path) -> TripTable:
+def read(path: Path) -> tuple[list[Pair], list[str]]:
+    """The pairs that have trips, and notes on what was left out."""
     sheets = read_sheets(path)
     if (table := find_table(sheets, _COLUMNS, _OPTIONAL)) is not None:
-        found = _listed(table)
-    elif (matrix := next(filter(None, map(_matrix, sheets)), None)) is not None:
-        found = matrix
+        pairs, notes = _listed(table)
+    elif (matrix := next((found for found in map(_matrix, sheets) if found is not None), None)) is not None:
+        pairs, notes = matrix, []
     else:
         raise InputError(
             f"{missing_columns(sheets, _COLUMNS)} Or give a matrix: origins down the side, destinations along the top."
         )
-    found.pairs = [pair for pair in found.pairs if pair.trips]
-    if not found.pairs:
+    if not any(pair.trips for pair in pairs):
         raise InputError(f"{path}: the table holds no trips. Fill it in, or check that it is the right file.")
-    return found
+    return [pair for pair in pairs if pair.trips], notes
 
 
 def _trips(sheet: Sheet, text: str, line: int, column: str) -> float:
@@ -110,27 +103,24 @@ def _zone(text: str) -> str:
     return re.sub(r"\D", "", text) if grouped else plain_id(text.removeprefix("'"))
 
 
-def _listed(table: RecordTable) -> TripTable:
-    found, empty, other = TripTable(), [], []
+def _listed(table: RecordTable) -> tuple[list[Pair], list[str]]:
+    pairs, empty, other = [], [], []
     for record in table:
         origin, destination = _zone(record.text("origin")), _zone(record.text("destination"))
         if is_total(origin) or is_total(destination):
             continue
         if not (origin and destination):
-            raise InputError(
-                f"{record.place('destination' if origin else 'origin')}: the cell is empty. Name the zone."
-            )
+            lacking = "destination" if origin else "origin"
+            raise InputError(f"{record.place(lacking)}: the cell is empty. Name the zone.")
         vehicle = label(record.text("class"))
         if vehicle.other or record.text("class").lower() in ("walk", "foot", "transit", "rail"):
             other.append(record)
             continue
         empty += [record] * (not record.text("trips"))
         trips = _trips(table.sheet, record.text("trips"), record.line, table.heading("trips"))
-        found.pairs.append(Pair(origin, destination, trips, record.place(), vehicle.kind or "car", _period(record)))
-    for records, what in ((empty, "no number of trips, so none are made"), (other, "not motor traffic, so left out")):
-        if records:
-            found.notes.append(f"{records[0].place()}: {what} (rows like this: {len(records):,}).")
-    return found
+        pairs.append(Pair(origin, destination, trips, record.place(), vehicle.kind or "car", _period(record)))
+    odd = {"no number of trips, so none are made": empty, "not motor traffic, so left out": other}
+    return pairs, [f"{rows[0].place()}: {what} (rows like this: {len(rows):,})." for what, rows in odd.items() if rows]
 
 
 def _period(record: Record) -> tuple[float, float] | None:
@@ -148,17 +138,13 @@ def _period(record: Record) -> tuple[float, float] | None:
     return first.seconds, last.seconds + clock.DAY * (last.seconds < first.seconds)
 
 
-def _matrix(sheet: Sheet) -> TripTable | None:
+def _matrix(sheet: Sheet) -> list[Pair] | None:
     """A matrix is known by its header: most zones along the top are also down the side."""
     for n, header in enumerate(sheet.rows[:HEADER_SEARCH_ROWS]):
         rows = sheet.rows[n + 1 :]
         filled = [column for column, cell in enumerate(rows[0].cells) if cell] if rows else []
         for side in filled[:1] + filled[-1:]:
-            top = {
-                column: _zone(cell)
-                for column, cell in enumerate(header.cells)
-                if column != side and cell and not is_total(cell)
-            }
+            top = {c: _zone(cell) for c, cell in enumerate(header.cells) if c != side and cell and not is_total(cell)}
             down = {key(zone): zone for row in rows if not is_total(zone := _zone(row.cell(side)))}
             shared = len(set(map(key, top.values())) & down.keys())
             if shared >= 2 and 2 * shared > max(len(top), len(down)):
@@ -168,24 +154,20 @@ def _matrix(sheet: Sheet) -> TripTable | None:
     return None
 
 
-def _cells(sheet: Sheet, header: Row, rows: list[Row], side: int, top: dict[int, str], origins: set[str]) -> TripTable:
-    found = TripTable()
-    for column, zone in list(top.items()):
-        if zone not in origins and not any(row.cell(column)[:1].isdigit() for row in rows):
-            del top[column]
+def _cells(sheet: Sheet, header: Row, rows: list[Row], side: int, top: dict[int, str], origins: set[str]) -> list[Pair]:
+    top = {c: zone for c, zone in top.items() if zone in origins or any(row.cell(c)[:1].isdigit() for row in rows)}
     if len(set(top.values())) < len(top):
         raise InputError(f"{sheet.place(header.line)}: a destination heads two columns. Keep one.")
+    pairs = []
     for row in rows:
         if is_total(origin := _zone(row.cell(side))):
             continue
-        if not origin or any(row.cells[len(header.cells) :]):
-            raise InputError(
-                f"{sheet.place(row.line)}: the row has no origin, or more cells than the header. Correct it."
-            )
         place = sheet.place(row.line)
-        found.pairs += [
+        if not origin or any(row.cells[len(header.cells) :]):
+            raise InputError(f"{place}: the row has no origin, or more cells than the header. Correct it.")
+        pairs += [
             Pair(origin, zone, _trips(sheet, row.cell(c), row.line, zone), place)
             for c, zone in top.items()
             if row.cell(c) not in ("", "0")
         ]
-    return found
+    return pairs
