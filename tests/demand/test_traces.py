@@ -131,7 +131,7 @@ def test_the_papers_experiments_take_a_traced_scenarios_own_flows(corridor, tmp_
     made, _ = add_demand(corridor, Request(gps=saved(tmp_path, "trip_id,timestamp,lon,lat\n" + rows)), tmp_path)
     subject = of_scenario(Study(made, made.read_network(), Policy()), None, 120, "measured", "counted", seed=1)
     # Each trip passes both signals.
-    assert subject.district.q.sum(axis=(1, 2)).tolist() == [2, 0, 2]
+    assert subject.history.q.sum(axis=(1, 2)).tolist() == [2, 0, 2]
     assert "a sample: 2 routes" in subject.source["flows"]
 
 
