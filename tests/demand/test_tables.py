@@ -42,6 +42,11 @@ def test_one_name_shows_the_encoding(tmp_path, encoding, name):
     assert read(tmp_path, CLEAN.replace("Café", name).encode(encoding))[0][1] == name
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("gbk", "长安南路"), ("cp932", "青山通り"), ("cp1251", "Ленина")])
+def test_other_scripts_code_pages(tmp_path, encoding, name):
+    assert read(tmp_path, CLEAN.replace("Café", name).encode(encoding))[0][1] == name
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_the_only_accent_may_end_a_long_file(tmp_path, encoding):
     content = "node_id,name,length\n" + f"1,{'A' * 1000},8\n" * 500 + "2,Café,7\n"

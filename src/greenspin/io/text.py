@@ -13,8 +13,9 @@ import chardet
 from greenspin.errors import InputError
 
 MAX_BYTES = 256 << 20
-# Every further code page would be chosen for some short Western files: GBK reads the öß of Größe as one character.
-_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")
+# Left to choose among all that it knows, chardet takes short Western files for other Latin code pages.
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")
+_ENCODINGS = (*_UNICODE, "cp1252", "cp1251", "gb18030", "big5hkscs", "cp932", "cp949")
 
 
 @contextmanager
@@ -40,9 +41,8 @@ def read_bytes(path: Path, cure: str = "Cut it down to the part you need", most:
     return data
 
 
-def encoding_of(data: bytes, *also: str) -> str:
-    """A form of Unicode, Windows-1252, or one of `also`."""
-    found = chardet.detect(data, max_bytes=sys.maxsize, include_encodings=_ENCODINGS + also, compat_names=False)
+def encoding_of(data: bytes) -> str:
+    found = chardet.detect(data, max_bytes=sys.maxsize, include_encodings=_ENCODINGS, compat_names=False)
     return found["encoding"] or "utf-8"
 
 

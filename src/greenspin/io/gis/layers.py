@@ -85,7 +85,7 @@ def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) ->
 def _decoded(layer: Layer) -> Layer:
     """A layer whose text was read byte for byte: in the encoding that those bytes show."""
     texts = (text for values in (layer.columns, *layer.columns.values()) for text in values if not text.isascii())
-    encoding = encoding_of("\n".join(texts).encode("latin-1"), "gb18030")
+    encoding = encoding_of("\n".join(texts).encode("latin-1"))
 
     def decode(text: str) -> str:
         return text.encode("latin-1").decode(encoding, "replace")
