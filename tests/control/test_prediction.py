@@ -110,7 +110,6 @@ def test_a_queue_leaves_at_saturation_flow_once_its_red_is_over(lone, headway):
     assert release.sum() == pytest.approx(10)
 
 
-@pytest.mark.xfail(strict=True, reason="A crossing outside the stage in force is taken to miss its next walk.")
 def test_people_at_a_crossing_all_wait_until_its_walk(tmp_path):
     net = crossroads(tmp_path, "--sidewalks.guess", "--crossings.guess")
     town = build_layout(scenario.read([net]).read_network())

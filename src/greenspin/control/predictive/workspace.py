@@ -173,7 +173,8 @@ def _load_crossing(work: Workspace, table: SignalTable, row: int, link: int, wei
     people = work.packets[row, 0]
     people.time = people.stop = people.blocked_until = work.headway[row] = 0.0
     people.size, people.weight = 1.0, weight
-    work.queue[row], work.count[row], work.first_free[row] = -1, 1, min(green_in, 60.0)
+    # Outside the stage in force, only the change that a plan makes holds its walk back.
+    work.queue[row], work.count[row], work.first_free[row] = -1, 1, min(green_in, 60.0) if green_in < np.inf else 0.0
     work.walk[row] = table.min_green[link] + max(table.clearance[link] - MIN_YELLOW, 0.0)
     for stage in range(work.stages):
         terms = work.terms[stage, row]
