@@ -39,6 +39,7 @@ class Inspection(NamedTuple):
     shown: Sequence[Showing]
     waits: Sequence[Wait]
     rounding: float
+    commanded: bool
 
     def breaches(self) -> list[Breach]:
         checks = self._conflicts, self._lengths, self._gaps, self._traps, self._waits, self._long_greens, self._order
@@ -76,6 +77,13 @@ class Inspection(NamedTuple):
             for n in (n for n in ended if (n, start) in self.promises.intergreen):
                 on_foot, gap = self.promises.links[n].crossing, now.start - ended[n]
                 beside_a_walk, needed = on_foot and now.lights[n] in GREENS, self.promises.intergreen[n, start]
+                # A plan's rings may start a yielding turn at any time beside the crosswalk. The sequencer may not.
+                beside_a_walk |= (
+                    on_foot
+                    and not self.commanded
+                    and now.lights[start] == PERMITTED
+                    and (n, start) in self.promises.together
+                )
                 if gap + self.rounding < needed and not beside_a_walk:
                     words = f"{self._name(start)} starts {gap:g} s after {self._name(n)} ends, and needs {needed:.3g} s"
                     yield Breach(SafetyRule.CLEARANCE if on_foot else SafetyRule.INTERGREEN, now.start, words)

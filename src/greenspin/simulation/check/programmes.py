@@ -74,7 +74,7 @@ def _nema(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
     for n in links:
         serving = [phase for phase in phases.values() if ord(phase.state[n]) in GREENS]
         serving = [phase for phase in serving if ord(phase.state[n]) == PROTECTED] or serving
-        yellow[n] = min((phase.yellow or 0.0 for phase in serving), default=0.0)
+        yellow[n] = min((phase.yellow or 0.0 for phase in serving if not links[n].crossing), default=0.0)
         green[n] = min((phase.minimum or 0.0 for phase in serving), default=0.0)
         red[n] = min((phase.red or 0.0 for phase in serving), default=0.0)
     return StatedTimes(states, cycle, yellow, green, {(n, foe): red[n] for n in links for foe in links[n].foes})

@@ -59,7 +59,11 @@ def check_run(run: StoredRun) -> Verdict:
     step = float(run.scenario.options.get("step-length", 1))
     breaches = {
         signal: Inspection(
-            own, log[signal], waits[signal], _STORED_TO if signal in commanded else step - _STORED_TO
+            own,
+            log[signal],
+            waits[signal],
+            _STORED_TO if signal in commanded else step - _STORED_TO,
+            signal in commanded,
         ).breaches()
         for signal, own in promises.items()
     }
