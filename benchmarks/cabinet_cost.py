@@ -47,6 +47,5 @@ if __name__ == "__main__":
         replayed = time.process_time() - began
         sim.close()
     print(f"| Cabinets | With them | Replayed | They add |\n{'| --- ' * 4}|")
-    print(
-        f"| {len(loop.cabinets.plans)} | {with_cabinets:.1f} s | {replayed:.1f} s | {with_cabinets / replayed - 1:.0%} |"
-    )
+    added = with_cabinets / replayed - 1
+    print(f"| {len(loop.cabinets.plans)} | {with_cabinets:.1f} s | {replayed:.1f} s | {added:.0%} |")

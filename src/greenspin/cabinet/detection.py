@@ -27,7 +27,7 @@ class Detection:
             self._record(Event.DETECTOR_ON if channel in occupied else Event.DETECTOR_OFF, channel)
         self._since = {channel: self._since.get(channel, now) for channel in occupied}
         lingering = {c: seen for c, seen in self._last_seen.items() if now - seen <= self._detectors[c].carryover}
-        self._last_seen, called = lingering | dict.fromkeys(occupied, now), set()
+        self._last_seen, called = lingering | dict.fromkeys(occupied, now), set[int]()
         for channel in self._last_seen:
             detector = self._detectors[channel]
             for timer in map(timers.__getitem__, detector.extends):

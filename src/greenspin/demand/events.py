@@ -12,7 +12,7 @@ from greenspin.demand import forecast
 from greenspin.io.tables import clock
 from greenspin.io.tables.event_logs import Log
 
-ENDINGS = {Event.GAP_OUT: "gap out", Event.MAX_OUT: "max out", Event.FORCE_OFF: "force off"}
+ENDINGS: dict[int, str] = {Event.GAP_OUT: "gap out", Event.MAX_OUT: "max out", Event.FORCE_OFF: "force off"}
 SILENCE_SECONDS = 600.0
 """A controller that logs nothing for this long was not being logged."""
 

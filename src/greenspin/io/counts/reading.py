@@ -16,6 +16,7 @@ from greenspin.io.counts.sites import Counts, Interval, Site, Stream
 from greenspin.io.tables import clock
 from greenspin.io.tables.records import plain_id
 from greenspin.io.tables.sheets import Row, Sheet, read_sheets, table_files
+from greenspin.io.utdf.sections import read as read_utdf
 
 MAX_PER_HOUR = 50_000
 _BLANKS = ("", "-", "–", "—", "*")
@@ -41,7 +42,7 @@ def read(path: Path, approaches: str = "") -> Counts:
     for file in files:
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
-            hourly += utdf.sites(file)
+            hourly += utdf.sites(read_utdf(file))
         else:
             reader.add_file(sheets)
     sites = hourly + [site for tally in reader.tallies.values() if (site := reader.finish(tally)).volumes]

@@ -1,16 +1,15 @@
 """The hourly volumes of a Synchro UTDF file, as counts."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from greenspin.errors import InputError
 from greenspin.io.counts.sites import MOST_PEOPLE, Interval, Site, Stream
 from greenspin.io.utdf import sections as utdf
 
 
-def sites(path: Path) -> list[Site]:
+def sites(file: utdf.Utdf) -> list[Site]:
     """A site is named by its intersection's number."""
-    file, found = utdf.read(path), []
+    found = []
     for name, groups in file.volumes().items():
         site, volumes = Site(name, file.sheet.path.name, file.lanes.place(name, "Volume", "")), {}
         for group, (volume, heavy) in groups.items():
