@@ -1,13 +1,17 @@
 """Queues and faults as told from loop detectors, on one lane whose traffic is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from streets import crossroads
 
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
-from greenspin.sensing.loops import ADVANCE, STOP_LINE, Detections, LoopEstimator
+from greenspin.sensing.loop_zones import ADVANCE, STOP_LINE, own_zones
+from greenspin.sensing.loops import Channels, Detections, LoopEstimator
 from greenspin.timing.lights import PROTECTED, RED
+from greenspin.timing.plan import Detector, timed
 
 
 @pytest.fixture(scope="module")
@@ -51,3 +55,35 @@ def test_loops_under_a_queue_are_stuck_only_if_it_had_green(layout):
     estimator, both = LoopEstimator(layout), [STOP_LINE, ADVANCE]
     assert not watch(layout, estimator, 100, RED, covered=both).blind.any()
     assert np.flatnonzero(watch(layout, estimator, 60, PROTECTED, covered=both).blind).tolist() == [0]
+
+
+@pytest.fixture(scope="module")
+def listed(layout):
+    """A long zone across the first two queues, an advance loop alone in the third, and nothing in the fourth."""
+    roads = layout.approaches
+    links = [frozenset(roads.turn_link[roads.turn_queue == queue].tolist()) for queue in range(4)]
+    detectors = Detector(links[0] | links[1], 15.0), Detector(links[2], 2.0, 60.0)
+    plans = {"C": replace(layout.network.plans["C"], detectors=detectors)}
+    return own_zones(build_layout(timed(layout.network, plans)))
+
+
+def test_a_shared_channel_occupies_all_its_lanes_and_deals_them_its_counts(listed):
+    assert listed.channel.tolist() == [[0, -1], [0, -1], [-1, 1], [-1, -1]]
+    channels = Channels(listed)
+    seconds = [channels.by_lane(np.array([1, 2]), np.array([True, False])) for _ in range(3)]
+    assert sum(second.count for second in seconds).tolist() == [[2, 0], [1, 0], [0, 6], [0, 0]]
+    assert np.argwhere(seconds[0].occupied).tolist() == [[0, STOP_LINE], [1, STOP_LINE]]
+
+
+def test_a_lane_with_no_zone_at_its_stop_line_is_taken_to_be_calling(layout, listed):
+    estimator, roads = LoopEstimator(layout, listed), layout.approaches
+    calling = layout.calls(watch(layout, estimator, 10, RED, covered=[STOP_LINE]))
+    assert set(roads.turn_queue[calling[roads.turn_link]].tolist()) == {0, 2, 3}
+    assert not estimator.faulty.any()
+
+
+def test_a_long_zone_that_a_moving_queue_keeps_occupied_is_not_stuck(layout, listed):
+    estimator = LoopEstimator(layout, listed)
+    readings = watch(layout, estimator, 100, PROTECTED, covered=[STOP_LINE])
+    assert not estimator.faulty.any()
+    assert layout.approaches.queue_lane[0] in readings.vehicles.lane

@@ -55,6 +55,7 @@ def run(
     line = None if remote is None else Remote(remote, loss, lag)
     (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), _paths(scenario)
     with _opened(sources, policy, out) as (study, folder, inputs):
+        study.check_sensing(sensors)
         settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
         spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
         (metrics,) = run_all([(spec, folder)], progress=progress)
@@ -94,6 +95,7 @@ def compare(
         spreading(ray),
         resuming(Path(out or folder)) as store,
     ):
+        study.check_sensing(sensors)
         # One controlled run goes first, so that a first start compiles once while SUMO's own runs use other cores.
         first = next(((name, chosen[0]) for name in names if name not in RUN_BY_SUMO), None)
         order = sorted(

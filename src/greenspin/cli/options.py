@@ -26,7 +26,10 @@ Teleport = Annotated[
 ]
 Sensing = Annotated[
     str,
-    typer.Option(help="cameras, loops or connected, with shares if wanted: connected:0.2, loops:dead=0.1,stuck=0.05"),
+    typer.Option(
+        help="cameras, loops, own (the source's detectors) or connected, with shares if wanted: connected:0.2, "
+        "loops:dead=0.1,stuck=0.05"
+    ),
 ]
 Policy = Annotated[Path | None, typer.Option(help="A TOML file of weights and timing limits.")]
 Ray = Annotated[

@@ -1,6 +1,6 @@
 """Queues estimated from loop detectors alone, and detectors noticed to be dead or stuck.
 
-Each queue has two loops: one over the last metres before its stop line, and an advance loop further back. A vehicle
+A queue has up to two loops: one over the last metres before its stop line, and an advance loop further back. A vehicle
 counted at the advance loop is moved on towards the line, where it joins the queue; one counted at the stop line
 leaves it. What the stop-line loop shows corrects the drift.
 """
@@ -10,21 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.arrays import Flags, Floats, Ints
+from greenspin.arrays import Flags, Floats, Ints, offsets
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import kernel, part
-from greenspin.sensing.approaches import FLOW_GUESS, Approaches, likeliest_queues
+from greenspin.sensing.approaches import FLOW_GUESS, Approaches
 from greenspin.sensing.layout import ACCELERATION, SPACING, Layout
+from greenspin.sensing.loop_zones import ADVANCE, PRESENCE_LENGTH, STOP_LINE, LoopZones, usual_zones
 from greenspin.sensing.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
 
-STOP_LINE, ADVANCE = 0, 1
-PRESENCE_LENGTH = 10.0
-"""Metres before the stop line that its loop covers."""
-ADVANCE_DISTANCE = 100.0
-"""Metres before the stop line, or as far back as the road goes."""
 _MOST = 40
 # A loop is stuck when occupied, with no count, through this much green.
 _STUCK_GREEN = 45.0
+_STUCK_UNCOUNTED = 600.0  # The same for one that cannot count, which a long queue keeps occupied for cycles.
 _UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
 # It is dead when silent while its partner counts this many, or for this long if it has no partner.
 _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
@@ -52,6 +49,8 @@ _ESTIMATE = np.dtype(
         ("missed", "f8", 2),  # its partner's counts since its own last
         ("silent", "f8", 2),
         ("faulty", "u1", 2),  # numba cannot nest booleans
+        ("watched", "u1", 2),
+        ("counts", "u1", 2),
         ("distance", "f8", _MOST),  # to the stop line, nearest first
         ("speed", "f8", _MOST),
     ],
@@ -59,23 +58,45 @@ _ESTIMATE = np.dtype(
 )
 
 
-def advance_distances(layout: Layout) -> Floats:
-    """How far before each stop line its advance loop lies."""
-    roads = layout.approaches
-    queue, ahead = likeliest_queues(roads)
-    room = np.zeros(len(roads.queue_lane))
-    np.maximum.at(room, queue[queue >= 0], (ahead + roads.lane_length)[queue >= 0])
-    return np.clip(room - 10, 0, ADVANCE_DISTANCE)
+class Channels:
+    """One channel is a single wire: it cannot tell which of its lanes a vehicle is in."""
+
+    def __init__(self, zones: LoopZones) -> None:
+        self._channel, self._fitted = zones.channel, zones.channel >= 0
+        wired = zones.channel[self._fitted]
+        self.lanes = np.bincount(wired)
+        """[channel] how many it spans."""
+        order, self._place = np.argsort(wired, kind="stable"), np.empty(len(wired), int)
+        self._place[order] = np.arange(len(wired)) - offsets(self.lanes.tolist())[wired[order]]
+        self._counted = np.zeros(len(self.lanes), int)
+
+    def any_of(self, loops: Flags) -> Flags:
+        return self.total(loops) > 0
+
+    def total(self, loops: np.ndarray) -> Ints:
+        return np.bincount(self._channel[self._fitted], loops[self._fitted]).astype(np.int32)
+
+    def by_lane(self, count: Ints, occupied: Flags) -> Detections:
+        """Every lane of an occupied channel is taken to be occupied, and its counts are dealt to its lanes in turn."""
+        found = Detections(np.zeros(self._channel.shape, np.int32), np.zeros(self._channel.shape, bool))
+        wired = self._channel[self._fitted]
+        before, after = (
+            (total[wired] - self._place - 1) // self.lanes[wired] for total in (self._counted, self._counted + count)
+        )
+        found.count[self._fitted], found.occupied[self._fitted] = after - before, occupied[wired]
+        self._counted += count
+        return found
 
 
 class LoopEstimator:
     """Call `read` once a second."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, zones: LoopZones | None = None) -> None:
         roads = self._roads = layout.approaches
+        zones = zones or usual_zones(layout)
         estimates = self._estimates = np.zeros(len(roads.queue_lane), _ESTIMATE)
-        estimates["advance"], estimates["limit"] = advance_distances(layout), roads.lane_speed[roads.queue_lane]
-        estimates["rate"] = FLOW_GUESS
+        estimates["advance"], estimates["limit"] = zones.far[:, ADVANCE], roads.lane_speed[roads.queue_lane]
+        estimates["rate"], estimates["watched"], estimates["counts"] = FLOW_GUESS, zones.watched, zones.counts
         self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
 
@@ -94,15 +115,17 @@ class LoopEstimator:
 
 
 @part
-def _diagnose(line: _Estimate, count: Ints, occupied: Flags, green: bool, has_advance: bool) -> None:
+def _diagnose(line: _Estimate, count: Ints, occupied: Flags, green: bool) -> None:
     for loop in range(2):
         line.held[loop] = 0.0 if count[loop] or not occupied[loop] else line.held[loop] + green
-        line.missed[loop] = 0.0 if count[loop] else line.missed[loop] + count[1 - loop]
+        alive = count[loop] > 0 or (occupied[loop] and not line.counts[loop])
+        line.missed[loop] = 0.0 if alive else line.missed[loop] + count[1 - loop]
         line.silent[loop] = 0.0 if count[loop] or occupied[loop] else line.silent[loop] + 1
         # Through red a queue fills without its stop line counting, but then that loop is occupied.
         dead = line.missed[loop] >= _DEAD_COUNT and line.silent[loop] > 30
-        dead |= loop == STOP_LINE and not has_advance and line.silent[loop] > _DEAD_SILENCE
-        line.faulty[loop] = (dead or line.held[loop] > _STUCK_GREEN) and (has_advance or loop == STOP_LINE)
+        dead |= loop == STOP_LINE and not line.watched[ADVANCE] and line.silent[loop] > _DEAD_SILENCE
+        stuck = line.held[loop] > (_STUCK_GREEN if line.counts[loop] else _STUCK_UNCOUNTED)
+        line.faulty[loop] = (dead or stuck) and line.watched[loop] > 0
 
 
 @part
@@ -135,10 +158,10 @@ def _drive(line: _Estimate, moving: bool) -> None:
 
 
 @part
-def _correct_drift(line: _Estimate, occupied: bool, green: bool) -> None:
+def _correct_drift(line: _Estimate, sees_line: bool, occupied: bool, green: bool) -> None:
     """Make the head of the queue agree with the stop-line loop."""
     expected = line.count > 0 and line.distance[0] < PRESENCE_LENGTH
-    if line.passed or line.faulty[STOP_LINE] or not (occupied or expected):
+    if line.passed or not sees_line or not (occupied or expected):
         line.doubt = 0.0
     else:
         line.doubt = min(line.doubt, 0.0) - green if occupied else max(line.doubt, 0.0) + 1
@@ -162,22 +185,25 @@ def _update(
         line, open_share = estimates[queue], 0.0
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             open_share += roads.turn_guess[turn] * is_green(shown[roads.turn_link[turn]])
-        green, has_advance = open_share > 0.5, line.advance > 2 * PRESENCE_LENGTH
-        _diagnose(line, seen.count[queue], seen.occupied[queue], open_share > 0.99, has_advance)
-        sees_line, sees_back = not line.faulty[STOP_LINE], has_advance and not line.faulty[ADVANCE]
+        green = open_share > 0.5
+        _diagnose(line, seen.count[queue], seen.occupied[queue], open_share > 0.99)
+        sees_line = line.watched[STOP_LINE] > line.faulty[STOP_LINE]
+        sees_back = line.watched[ADVANCE] > line.faulty[ADVANCE]
+        counted = sees_line and line.counts[STOP_LINE] > 0
         occupied = sees_line and seen.occupied[queue, STOP_LINE]
         # A loop that stays occupied through green holds a vehicle that cannot go.
         _drive(line, green and not (occupied and line.doubt < -3))
-        line.passed = seen.count[queue, STOP_LINE] if sees_line else green and line.count > 0 and line.distance[0] == 0
+        line.passed = seen.count[queue, STOP_LINE] if counted else green and line.count > 0 and line.distance[0] == 0
         for _ in range(line.passed):
             if line.distance[0] < 4 * line.limit:
                 _drop_first(line)
         line.rate += ((line.passed if sees_line or sees_back else _UNSEEN_RATE) - line.rate) / 300
-        _correct_drift(line, occupied, green)
+        _correct_drift(line, sees_line, occupied, green)
 
         arrived = seen.count[queue, ADVANCE] if sees_back else 0
         covered = sees_back and seen.occupied[queue, ADVANCE] and not arrived
-        if (not sees_back and not green and (occupied or not sees_line)) or covered:  # Out of sight, it fills as usual.
+        hidden = (occupied and not (green and counted)) or not (sees_line or green)
+        if (hidden and not sees_back) or covered:  # Out of sight, it fills as usual.
             line.owed += max(line.rate, 0.02 if sees_line else _UNSEEN_RATE)
         if line.owed >= 1:
             line.owed -= 1
@@ -186,9 +212,10 @@ def _update(
             last = line.count - 1
             if last >= 0 and line.distance[last] > line.advance and line.speed[last] < line.limit / 2:
                 continue  # It was already reckoned to be standing behind the loop.
-            _add(line, line.advance - PRESENCE_LENGTH, line.limit)
+            _add(line, max(line.advance - PRESENCE_LENGTH, 0.0), line.limit)
 
         # Without its stop-line loop a queue may hide a waiting vehicle, so it is served as if it did.
         suspect = line.silent[STOP_LINE] > _DEAD_SILENCE / 4 and line.missed[STOP_LINE] > 0
         doubtful[queue] = not sees_line or suspect or min(line.silent[STOP_LINE], line.silent[ADVANCE]) > _DEAD_SILENCE
-        blind[queue] = line.faulty[STOP_LINE] and line.faulty[ADVANCE]
+        unwatched = not (line.watched[STOP_LINE] or line.watched[ADVANCE])
+        blind[queue] = unwatched or (line.faulty[STOP_LINE] > 0 and line.faulty[ADVANCE] > 0)

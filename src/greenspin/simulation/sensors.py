@@ -7,7 +7,8 @@ import numpy as np
 from greenspin.arrays import Flags, Floats, columns_of
 from greenspin.sensing.approaches import likeliest_queues
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.loops import PRESENCE_LENGTH, Detections, LoopEstimator, advance_distances
+from greenspin.sensing.loop_zones import ADVANCE, STOP_LINE, LoopZones, own_zones, usual_zones
+from greenspin.sensing.loops import Channels, Detections, LoopEstimator
 from greenspin.sensing.observation import VIEW, VIEW_BEHIND, Passages, Readings, Vehicles
 from greenspin.sensing.probes import ProbeEstimator
 from greenspin.sensing.tracking import Tracker
@@ -16,7 +17,7 @@ from greenspin.simulation.spec import Sensing
 
 MISS_RATE = 0.03
 POSITION_NOISE, SPEED_NOISE = 1.0, 0.25  # standard deviations, in m and m/s
-_CAR_AND_LOOP = 6.5  # metres of travel for which a car occupies a short loop
+_CAR_LENGTH = 5.0  # m
 
 
 class Sensor(ABC):
@@ -93,42 +94,43 @@ class ConnectedVehicles(Sensor):
 
 
 class Loops(Sensor):
-    """Stop-line and advance loops, of which a seeded share never turn on (`dead`) or never turn off (`stuck`)."""
+    """Stop-line and advance loops, on channels of which a seeded share never turn on (`dead`) or off (`stuck`)."""
 
-    def __init__(self, layout: Layout, seed: int, dead: float = 0.0, stuck: float = 0.0) -> None:
+    def __init__(self, layout: Layout, zones: LoopZones, seed: int, dead: float = 0.0, stuck: float = 0.0) -> None:
         super().__init__(layout)
-        self._estimator = LoopEstimator(layout)
-        roads, self._advance = layout.approaches, advance_distances(layout)
-        self._queue = likeliest_queues(roads)
-        rank = np.random.default_rng(seed).permutation(2 * len(self._advance)).reshape(-1, 2)
+        self._zones, self._channels, self._estimator = zones, Channels(zones), LoopEstimator(layout, zones)
+        self._queue = likeliest_queues(layout.approaches)
+        rank = np.random.default_rng(seed).permutation(len(self._channels.lanes))
         self._dead, self._stuck = rank < round(dead * rank.size), rank >= rank.size - round(stuck * rank.size)
         self._was_at = np.zeros(0)
 
     def detect(self, snapshot: Snapshot) -> Detections:
-        roads, vehicles, queues = self.roads, snapshot.vehicles, len(self._advance)
+        roads, zones, vehicles, queues = self.roads, self._zones, snapshot.vehicles, len(self.roads.queue_lane)
         queue, ahead = self._queue[0][vehicles.lane], self._queue[1][vehicles.lane]
         distance = np.where(queue >= 0, roads.lane_length[vehicles.lane] - vehicles.position + ahead, np.inf)
         while len(self._was_at) <= vehicles.track.max(initial=0):
             self._was_at = np.append(self._was_at, np.zeros(4096))
         was_at, self._was_at[vehicles.track] = self._was_at[vehicles.track], distance
-        loop = self._advance[queue]
+        loop = zones.far[queue, ADVANCE]
         # A vehicle that joins from a side road, or starts, beyond the loop is not counted.
         crossed = (distance <= loop) & (was_at > loop) & (loop - distance <= vehicles.speed + 1)
-        over = (distance <= loop) & (distance > loop - _CAR_AND_LOOP)
+        over = (distance <= loop) & (distance > zones.near[queue, ADVANCE] - _CAR_LENGTH)
+        at_line = distance <= zones.far[queue, STOP_LINE]
         count = [np.bincount(found, minlength=queues) for found in (self.passages(snapshot).queue, queue[crossed])]
-        occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (distance <= PRESENCE_LENGTH, over)]
+        occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (at_line, over)]
         working = ~(self._dead | self._stuck)
-        return Detections(
-            (np.stack(count, 1) * working).astype(np.int32), np.stack(occupied, 1) & working | self._stuck
-        )
+        pulses = self._channels.total(np.stack(count, 1) * zones.counts) * working
+        # Vehicles that pass side by side make one pulse.
+        pulses = np.where(self._channels.lanes > 1, np.minimum(pulses, 1), pulses)
+        return self._channels.by_lane(pulses, self._channels.any_of(np.stack(occupied, 1)) & working | self._stuck)
 
     def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
         readings = self._estimator.read(self.detect(snapshot), shown, self.pedestrians(snapshot))
-        self.faults = int(self._estimator.faulty.sum())
+        self.faults = int(self._channels.any_of(self._estimator.faulty).sum())
         return readings
 
 
 def build_sensor(layout: Layout, seed: int, sensing: Sensing) -> Sensor:
-    if sensing.kind == "loops":
-        return Loops(layout, seed, sensing.dead, sensing.stuck)
+    if zones := {"loops": usual_zones, "own": own_zones}.get(sensing.kind):
+        return Loops(layout, zones(layout), seed, sensing.dead, sensing.stuck)
     return ConnectedVehicles(layout, seed, sensing.share) if sensing.kind == "connected" else Cameras(layout, seed)

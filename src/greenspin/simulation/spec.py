@@ -13,7 +13,7 @@ from greenspin.extras import require
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.timing.plan import Plan
 
-SENSING = {"cameras": (), "loops": ("dead", "stuck"), "connected": ("share",)}
+SENSING = {"cameras": (), "loops": ("dead", "stuck"), "own": ("dead", "stuck"), "connected": ("share",)}
 MAX_SEED = 2**31 - 1
 MAX_PERIOD = 7 * 86400
 DRIVEN = "driven.xml.gz"
@@ -31,7 +31,7 @@ class Sensing:
 
     @classmethod
     def parse(cls, text: str) -> "Sensing":
-        """From cameras, loops, loops:dead=0.1,stuck=0.05, connected or connected:0.2."""
+        """From cameras, loops, loops:dead=0.1,stuck=0.05, own, connected or connected:0.2."""
         kind, _, rest = "".join(str(text).lower().split()).partition(":")
         if kind not in SENSING:
             raise unknown_name("sensing", kind, SENSING)

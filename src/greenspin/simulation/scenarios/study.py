@@ -9,8 +9,10 @@ from greenspin.io.settings import policy as policy_format
 from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.scenario import Scenario
+from greenspin.sensing.loop_zones import require_detectors
 from greenspin.simulation.scenarios.example import write_example
 from greenspin.simulation.scenarios.sources import open_scenario
+from greenspin.simulation.spec import Sensing
 from greenspin.timing.plan import TimedNetwork
 
 _MOST_INFLOW = 10
@@ -21,6 +23,10 @@ class Study:
     scenario: Scenario
     network: TimedNetwork
     policy: Policy
+
+    def check_sensing(self, sensing: Sensing) -> None:
+        if sensing.kind == "own":
+            require_detectors(self.network.plans.values())
 
     def checked_inflow(self, inflow: Mapping[str, float]) -> dict[str, float]:
         for road, rate in inflow.items():
