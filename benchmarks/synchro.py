@@ -72,9 +72,7 @@ def report_greens(file: utdf.Utdf, simulated: Iterator[tuple[str, int, float]]) 
             print(f"{signal:>6} {phase:5} {stated:8.1f} {green:9.1f}")
     if differences:
         within = fmean(difference <= 5 for difference in differences)
-        print(
-            f"Greens differ by a mean {fmean(differences):.1f} s; {within:.1%} of {len(differences)} are within 5 s."
-        )
+        print(f"Greens differ by a mean {fmean(differences):.1f} s; {within:.1%} of {len(differences)} are within 5 s.")
 
 
 def main() -> None:

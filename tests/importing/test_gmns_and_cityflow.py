@@ -1,4 +1,3 @@
-import json
 import shutil
 from xml.etree import ElementTree
 
@@ -8,6 +7,7 @@ from support import shared
 from greenspin.errors import InputError
 from greenspin.io.gis import geojson as geojson_export
 from greenspin.io.gmns import export as gmns_export
+from greenspin.timing.links import Links
 
 
 @pytest.fixture
@@ -40,6 +40,45 @@ def test_gmns_faults(load, gmns):
         load(gmns("link", "1,5,1,0.1864,arterial,35,2\n", "1,5,1,0.18"))
     with pytest.raises(InputError, match="line 2 has the id 21 too"):
         load(gmns("link", "\n12,", "\n21,"))
+
+
+def test_gmns_detectors_cover_their_lanes(load, gmns):
+    rows = "detector_id,controller_id,signal_phase_num,link_id,start_lane,end_lane,det_zone_lr,"
+    rows += "det_zone_front,det_zone_back\na,1,2,41,1,2,-20,10,-40\nb,1,4,21,1,,300,,\nc,1,9,31,1,,0,,\n"
+    ((folder := gmns()) / "signal_detector.csv").write_text(rows)
+    result = load(folder)
+    links, (wide, advance) = Links(result.network, result.network.signals[0]), result.network.plans["1"].detectors
+    assert [{links.lane[n].id for n in own.links} for own in (wide, advance)] == [{"41_0", "41_1"}, {"21_0"}]
+    assert (wide[1:6], advance[1:6]) == ((12.19, 0, {2}, {2}, 1), (1.8, 91.44, {4}, {4}, 2))
+    assert result.found("left-out")[0].source == "signal_detector c"
+
+
+@pytest.mark.parametrize("clearance", [6, 7])
+def test_gmns_plans_that_share_their_phases_become_a_schedule(load, gmns, clearance):
+    """Plan 2 runs from Friday at 22:00 to Saturday at 02:00, unless its phase 2 has another clearance."""
+    folder = gmns(
+        "signal_timing_plan", "cycle_length\n1,1,60", "cycle_length,time_day\n1,1,60,\n2,1,45,00000100_2200_0200"
+    )
+    with (folder / "signal_timing_phase.csv").open("a") as phases, (folder / "signal_phase_mvmt.csv").open("a") as uses:
+        phases.write(f"4,2,4,14,5,1,2,1\n3,2,2,20,{clearance},1,1,1\n")
+        uses.write(
+            "7,4,3,protected\n8,4,4,protected\n9,3,1,protected\n10,3,2,protected\n11,3,5,permitted\n12,3,6,protected\n"
+        )
+    result = load(folder)
+    schedule = result.scenario.read_network().plans["1"].schedule
+    night = [(entry.start / 3600, entry.days, entry.pattern.splits) for entry in schedule if entry.pattern.cycle == 45]
+    assert night == ([(0, {5}, (26, 19)), (22, {4}, (26, 19))] if clearance == 6 else [])
+    assert bool(result.found("guessed-plan")) == (clearance == 7)
+    assert not load(folder, plan="2").network.plans["1"].schedule
+
+
+def test_a_cut_of_cityflow_keeps_the_part_of_each_route_that_is_in_it(load, data):
+    result = load(data / "cityflow", only=("n",))
+    (vehicle,) = ElementTree.parse(result.scenario.routes[0]).iter("vehicle")
+    assert vehicle[0].get("edges") == "to_n beyond"
+    assert float(vehicle.get("depart")) > 5  # It left at 5 s, one road earlier.
+    with pytest.raises(InputError, match="--only is for cityflow, gmns, utdf sources, not sumo"):
+        load(result.scenario.net, only=("n",))
 
 
 def test_arlingtons_deliberate_errors_are_named(load):

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from support import shared
 
-from greenspin import retime
+from greenspin import retime, run
 from greenspin.demand.build import add_demand
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
@@ -200,6 +200,14 @@ def test_detectors_and_actuation_are_read(load, edited):
     assert (first.gap_reduction, first.dual_entry, first.inhibit_max, first.rest_in_walk) == (None, False, False, False)
     assert (second.gap_reduction, second.dual_entry, second.inhibit_max) == ((10, 8, 1), True, True)
     assert (second.recall, second.rest_in_walk, second.pedestrian_calls) == ("pedestrian", True, 30)
+
+
+def test_a_controller_on_the_files_own_detectors_serves_every_lane(edited, tmp_path):
+    """Northbound has no detector, southbound an advance loop alone, and Main Street one zone across its lanes."""
+    zones = "DetectPos1,1,,,,,60,,0,0,,0,0\nDetectSize1,1,,,,,6,,50,50,,50,50"
+    metrics = run(with_rows(edited, lanes=zones), controller="max-pressure", sensing="own", end=400).metrics
+    assert (metrics["controller_failures"], metrics["faulty_detectors"]) == (0, 0)
+    assert metrics["longest_wait"] <= metrics["guaranteed_wait"]
 
 
 def test_growth_and_heavy_vehicles_reach_the_traffic(edited, tmp_path):

@@ -65,6 +65,7 @@ def test_a_bad_file_is_named(config, words, tmp_path):
         (["run", "--end", "0"], "give --end 600"),
         (["run", "--seed", "-1"], "the seed is -1"),
         (["run", "--sensing", "connected:2"], "shares from 0 to 1"),
+        (["compare", "--sensing", "own"], "lists no detectors"),
         (["run", "--out", "city"], "holds the input"),
         (["compare", "--seeds", "1,x"], "cannot use 'x'"),
         (["compare", "--seeds", "1,1"], "given twice"),

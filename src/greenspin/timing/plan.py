@@ -282,12 +282,16 @@ class Plan:
         return replace(filled, offset=exact(keyed.offset - self.moment(filled, keyed.reference)) % (filled.cycle or 1))
 
     def under(self, pattern: Pattern) -> "Plan":
-        """The plan with another running pattern, whose offset is restated to this plan's own reference."""
+        """The plan with another running pattern, whose offset is restated to this plan's own reference.
+
+        The pattern takes the place of any schedule.
+        """
         if pattern == self.running:
             return self
         offset = exact(exact(pattern.offset + self.moment(pattern, self.pattern.reference)) % pattern.cycle)
         keyed = replace(pattern, offset=offset, reference=self.pattern.reference)
-        return replace(self, pattern=keyed, phases=tuple(map(self._with_split, self.phases, pattern.splits)))
+        phases = tuple(map(self._with_split, self.phases, pattern.splits))
+        return replace(self, pattern=keyed, phases=phases, schedule=())
 
     def _with_split(self, phase: Phase, split: float) -> Phase:
         if phase.max_green is None:

@@ -15,6 +15,7 @@ from greenspin.errors import InputError
 from greenspin.io import projections, road_values
 from greenspin.io.draft import Control, Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.gmns import timing as gmns_signals
+from greenspin.io.gmns.detectors import add_detectors
 from greenspin.io.gmns.tables import MAX_LANE_NUMBER, Tables
 from greenspin.io.tables.records import Record, key
 from greenspin.network.driving_side import driving_side
@@ -35,12 +36,13 @@ _USUAL_POCKET = 50.0  # m
 
 
 def read(folder: Path, crs: str | None = None, plan: str | None = None, left_hand: bool | None = None) -> Draft:
-    """`plan` is the timing plan to use; otherwise each controller gets its first."""
+    """`plan` is the timing plan to use; otherwise each controller follows its schedule, or else its first plan."""
     reader = _GmnsReader(Tables(folder), crs, left_hand)
     reader.add_nodes_and_links()
     reader.add_pockets()
     reader.add_movements()
     gmns_signals.add_plans(reader.tables, reader.draft, reader.turn_of, plan)
+    add_detectors(reader.tables, reader.draft, reader.lane_numbers, reader.metres("short_length") or 1.0)
     reader.draft.findings += reader.tables.findings()
     return reader.draft
 

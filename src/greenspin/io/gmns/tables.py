@@ -22,6 +22,7 @@ _COLUMNS = {
     "signal_timing_plan": ("timing_plan_id", "controller_id"),
     "signal_timing_phase": ("timing_phase_id", "timing_plan_id", "signal_phase_num"),
     "signal_phase_mvmt": ("signal_phase_mvmt_id",),
+    "signal_detector": ("detector_id", "signal_phase_num", "link_id", "start_lane"),
     "signal_coordination": ("coordination_id", "timing_plan_id", "controller_id"),
 }
 _BARRIERS = "none, regulatory, physical"

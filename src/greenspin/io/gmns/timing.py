@@ -1,11 +1,12 @@
 """The signal tables of a GMNS network, as plans."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.draft import Draft
+from greenspin.io.gmns.schedule import hours_of, scheduled
 from greenspin.io.gmns.tables import Tables
 from greenspin.io.tables.records import Record, key
 from greenspin.network.model import Turn
@@ -20,31 +21,62 @@ Phases = dict[int, Record]
 """One controller's phases in one plan, by their number."""
 Use = tuple[Turn, str, int, str]
 """A turn, its movement's id, a phase that serves it, and with what protection."""
+Timing = dict[str, tuple[Plan, list[Turn]]]
+"""As in a draft, by the first node of each signal."""
 
 
 def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted: str | None) -> None:
     plans = tables["signal_timing_plan"]
     if wanted is not None and wanted not in plans:
         raise unknown_name("timing plan", wanted, plans, str(tables.folder))
-    chosen: dict[str, str] = {}
+    by_controller: dict[str, list[str]] = defaultdict(list)
     for name, row in plans.items():
         _check_plan(tables, name, row)
-        if row.id("controller_id") not in chosen or name == wanted:
-            chosen[row.id("controller_id")] = name
-    phase_sets, counts = _phase_sets(tables), Counter(row.id("controller_id") for row in plans.values())
-    coordinated, served = defaultdict(list), _served(tables)
+        by_controller[row.id("controller_id")].append(name)
+    phase_sets, coordinated, served = _phase_sets(tables), defaultdict(list), _served(tables)
     for row in tables["signal_coordination"].values():
         coordinated[row.id("timing_plan_id")].append(row)
-    for controller, plan in chosen.items():
-        if wanted != plan and counts[controller] > 1:
-            message = f'Controller {controller} has several plans, and runs this one. Override: plan = "ID".'
-            tables.fault("guessed-plan", "guess", "signal_timing_plan", plan, message)
-        partners = coordinated[plan]
+
+    def read(plan: str) -> Timing:
+        timing, controller, partners = Timing(), plans[plan].id("controller_id"), coordinated[plan]
         controllers = list(dict.fromkeys([controller, *(row.id("controller_id") for row in partners)]))
         sets = dict(zip(controllers, phase_sets[plan], strict=False))
         for owner, uses in _uses(tables, served, turn_of, sets).items():
             coordination = next((row for row in partners if row.id("controller_id") == owner), None)
-            _add_plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+            timing |= _plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+        return timing
+
+    for controller, names in by_controller.items():
+        if wanted in names or len(names) == 1:
+            draft.plans |= read(wanted if wanted in names else names[0])
+        elif timing := _by_schedule({name: plans[name].text("time_day") for name in names}, read):
+            draft.plans |= timing
+        else:
+            message = (
+                f"Controller {controller} has several plans that lack a time_day or differ in their phases, so it "
+                'runs this one. Override: plan = "ID".'
+            )
+            tables.fault("guessed-plan", "guess", "signal_timing_plan", names[0], message)
+            draft.plans |= read(names[0])
+    for signal, (_, turns) in draft.plans.items():
+        for node in {draft.links[source].end for source, _ in turns}:
+            draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=signal)
+
+
+def _by_schedule(time_days: Mapping[str, str], read: Callable[[str], Timing]) -> Timing | None:
+    """Outside the others' hours runs the one plan that has none, or else the first."""
+    hours = {name: own for name, text in time_days.items() if (own := hours_of(text))}
+    untimed = [name for name in time_days if name not in hours]
+    if len(untimed) > 1 or any(time_days[name] for name in untimed):
+        return None
+    timings, found = {name: read(name) for name in time_days}, Timing()
+    for signal, (usual, turns) in timings[(untimed or list(hours))[0]].items():
+        if any(signal not in timings[name] or timings[name][signal][1] != turns for name in hours):
+            return None
+        if (plan := scheduled(usual, [(own, timings[name][signal][0]) for name, own in hours.items()])) is None:
+            return None
+        found[signal] = plan, turns
+    return found
 
 
 def _check_plan(tables: Tables, name: str, row: Record) -> None:
@@ -97,13 +129,11 @@ def _uses(
     return {owner: rows for owner, rows in uses.items() if rows}
 
 
-def _add_plan(
+def _plan(
     tables: Tables, draft: Draft, plan: Record, phases: Phases, uses: list[Use], coordination: Record | None
-) -> None:
-    turns = list(dict.fromkeys(turn for turn, *_ in uses))
-    nodes = list(dict.fromkeys(draft.links[source].end for source, _ in turns))
-    for node in nodes:
-        draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=nodes[0])
+) -> Timing:
+    turns = sorted({turn for turn, *_ in uses})
+    nodes = list(dict.fromkeys(draft.links[source].end for (source, _), *_ in uses))
 
     def served(number: int, *, permitted: bool) -> frozenset[int]:
         own = ((turn, protection) for turn, _, phase, protection in uses if phase == number and protection != "rtor")
@@ -146,7 +176,7 @@ def _add_plan(
         on_red=frozenset(map(turns.index, on_red)),
         source=f"signal_timing_plan {plan.id('timing_plan_id')} at node {', '.join(nodes)}",
     )
-    draft.plans[nodes[0]] = own, turns
+    return {nodes[0]: (own, turns)}
 
 
 def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Phase:
