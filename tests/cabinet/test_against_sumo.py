@@ -8,7 +8,8 @@ import pytest
 from rings import EIGHT
 from streets import crossroads
 
-from greenspin.cabinet.controller import Cabinet, Inputs
+from greenspin.cabinet.controller import Cabinet
+from greenspin.cabinet.inputs import Inputs
 from greenspin.io.sumo import net as sumo_net
 from greenspin.io.sumo import programmes
 from greenspin.io.sumo.plans import programme_of

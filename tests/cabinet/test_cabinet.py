@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 from rings import CROSSWALKS, EIGHT, LEFT, THROUGH, changed, eight_phases
 
-from greenspin.cabinet.controller import Cabinet, Commands, Inputs
+from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.event_codes import CycleState, Event
+from greenspin.cabinet.inputs import Commands, Inputs
 from greenspin.timing.plan import GapReduction, Pattern, Preemption, Reference, ScheduleEntry
 from greenspin.timing.stage_plans import Display, stage_plan
 from greenspin.timing.timeline import timeline

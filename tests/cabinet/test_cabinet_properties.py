@@ -7,8 +7,9 @@ from itertools import combinations, groupby, pairwise
 import pytest
 from rings import eight_phases
 
-from greenspin.cabinet.controller import Cabinet, Commands, Inputs
+from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.event_codes import Event
+from greenspin.cabinet.inputs import Commands, Inputs
 from greenspin.cabinet.phase_timer import PedestrianIndication
 from greenspin.timing.plan import (
     Detector,
@@ -92,12 +93,13 @@ def random_plan(rng):
 def permissive_crossroads(rng):
     """The eight-phase plan with permitted lefts and right-turn overlaps."""
     plan, drawn = eight_phases(), random_plan(rng)
-    lefts, rights = {2: 3, 4: 7, 6: 11, 8: 15}, {1: 12, 5: 4}
+    lefts, rights = {2: 3, 4: 7, 6: 11, 8: 15}, {1: 12, 2: 4, 6: 12, 8: 0}
     phases = (
         replace(
             p,
             permitted=p.permitted | {own[p.number] for own in (lefts, rights) if p.number in own},
             dual_entry=rng.random() < 0.5,
+            red_clearance=rng.randint(0, 3),
         )
         for p in plan.phases
     )

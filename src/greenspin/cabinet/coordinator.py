@@ -49,15 +49,15 @@ class Coordinator:
         """The pattern that should run, or None for free running."""
         if commanded is not None:
             return None if commanded == "free" else commanded
+        if not self._plan.schedule:
+            return self._plan.pattern if self._plan.coordinated else None
         today, clock = divmod(now + self._weekday * DAY, DAY)
 
         def age(start: float, day: int) -> float:
             return ((today - day) * DAY + clock - start) % (7 * DAY)
 
-        entries = [(age(entry.start, day), entry) for entry in self._plan.schedule for day in entry.days]
-        if entries:
-            return min(entries, key=lambda pair: pair[0])[1].pattern
-        return self._plan.pattern if self._plan.coordinated else None
+        entries = ((age(entry.start, day), entry) for entry in self._plan.schedule for day in entry.days)
+        return min(entries, key=lambda pair: pair[0])[1].pattern
 
     def run_free(self) -> None:
         self.pattern, self.windows, self.ends = None, {}, NEVER
@@ -110,6 +110,10 @@ class Coordinator:
             )
             for n, timer in self._timers.items()
         }
+
+    def holds(self, number: int) -> bool:
+        """Whether a phase is being held to the cycle."""
+        return bool(self.windows) and number in self.phases
 
     def admits(self, timer: PhaseTimer, now: float) -> bool:
         """Whether a phase that is called may be served in this cycle."""

@@ -51,7 +51,8 @@ class Heads:
         return replace(stage, yellow=yellow, red_clearance=exact(total - yellow), switches=tuple(switches))
 
     def show(self, now: float, timers: Iterable[PhaseTimer]) -> Lights:
-        shown = [self._shown(now, timer) for timer in timers if timer.shows is not Indication.RED]
+        """`timers` are each ring's latest phase."""
+        shown = [self._shown(now, timer) for timer in timers]
         lights = bytearray(together(self._plan, shown))
         # A yellow runs to its end, though another ring starts a phase that serves the link.
         for link in (link for own in shown for link, light in own.items() if light == YELLOW == self.lights[link]):
@@ -62,7 +63,9 @@ class Heads:
     def _shown(self, now: float, timer: PhaseTimer) -> Mapping[int, Light]:
         if not timer.running:
             begun = [own for own in self._changes[timer.number] if own.start <= now - timer.since + SOON]
-            return begun[-1].lights if begun else {}
+            shown = begun[-1].lights if begun else {}
+            # Its overlaps stay green while it waits at the barrier for a ring with a longer clearance.
+            return {n: light for n, light in shown.items() if timer.shows is not Indication.RED or light in GREENS}
         lights = timer.phase.lights
         if timer.shows is Indication.LEADING_WALK:
             lights = {link: light for link, light in lights.items() if light not in GREENS}

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 from greenspin.cabinet.event_codes import Event, Recorder
 from greenspin.timing.clearance import MIN_GREEN
-from greenspin.timing.plan import Phase
+from greenspin.timing.plan import Phase, Plan
 
 SOON = 1e-6
 """Added to the clock before it is compared with a sum of keyed times."""
@@ -30,11 +30,15 @@ class PedestrianIndication(Enum):
 class PhaseTimer:
     """An interval ends at the first step at which it has lasted its time, so a coarse clock cuts none.
 
-    `overrun` is how far the pedestrian clearance may run on past the green. Moments are `NEVER` until they happen.
+    Moments are `NEVER` until they happen. `opposed` is since when a call has waited for this green to end.
     """
 
-    def __init__(self, phase: Phase, overrun: float, record: Recorder) -> None:
-        self.phase, self.number, self._overrun, self._record = phase, phase.number, overrun, record
+    def __init__(self, plan: Plan, phase: Phase, record: Recorder) -> None:
+        self.phase, self.number, self._record = phase, phase.number, record
+        self.at_maximum = phase.recall == "maximum" or not plan.actuated
+        self.rests_in_walk = phase.rest_in_walk if phase.walk else bool(phase.crosswalks)
+        # Pedestrian times that fit the split but not its green are meant to run into the yellow and red.
+        self._overrun = min(max(phase.walk + phase.pedestrian_clearance - plan.green(phase), 0.0), phase.clearance)
         self.shows, self.walker_sees = Indication.RED, PedestrianIndication.DONT_WALK
         self.running = False
         """From the start of its green, or of a leading walk, to the start of its yellow."""
@@ -70,11 +74,15 @@ class PhaseTimer:
         self.walker_sees, self._walker_since, self.button_pushed = PedestrianIndication.WALK, now, NEVER
         self._record(Event.BEGIN_WALK, self.number)
 
-    def time_walk(self, now: float, rest_until: float, *, cut: bool = False) -> None:
-        """The walk lasts its own time and until `rest_until`, unless it is `cut`. The clearance is never cut."""
+    def cut_walk(self) -> None:
+        if self.walker_sees is PedestrianIndication.WALK:
+            self._walker_since = -NEVER
+
+    def time_walk(self, now: float, rest_until: float) -> None:
+        """The walk lasts its own time, and until `rest_until`."""
         if self.shows is Indication.LEADING_WALK and now + SOON >= self.since + self.phase.leading_interval:
             self._start_green(now)
-        over = cut or now + SOON >= max(self._walker_since + self.walk, rest_until)
+        over = self._walker_since == -NEVER or now + SOON >= max(self._walker_since + self.walk, rest_until)
         if self.walker_sees is PedestrianIndication.WALK and over:
             self.walker_sees, self._walker_since = PedestrianIndication.CLEARANCE, now
             self._record(Event.BEGIN_PEDESTRIAN_CLEARANCE, self.number)

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from greenspin.cabinet.controller import Cabinet, Inputs
+from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.detection import stand_ins
+from greenspin.cabinet.inputs import Inputs
 from greenspin.io.sumo import detectors as sumo_detectors
 from greenspin.io.tables import event_logs
 from greenspin.simulation.sumo import SumoSimulator
