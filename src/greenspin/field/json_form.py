@@ -13,7 +13,7 @@ from greenspin.field.schemas import Observations, Report
 from greenspin.io.messages.wire import MODES, NOT_GIVEN, Batch, Decisions, FieldError
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.loops import advance_distances
+from greenspin.sensing.loop_zones import ADVANCE, usual_zones
 
 Model = TypeVar("Model", bound=BaseModel)
 Columns = dict[str, list[Any]]
@@ -151,7 +151,7 @@ class JsonForm:
         detectors = [
             {"id": f"{lanes[lane]}:{loop}", "signal": names[signal], "lane": lanes[lane], "distance": distance}
             for lane, signal, back in zip(
-                roads.queue_lane, roads.queue_signal, advance_distances(self._layout), strict=True
+                roads.queue_lane, roads.queue_signal, usual_zones(self._layout).far[:, ADVANCE], strict=True
             )
             for loop, distance in zip(LOOPS, (0.0, round(back, 1)), strict=True)
         ]
