@@ -13,6 +13,7 @@ from greenspin.files import write_json
 from greenspin.io.counts import reading as counts
 from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.buses import with_buses
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.io.tables import clock
@@ -64,7 +65,7 @@ def add_demand(scenario: Scenario, request: Request, folder: Path) -> tuple[Scen
     sumo_routes.write(folder / ROUTES_NAME, demand.journeys)
     copy, notes = copy_without_routes(scenario, folder), scenario.notes.with_demand(demand.caveat)
     made = replace(copy, routes=(folder / ROUTES_NAME,), begin=demand.begin, end=demand.end, notes=notes)
-    made = scenario_format.save(made, folder)
+    made = scenario_format.save(with_buses(made, folder), folder)
     for name, write in demand.files.items():
         write(folder / name)
     if demand.judge and request.simulate:

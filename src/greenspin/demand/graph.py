@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,15 +25,20 @@ class RoadGraph:
     turns: dict[tuple[int, int], Movement]
 
     @classmethod
-    def of(cls, network: Network) -> "RoadGraph":
-        roads = network.car_roads()
+    def of(cls, network: Network, *, buses: bool = False) -> "RoadGraph":
+        """With `buses`, it is the roads, lanes and turns that buses may use."""
+        is_open = attrgetter("buses" if buses else "cars")
+        found = ((road, [n for n in road.lanes if is_open(network.lanes[n])]) for road in network.roads)
+        roads = [(road, lanes) for road, lanes in found if road.kind == "road" and lanes]
         number = {network.lanes[lanes[0]].road: n for n, (_, lanes) in enumerate(roads)}
         if not number:
-            raise InputError("The network has no road that cars may use. Check its lanes' permissions.")
+            raise InputError(
+                f"The network has no road that {'buses' if buses else 'cars'} may use. Check its lanes' permissions."
+            )
         turns: dict[tuple[int, int], Movement] = {}
         for movement in network.movements:
             path = [network.lanes[lane] for lane in (movement.source, *movement.via, movement.target)]
-            if all(lane.cars for lane in path) and path[0].road in number and path[-1].road in number:
+            if all(map(is_open, path)) and path[0].road in number and path[-1].road in number:
                 turns.setdefault((number[path[0].road], number[path[-1].road]), movement)
         open_lanes = tuple(tuple(network.lanes[lane] for lane in lanes) for _, lanes in roads)
         return cls(network, tuple(road for road, _ in roads), open_lanes, dict(sorted(turns.items())))

@@ -51,6 +51,7 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     _account_for_signals(built, streets, graph, placement, rule)
     if source.kind == "osm":
         built.notes = replace(built.notes, credit=osm.CREDIT)
+        built.itineraries = streets.itineraries
     return built
 
 

@@ -8,6 +8,7 @@ from greenspin.io.settings.overrides import Overrides
 from greenspin.io.sumo.notes import Notes
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Turn
+from greenspin.network.transit import Itinerary
 from greenspin.timing.plan import Plan
 
 
@@ -24,6 +25,10 @@ class Options:
     overrides: Overrides = field(default_factory=Overrides)
     only: tuple[str, ...] = ()
     crosswalks: bool = True
+    buses: bool = True
+    gtfs: Path | None = None
+    service_day: str = ""
+    service_start: str = ""
 
 
 @dataclass
@@ -38,6 +43,7 @@ class Built:
     """By signal, those that replace the network's own."""
     zones: dict[str, list[str]] = field(default_factory=dict)
     """The junctions of each traffic zone."""
+    itineraries: list[Itinerary] = field(default_factory=list)
 
     def source_of(self, signal: str) -> str:
         return self.notes.source_ids.signals.get(signal, f"signal {signal}")

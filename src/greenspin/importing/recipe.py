@@ -28,6 +28,7 @@ from greenspin.io.utdf import network as utdf_network
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf.unread import unread_records
 from greenspin.network.findings import Finding
+from greenspin.network.transit import Itinerary
 from greenspin.timing.plan import TimedNetwork, timed
 
 PROGRAMMES_NAME = "signals.add.xml"
@@ -46,6 +47,7 @@ class Imported:
     trips: Path | None = None
     counted_turns: list[list[str]] = field(default_factory=list)
     """Rows of a match table that place `volumes` on the network."""
+    itineraries: list[Itinerary] = field(default_factory=list)
 
 
 def import_network(paths: Sequence[Path], options: Options, folder: Path, scratch: Path) -> Imported:
@@ -174,7 +176,7 @@ def _finish(built: Built, imported: Imported, folder: Path) -> Imported:
     turn_names = tuple((*turn, name) for turn, name in built.network.turn_names.items())
     notes = replace(built.notes, findings=tuple(dict.fromkeys(built.findings)), turn_names=turn_names, plans=keyed)
     network = timed(built.network, {**imported.network.plans, **built.plans})
-    return replace(imported, scenario=replace(scenario, notes=notes), network=network)
+    return replace(imported, scenario=replace(scenario, notes=notes), network=network, itineraries=built.itineraries)
 
 
 def _refuse_idle_options(source: Source, options: Options) -> None:

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from greenspin.network.findings import Finding
 from greenspin.network.model import Point
+from greenspin.network.transit import Itinerary
 
 CLASSES = ("motorway", "trunk", "primary", "secondary", "tertiary", "unclassified", "residential", "living_street")
 """The road classes that are kept by default, from the largest. They are OpenStreetMap's."""
@@ -81,6 +82,7 @@ class StreetMap:
     """What else meets a street at a node, and so may explain a signal there."""
     node_names: dict[int, str] = field(default_factory=dict)
     """The source's ids of the nodes that had to be given another number."""
+    itineraries: list[Itinerary] = field(default_factory=list)
     bus_lane_tags: dict[str, dict[str, str]] = field(default_factory=dict)
     """The tags of ways that may have bus lanes. What they mean depends on the side of the road that traffic keeps."""
     findings: list[Finding] = field(default_factory=list)

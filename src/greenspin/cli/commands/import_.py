@@ -1,5 +1,6 @@
 """`greenspin import`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from greenspin.errors import InputError
 
-_MAPS, _GIS = "OpenStreetMap and GIS", "GIS"
+_MAPS, _GIS, _BUSES = "OpenStreetMap and GIS", "GIS", "Buses"
 
 
 def command(
@@ -39,6 +40,21 @@ def command(
     left_hand: Annotated[
         bool | None, typer.Option("--left-hand/--right-hand", help="Else by the location.", rich_help_panel=_MAPS)
     ] = None,
+    buses: Annotated[
+        bool, typer.Option(help="Run the map's bus routes, or those of --gtfs.", rich_help_panel=_BUSES)
+    ] = True,
+    gtfs: Annotated[
+        Path | None, typer.Option(help="A GTFS feed, as a zip file or a folder.", rich_help_panel=_BUSES)
+    ] = None,
+    service_day: Annotated[
+        str, typer.Option(metavar="YYYY-MM-DD", help="Else the feed's busiest day.", rich_help_panel=_BUSES)
+    ] = "",
+    service_start: Annotated[
+        str,
+        typer.Option(
+            metavar="HH:MM", help="The time of day, if the traffic has none. Else 08:00.", rich_help_panel=_BUSES
+        ),
+    ] = "",
     crs: Annotated[
         str | None, typer.Option(help="The coordinate system, such as EPSG:27700.", rich_help_panel=_GIS)
     ] = None,
@@ -68,7 +84,8 @@ def command(
     )
     chosen = tuple(name.strip() for name in only.split(",") if name.strip())
     options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen, crosswalks)
-    with output_folder(out, [*source, *kept.inputs, *filter(None, (signals, demand, timing, match))]) as folder:
+    options = replace(options, buses=buses, gtfs=gtfs, service_day=service_day, service_start=service_start)
+    with output_folder(out, [*source, *kept.inputs, *filter(None, (signals, demand, timing, match, gtfs))]) as folder:
         result = import_scenario(source, folder, options, seed)
         write_file(folder / NAME, kept.content)
     roads = sum(road.kind == "road" and result.network.lanes[road.lanes[-1]].vehicles for road in result.network.roads)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from itertools import count, groupby
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +12,7 @@ import osmium
 from greenspin.errors import InputError
 from greenspin.io import road_values
 from greenspin.io.archives import first_bytes
-from greenspin.io.osm import bus_lanes
+from greenspin.io.osm import bus_lanes, bus_routes
 from greenspin.io.sumo import xmlfile
 from greenspin.network.findings import Finding
 from greenspin.network.model import Point
@@ -43,9 +44,11 @@ def read(path: Path, classes: Collection[str], inside: Callable[[Point], bool] |
     file = osmium.io.File(str(path.absolute()), "pbf" if pbf else "osm")
     reader = _OsmReader(classes, inside)
     try:
-        wanted = osmium.filter.KeyFilter("highway", "railway", "restriction", "restriction:motorcar")
-        for thing in osmium.FileProcessor(file).with_locations().with_filter(wanted):
+        wanted = osmium.filter.KeyFilter("highway", "railway", "restriction", "restriction:motorcar", "route")
+        things = osmium.FileProcessor(file).with_locations().with_filter(wanted)
+        for thing in things:
             reader.add(thing)
+        reader.place_stops(things.node_location_storage)
         # Editors give new nodes negative ids, and some exports put ways first; the index above holds neither.
         if reader.unplaced:
             for node in osmium.FileProcessor(file, osmium.osm.NODE):
@@ -62,6 +65,7 @@ class _OsmReader:
         self.classes, self.inside = classes, inside
         self.map = StreetMap({}, [])
         self.unplaced: set[int] = set()
+        self.bus_routes: list[bus_routes.RouteRelation] = []
         self.odd: dict[tuple[str, str], list[str]] = defaultdict(list)
         self.spare = count(_FIRST_SPARE_ID)
         self.renumbered: dict[int, int] = defaultdict(self.spare.__next__)
@@ -74,8 +78,23 @@ class _OsmReader:
             self.add_node(thing)
         elif thing.is_way():
             self.add_way(thing)
+        elif thing.tags.get("route") in bus_routes.KINDS:
+            self.add_bus_route(thing)
         else:
             self.add_restriction(thing)
+
+    def add_bus_route(self, relation: Any) -> None:
+        ways = [member.ref for member in relation.members if member.type == "w" and "platform" not in member.role]
+        stops = [member.ref for member in relation.members if member.type == "n"]
+        self.unplaced.update(node for node in stops if node <= 0)
+        self.bus_routes.append(
+            bus_routes.RouteRelation(relation.id, dict(relation.tags), ways, list(map(self.number, stops)))
+        )
+
+    def place_stops(self, locations: Any) -> None:
+        for node in {node for route in self.bus_routes for node in route.stops if node < _FIRST_SPARE_ID}:
+            with suppress(KeyError):  # An extract leaves out the stops beyond its edge.
+                self.map.points[node] = (locations.get(node).lon, locations.get(node).lat)
 
     def place(self, node: Any) -> None:
         if node.id in self.unplaced and node.location.valid():
@@ -173,6 +192,7 @@ class _OsmReader:
         if broken := [street for street in streets.streets if any(node not in streets.points for node in street.nodes)]:
             message = f"{len(broken)} roads refer to nodes that the file lacks, and are cut there."
             streets.findings.append(Finding("missing-nodes", "warning", streets.street_names(broken), message))
+        streets.itineraries = list(bus_routes.itineraries(streets, self.bus_routes))
         streets.keep_nodes(streets.points.__contains__)
         for (name, text), ways in sorted(self.odd.items()):
             message = f"{name}={text} is not understood or does not fit the road's other tags; the default is used."

@@ -12,6 +12,7 @@ from greenspin.errors import InputError
 from greenspin.files import read_json, write_json
 from greenspin.io.sumo.programmes import Programme
 from greenspin.network.findings import Finding
+from greenspin.network.transit import Transit
 from greenspin.timing.plan import Pattern, Phase, Plan, Reference, exact, phase_order
 
 NOTES_NAME = "scenario.json"
@@ -52,6 +53,7 @@ class Notes:
     utdf: str = ""
     """The name of the agency's own file, beside this one."""
     retimings: int = 0
+    transit: Transit | None = None
 
     def with_demand(self, caveat: str) -> "Notes":
         others = (text for text in self.caveats if text != self.demand_caveat)

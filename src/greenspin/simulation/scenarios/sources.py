@@ -19,6 +19,7 @@ from greenspin.io.archives import first_bytes
 from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import xmlfile
+from greenspin.io.sumo.buses import BUS_CAVEAT, with_buses
 from greenspin.io.sumo.routes import Journey
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.tables import match_table
@@ -26,6 +27,7 @@ from greenspin.io.tables.records import key
 from greenspin.io.text import opening
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network
+from greenspin.simulation.scenarios.transit import with_transit
 from greenspin.timing.plan import TimedNetwork
 
 # Each origin costs one search of the whole network, so a large network gets fewer.
@@ -60,7 +62,7 @@ def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None
     options, folder = options or Options(), folder.absolute()
     with tempfile.TemporaryDirectory(prefix="greenspin-") as name, without_garbage_collection():
         imported = import_network(paths, options, folder, Path(name))
-        scenario, remarks = imported.scenario, []
+        scenario, remarks = with_transit(imported, options, Path(name)), []
         if request := _demand_request(imported, options, Path(name)):
             scenario, demand = add_demand(scenario, replace(request, seed=seed, simulate=False), folder)
             remarks = demand.summary + [f"{FIT_NAME} has {len(demand.warnings)} notes on the traffic."] * bool(
@@ -68,7 +70,8 @@ def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None
             )
         elif not _has_traffic(scenario):
             scenario = _with_synthetic_demand(scenario, imported.network, folder, seed)
-    scenario = scenario_format.save(scenario, folder)
+    scenario = scenario_format.save(with_buses(scenario, folder), folder)
+    remarks += [caveat for caveat in scenario.notes.caveats if caveat.startswith(BUS_CAVEAT)]
     findings = audit_file.all_findings(imported.network, scenario.notes)
     audit_file.write(folder / audit_file.AUDIT_NAME, scenario.name, imported.network, scenario.notes, findings)
     return ImportResult(scenario, imported.network, findings, remarks)
