@@ -10,14 +10,11 @@ from typing import TYPE_CHECKING, Any
 from greenspin.errors import GreenspinError, InputError, SimulationError
 
 if TYPE_CHECKING:
-    from greenspin.api.results import Comparison, Run
     from greenspin.api.retime import Retiming, retime
-    from greenspin.api.runs import compare, run
+    from greenspin.api.runs import Comparison, Run, compare, run
     from greenspin.demand.forecast import forecast_inflow
-    from greenspin.optimise.problems.ising import IsingProblem
-    from greenspin.optimise.problems.pairwise import PairwiseProblem
-    from greenspin.optimise.problems.pspin import PSpinProblem
-    from greenspin.optimise.solvers.interface import Solution, SolveInterrupted, solve
+    from greenspin.optimise.problems import IsingProblem, PairwiseProblem, PSpinProblem
+    from greenspin.optimise.solvers import Solution, SolveInterrupted, solve
     from greenspin.paper.balance import BalanceModel, solve_balance
 
 __version__ = "0.2.0"
@@ -44,15 +41,12 @@ __all__ = [
 
 # Loaded on first use, so that importing greenspin, and so --help, needs neither numba nor SUMO.
 _MODULES = {
-    "api.runs": ("compare", "run"),
-    "demand.forecast": ("forecast_inflow",),
-    "paper.balance": ("BalanceModel", "solve_balance"),
-    "api.results": ("Comparison", "Run"),
     "api.retime": ("Retiming", "retime"),
-    "optimise.solvers.interface": ("Solution", "SolveInterrupted", "solve"),
-    "optimise.problems.ising": ("IsingProblem",),
-    "optimise.problems.pairwise": ("PairwiseProblem",),
-    "optimise.problems.pspin": ("PSpinProblem",),
+    "api.runs": ("Comparison", "Run", "compare", "run"),
+    "demand.forecast": ("forecast_inflow",),
+    "optimise.problems": ("IsingProblem", "PairwiseProblem", "PSpinProblem"),
+    "optimise.solvers": ("Solution", "SolveInterrupted", "solve"),
+    "paper.balance": ("BalanceModel", "solve_balance"),
 }
 
 

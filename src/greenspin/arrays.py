@@ -22,7 +22,7 @@ def owners(first: Ints) -> NDArray[np.intp]:
     return np.repeat(np.arange(len(first) - 1), np.diff(first))
 
 
-def ranges(first: Ints, chosen: Ints) -> Ints:
+def ranges(first: Ints | Longs, chosen: Ints) -> Ints:
     """The numbers from `first[n]` up to `first[n + 1]` for each chosen n, end to end."""
     counts = first[chosen + 1] - first[chosen]
     return (np.arange(counts.sum()) + np.repeat(first[chosen] - np.cumsum(counts) + counts, counts)).astype(np.int32)

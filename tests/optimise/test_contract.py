@@ -5,11 +5,11 @@ from pkgutil import resolve_name
 
 import numpy as np
 import pytest
+from brute_force import brute_force
 
 from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, PSpinProblem
 from greenspin.optimise.solvers import SOLVERS, solve
-from greenspin.optimise.solvers.brute_force import brute_force
 from greenspin.optimise.solvers.job import SolverJob
 
 SPINS_ONLY = ("sb-ballistic", "sb-discrete", "sb-heated")

@@ -5,11 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from brute_force import brute_force
 
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem
 from greenspin.optimise.solvers import exact, solve
-from greenspin.optimise.solvers.brute_force import brute_force
-from greenspin.optimise.solvers.descent import descend
 from greenspin.optimise.solvers.elimination import reduce_ising
 from greenspin.optimise.solvers.fusion import fuse
 from greenspin.optimise.solvers.graph import build_graph, to_state, to_values
@@ -38,7 +37,7 @@ def test_pruning_keeps_an_optimum(awkward):
     for seed in range(60):
         problem = awkward("pairwise", seed)
         graph = build_graph(problem)
-        left = open_states(graph, descend(problem).astype(np.int16))
+        left = open_states(graph, solve(problem, "descent").state.astype(np.int16))
         smaller = PairwiseProblem(np.where(left, problem.unary, np.inf), problem.edges, problem.tables, problem.offset)
         assert optimum(smaller) == pytest.approx(optimum(problem))
         pruned += np.isfinite(problem.unary).sum() - left.sum()

@@ -2,10 +2,10 @@ from itertools import product
 
 import numpy as np
 import pytest
+from brute_force import brute_force
 from plain_balance import plain_step
 
 from greenspin.errors import InputError
-from greenspin.optimise.solvers.brute_force import brute_force
 from greenspin.paper.balance import CODES, SOLVERS, planar, solve_balance, torus
 from greenspin.paper.balance.annealing import TEMPERATURES, anneal
 from greenspin.paper.balance.bifurcation import Oscillators, bifurcate

@@ -1,14 +1,14 @@
 """`retime`, for Python and for the command line alike."""
 
-import os
 import shlex
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from greenspin.api.runs import PathLike, Sources, source_paths
 from greenspin.demand.result import Request
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import check_replaceable, output_folder, read_json
@@ -26,8 +26,6 @@ from greenspin.simulation.executors.resuming import resuming
 from greenspin.simulation.scenarios.study import open_study
 from greenspin.simulation.spec import RunSpec
 
-PathLike = str | os.PathLike[str]
-
 
 @dataclass(frozen=True)
 class Retiming:
@@ -41,7 +39,7 @@ class Retiming:
 
 
 def retime(
-    scenario: PathLike | Sequence[PathLike] | None = None,
+    scenario: Sources = None,
     *,
     out: PathLike,
     min_cycle: int | None = None,
@@ -68,7 +66,7 @@ def retime(
     the counted day is cut into periods and each gets a plan. `progress` is told the step and the share of it done.
     `ray` is the address of a Ray cluster to run the simulations on, or "local".
     """
-    sources = [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
+    sources = source_paths(scenario)
     options = RetimingOptions(min_cycle, max_cycle, _names(lock), _names(priority), _names(corridors), keep_order)
     seeds, units = tuple(seeds), units.strip().lower()
     flags = [

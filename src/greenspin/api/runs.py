@@ -5,9 +5,10 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from greenspin.api.results import Comparison, Run
 from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import check_replaceable, output_folder, read_json, write_json
@@ -22,6 +23,40 @@ from greenspin.simulation.spec import Remote, RunSpec, Sensing
 PathLike = str | os.PathLike[str]
 Sources = PathLike | Sequence[PathLike] | None
 MAX_RUNS = 10_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """`metrics` is what `metrics.json` holds. `folder` is None if nothing was kept."""
+
+    metrics: Mapping[str, Any] = field(repr=False)
+    folder: Path | None
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def delay(self) -> float:
+        """Seconds a vehicle."""
+        return self.metrics["delay"]
+
+    def __str__(self) -> str:
+        return f"{self.metrics['controller']} on {self.metrics['scenario']}: {self.delay:.1f} s of delay a vehicle."
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`summary` is what `compare.json` holds. `folder` is None if nothing was kept."""
+
+    summary: Mapping[str, Any] = field(repr=False)
+    folder: Path | None
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def delay(self) -> dict[str, float]:
+        """Each controller's seconds a vehicle, averaged over the seeds."""
+        return {name: found["delay"] for name, found in self.summary["controllers"].items()}
+
+    def __str__(self) -> str:
+        return "\n".join(self.summary["verdict"] or [f"{name}: {delay:.1f} s" for name, delay in self.delay.items()])
 
 
 def run(
@@ -53,7 +88,7 @@ def run(
     if remote is None and (loss or lag):
         raise InputError("loss and lag belong to the line to a service. Add --remote URL.")
     line = None if remote is None else Remote(remote, loss, lag)
-    (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), _paths(scenario)
+    (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), source_paths(scenario)
     with _opened(sources, policy, out) as (study, folder, inputs):
         settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
         spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
@@ -63,7 +98,7 @@ def run(
         write_json(folder / "provenance.json", provenance("run", sources, flags, study.scenario, inputs))
         if out is not None:
             write_report(folder)
-    return Run(metrics, None if out is None else Path(out), _caveats(study))
+    return Run(metrics, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
 
 
 def compare(
@@ -85,7 +120,7 @@ def compare(
     `ray` is the address of a Ray cluster to run them on, or "local". With `out`, a comparison that was interrupted
     goes on from the runs that it had finished. The other arguments are those of `run`.
     """
-    names, sensors, sources = _names(controllers), Sensing.parse(sensing), _paths(scenario)
+    names, sensors, sources = _names(controllers), Sensing.parse(sensing), source_paths(scenario)
     chosen = _seeds(seeds, len(names))
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
@@ -119,7 +154,7 @@ def compare(
             write_json(own / "provenance.json", record | {"command": command["command"]})
         if out is not None:
             write_report(folder)
-    return Comparison(summary, None if out is None else Path(out), _caveats(study))
+    return Comparison(summary, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
 
 
 @contextmanager
@@ -137,7 +172,7 @@ def _opened(
             yield study, folder, [*given, *study.scenario.files]
 
 
-def _paths(scenario: Sources) -> list[Path]:
+def source_paths(scenario: Sources) -> list[Path]:
     return [Path(scenario)] if isinstance(scenario, str | os.PathLike) else [Path(path) for path in scenario or ()]
 
 
@@ -161,7 +196,3 @@ def _seeds(seeds: Iterable[int], controllers: int) -> list[int]:
 
 def _flags(end: float | None, teleport: float | None, sensing: str, policy: PathLike | None) -> dict[str, object]:
     return {"end": end, "teleport": teleport, "sensing": None if sensing == "cameras" else sensing, "policy": policy}
-
-
-def _caveats(study: Study) -> tuple[str, ...]:
-    return tuple(study.scenario.notes.caveats)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from greenspin.errors import InputError
 from greenspin.optimise.problems import checks
-from greenspin.optimise.problems.ising import IsingProblem
+from greenspin.optimise.problems.spins import IsingProblem
 from greenspin.optimise.solvers import solve
 
 

@@ -1,8 +1,7 @@
 """Problems as arrays, and their energy. Lower energy is better."""
 
-from greenspin.optimise.problems.ising import IsingProblem
 from greenspin.optimise.problems.pairwise import PairwiseProblem
-from greenspin.optimise.problems.pspin import PSpinProblem
+from greenspin.optimise.problems.spins import IsingProblem, PSpinProblem
 
 Problem = PairwiseProblem | IsingProblem | PSpinProblem
 

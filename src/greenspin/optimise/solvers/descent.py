@@ -1,26 +1,22 @@
 """Descent: move one site at a time to its best state, until no move helps."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from greenspin.arrays import Floats, Longs
 from greenspin.compiled import kernel
 from greenspin.optimise.problems import Problem
-from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.problems.spins import UNUSED
 from greenspin.optimise.solvers.graph import Graph, State, build_graph, change, state_costs, to_state, to_values
 from greenspin.optimise.solvers.job import SolverJob
 
 
-def descend(problem: Problem, state: ArrayLike | None = None) -> Longs:
-    """A state no worse than `state` that no change of one site improves."""
+def minimise(problem: Problem, job: SolverJob) -> Longs:
+    """A state no worse than the job's start that no change of one site improves."""
     graph = build_graph(problem)
-    found = to_state(problem, graph, None if state is None else problem.checked(state))
+    found = to_state(problem, graph, job.start)
     settle(graph, found)
     return to_values(problem, found)
-
-
-def minimise(problem: Problem, job: SolverJob) -> Longs:
-    return descend(problem, job.start)
 
 
 def settle(graph: Graph, state: State) -> None:

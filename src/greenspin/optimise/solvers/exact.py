@@ -12,7 +12,7 @@ import numpy as np
 
 from greenspin.arrays import Floats, Longs
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem, PSpinProblem
-from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.problems.spins import UNUSED
 from greenspin.optimise.solvers import sb
 from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import SolverJob

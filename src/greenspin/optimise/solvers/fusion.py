@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from greenspin.arrays import Ints
 from greenspin.compiled import kernel
-from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.problems.spins import UNUSED
 from greenspin.optimise.solvers.graph import Graph, State, change
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from greenspin.arrays import Floats, Ints, Longs
 from greenspin.compiled import inlined, kernel
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
-from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.problems.spins import UNUSED
 
 State = NDArray[np.int16]  # a spin of −1 is state 0, and a spin of +1 is state 1
 # A change smaller than this share of the numbers it was summed from is rounding, and counts as a tie.

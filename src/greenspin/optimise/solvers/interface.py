@@ -25,6 +25,7 @@ SOLVERS = {
     "sb-discrete": "greenspin.optimise.solvers.sb:discrete",
     "sb-heated": "greenspin.optimise.solvers.sb:heated",
 }
+_load: Callable[[str], Callable[[Problem, SolverJob], Longs]] = cache(resolve_name)
 MOST_STEPS, MOST_SECONDS, MOST_THREADS = 10**12, 10**7, 256
 
 
@@ -49,11 +50,6 @@ class SolveInterrupted(KeyboardInterrupt):
     def __init__(self, solution: Solution) -> None:
         super().__init__()
         self.solution = solution
-
-
-@cache
-def _load(path: str) -> Callable[[Problem, SolverJob], Longs]:
-    return resolve_name(path)
 
 
 def _check_whole(name: str, value: object, lowest: int, highest: int) -> None:

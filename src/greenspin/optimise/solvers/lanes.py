@@ -20,6 +20,8 @@ FULL = 32767
 Lanes = Any  # a value of the type below, which exists only in compiled code
 Shorts = NDArray[np.int16]
 
+# Callers of an intrinsic leave out its first argument, which a type checker would not know.
+_instruction: Callable[..., Callable[..., Any]] = intrinsic
 _SHORT, _INT = ir.IntType(16), ir.IntType(32)
 _VECTOR = ir.VectorType(_SHORT, LANES)
 _BYTES, _HALF_BYTES = ir.VectorType(ir.IntType(8), 32), ir.VectorType(ir.IntType(8), 16)
@@ -39,11 +41,6 @@ def aligned(rows: int) -> Shorts:
     memory = np.zeros((rows + 2) * LANES, np.int16)
     skip = -memory.ctypes.data % 64 // 2
     return memory[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
-def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """A numba intrinsic. Callers leave out the first argument, which a type checker would not know."""
-    return intrinsic(typer)
 
 
 def _has_avx2(context: Any) -> bool:

@@ -12,13 +12,14 @@ from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.job import SolverJob
 
 CANCEL_SECONDS = 1.0
+_NOTHING = np.zeros(0, np.int32)
 
 
 @dataclass
 class Milp:
     _costs: list[Floats] = field(default_factory=list)
     _starts: list[Floats] = field(default_factory=list)
-    _whole: list[Longs] = field(default_factory=list)
+    _whole: list[np.ndarray] = field(default_factory=list)
     _entries: list[list[np.ndarray]] = field(default_factory=list)
     _limits: list[Floats] = field(default_factory=list)
 
@@ -27,7 +28,7 @@ class Milp:
         first = sum(map(len, self._costs))
         self._costs.append(costs)
         self._starts.append(np.asarray(start, np.float64))
-        self._whole.append(np.full(len(costs), int(whole)))
+        self._whole.append(np.full(len(costs), whole, np.uint8))
         return np.arange(first, first + len(costs))
 
     def rows(self, count: int, lower: float, upper: float) -> Longs:
@@ -41,24 +42,16 @@ class Milp:
     def solve(self, job: SolverJob, deadline: float) -> tuple[Floats, float, bool]:
         """The best values found, a bound on the objective, and whether those values are proven to be the best."""
         start, limits = np.concatenate(self._starts), np.concatenate(self._limits)
+        count = len(start)
         rows, variables, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((coefficients, (rows, variables)), shape=(len(limits), len(start)))
-        model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_ = np.concatenate(self._costs)
-        model.col_lower_, model.col_upper_ = np.zeros(len(start)), np.ones(len(start))
-        model.row_lower_, model.row_upper_ = limits[:, 0].copy(), limits[:, 1].copy()
-        model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-        )
-        kinds = [highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger]
-        model.integrality_ = [kinds[whole] for whole in np.concatenate(self._whole).tolist()]
-
+        matrix = sparse.csc_array((coefficients, (rows, variables)), shape=(len(limits), count))
         highs = highspy.Highs()
         highs.silent()
-        highs.passModel(model)
+        # Rows go in empty, and each column then brings its entries.
+        highs.addRows(len(limits), limits[:, 0].copy(), limits[:, 1].copy(), 0, _NOTHING, _NOTHING, np.zeros(0))
+        bounds, entries = (np.zeros(count), np.ones(count)), (matrix.indptr, matrix.indices, matrix.data)
+        highs.addCols(count, np.concatenate(self._costs), *bounds, matrix.nnz, *entries)
+        highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.concatenate(self._whole))
         known = highspy.HighsSolution()
         known.col_value = start
         highs.setSolution(known)

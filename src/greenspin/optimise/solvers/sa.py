@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from greenspin.arrays import Longs
 from greenspin.compiled import kernel
-from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.solvers import packed_spins, packed_tables
-from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field
 from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, pick_of, show, sum_costs
-from greenspin.optimise.solvers.search import search
+from greenspin.optimise.solvers.search import Search
 from greenspin.optimise.solvers.stepping import (
     Curve,
     Method,
@@ -92,9 +89,4 @@ def on_spins(temperature: Curve, evenness: float) -> Method:
 STATES = on_states(temperature=(0.86, 0.19, 0.02), restlessness=(1.0, 0.74, 0.07))
 ISING = on_spins(temperature=(1.0, 0.23, 0.09), evenness=0.0)
 P_SPIN = on_spins(temperature=(0.55, 0.54, 0.22), evenness=0.39)
-
-
-def minimise(problem: Problem, job: SolverJob) -> Longs:
-    if isinstance(problem, PairwiseProblem):
-        return search(problem, job, STATES)
-    return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)
+minimise = Search(STATES, ISING, P_SPIN)

@@ -5,16 +5,13 @@ Sites are updated in turn and in place, so each feels its neighbours' newest pos
 
 import numpy as np
 
-from greenspin.arrays import Floats, Longs
+from greenspin.arrays import Floats
 from greenspin.compiled import kernel
-from greenspin.errors import InputError
-from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.solvers import packed_spins
-from greenspin.optimise.solvers.job import SolverJob
 from greenspin.optimise.solvers.lanes import FULL, LANES, Shorts, eight_registers, every, load, store, where
 from greenspin.optimise.solvers.packed_spins import PackedSpins, sum_field
 from greenspin.optimise.solvers.packed_tables import CHUNK, PackedTables, show, sum_costs
-from greenspin.optimise.solvers.search import search
+from greenspin.optimise.solvers.search import Search
 from greenspin.optimise.solvers.stepping import (
     Curve,
     Method,
@@ -175,31 +172,15 @@ P_SPIN = on_spins(
     evenness=-0.4,
     wild=1.0,
 )
-# The forms of Goto and colleagues, with a time step of 1 and c0 = 0.5·√(N − 1) / ‖J‖.
-BALLISTIC = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0))
-DISCRETE = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), sharpness=_ALL)
-HEATED = on_spins((0.5, 0.5, 0.5), (1.0, 0.5, 0.0), heating=(0.5, 0.5, 0.5))
+minimise = Search(STATES, ISING, P_SPIN)
 
 
-def minimise(problem: Problem, job: SolverJob) -> Longs:
-    if isinstance(problem, PairwiseProblem):
-        return search(problem, job, STATES)
-    return search(problem, job, ISING if isinstance(problem, IsingProblem) else P_SPIN)
+def _published_form(sharpness: Curve = _NONE, heating: Curve = _NONE) -> Search:
+    """The forms of Goto and colleagues, with a time step of 1 and c0 = 0.5·√(N − 1) / ‖J‖."""
+    method = on_spins(gain=(0.5, 0.5, 0.5), pump=(1.0, 0.5, 0.0), sharpness=sharpness, heating=heating)
+    return Search(None, method, method)
 
 
-def _spins_only(problem: Problem) -> Problem:
-    if isinstance(problem, PairwiseProblem):
-        raise InputError("this form of bifurcation takes Ising, QUBO and p-spin problems only. Use the solver 'sb'.")
-    return problem
-
-
-def ballistic(problem: Problem, job: SolverJob) -> Longs:
-    return search(_spins_only(problem), job, BALLISTIC)
-
-
-def discrete(problem: Problem, job: SolverJob) -> Longs:
-    return search(_spins_only(problem), job, DISCRETE)
-
-
-def heated(problem: Problem, job: SolverJob) -> Longs:
-    return search(_spins_only(problem), job, HEATED)
+ballistic = _published_form()
+discrete = _published_form(sharpness=_ALL)
+heated = _published_form(heating=(0.5, 0.5, 0.5))

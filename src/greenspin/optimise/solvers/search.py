@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from greenspin.arrays import Flags, Ints, Longs
+from greenspin.errors import InputError
 from greenspin.optimise.problems import IsingProblem, PairwiseProblem, Problem
 from greenspin.optimise.solvers.clock import clock
 from greenspin.optimise.solvers.descent import settle
@@ -41,11 +42,25 @@ def default_steps(free_sites: int, warm: bool) -> int:
     return steps // 4 if warm else steps
 
 
-def search(problem: Problem, job: SolverJob, method: Method) -> Longs:
-    if isinstance(problem, IsingProblem) and (reduction := reduce_ising(problem)):
-        start = None if job.start is None else job.start[reduction.kept]
-        return reduction.expand(_search(reduction.core, job, method, start))
-    return _search(problem, job, method, job.start)
+@dataclass(frozen=True)
+class Search:
+    """A solver: its method for each kind of problem. Some have none for sites with several states."""
+
+    states: Method | None
+    ising: Method
+    p_spin: Method
+
+    def __call__(self, problem: Problem, job: SolverJob) -> Longs:
+        if isinstance(problem, IsingProblem):
+            if not (reduction := reduce_ising(problem)):
+                return _search(problem, job, self.ising, job.start)
+            start = None if job.start is None else job.start[reduction.kept]
+            return reduction.expand(_search(reduction.core, job, self.ising, start))
+        if not (method := self.states if isinstance(problem, PairwiseProblem) else self.p_spin):
+            raise InputError(
+                "this form of bifurcation takes Ising, QUBO and p-spin problems only. Use the solver 'sb'."
+            )
+        return _search(problem, job, method, job.start)
 
 
 def _search(problem: Problem, job: SolverJob, method: Method, start: Longs | None) -> Longs:

@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.arrays import Ints, Longs
+from greenspin.arrays import Ints, Longs, ranges
 from greenspin.compiled import kernel
-from greenspin.optimise.problems.pspin import UNUSED
+from greenspin.optimise.problems.spins import UNUSED
 from greenspin.optimise.solvers.graph import Graph
 from greenspin.optimise.solvers.job import SolverJob
 
@@ -130,9 +130,7 @@ def regions(graph: Graph, sites: Ints, count: int, overlap: int) -> Iterator[Int
         rings = [tiling.sites[first:last]]
         for _ in range(overlap):
             beyond[rings[-1]] = False
-            starts, degrees = graph.first[rings[-1]], graph.first[rings[-1] + 1] - graph.first[rings[-1]]
-            links = np.repeat(starts - np.cumsum(degrees) + degrees, degrees) + np.arange(degrees.sum())
-            near = graph.others[links].ravel()
+            near = graph.others[ranges(graph.first, rings[-1])].ravel()
             rings.append(np.unique(near[beyond[near]]))
         yield np.concatenate(rings)
 
