@@ -38,11 +38,6 @@ def read_arrays(path: Path, required: tuple[str, ...], optional: tuple[str, ...]
         raise InputError(f"{path}: not an archive of numeric arrays ({error}). Save it with numpy.savez.") from error
 
 
-def read(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of a problem, named as the arguments of `BalanceModel`, which checks their values."""
-    return read_arrays(path, REQUIRED, OPTIONAL)
-
-
 def write(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
     content = io.BytesIO()
     np.savez_compressed(content, allow_pickle=False, **arrays)

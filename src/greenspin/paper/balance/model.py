@@ -119,7 +119,7 @@ class BalanceModel:
 
     @classmethod
     def read(cls, path: str | Path) -> "BalanceModel":
-        arrays = balance_npz.read(Path(path))
+        arrays = balance_npz.read_arrays(Path(path), balance_npz.REQUIRED, balance_npz.OPTIONAL)
         try:
             return cls(**arrays)
         except InputError as error:

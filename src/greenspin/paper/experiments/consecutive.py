@@ -50,6 +50,9 @@ def _violins(panel: Axes, results: dict[str, Any], key: str) -> None:
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """All solvers get the same flows and the same previous phases: the best answer of the step before. (a, b) The
+    energy of the allowed state that each returns. (c) The energy before rounding and repair.
+    """
     figure = style.new_figure(2.9)
     scatter, violins, unrepaired = panels = figure.subplots(1, 3, width_ratios=[2.2, 1.7, 1])
     violins.sharey(scatter)

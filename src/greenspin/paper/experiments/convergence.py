@@ -60,6 +60,10 @@ def shares(trace: dict[str, Any]) -> np.ndarray:
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """The busiest step, at η = 100. (a) H as each algorithm sees it: over all 16 codes for annealing, and over
+    continuous positions for SB. Both can fall below any allowed state; stars mark the allowed states that result. (b,
+    c) The shares of flow variance, switching cost and the constraint.
+    """
     figure = style.new_figure(2.6)
     together, *apart = panels = figure.subplots(1, 3, width_ratios=[1.15, 1, 1])
     for panel, (name, trace) in zip(apart, results["traces"].items(), strict=True):

@@ -96,6 +96,9 @@ def measure(study: Study, specs: Sequence[RunSpec], progress: Callable[[float], 
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """Vehicles simulated in SUMO. (a) Mean delay, with a dot for each seed. (b) Delay against H_q as measured on the
+    road: the variance of vehicles by the lane over a signal's approaches, averaged over signals and time.
+    """
     figure = style.new_figure(3.0)
     bars, scatter = panels = figure.subplots(1, 2)
     for name, found in sorted(results["controllers"].items(), key=lambda item: -item[1]["delay"]):

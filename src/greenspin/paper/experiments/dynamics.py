@@ -63,6 +63,10 @@ def measure(model: BalanceModel, steps: int, seed: int) -> dict[str, Any]:
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """No vehicles: each step starts from the flows that the last one left. (a, b) The four-leg model at η = 100,
+    against phases taken in turn and against serving as much as possible. (c) The grid model of the first supplement,
+    solved as a whole and signal by signal.
+    """
     figure = style.new_figure(2.7)
     variance, served, grid = panels = figure.subplots(1, 3)
     for name, found in results["balance"].items():

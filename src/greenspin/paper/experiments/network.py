@@ -35,6 +35,7 @@ def draw_roads(panel: Axes, results: dict[str, Any]) -> None:
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """(a) Junctions, joined by a straight line where a road leads from one to the other. (b) Roads in and out."""
     figure = style.new_figure(3.9)
     streets, histogram = panels = figure.subplots(1, 2, width_ratios=[1.5, 1])
     draw_roads(streets, results)

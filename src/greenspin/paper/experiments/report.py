@@ -1,6 +1,7 @@
 """The figures, and one page that holds them all and needs no other file."""
 
 import base64
+import inspect
 import io
 from collections.abc import Callable
 from importlib.resources import files
@@ -28,69 +29,19 @@ from greenspin.paper.experiments import (
 class _Plate(NamedTuple):
     name: str  # of the file, and of its numbers in the results
     heading: str
-    draw: Callable[..., Figure]
-    caption: str
+    draw: Callable[..., Figure]  # its docstring is the caption, and may name those numbers in braces
     also_needs: tuple[str, ...] = ()
 
 
 _PLATES = (
-    _Plate(
-        "convergence",
-        "Convergence",
-        convergence.draw,
-        "The busiest step, at η = 100. (a) H as each algorithm sees it: over all 16 codes for annealing, and over "
-        "continuous positions for SB. Both can fall below any allowed state; stars mark the allowed states "
-        "that result. (b, c) The shares of flow variance, switching cost and the constraint.",
-    ),
-    _Plate(
-        "consecutive",
-        "Consecutive steps",
-        consecutive.draw,
-        "All solvers get the same flows and the same previous phases: the best answer of the step before. "
-        "(a, b) The energy of the allowed state that each returns. (c) The energy before rounding and repair.",
-    ),
-    _Plate(
-        "scaling",
-        "Run time against size",
-        scaling.draw,
-        "Search time, without building the problem or compiling. The paper's algorithms run their full schedules; "
-        f"sa and sb run {scaling.STEPS} steps. The stars are the paper's figures, from other code on another machine.",
-    ),
-    _Plate(
-        "phases",
-        "Phases over time",
-        switching.draw_phases,
-        "(a to d) Each signal's phase in four consecutive steps at η = 100. Below, the first 40 signals, one a row.",
-        ("network",),
-    ),
-    _Plate(
-        "durations",
-        "Duration and interval against η",
-        switching.draw_durations,
-        "A spell is an unbroken run of one phase, and an interval lasts from its end until that phase returns. "
-        "Eight phases served in turn would make the interval seven times the duration.",
-    ),
-    _Plate(
-        "network",
-        "The network",
-        network.draw,
-        "(a) Junctions, joined by a straight line where a road leads from one to the other. (b) Roads in and out.",
-    ),
-    _Plate(
-        "delay",
-        "Does a lower H mean less delay?",
-        delay.draw,
-        "Vehicles simulated in SUMO. (a) Mean delay, with a dot for each seed. (b) Delay against H_q as measured on "
-        "the road: the variance of vehicles by the lane over a signal's approaches, averaged over signals and time.",
-    ),
-    _Plate(
-        "dynamics",
-        "The paper's models in closed loop",
-        dynamics.draw,
-        "No vehicles: each step starts from the flows that the last one left. (a, b) The four-leg model at η = 100, "
-        "against phases taken in turn and against serving as much as possible. (c) The grid model of the first "
-        "supplement, solved as a whole and signal by signal.",
-    ),
+    _Plate("convergence", "Convergence", convergence.draw),
+    _Plate("consecutive", "Consecutive steps", consecutive.draw),
+    _Plate("scaling", "Run time against size", scaling.draw),
+    _Plate("phases", "Phases over time", switching.draw_phases, ("network",)),
+    _Plate("durations", "Duration and interval against η", switching.draw_durations),
+    _Plate("network", "The network", network.draw),
+    _Plate("delay", "Does a lower H mean less delay?", delay.draw),
+    _Plate("dynamics", "The paper's models in closed loop", dynamics.draw),
 )
 
 
@@ -112,7 +63,9 @@ def write(results: dict[str, Any], folder: Path) -> None:
             write_file(folder / f"{number}-{plate.name}.png", image)
             if not results["quick"]:
                 write_file(folder / f"{number}-{plate.name}.pdf", _render(figure, "pdf", 600))
-            figures.append({**plate._asdict(), "number": number, "image": base64.b64encode(image).decode()})
+            caption = (inspect.getdoc(plate.draw) or "").replace("\n", " ").format_map(results[plate.name])
+            encoded = base64.b64encode(image).decode()
+            figures.append({**plate._asdict(), "number": number, "caption": caption, "image": encoded})
     source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     classes = {claims.HOLDS: "holds", claims.BASELINE_ONLY: "baseline", claims.FAILS: "fails"}

@@ -48,6 +48,9 @@ def measure(sizes: Sequence[int], rescoring_sizes: Sequence[int], seed: int) -> 
 
 
 def draw(results: dict[str, Any]) -> Figure:
+    """Search time, without building the problem or compiling. The paper's algorithms run their full schedules; sa and
+    sb run {general_solver_steps} steps. The stars are the paper's figures, from other code on another machine.
+    """
     figure = style.new_figure(3.2)
     panel = figure.subplots()
     for name, curve in results["curves"].items():

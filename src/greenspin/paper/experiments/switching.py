@@ -68,6 +68,7 @@ def _digits(rows: list[str]) -> np.ndarray:
 
 
 def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
+    """(a to d) Each signal's phase in four consecutive steps at η = 100. Below, the first 40 signals, one a row."""
     figure = style.new_figure(7.4)
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 2.6]).flat
     maps, heat = top.subplots(1, 4), bottom.subplots(len(SOLVERS), len(MAPPED_ETAS), sharex=True, sharey=True)
@@ -97,6 +98,9 @@ def draw_phases(results: dict[str, Any], streets: dict[str, Any]) -> Figure:
 
 
 def draw_durations(results: dict[str, Any]) -> Figure:
+    """A spell is an unbroken run of one phase, and an interval lasts from its end until that phase returns. Eight
+    phases served in turn would make the interval seven times the duration.
+    """
     figure = style.new_figure(4.9)
     (duration, interval, share), by_phase = panels = figure.subplots(2, 3)
     etas = results["eta"]
