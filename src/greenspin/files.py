@@ -32,12 +32,16 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot write there ({error.strerror}). Choose another place with --out.")
 
 
-def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
-    """Write a file whole or not at all. A path that is one of `inputs` is refused."""
+def check_writable(path: Path, inputs: Iterable[Path]) -> None:
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path}: this is an input, and inputs are never written to. Choose another name.")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file.")
+
+
+def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
+    """Write a file whole or not at all. A path that is one of `inputs` is refused."""
+    check_writable(path, inputs)
     scratch = _scratch_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -29,6 +29,7 @@ Sensing = Annotated[
     typer.Option(help="cameras, loops or connected, with shares if wanted: connected:0.2, loops:dead=0.1,stuck=0.05"),
 ]
 Policy = Annotated[Path | None, typer.Option(help="A TOML file of weights and timing limits.")]
+Jobs = Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")]
 Ray = Annotated[
     str | None,
     typer.Option(help="Use Ray: local starts it here, HOST:PORT joins a cluster. Default: processes on this machine."),

@@ -15,10 +15,14 @@ from greenspin.simulation.results.comparison import MEASURES
 console = Console(markup=False, highlight=False, emoji=False)
 
 
+def new_bar(transient: bool = False) -> Progress:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=Console(stderr=True), transient=transient)
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True)) as bar:
+    with new_bar() as bar:
         task = bar.add_task("Starting (the first start also compiles)", total=1.0)
         yield lambda share: bar.update(task, completed=share, description=label)
 

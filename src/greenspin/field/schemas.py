@@ -1,6 +1,6 @@
 """The JSON messages, from which the OpenAPI description is made."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -19,6 +19,8 @@ Track = Annotated[
     Annotated[int, Field(ge=0, le=2**53 - 1), _WHOLE] | None,
     Field(description="The same number while a vehicle stays in this signal's view, if it has one."),
 ]
+Row = TypeVar("Row")
+Rows = Annotated[list[Row], Field(max_length=MOST_ROWS, fail_fast=True)]
 
 
 class _Incoming(BaseModel):
@@ -58,16 +60,12 @@ class Report(_Incoming):
     id: str
     stage: Index | None = Field(None, description="The stage in force or being changed to, from 0.")
     state: str | None = Field(None, pattern=f"^[{LETTERS}]+$", description="A letter for each link, as in SUMO.")
-    vehicles: list[Vehicle] = Field([], max_length=MOST_ROWS, fail_fast=True)
-    passages: list[Passage] = Field([], max_length=MOST_ROWS, fail_fast=True)
-    detectors: list[Detector] = Field([], max_length=MOST_ROWS, fail_fast=True)
-    pedestrians: list[Pedestrians] = Field([], max_length=MOST_ROWS, fail_fast=True)
-    blind: list[str] = Field(
-        [], max_length=MOST_ROWS, fail_fast=True, description="Lanes whose sensor is out of order."
-    )
-    doubtful: list[str] = Field(
-        [], max_length=MOST_ROWS, fail_fast=True, description="Lanes on which someone may be waiting unseen."
-    )
+    vehicles: Rows[Vehicle] = Field([])
+    passages: Rows[Passage] = Field([])
+    detectors: Rows[Detector] = Field([])
+    pedestrians: Rows[Pedestrians] = Field([])
+    blind: Rows[str] = Field([], description="Lanes whose sensor is out of order.")
+    doubtful: Rows[str] = Field([], description="Lanes on which someone may be waiting unseen.")
 
 
 class Observations(_Incoming):

@@ -1,5 +1,3 @@
-"""`greenspin audit`."""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,5 +1,3 @@
-"""`greenspin check`."""
-
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path

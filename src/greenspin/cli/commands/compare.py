@@ -16,7 +16,7 @@ def command(
     teleport: options.Teleport = None,
     sensing: options.Sensing = "cameras",
     policy: options.Policy = None,
-    jobs: Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")] = None,
+    jobs: options.Jobs = None,
     ray: options.Ray = None,
     out: options.Out = Path("greenspin-compare"),
 ) -> None:

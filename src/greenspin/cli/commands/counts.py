@@ -1,22 +1,10 @@
-"""`greenspin counts`."""
-
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-_DIRECTIONS = {
-    "NB": "North",
-    "EB": "East",
-    "SB": "South",
-    "WB": "West",
-    "NE": "Northeast",
-    "SE": "Southeast",
-    "SW": "Southwest",
-    "NW": "Northwest",
-}
-_TURNS = {"U": "U-turn", "L2": "Hard left", "L": "Left", "T": "Through", "R": "Right", "R2": "Hard right"}
+from greenspin.network.names import DIRECTIONS, TURNS
 
 
 def command(
@@ -67,13 +55,14 @@ def _facts(site: dict[str, Any]) -> Iterator[str]:
 
 
 def _volumes(site: dict[str, Any]) -> Iterator[str]:
-    turns = [turn for turn in _TURNS if any(movement["turn"] == turn for movement in site["movements"])]
+    turns = [turn for turn in TURNS if any(movement["turn"] == turn for movement in site["movements"])]
     rows: dict[str, list[dict[str, Any]]] = {}
     for movement in site["movements"]:
-        name = f"{_DIRECTIONS[movement['direction']]}bound" if movement["direction"] else movement["movement"]
+        direction = DIRECTIONS.get(movement["direction"], "").replace("-", "")
+        name = f"{direction}bound" if direction else movement["movement"]
         rows.setdefault(name, []).append(movement)
     width = max(14, *map(len, rows))
-    headings = [*map(_TURNS.get, turns), "All", "Whole count"]
+    headings = [*(TURNS[turn].capitalize() for turn in turns), "All", "Whole count"]
     yield f"  {site['period']:<{width}}" + "".join(f"{heading:>12}" for heading in headings)
     for name, movements in rows.items():
         by_turn = {movement["turn"]: f"{movement['period']:,.0f}" for movement in movements}

@@ -1,5 +1,3 @@
-"""`greenspin demand`."""
-
 from pathlib import Path
 from typing import Annotated
 

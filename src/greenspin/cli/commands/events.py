@@ -1,5 +1,3 @@
-"""`greenspin events`."""
-
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,5 +1,3 @@
-"""`greenspin export`."""
-
 from pathlib import Path
 from typing import Annotated
 

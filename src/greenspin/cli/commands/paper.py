@@ -1,5 +1,3 @@
-"""`greenspin paper`."""
-
 from pathlib import Path
 from typing import Annotated
 

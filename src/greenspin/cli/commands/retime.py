@@ -26,7 +26,7 @@ def command(
     trials: Annotated[int, typer.Option(help="Simulations for the search; 0 uses the flow model alone.")] = 12,
     seeds: Annotated[str, typer.Option(help="For the final check, such as 1-5; or none.")] = "1-5",
     minutes: Annotated[float, typer.Option(help="The time budget for the search and the check.")] = 60.0,
-    jobs: Annotated[int | None, typer.Option(help="Simulations to run at once. Default: one a core.")] = None,
+    jobs: options.Jobs = None,
     ray: options.Ray = None,
     out: options.Out = Path("greenspin-retime"),
 ) -> None:
@@ -34,16 +34,12 @@ def command(
 
     If it is interrupted, the same command goes on where it stopped.
     """
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
     from greenspin.api.retime import retime
-    from greenspin.cli.printing import console
+    from greenspin.cli.printing import console, new_bar
     from greenspin.pages.sheets.page import SHEETS
 
     chosen = [] if seeds.strip().lower() == "none" else options.seeds_in(seeds)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with new_bar(transient=True) as bar:
         task = bar.add_task("Starting", total=1.001)
 
         def progress(step: str, share: float) -> None:

@@ -1,19 +1,14 @@
-"""`greenspin solve`: one problem file, one solver."""
-
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from greenspin.errors import InputError
-from greenspin.files import write_json
-
-if TYPE_CHECKING:
-    from greenspin.optimise.solvers import Solution
+from greenspin.files import check_writable, write_json
 
 SOLVER_HELP = (
     "sb, sa, descent or exact. For spins also sb-ballistic, sb-discrete and sb-heated; "
@@ -45,13 +40,12 @@ def command(
 
     check_limits(steps, seconds, seed, threads)
     if out is not None:
-        _check_output(out, problem)
+        check_writable(out, [problem])  # Before the search, so that its time is not lost.
     settings = {"solver": solver.lower(), "steps": steps, "seconds": seconds, "seed": seed, "threads": threads}
     with _one_interrupt_a_second():
-        result = (_solve_balance if problems.is_archive(problem) else _solve_spins)(problem, settings)
-    result = {"solver": settings["solver"], "seed": seed} | {
-        name: value for name, value in result.items() if value is not None
-    }
+        found, own = (_solve_balance if problems.is_archive(problem) else _solve_spins)(problem, settings)
+    figures = {"solver": settings["solver"], "seed": seed, "energy": found.energy, "bound": found.bound}
+    result = {name: value for name, value in (figures | {"seconds": found.seconds} | own).items() if value is not None}
     if out is not None:
         write_json(out, result, [problem], kind="solution", compact=True)
     _report(result, out)
@@ -76,19 +70,8 @@ def _one_interrupt_a_second() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _check_output(out: Path, problem: Path) -> None:
-    """Before the search, so that its time is not lost."""
-    if out.is_dir():
-        raise InputError(f"{out}: this is a folder. Give the name of a file.")
-    if out.exists() and problem.exists() and out.samefile(problem):
-        raise InputError(f"{out}: this is an input, and inputs are never written to. Choose another name.")
-
-
-def _figures(found: "Solution") -> dict[str, Any]:
-    return {"energy": found.energy, "bound": found.bound, "seconds": found.seconds}
-
-
-def _solve_balance(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
+def _solve_balance(path: Path, settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The solution, and what the result adds to its figures."""
     from greenspin.optimise.solvers import SolveInterrupted
     from greenspin.paper.balance import CODES, BalanceModel, solve_balance
 
@@ -97,13 +80,12 @@ def _solve_balance(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
         found = solve_balance(model, **settings)
     except SolveInterrupted as stop:
         codes = CODES[stop.solution.state]
-        return _figures(stop.solution) | {"energy": model.energy(codes), "interrupted": True, "state": codes.tolist()}
+        return stop.solution, {"energy": model.energy(codes), "interrupted": True, "state": codes.tolist()}
     repaired = found.forbidden if settings["solver"].startswith("paper-") else None
-    figures = {"energy": found.energy, "bound": found.bound, "seconds": found.seconds}
-    return figures | {"repaired": repaired, "state": found.state.tolist()}
+    return found, {"repaired": repaired, "state": found.state.tolist()}
 
 
-def _solve_spins(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
+def _solve_spins(path: Path, settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     from greenspin.io.problems import reading as problems
     from greenspin.optimise.solvers import SolveInterrupted, solve
 
@@ -116,7 +98,7 @@ def _solve_spins(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
         found, interrupted = stop.solution, True
     state = (found.state + 1) // 2 if kind == "qubo" else found.state
     cut = 0.0 - found.energy if kind == "max-cut" else None
-    return _figures(found) | {"cut": cut, "interrupted": interrupted, "state": state.tolist()}
+    return found, {"cut": cut, "interrupted": interrupted, "state": state.tolist()}
 
 
 def _report(result: dict[str, Any], out: Path | None) -> None:

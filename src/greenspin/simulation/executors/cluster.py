@@ -5,7 +5,7 @@ import re
 import secrets
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import ModuleType
 from unittest.mock import patch
 
@@ -14,7 +14,7 @@ from greenspin.extras import require
 
 LOCAL = "local"
 _QUIET = {"logging_level": "error", "log_to_driver": False}
-_OBJECT_STORE = 1 << 30
+_LOCAL_NODE = {"include_dashboard": False, "num_gpus": 0, "resources": {"TPU": 0}, "object_store_memory": 1 << 30}
 
 
 @contextmanager
@@ -40,32 +40,21 @@ def on_this_machine_only() -> Iterator[ModuleType]:
 @contextmanager
 def connected(address: str) -> Iterator[ModuleType]:
     """Ray, connected to `address` or started for `local`. A connection that is already open is used and left open."""
-    if address == LOCAL:
-        with on_this_machine_only() as ray, _initialised(
-            ray, LOCAL, include_dashboard=False, num_gpus=0, resources={"TPU": 0}, object_store_memory=_OBJECT_STORE
-        ):  # fmt: skip
-            yield ray
-    else:
-        _check_reachable(address)
-        os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-        with _initialised(ray := require("ray", "cluster", "--ray"), address):
-            yield ray
-
-
-@contextmanager
-def _initialised(ray: ModuleType, address: str, **options: object) -> Iterator[None]:
-    if ray.is_initialized():
-        yield
-        return
-    try:
-        ray.init(address, **_QUIET, **options)
-    except Exception as error:  # Ray raises plain Exception for a node that does not come up.
-        cause = " ".join(str(error).split())
-        raise GreenspinError(f"--ray {address}: {cause} Without --ray, local processes do the same work.") from error
-    try:
-        yield
-    finally:
-        ray.shutdown()
+    with ExitStack() as stack:
+        if address == LOCAL:
+            ray, options = stack.enter_context(on_this_machine_only()), _QUIET | _LOCAL_NODE
+        else:
+            _check_reachable(address)
+            os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+            ray, options = require("ray", "cluster", "--ray"), _QUIET
+        if not ray.is_initialized():
+            try:
+                ray.init(address, **options)
+            except Exception as error:  # Ray raises plain Exception for a node that does not come up.
+                cause = f"--ray {address}: {' '.join(str(error).split())}"
+                raise GreenspinError(f"{cause} Without --ray, local processes do the same work.") from error
+            stack.callback(ray.shutdown)
+        yield ray
 
 
 def _check_reachable(address: str) -> None:

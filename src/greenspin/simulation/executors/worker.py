@@ -32,14 +32,12 @@ def main(scratch: Path) -> int:
 
     try:
         run_loop(spec, folder, scratch, progress)
-    except GreenspinError as error:
-        (scratch / MISTAKE).write_text(str(error), encoding="utf-8")
-        return BAD_INPUT if isinstance(error, InputError) else STOPPED
     except Exception as error:
-        if type(error).__name__ not in ("TraCIException", "FatalTraCIError"):
+        refused = type(error).__name__ in ("TraCIException", "FatalTraCIError")
+        if not refused and not isinstance(error, GreenspinError):
             raise
         (scratch / MISTAKE).write_text(str(error), encoding="utf-8")
-        return SUMO_REFUSED
+        return SUMO_REFUSED if refused else BAD_INPUT if isinstance(error, InputError) else STOPPED
     return 0
 
 
