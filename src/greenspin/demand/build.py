@@ -8,6 +8,7 @@ from greenspin.demand.from_counts import from_counts
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import random_journeys
+from greenspin.demand.volumes import Period
 from greenspin.errors import InputError
 from greenspin.files import write_json
 from greenspin.io.counts import reading as counts
@@ -17,6 +18,7 @@ from greenspin.io.sumo.buses import with_buses
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
 from greenspin.io.sumo.scenario_copy import copy_without_routes
 from greenspin.io.tables import clock
+from greenspin.timing.plan import TimedNetwork
 
 ROUTES_NAME = "demand.rou.xml"
 FIT_NAME = "fit.json"
@@ -46,16 +48,35 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
             raise InputError("--random 0 makes no traffic. Give the vehicles an hour, such as --random 1000.")
         journeys = random_journeys(graph.network, request.random, 0, begin, end, request.seed)
         demand = Demand(journeys, begin, end, "The traffic is random, not measured.", {"source": "random"})
-    flows = people.with_calls(network, demand.people, (demand.begin, demand.end))
-    if walks := people.crossing(network, flows, demand.begin, request.seed):
-        demand.journeys += walks
-        demand.summary.append(f"{len(walks):,} people use {len(flows):,} crosswalks, by counts and pedestrian calls.")
-    if request.pedestrians:
-        walks = random_journeys(graph.network, 0, request.pedestrians, demand.begin, demand.end, request.seed)
-        demand.journeys += walks
-        demand.caveat += " The pedestrians are random." * bool(walks)
-        demand.warnings += ["The network has no joined sidewalks, so nobody walks."] * (not walks)
+    _add_people(demand, scenario, network, request, own)
     return demand
+
+
+def _add_people(demand: Demand, scenario: Scenario, network: TimedNetwork, request: Request, before: Period) -> None:
+    """New people replace the scenario's own. Without any it keeps them, or else its plans' calls bring some."""
+    period = demand.begin, demand.end
+    earlier, lost = sumo_routes.read_walks([*scenario.routes, *scenario.additional])
+    if demand.people or request.pedestrians:
+        lost += len(earlier)
+    elif kept := people.repeated(earlier, before, period):
+        demand.journeys += kept
+        demand.summary.append(f"The scenario's own people are kept: {len(kept):,} walk in this period.")
+        demand.caveat += people.RANDOM * (people.RANDOM in scenario.notes.demand_caveat)
+    if lost:
+        demand.warnings.append(f"{lost:,} of the scenario's own people, or flows of them, are dropped.")
+    if demand.people or not (earlier or request.pedestrians):
+        flows = people.with_calls(network, demand.people, period)
+        if walks := people.crossing(network, flows, demand.begin, request.seed):
+            demand.journeys += walks
+            basis = " and ".join(
+                ["counts"] * bool(demand.people) + ["pedestrian calls"] * (len(flows) > len(demand.people))
+            )
+            demand.summary.append(f"{len(walks):,} people use {len(flows):,} crosswalks, by {basis}.")
+    if request.pedestrians:
+        walks = random_journeys(network, 0, request.pedestrians, *period, request.seed)
+        demand.journeys += walks
+        demand.caveat += people.RANDOM * bool(walks)
+        demand.warnings += ["The network has no joined sidewalks, so nobody walks."] * (not walks)
 
 
 def add_demand(scenario: Scenario, request: Request, folder: Path) -> tuple[Scenario, Demand]:

@@ -19,6 +19,8 @@ from greenspin.timing.plan import TimedNetwork
 
 Flows = dict[int, np.ndarray]
 """People in each minute of a period, by their crosswalk's road."""
+RANDOM = " The pedestrians are random."
+SYNTHETIC_PER_HOUR = 20  # on each crosswalk
 _FROM_THE_KERB = 12.0  # m; the furthest that a crossing's walk starts or ends
 
 
@@ -60,14 +62,26 @@ def _crossed(graph: RoadGraph, matches: Sequence[Match], people: Stream) -> Iter
 
 def with_calls(network: TimedNetwork, flows: Flows, period: Period) -> Flows:
     """A phase's pedestrian calls stand in for people where none of its crosswalks was counted."""
-    flows, minutes = dict(flows), max(1, round((period[1] - period[0]) / 60))
+    flows = dict(flows)
     for signal in network.signals:
         for phase in network.plans[signal.id].phases:
             if phase.pedestrian_calls and phase.crosswalks:
                 roads = sorted(set(map(Links(network, signal).crosswalk_road, phase.crosswalks)))
                 if flows.keys().isdisjoint(roads):
-                    flows |= dict.fromkeys(roads, np.full(minutes, phase.pedestrian_calls / 60 / len(roads)))
+                    flows |= dict.fromkeys(roads, _steady(phase.pedestrian_calls / len(roads), period))
     return flows
+
+
+def synthetic(network: TimedNetwork, period: Period, seed: int) -> list[Journey]:
+    """A few people on every crosswalk of a signal, or as many as call its phase."""
+    movements = (network.movements[n] for signal in network.signals for link in signal.links for n in link)
+    roads = (network.lanes[movement.crossing].road for movement in movements if movement.crossing is not None)
+    flows = dict.fromkeys(roads, _steady(SYNTHETIC_PER_HOUR, period)) | with_calls(network, {}, period)
+    return crossing(network, flows, period[0], seed)
+
+
+def _steady(per_hour: float, period: Period) -> np.ndarray:
+    return np.full(max(1, round((period[1] - period[0]) / 60)), per_hour / 60)
 
 
 def crossing(network: Network, flows: Mapping[int, np.ndarray], begin: float, seed: int) -> list[Journey]:

@@ -1,21 +1,32 @@
 """Which legs of the signalled junctions get a crosswalk."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from greenspin.importing import plans
 from greenspin.importing.options import Built
 from greenspin.io.draft import Draft
+from greenspin.io.projections import to_network
 from greenspin.io.sumo import netconvert
 from greenspin.io.sumo import outline as sumo_outline
 from greenspin.io.sumo.plans import fixed_programme
 from greenspin.network.findings import Finding
-from greenspin.network.legs import Crosswalk, Leg, legs_at
+from greenspin.network.legs import Crosswalk, Leg, legs_at, unit
 from greenspin.network.model import Network, Signal
+from greenspin.network.placement import EXIT_REACH, WIDEST_GROUP
+from greenspin.network.streets import StreetGraph, StreetMap, class_rank
 from greenspin.timing.links import Links
 from greenspin.timing.placing import walk_phases
+
+_TOWN_SPEED = 75 / 3.6  # m/s; above 45 mph and 70 km/h
+_LONGEST = 50.0  # m; nobody crosses more in one go
+_ASIDE = 5.0  # m; a leg may bend this far before its crossing
 
 
 def signalled_legs(network: Network) -> Iterator[tuple[Signal, list[Leg]]]:
@@ -46,6 +57,47 @@ def of_draft(built: Built, draft: Draft) -> dict[Crosswalk, tuple[int, ...]]:
         # Between two legs there is one crosswalk, though a phase would serve either.
         found |= dict(own[: 1 if len(legs) == 2 else None])
     return found
+
+
+def of_streets(built: Built, streets: StreetMap, graph: StreetGraph, about: Path) -> list[Crosswalk]:
+    """Those that the map has at its signals. A town junction where it has none gets one on every leg."""
+    network, found, guessed = built.network, [], 0
+    marked = {node: True for node, kind in streets.neighbours.items() if kind == "crossing"} | streets.crossings
+    nodes = [node for node in marked if node in graph.arms and not graph.is_junction(node)]
+    points = to_network(network, np.array([streets.points[node] for node in nodes]).reshape(-1, 2), str(about))
+    tree = KDTree(points)
+    for signal, legs in signalled_legs(network):
+        said: dict[Leg, bool] = {}
+        for n in tree.query_ball_point(network.junctions[legs[0].junction].position[:2], WIDEST_GROUP):
+            leg = min(legs, key=lambda leg: math.dist(leg.middle, points[n]))
+            if _lies_on(leg, points[n]):
+                said[leg] = said.get(leg, False) or marked[nodes[n]]
+        possible = [leg for leg in legs if math.dist(leg.right, leg.left) < _LONGEST]
+        own, unknown = [leg for leg in possible if said.get(leg)], [leg for leg in possible if leg not in said]
+        if len(legs) == 2:
+            own = [leg for leg in possible if any(network.roads[n].end == leg.junction for n in leg.roads)][:1]
+        elif unknown and not own and _in_town(network, legs):
+            own, guessed = unknown, guessed + 1
+            message = f"The source maps no crossing at this town junction. It gets crosswalks on {len(own)} legs."
+            built.findings.append(
+                Finding("guessed-crosswalks", "guess", built.source_of(signal.id), message, signal.id)
+            )
+        found += map(Crosswalk, own)
+    if guessed:
+        built.add_caveat(f"The crosswalks of {guessed} of {len(network.signals)} signals are guessed.")
+    return found
+
+
+def _lies_on(leg: Leg, point: np.ndarray) -> bool:
+    offset, half = point - leg.middle, math.dist(leg.right, leg.left) / 2
+    return bool(
+        offset @ unit(leg.heading) < EXIT_REACH and abs(offset @ unit(leg.heading + math.pi / 2)) < half + _ASIDE
+    )
+
+
+def _in_town(network: Network, legs: list[Leg]) -> bool:
+    roads = (network.roads[n] for leg in legs for n in leg.roads)
+    return all(class_rank(road.road_class) and network.lanes[road.lanes[-1]].speed < _TOWN_SPEED for road in roads)
 
 
 def add(built: Built, wanted: Mapping[Crosswalk, tuple[int, ...]], about: Path) -> None:

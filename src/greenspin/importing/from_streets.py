@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from greenspin.errors import InputError
+from greenspin.importing import crosswalks
 from greenspin.importing.area import inside_test, kept_classes
 from greenspin.importing.options import Built, Options, unused_override
 from greenspin.importing.recognise import Source
@@ -18,7 +19,14 @@ from greenspin.io.sumo import outline as sumo_outline
 from greenspin.io.tables.records import key
 from greenspin.network.driving_side import driving_side
 from greenspin.network.findings import Finding
-from greenspin.network.placement import Group, Placement, close_junctions, junctions_by_rule, place_signals
+from greenspin.network.placement import (
+    Group,
+    Placement,
+    close_junctions,
+    junctions_by_rule,
+    mid_block_groups,
+    place_signals,
+)
 from greenspin.network.roundabouts import guess_roundabouts, unmark_roundabouts
 from greenspin.network.street_defaults import fill_gaps, guess_classes
 from greenspin.network.streets import SignalNode, StreetGraph, StreetMap
@@ -38,17 +46,21 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
         graph = StreetGraph(streets)
     rule = _choose_signals(streets, graph, options.overrides)
     placement = place_signals(streets, graph)
+    if options.crosswalks:
+        placement.mid_block = mid_block_groups(streets, graph, placement)
     _remove_groups(streets, placement, options.overrides)
     # netconvert crashes on joining junctions of a roundabout.
     joined = (node for group in placement.groups if len(group.junctions) > 1 for node in group.junctions)
     unmark_roundabouts(streets, graph, joined)
     plain = close_junctions(graph, placement.groups)
-    net = netconvert.build_streets(streets, placement.groups, plain, left_hand, scratch, about)
+    net = netconvert.build_streets(streets, placement, plain, left_hand, scratch, about)
     built = Built(net, sumo_outline.read(net), [*side, *streets.findings, *_lost_restrictions(streets)])
     sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}
     roads = (road.id for road in built.network.roads if road.kind == "road")
     built.notes.source_ids.roads.update({road: sources[netconvert.street_number(road)] for road in roads})
     _account_for_signals(built, streets, graph, placement, rule)
+    if options.crosswalks and (wanted := crosswalks.of_streets(built, streets, graph, about)):
+        crosswalks.add(built, dict.fromkeys(wanted, ()), about)
     if source.kind == "osm":
         built.notes = replace(built.notes, credit=osm.CREDIT)
         built.itineraries = streets.itineraries
@@ -144,10 +156,11 @@ def _choose_signals(streets: StreetMap, graph: StreetGraph, settings: Overrides)
 
 def _remove_groups(streets: StreetMap, placement: Placement, settings: Overrides) -> None:
     for name in settings.remove_signals:
-        for group in placement.groups:
+        for group in (*placement.groups, *placement.mid_block):
             junctions = (streets.node_names.get(node, str(node)) for node in group.junctions)
             if name in (group.id, *junctions, *(signal.source for signal in group.signals)):
-                placement.groups.remove(group)
+                (placement.groups if group in placement.groups else placement.mid_block).remove(group)
+                placement.pedestrian = [pair for pair in placement.pedestrian if pair[0] not in group.signals]
                 placement.dropped += [(signal, "The overrides remove it") for signal in group.signals]
                 break
         else:
@@ -177,14 +190,24 @@ def _account_for_signals(built: Built, streets: StreetMap, graph: StreetGraph, p
         if not own:
             message = f"The source marks no signals. This junction gets one by the rule: {rule}."
             built.findings.append(Finding("guessed-signal", "guess", built.source_of(group.id), message, group.id))
+    simulated = {signal: group.id for group in placement.mid_block if group.id in running for signal in group.signals}
+    for group in (group for group in placement.mid_block if group.id in running):
+        built.notes.source_ids.signals[group.id] = f"{noun} {', '.join(signal.source for signal in group.signals)}"
     for signal, evidence in placement.pedestrian:
         street = next(filter(None, (arm.street.name for arm in graph.arms[signal.node])), "an unnamed road")
         message = (
             f"A mid-block pedestrian signal on {street}. "
-            f"{evidence or 'No crossing is mapped, but no junction is near'}. It is not simulated."
+            f"{evidence or 'No crossing is mapped, but no junction is near'}. "
+            + ("It gets a crosswalk with a stage of its own." if signal in simulated else "It is not simulated.")
         )
         built.findings.append(
-            Finding("pedestrian-signal", "note" if evidence else "guess", f"{noun} {signal.source}", message)
+            Finding(
+                "pedestrian-signal",
+                "note" if evidence else "guess",
+                f"{noun} {signal.source}",
+                message,
+                simulated.get(signal),
+            )
         )
     dropped = [(signal, reason) for signal, reason in placement.dropped if signal.source]
     built.findings += [

@@ -8,6 +8,9 @@ import numpy as np
 
 from greenspin.network.model import Network, Point
 
+USUAL_WIDTH = 4.0  # m
+WIDTHS = (2.0, 8.0)
+"""The narrowest and widest crosswalk that is built. A source's figure may include the room before the stop line."""
 _HALF_LANE = 1.6  # m
 _PARALLEL = math.cos(math.radians(30))
 _CLEAR_OF_THE_JUNCTION = 10.0  # m
@@ -32,7 +35,7 @@ class Crosswalk(NamedTuple):
 
     leg: Leg
     length: float = 0.0
-    width: float = 4.0
+    width: float = USUAL_WIDTH
 
 
 def unit(heading: float) -> np.ndarray:

@@ -46,6 +46,8 @@ class Placement:
     pedestrian: list[tuple[SignalNode, str]] = field(default_factory=list)
     dropped: list[tuple[SignalNode, str]] = field(default_factory=list)
     off_road: list[SignalNode] = field(default_factory=list)
+    mid_block: list[Group] = field(default_factory=list)
+    """Those of `pedestrian` that become signals."""
 
 
 def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
@@ -73,7 +75,24 @@ def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
             near.signals.append(signal)
         else:
             _explain_alone(streets, graph, signal, placement)
+    for signal in (signal for signal in streets.signalled_crossings if signal.node in graph.arms):
+        if not any(node in group_at for _, node, _ in _nearby(graph, signal.node, STOP_LINE_REACH)):
+            _explain_alone(streets, graph, signal, placement)
     return placement
+
+
+def mid_block_groups(streets: StreetMap, graph: StreetGraph, placement: Placement) -> list[Group]:
+    """The pedestrian signals that have room to stop traffic. A crossing and its stop lines are one."""
+    groups: dict[int, Group] = {}
+    for signal in sorted((s for s, _ in placement.pedestrian), key=lambda s: not streets.crossings.get(s.node)):
+        near = list(_nearby(graph, signal.node, EXIT_REACH))
+        arms = graph.arms[signal.node]
+        plain = len(arms) == 2 and not any(a.street.roundabout or a.street.road_class == "motorway" for a in arms)
+        if own := next((groups[node] for _, node, _ in near if node in groups), None):
+            own.signals.append(signal)
+        elif plain and not any(graph.is_junction(node) for distance, node, _ in near if distance < TOUCHING):
+            groups[signal.node] = Group({signal.node}, signals=[signal])
+    return list(groups.values())
 
 
 def _explain_alone(streets: StreetMap, graph: StreetGraph, signal: SignalNode, placement: Placement) -> None:

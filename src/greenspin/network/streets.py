@@ -80,6 +80,10 @@ class StreetMap:
     restrictions: list[Restriction] = field(default_factory=list)
     neighbours: dict[int, Neighbour] = field(default_factory=dict)
     """What else meets a street at a node, and so may explain a signal there."""
+    crossings: dict[int, bool] = field(default_factory=dict)
+    """The nodes where the source says that people cross, or that they do not."""
+    signalled_crossings: list[SignalNode] = field(default_factory=list)
+    """Those whose lights are not among `signals`."""
     node_names: dict[int, str] = field(default_factory=dict)
     """The source's ids of the nodes that had to be given another number."""
     itineraries: list[Itinerary] = field(default_factory=list)

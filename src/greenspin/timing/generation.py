@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 
 from greenspin.network.streets import class_rank
-from greenspin.timing.clearance import MIN_GREEN, red_time, whole_seconds, yellow_time
+from greenspin.timing.clearance import MIN_GREEN, pedestrian_times, red_time, whole_seconds, yellow_time
 from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED, YELLOW, Lights
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
@@ -23,7 +23,7 @@ _TOO_WIDE_TO_YIELD = 4  # oncoming through lanes
 
 def generate_plan(links: Links) -> Plan:
     """A safe fixed-time plan that serves every link, with green shared by lanes and road class."""
-    weighted = _stages(links)
+    weighted = _with_crosswalks(links, _stages(links))
     stages = [_lights(links, _with_overlaps(links, green)) for green, _ in weighted]
     lost = sum(lost_times(links, stages))
     least = max(MIN_GREEN, min(_USUAL_LEAST_GREEN, (LONGEST_CYCLE - lost) // len(stages)))
@@ -33,11 +33,23 @@ def generate_plan(links: Links) -> Plan:
 
 
 def plan_of_stages(links: Links, stages: Sequence[Lights], greens: Sequence[float]) -> Plan:
-    """The stages in turn, with yellow and all-red between them."""
-    parts = zip(stages, greens, _changes(links, stages), strict=True)
-    return stage_plan(
-        [d for lights, green, change in parts for d in (Display(lights, green), *change)], links.crosswalks
-    )
+    """The stages in turn, with yellow and all-red between them. A green grows to hold its walk and clearance."""
+    displays = []
+    for lights, green, change in zip(stages, greens, _changes(links, stages), strict=True):
+        if lengths := [length for link, length in links.crosswalks.items() if lights[link] in GREENS]:
+            walk, clearance = map(max, zip(*map(pedestrian_times, lengths), strict=True))
+            displays += [
+                Display(lights, max(walk, green - clearance), walk),
+                Display(_after_walk(links, lights), clearance),
+            ]
+        else:
+            displays.append(Display(lights, green))
+        displays += change
+    return stage_plan(displays, links.crosswalks)
+
+
+def _after_walk(links: Links, lights: Lights) -> Lights:
+    return bytes(RED if link in links.crosswalks else light for link, light in enumerate(lights))
 
 
 def lost_times(links: Links, stages: Sequence[Lights]) -> list[float]:
@@ -47,7 +59,8 @@ def lost_times(links: Links, stages: Sequence[Lights]) -> list[float]:
 
 def _changes(links: Links, stages: Sequence[Lights]) -> Iterator[list[Display]]:
     """For each stage, what leads to the next. The all-red suits the signal's longest path."""
-    red = whole_seconds(max(red_time(m.length, links.lane[n].speed) for n, m in links.movement.items()))
+    red = whole_seconds(max(red_time(links.movement[n].length, links.lane[n].speed) for n in links.vehicles))
+    stages = [_after_walk(links, lights) for lights in stages]
     for before, after in pairwise([*stages, stages[0]]):
         green = {n for n in links.movement if before[n] in GREENS}
         ending = {n for n in green if after[n] == RED or (before[n], after[n]) == (PROTECTED, PERMITTED)}
@@ -72,8 +85,8 @@ def _lights(links: Links, green: set[int]) -> Lights:
 def _stages(links: Links) -> list[tuple[set[int], float]]:
     """Approaches run whole, with their opposite number where turns can yield. Each stage comes with its weight."""
     approaches: dict[int, set[int]] = defaultdict(set)
-    for link, lane in links.lane.items():
-        approaches[lane.road].add(link)
+    for link in filter(links.vehicles.__contains__, links.lane):
+        approaches[links.lane[link].road].add(link)
     sets: list[list[set[int]]] = []
     for approach in sorted(approaches.values(), key=lambda approach: -_weight(links, approach)):
         fitting = [together for together in sets if all(_compatible(links, approach, other) for other in together)]
@@ -96,6 +109,21 @@ def _stages(links: Links) -> list[tuple[set[int], float]]:
         else:
             stages.append((green, weight))
     return stages
+
+
+def _with_crosswalks(links: Links, stages: list[tuple[set[int], float]]) -> list[tuple[set[int], float]]:
+    """People walk beside the traffic that can give way to them, and in a stage of their own where there is none."""
+    walking: dict[int, set[int]] = defaultdict(set)
+    for link in links.crosswalks:
+        stopped, turning = links.over(links.leg(link))
+        stopped |= {foe for foe in links.foes[link] if foe not in turning or (foe, link) not in links.signal.yields}
+        kerb_turns = {turn for turn in turning if not links.turns_across(turn)}
+        clear = [
+            (bool(green & kerb_turns), weight, n) for n, (green, weight) in enumerate(stages) if not green & stopped
+        ]
+        walking[max(clear)[2] if clear else len(stages)].add(link)
+    own_stage = [(walking[len(stages)], 0.0)] if walking[len(stages)] else []
+    return [(green | walking[n], weight) for n, (green, weight) in enumerate(stages)] + own_stage
 
 
 def _weight(links: Links, approach: set[int]) -> float:
@@ -137,7 +165,7 @@ def _needs_protection(links: Links, link: int, turns: set[int], green: set[int])
 
 def _with_overlaps(links: Links, green: set[int]) -> set[int]:
     """`green`, and the turns from lanes of their own that meet none of it."""
-    free = {n for n, m in links.movement.items() if n not in green and m.turn != "s" and not links.foes[n] & green}
+    free = {n for n in links.vehicles - green if links.movement[n].turn != "s" and not links.foes[n] & green}
     extra = _own_lanes(links, free)
     clashing = {link for pair in combinations(extra, 2) if pair in links.signal.foes for link in pair}
     return green | _own_lanes(links, extra - clashing)

@@ -35,6 +35,11 @@ class Links:
             if own and all(movement.crossing is not None for movement in own)
         }
 
+    @cached_property
+    def vehicles(self) -> set[int]:
+        """The links that have a movement and are no crosswalks."""
+        return self.movement.keys() - self.crosswalks.keys()
+
     def crosswalk_road(self, link: int) -> int:
         return next(self.network.lanes[m.crossing].road for m in self.movements[link] if m.crossing is not None)
 

@@ -83,7 +83,7 @@ def walk_phases(links: Links, plan: Plan, leg: Leg) -> list[Phase]:
     """
     walking = [phase for phase in _clear_phases(links, plan, leg) if phase.walk]
     heading = leg.heading + (-1 if links.network.left_hand else 1) * math.pi / 2
-    vehicles = {n for n, m in links.movement.items() if m.crossing is None}
+    vehicles = links.vehicles
     here = {n for n in vehicles if links.movement[n].junction == leg.junction and links.lane[n].road not in leg.roads}
     turning = links.over(leg)[1]
     kerb_turns = {n for n in turning if not links.turns_across(n)}

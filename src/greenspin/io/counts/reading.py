@@ -12,7 +12,7 @@ from greenspin.io.counts import utdf
 from greenspin.io.counts.labels import Label, opposite
 from greenspin.io.counts.layout import Block, find_blocks
 from greenspin.io.counts.rows import When, is_summary, row_label, time_of
-from greenspin.io.counts.sites import Counts, Interval, Site, Stream
+from greenspin.io.counts.sites import MOST_PEOPLE, Counts, Interval, Site, Stream
 from greenspin.io.tables import clock
 from greenspin.io.tables.records import plain_id
 from greenspin.io.tables.sheets import Row, Sheet, read_sheets, table_files
@@ -30,6 +30,8 @@ class _Tally:
     cells: dict[When, dict[tuple[Stream, str], tuple[str, float, str]]] = field(default_factory=dict)
     places: dict[When, str] = field(default_factory=dict)
     filled: set[When] = field(default_factory=set)
+    people: dict[When, dict[Stream, dict[tuple[bool, str, str], float]]] = field(default_factory=dict)
+    """Each figure is known by whether it is a total, and by its heading and class."""
 
 
 def read(path: Path, approaches: str = "") -> Counts:
@@ -128,6 +130,15 @@ class _CountReader:
                 raise InputError(f"{place}: the count is {text}, and a count cannot be negative. Correct or empty it.")
             if text not in _BLANKS:
                 tally.filled.add(when)
+            crossing = meaning.other == "pedestrians" and described.other != "bicycles" and not meaning.turn
+            # A crosswalk's bare compass point is its side of the junction.
+            if crossing and (direction := meaning.travel(self.approaches or "origin")):
+                if count > MOST_PEOPLE:
+                    raise InputError(f"{place}: {count:,.0f} people are more than any crosswalk carries. Correct it.")
+                figures = tally.people.setdefault(when, {}).setdefault(Stream(direction), {})
+                figure = (meaning.total, heading, cells.get("class", ""))
+                figures[figure] = max(count, figures.get(figure, 0.0))
+                continue
             if meaning.other:
                 self.left_out[meaning.other] += count
                 continue
@@ -171,6 +182,9 @@ class _CountReader:
                 if count > MAX_PER_HOUR * max(interval.seconds / 3600, 0.25):
                     raise InputError(f"{place}: {count:,.0f} vehicles are more than any road carries. Correct it.")
             tally.site.volumes.setdefault(interval, {}).update(volumes)
+            for stream, figures in tally.people.get(when, {}).items():
+                parts = sum(count for (total, _, _), count in figures.items() if not total)
+                tally.site.people.setdefault(interval, {})[stream] = {"walk": max(parts, *figures.values())}
         _drop_sums(tally.site)
         return tally.site
 

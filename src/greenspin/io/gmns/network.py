@@ -14,6 +14,7 @@ import shapely
 from greenspin.errors import InputError
 from greenspin.io import projections, road_values
 from greenspin.io.draft import Control, Draft, Link, Node, Pocket, pair_lanes
+from greenspin.io.gmns import crosswalks
 from greenspin.io.gmns import timing as gmns_signals
 from greenspin.io.gmns.detectors import add_detectors
 from greenspin.io.gmns.tables import MAX_LANE_NUMBER, Tables
@@ -41,8 +42,10 @@ def read(folder: Path, crs: str | None = None, plan: str | None = None, left_han
     reader.add_nodes_and_links()
     reader.add_pockets()
     reader.add_movements()
-    gmns_signals.add_plans(reader.tables, reader.draft, reader.turn_of, plan)
-    add_detectors(reader.tables, reader.draft, reader.lane_numbers, reader.metres("short_length") or 1.0)
+    phases = gmns_signals.add_plans(reader.tables, reader.draft, reader.turn_of, plan)
+    unit = reader.metres("short_length") or 1.0
+    reader.draft.crossings += crosswalks.crossings(reader.tables, reader.draft, reader.crosswalk_shapes, phases, unit)
+    add_detectors(reader.tables, reader.draft, reader.lane_numbers, unit)
     reader.draft.findings += reader.tables.findings()
     return reader.draft
 
@@ -70,6 +73,8 @@ class _GmnsReader:
         """Each link's lanes for cars and buses at its end, from the median, by GMNS's numbers."""
         self.through_numbers: dict[str, list[int]] = {}
         self.turn_of: dict[str, tuple[str, str]] = {}
+        self.crosswalks = crosswalks.names(tables)
+        self.crosswalk_shapes: dict[str, list[Point]] = {}
 
     def setting(self, name: str) -> str:
         return self.tables.config.id(name) if self.tables.config else ""
@@ -100,7 +105,8 @@ class _GmnsReader:
                 f"{tables.folder}: link.csv has no link that cars may use. Check its nodes and allowed_uses."
             )
         lines = [[(row.number("x_coord"), row.number("y_coord"))] for row in nodes.values()]
-        lines += [self.drawn_shape(name, row) for name, row in rows.items()]
+        on_foot = {name: tables["link"][name] for name in sorted(self.crosswalks) if name in known and name not in rows}
+        lines += [self.drawn_shape(name, row) for name, row in (rows | on_foot).items()]
         points = map(tuple, self.in_metres([point for line in lines for point in line]).tolist())
         shapes = [[next(points) for _ in line] for line in lines]
         on_roads = {row.id(end) for row in rows.values() for end in ("from_node_id", "to_node_id")}
@@ -118,8 +124,11 @@ class _GmnsReader:
             ):
                 numbered[row.id("link_id")][number] = _is_bus_lane(row)
         speed_unit = self.speed_unit()
-        for (name, row), shape in zip(rows.items(), shapes[len(nodes) :], strict=True):
+        for (name, row), shape in zip(rows.items(), shapes[len(nodes) :], strict=False):
             self.add_link(name, row, shape, speed_unit, numbered[name])
+        for (name, row), shape in zip(on_foot.items(), shapes[len(nodes) + len(rows) :], strict=True):
+            ends = (self.draft.nodes[row.id(end)].position for end in ("from_node_id", "to_node_id"))
+            self.crosswalk_shapes[name] = shape or list(ends)
         self.check_lengths(rows)
 
     def is_road(self, name: str, row: Record) -> bool:
@@ -127,7 +136,7 @@ class _GmnsReader:
             if row.id("from_node_id") != row.id("to_node_id"):
                 return True
             self.tables.fault("left-out", "warning", "link", name, "It ends where it starts, and is left out.")
-        else:
+        elif name not in self.crosswalks:
             self.tables.fault("left-out", "note", "link", name, "Links that are not for cars are left out.")
         return False
 

@@ -25,7 +25,9 @@ Timing = dict[str, tuple[Plan, list[Turn]]]
 """As in a draft, by the first node of each signal."""
 
 
-def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted: str | None) -> None:
+def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted: str | None) -> dict[str, list[int]]:
+    """Returns the phases that serve each crosswalk, by its link, in the first plan that is read."""
+    walking: dict[str, dict[str, list[int]]] = defaultdict(dict)
     plans = tables["signal_timing_plan"]
     if wanted is not None and wanted not in plans:
         raise unknown_name("timing plan", wanted, plans, str(tables.folder))
@@ -44,6 +46,9 @@ def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted:
         for owner, uses in _uses(tables, served, turn_of, sets).items():
             coordination = next((row for row in partners if row.id("controller_id") == owner), None)
             timing |= _plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+            for number, phase in sets[owner].items():
+                for row in served[phase.id("timing_phase_id"),] + served[owner, str(number)]:
+                    walking[row.id("link_id")].setdefault(plan, []).append(number)
         return timing
 
     for controller, names in by_controller.items():
@@ -61,6 +66,7 @@ def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted:
     for signal, (_, turns) in draft.plans.items():
         for node in {draft.links[source].end for source, _ in turns}:
             draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=signal)
+    return {link: next(iter(by_plan.values())) for link, by_plan in walking.items()}
 
 
 def _by_schedule(time_days: Mapping[str, str], read: Callable[[str], Timing]) -> Timing | None:

@@ -105,6 +105,10 @@ class _OsmReader:
         kind, crossing = tags.get("highway"), tags.get("crossing", "no") != "no"
         if kind == "crossing" or crossing:
             self.map.neighbours[number] = "crossing"
+        if kind == "crossing" or "crossing" in tags:
+            self.map.crossings[number] = tags.get("crossing") not in ("no", "informal")
+        if kind != "traffic_signals" and "railway" not in tags and _has_lights(tags):
+            self.map.signalled_crossings.append(SignalNode(str(node.id), number, for_pedestrians=True))
         if kind == "traffic_signals" and node.location.valid():
             facing = {"forward": 1, "backward": -1}.get(tags.get("traffic_signals:direction", tags.get("direction")), 0)
             self.map.points[number] = (node.lon, node.lat)
@@ -203,6 +207,10 @@ class _OsmReader:
 def _open_to_cars(tags: Any) -> bool:
     access = next((tags[name] for name in ("motorcar", "motor_vehicle", "vehicle", "access") if name in tags), "yes")
     return access not in _CLOSED and tags.get("area") != "yes"
+
+
+def _has_lights(crossing: Any) -> bool:
+    return crossing.get("crossing") == "traffic_signals" or crossing.get("crossing:signals") == "yes"
 
 
 def _neighbour(highway: str, railway: str | None) -> Neighbour | None:

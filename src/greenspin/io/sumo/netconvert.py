@@ -16,7 +16,7 @@ from greenspin.io.sumo.tools import run_tool
 from greenspin.io.sumo.xmlfile import element, write_elements
 from greenspin.network.legs import Crosswalk
 from greenspin.network.model import Network, Point
-from greenspin.network.placement import Group
+from greenspin.network.placement import Group, Placement
 from greenspin.network.streets import Restriction, Street, StreetMap, class_rank
 
 NET_NAME = "network.net.xml"
@@ -37,11 +37,11 @@ _JUNCTION_RADIUS = 12.0  # m; a pocket's length is counted from the stop line, n
 
 
 def build_streets(
-    streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
+    streets: StreetMap, placement: Placement, plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
 ) -> Path:
     """The network of a street map, with one junction for each group. Roads are named after street numbers."""
-    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets, left_hand))
-    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, signalled, plain))
+    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets, placement.mid_block, left_hand))
+    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, placement.groups, plain))
     run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
     if any(set(street.name) & set("&<>\"'") for street in streets.streets):
         _mend_names(folder / NET_NAME)
@@ -108,12 +108,15 @@ def has_upstream_piece(link: Link) -> bool:
     return link.pocket is not None and shapely.LineString(link.shape).length > needed
 
 
-def _map_elements(streets: StreetMap, left_hand: bool) -> Iterator[str]:
+def _map_elements(streets: StreetMap, mid_block: Sequence[Group], left_hand: bool) -> Iterator[str]:
+    # Between junctions, only a tag makes netconvert cut a street.
+    tagged = {node for group in mid_block for node in group.junctions}
     stacked: Counter[tuple[float, float]] = Counter()
     for node in sorted({node for street in streets.streets for node in street.nodes}):
         longitude, latitude = spot = round(streets.points[node][0], 7), round(streets.points[node][1], 7)
         # netconvert takes nodes on one spot for the same node, and the ids of the others would be lost.
-        yield f'<node id="{node}" lat="{latitude + _NUDGE * stacked[spot]:.7f}" lon="{longitude:.7f}"/>\n'
+        yield f'<node id="{node}" lat="{latitude + _NUDGE * stacked[spot]:.7f}" lon="{longitude:.7f}">'
+        yield element("tag", k="highway", v="traffic_signals") + "</node>\n" if node in tagged else "</node>\n"
         stacked[spot] += 1
     for street in sorted(streets.streets, key=lambda street: street.id):
         yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from greenspin.io.draft import Crossing
 from greenspin.io.utdf.sections import DIRECTIONS, FOOT, Utdf
+from greenspin.network.legs import USUAL_WIDTH, WIDTHS
 
 _USUAL_LANE = 12 * FOOT
-_WIDTHS = (2.0, 8.0)  # m; Synchro's figure also sets back the stop line, so it can be far from a painted width
-_USUAL_WIDTH = 4.0  # m
 
 
 def crossings(utdf: Utdf, node: str, exit_lanes: dict[str, int]) -> Iterator[Crossing]:
@@ -24,4 +23,4 @@ def crossings(utdf: Utdf, node: str, exit_lanes: dict[str, int]) -> Iterator[Cro
         median, width = (utdf.links.number(node, row, direction) * utdf.metres for row in ("Median", "Crosswalk Width"))
         # Synchro's median includes the left-turn lanes.
         length = rest + max(left, median)
-        yield Crossing(node, neighbour, length, min(max(width or _USUAL_WIDTH, _WIDTHS[0]), _WIDTHS[1]))
+        yield Crossing(node, neighbour, length, min(max(width or USUAL_WIDTH, WIDTHS[0]), WIDTHS[1]))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from greenspin.demand import people
 from greenspin.demand.build import FIT_NAME, add_demand
 from greenspin.demand.graph import RoadGraph
 from greenspin.demand.result import Request
@@ -26,7 +27,6 @@ from greenspin.io.tables import match_table
 from greenspin.io.tables.records import key
 from greenspin.io.text import opening
 from greenspin.network.findings import Finding
-from greenspin.network.model import Network
 from greenspin.simulation.scenarios.transit import with_transit
 from greenspin.timing.plan import TimedNetwork
 
@@ -103,13 +103,15 @@ def _request_for(path: Path) -> Request:
     return Request(counts=path)
 
 
-def _with_synthetic_demand(scenario: Scenario, network: Network, folder: Path, seed: int) -> Scenario:
+def _with_synthetic_demand(scenario: Scenario, network: TimedNetwork, folder: Path, seed: int) -> Scenario:
     end = scenario.end or scenario.begin + DEFAULT_PERIOD
     rate = suggested_rate(network, "light")
     graph, rng = RoadGraph.of(network), np.random.default_rng(seed)
     origins = min(_MOST_ORIGINS, max(_FEWEST_ORIGINS, _ROADS_SEARCHED // len(graph)))
     routes = random_routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
     journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
-    sumo_routes.write(folder / ROUTES_NAME, journeys)
+    walks = people.synthetic(network, (scenario.begin, end), seed)
+    sumo_routes.write(folder / ROUTES_NAME, [*journeys, *walks])
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
+    caveat += people.RANDOM * bool(walks)
     return replace(scenario, routes=(folder / ROUTES_NAME,), end=end, notes=scenario.notes.with_demand(caveat))
