@@ -1,6 +1,7 @@
 """The legs of a junction: the streets that meet there, each with both its directions, as someone on foot sees them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -46,8 +47,10 @@ def leg_of(network: Network, junction: int, roads: Collection[int]) -> Leg:
     ends, outward = [], np.zeros(2)
     for road in (network.roads[n] for n in roads):
         for lane in (network.lanes[n] for n in road.lanes):
-            end, beyond = (lane.shape[::-1] if road.end == junction else lane.shape)[:2]
-            ends.append(end[:2])
+            end, *rest = (point[:2] for point in (lane.shape[::-1] if road.end == junction else lane.shape))
+            # The last few metres of a lane are often bent to fit the junction.
+            beyond = next((point for point in rest if math.dist(point, end) > _CLEAR_OF_THE_JUNCTION), rest[-1])
+            ends.append(end)
             outward += unit(math.atan2(beyond[1] - end[1], beyond[0] - end[0]))
     heading = math.atan2(outward[1], outward[0])
     across = unit(heading + math.pi / 2)
@@ -67,7 +70,10 @@ def legs_at(network: Network, junctions: Iterable[int]) -> dict[int, list[Leg]]:
 
 
 def _legs(network: Network, junction: int, roads: list[int]) -> list[Leg]:
-    single = [leg_of(network, junction, [road]) for road in roads]
+    streets = defaultdict(list)
+    for n in roads:  # The two directions of a street have one id, but for a sign.
+        streets[network.roads[n].id.removeprefix("-")].append(n)
+    single = [leg_of(network, junction, own) for own in streets.values()]
     centre = np.mean([leg.middle for leg in single], axis=0)
 
     def angle(leg: Leg) -> float:

@@ -87,10 +87,10 @@ def mid_block_groups(streets: StreetMap, graph: StreetGraph, placement: Placemen
     for signal in sorted((s for s, _ in placement.pedestrian), key=lambda s: not streets.crossings.get(s.node)):
         near = list(_nearby(graph, signal.node, EXIT_REACH))
         arms = graph.arms[signal.node]
-        plain = len(arms) == 2 and not any(a.street.roundabout or a.street.road_class == "motorway" for a in arms)
+        plain = not any(a.street.roundabout or a.street.road_class == "motorway" for a in arms)
         if own := next((groups[node] for _, node, _ in near if node in groups), None):
             own.signals.append(signal)
-        elif plain and not any(graph.is_junction(node) for distance, node, _ in near if distance < TOUCHING):
+        elif plain and all(len(graph.arms[node]) == 2 for distance, node, _ in near if distance < TOUCHING):
             groups[signal.node] = Group({signal.node}, signals=[signal])
     return list(groups.values())
 

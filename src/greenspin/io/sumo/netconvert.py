@@ -5,9 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import shapely
 from shapely.ops import substring
 
+from greenspin.io import projections
 from greenspin.io.draft import Draft, Link
 from greenspin.io.sumo import footways
 from greenspin.io.sumo import programmes as sumo_programmes
@@ -40,9 +42,12 @@ def build_streets(
     streets: StreetMap, placement: Placement, plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
 ) -> Path:
     """The network of a street map, with one junction for each group. Roads are named after street numbers."""
+    # netconvert puts the joined junctions of a left-hand map far off it, unless it is told their place in metres.
+    projection = f"+proj=utm +zone={int(streets.centre[0] + 180) // 6 + 1} +datum=WGS84 +units=m" if left_hand else ""
+    side = ("--lefthand", "--proj", projection) if left_hand else ()
     write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets, placement.mid_block, left_hand))
-    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, placement.groups, plain))
-    run_tool("netconvert", *_COMMON, *_FOR_MAPS, "--lefthand", str(left_hand).lower(), about=about, folder=folder)
+    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, placement.groups, plain, projection))
+    run_tool("netconvert", *_COMMON, *_FOR_MAPS, *side, about=about, folder=folder)
     if any(set(street.name) & set("&<>\"'") for street in streets.streets):
         _mend_names(folder / NET_NAME)
     return folder / NET_NAME
@@ -173,14 +178,17 @@ def _bus_lane_tags(street: Street, left_hand: bool) -> dict[str, object]:
     return tags
 
 
-def _group_elements(streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group]) -> Iterator[str]:
+def _group_elements(
+    streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], projection: str
+) -> Iterator[str]:
     # Between junctions, netconvert has a node only where two streets meet end to end.
     uses = Counter(node for street in streets.streets for node in street.nodes)
     for number, group in enumerate([*signalled, *plain]):
         signal = {"type": "traffic_light", "tl": group.id} if number < len(signalled) else {}
         members = sorted(group.junctions | {node for node in group.between if uses[node] > 1})
         if len(members) > 1:
-            yield element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **signal)
+            place = _middle([streets.points[node] for node in members], projection) if projection else {}
+            yield element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **place, **signal)
         else:
             yield element("node", id=group.id, **signal)
 
@@ -192,6 +200,11 @@ def _open_to_cars(source: Link, target: Link, pairs: list[tuple[int, int]]) -> l
     of_cars = [(a, b) for a, b in pairs if a - kerb not in source.bus_lanes]
     of_cars = of_cars or [(source.car_lane_nearest(a - kerb) + kerb, b) for a, b in of_buses]
     return list(dict.fromkeys([*of_buses, *((a, target.car_lane_nearest(b)) for a, b in of_cars)]))
+
+
+def _middle(points: list[Point], projection: str) -> dict[str, str]:
+    x, y = projections.transform(np.array(points), projections.DEGREES, projection).mean(axis=0)
+    return {"x": f"{x:.2f}", "y": f"{y:.2f}"}
 
 
 class _Plain:
