@@ -45,7 +45,9 @@ def main(maps: list[Path]) -> None:
                 osmium.apply(str(path), writer)
             netconvert = sumo_home() / "bin" / "netconvert"
             theirs = measure(netconvert, "--osm-files", xml, "-o", folder / "plain.net.xml", *USUAL_OPTIONS.split())
-            ours = measure(sys.executable, "-m", "greenspin", "import", path, "--out", folder / "scenario")
+            ours = measure(
+                sys.executable, "-m", "greenspin", "import", path, "--no-crosswalks", "--out", folder / "scenario"
+            )
         print(
             f"| {path.name} | {theirs[0]:.1f} | {ours[0]:.1f} | {ours[0] / theirs[0]:.2f} | {ours[1] / theirs[1]:.2f} "
             f"| {theirs[2]:.0f} | {ours[2]:.0f} |"

@@ -14,6 +14,7 @@ from typing import Literal
 
 from greenspin.api.runs import run
 from greenspin.demand.synthetic import suggested_rate, write_random_demand
+from greenspin.importing.options import Options
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.simulation.scenarios.sources import ImportResult, import_scenario
 
@@ -33,7 +34,7 @@ def main(maps: list[Path]) -> None:
     print("| --- | --- | --- | --- | --- |")
     for path in maps:
         with tempfile.TemporaryDirectory() as folder:
-            imported = import_scenario([path], Path(folder))
+            imported = import_scenario([path], Path(folder), Options(crosswalks=False))
             light = run(with_traffic(imported, "light"), controller="existing", end=PERIOD + TIME_TO_FINISH).metrics
             moderate = with_traffic(imported, "moderate")
             delays = [run(moderate, controller=name, end=PERIOD).metrics["delay"] for name in ("actuated", "greenspin")]

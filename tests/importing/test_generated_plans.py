@@ -36,18 +36,23 @@ def test_plans_are_safe_and_serve_everyone(new_map, load, left_hand):
     assert len(network.signals) >= JUNCTIONS - 2
     for signal in network.signals:
         phases, movements = result.programmes[signal.id].steps, [network.movements[link[0]] for link in signal.links]
-        paths = [shapely.LineString([p for lane in m.via for p in network.lanes[lane].shape]) for m in movements]
+        ways = [m.via if m.crossing is None else [m.crossing] for m in movements]
+        paths = [shapely.LineString([p for lane in way for p in network.lanes[lane].shape]) for way in ways]
         assert network.plans[signal.id].cycle <= 150
         for a, b in combinations(range(len(movements)), 2):
             one, two = movements[a], movements[b]
-            apart = network.road_of(one.source) != network.road_of(two.source)
+            apart = network.road_of(one.source) != network.road_of(two.source) and one.crossing is None
             if apart and (paths[a].crosses(paths[b]) or one.target == two.target):
                 assert not any(phase.state[a] == phase.state[b] == "G" for phase in phases), (signal.id, a, b)
         for link, movement in enumerate(movements):
             assert any(phase.state[link] in "Gg" for phase in phases)
             stopping = min(6, 1 + network.lanes[movement.source].speed / (2 * 3.05))
             for before, after, later in zip(phases, phases[1:] + phases, phases[2:] + phases * 2, strict=False):
-                if before.state[link] in "Gg" and after.state[link] not in "Gg":
+                if before.state[link] == "G" != after.state[link] and movement.crossing is not None:
+                    assert before.duration >= 7
+                    assert after.duration >= network.lanes[movement.crossing].length / (3.5 * 0.3048)
+                    assert all(now in ("r", was) for was, now in zip(before.state, after.state, strict=True))
+                elif before.state[link] in "Gg" and after.state[link] not in "Gg":
                     assert after.state[link] == "y"
                     assert after.duration >= max(3, stopping)
                     assert later.state[link] == "r"
@@ -70,5 +75,6 @@ def test_the_independent_judge_finds_no_breach(new_map, tmp_path):
     judge, path = shared("tools/judge.py"), draw_random_junctions(new_map(), seed=2).save(tmp_path / "map.osm")
     (tmp_path / "out").mkdir()
     config = import_scenario([path], tmp_path / "out").scenario.config
-    done = subprocess.run([sys.executable, judge, config, "--strict", "--end", "320"], capture_output=True, check=False)
+    command = [sys.executable, judge, config, "--strict", "--street", "--end", "320"]
+    done = subprocess.run(command, capture_output=True, check=False)
     assert json.loads(done.stdout)["first_breaches"] == []

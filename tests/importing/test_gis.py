@@ -26,10 +26,15 @@ def save(path, shapes, crs=UTM, encoding=None, **columns):
     return path
 
 
+def streets(result):
+    network = result.network
+    return [road for road in network.roads if road.kind == "road" and network.lanes[road.lanes[0]].vehicles]
+
+
 def arms(result):
     """How many neighbours each real junction has."""
     near = {}
-    for road in (road for road in result.network.roads if road.kind == "road"):
+    for road in streets(result):
         near.setdefault(road.start, set()).add(road.end)
         near.setdefault(road.end, set()).add(road.start)
     return sorted(len(found) for found in near.values() if len(found) > 2)
@@ -60,7 +65,7 @@ def test_text_encodings(tmp_path, load, encoding, declared, names):
     path = save(tmp_path / "roads.shp", CROSS, encoding=encoding, name=names)
     if not declared:
         path.with_suffix(".cpg").unlink()
-    assert {road.name for road in load(path).network.roads if road.kind == "road"} == set(names)
+    assert {road.name for road in streets(load(path))} == set(names)
 
 
 def test_lines_meet_where_they_cross_or_nearly_touch_but_not_under_a_bridge(tmp_path, load):

@@ -107,7 +107,7 @@ def test_exported_geojson_is_in_place_and_imports_again(new_map, load, tmp_path)
     geojson_export.write(tmp_path / "out.geojson", load(city).network)
     features = json.loads((tmp_path / "out.geojson").read_text())["features"]
     assert features[-1]["geometry"]["coordinates"] == pytest.approx([-0.1, 51.5], abs=1e-6)
-    again = load(tmp_path / "out.geojson")
+    again = load(tmp_path / "out.geojson", crosswalks=False)
     assert [len(road.lanes) for road in again.network.roads if road.kind == "road"] == [2] * 8
     assert not again.found("guessed-signal")
 

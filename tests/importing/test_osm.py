@@ -19,7 +19,7 @@ def test_signal_nodes_short_of_a_junction_belong_to_it_and_the_rest_are_named(ne
     city.way((200, 0), (200, 50), highway="service")
     stop_lines = [city.signal((-15, 0)), city.signal((15, 0))]
     crossing, driveway, nowhere = city.signal((-250, 0)), city.signal((200, 0)), city.signal((90, 90))
-    result = load(city)
+    result = load(city, crosswalks=False)
     (signal,) = result.network.signals
     assert signal.id == str(city.ids[0, 0])
     assert result.scenario.notes.source_ids.signals[signal.id] == f"node {stop_lines[0]}, {stop_lines[1]}"
@@ -37,7 +37,7 @@ def test_a_crossing_of_divided_roads_has_one_controller_and_the_next_block_its_o
     for point in ((-30, -12), (30, 12), (12, -30), (-12, 30), (90, -12)):
         city.signal(point)
     city.way((90, -200), (90, -12))
-    network = load(city).network
+    network = load(city, crosswalks=False).network
     approaches = [{network.lanes[network.movements[m].source].road for (m,) in s.links} for s in network.signals]
     assert sorted(map(len, approaches)) == [2, 4]
 
@@ -49,7 +49,7 @@ def test_two_junction_nodes_on_one_spot_become_one_signal(new_map, load):
     city.way((0, -200), (0, 0))
     city.way(twin, (0, 200))
     city.signal(twin)
-    network = load(city).network
+    network = load(city, crosswalks=False).network
     (signal,) = network.signals
     assert len({network.movements[m].source for (m,) in signal.links}) == 4
 
@@ -148,6 +148,10 @@ def test_london_accounts_for_every_signal_node(load):
     result = load(shared("data/osm/london"))
     fates = result.scenario.notes.signal_nodes
     assert result.network.left_hand
-    assert sum(fates.values()) == 158
+    nodes = osmium.FileProcessor(shared("data/osm/london/london.osm.pbf"), osmium.osm.NODE)
+    marked = {f"node {node.id}" for node in nodes.with_filter(osmium.filter.TagFilter(("highway", "traffic_signals")))}
+    crossings = {finding.source for finding in result.found("pedestrian-signal")} - marked
+    assert len(marked) == 158 and sum(fates.values()) == 158 + len(crossings)
+    assert max(abs(junction.position[1]) for junction in result.network.junctions) < 3000
     assert fates["dropped"] <= 0.03 * (158 - fates["off_road"])
     assert not [finding for finding in result.findings if finding.severity == "error"]

@@ -61,7 +61,7 @@ def of_draft(built: Built, draft: Draft) -> dict[Crosswalk, tuple[int, ...]]:
 
 def of_streets(built: Built, streets: StreetMap, graph: StreetGraph, about: Path) -> list[Crosswalk]:
     """Those that the map has at its signals. A town junction where it has none gets one on every leg."""
-    network, found, guessed = built.network, [], 0
+    network, found, guessed = built.network, list[Crosswalk](), 0
     marked = {node: True for node, kind in streets.neighbours.items() if kind == "crossing"} | streets.crossings
     nodes = [node for node in marked if node in graph.arms and not graph.is_junction(node)]
     points = to_network(network, np.array([streets.points[node] for node in nodes]).reshape(-1, 2), str(about))

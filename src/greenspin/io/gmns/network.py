@@ -105,7 +105,9 @@ class _GmnsReader:
                 f"{tables.folder}: link.csv has no link that cars may use. Check its nodes and allowed_uses."
             )
         lines = [[(row.number("x_coord"), row.number("y_coord"))] for row in nodes.values()]
-        on_foot = {name: tables["link"][name] for name in sorted(self.crosswalks) if name in known and name not in rows}
+        on_foot = {
+            name: starting[name] for name in sorted(self.crosswalks & starting.keys() & ending.keys() - rows.keys())
+        }
         lines += [self.drawn_shape(name, row) for name, row in (rows | on_foot).items()]
         points = map(tuple, self.in_metres([point for line in lines for point in line]).tolist())
         shapes = [[next(points) for _ in line] for line in lines]
