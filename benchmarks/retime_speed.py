@@ -10,12 +10,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from greenspin.retiming.brief import Brief, Wishes
-
 from greenspin.coordination.optimiser import Optimiser
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.tools import run_tool
+from greenspin.retiming.problem import RetimingOptions, RetimingProblem
 from greenspin.retiming.routes import journeys_of
 
 
@@ -27,14 +26,17 @@ def processor_seconds() -> float:
 def main(path: Path, minutes: int = 60) -> None:
     scenario, began = scenario_format.read([path]), processor_seconds()
     end = scenario.begin + 3600
-    brief = Brief(scenario, scenario.read_network(), journeys_of(scenario, end), Wishes())
+    problem = RetimingProblem(scenario, scenario.read_network(), journeys_of(scenario, end), RetimingOptions())
     prepared = processor_seconds()
-    (plan,) = Optimiser(brief.model, brief.bounds).plans(1)
+    (plan,) = Optimiser(problem.model, problem.bounds).proposals(1)
     optimised = processor_seconds()
-    changed = len(brief.changes(plan))
+    changed = len(problem.changes(plan))
     print("| Step | Processor seconds |\n| --- | --- |")
     print(f"| Reading the network and routing the traffic | {prepared - began:.1f} |")
-    print(f"| Optimising: {changed} of {len(brief.phasings)} plans changed | {optimised - prepared:.1f} |", flush=True)
+    print(
+        f"| Optimising: {changed} of {len(problem.constraints)} plans changed | {optimised - prepared:.1f} |",
+        flush=True,
+    )
     with tempfile.TemporaryDirectory() as scratch:
         stop = scenario.begin + 60 * minutes
         options = ("--end", f"{stop:g}", "--seed", "1", "--time-to-teleport", "-1", "--no-warnings", "--no-step-log")

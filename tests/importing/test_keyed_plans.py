@@ -57,6 +57,15 @@ def test_a_programme_edited_since_the_import_is_the_plan_in_force(imported):
     path.write_text(path.read_text().replace('duration="10"', 'duration="33"'))
     plan = scenario.read([imported]).read_network().plans["1"]
     assert not plan.source and 33 in map(plan.green, plan.phases)
+    found = retime(imported, out=imported.with_name("out"), trials=0, seeds=(), end=600).summary["findings"]
+    assert {"edited-programme", "not-in-utdf"} <= {finding["code"] for finding in found}
+
+
+def test_an_edited_offset_moves_the_agencys_plan_and_keeps_its_times(imported):
+    before, path = scenario.read([imported]).read_network().plans["1"], imported / "signals.add.xml"
+    path.write_text(path.read_text().replace('offset="10"', 'offset="17"'))
+    after = scenario.read([imported]).read_network().plans["1"]
+    assert (after.phases, after.pattern.offset) == (before.phases, 25 + 7)
 
 
 def test_damaged_notes_name_the_place(imported):

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import pytest
 from rings import changed
+from streets import crossroads
 from support import shared
 
 from greenspin.coordination.constraints import constraints_of, moved
@@ -100,6 +101,15 @@ def test_stated_minimums_and_long_all_reds_are_kept(street):
     plan = stage_plan([Display(*shown) for shown in cycle])
     pattern = constraints_of(Links(network, network.signals[0]), plan).fitted(plan.running, 52)
     assert [interval.seconds for interval in timeline(plan, pattern)] == [22, 3, 18, 5, 4]
+
+
+def test_a_stage_keeps_the_time_to_cross(tmp_path):
+    net = crossroads(tmp_path, "--sidewalks.guess", "--crossings.guess", lanes=3)
+    network = scenario_format.read([net]).read_network()
+    links, plan = Links(network, network.signals[0]), network.plans["C"]
+    allowed = constraints_of(links, plan)
+    shortest = plan.under(allowed.fitted(plan.running, allowed.least_cycle))
+    assert shortest.cycle < plan.cycle and "pedestrian-time" not in {fault.code for fault in faults(links, shortest)}
 
 
 def test_a_split_never_shrinks_below_its_pedestrian_times(eight_phases):

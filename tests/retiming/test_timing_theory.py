@@ -8,7 +8,7 @@ import pytest
 from greenspin.coordination.model import SystemPattern
 from greenspin.coordination.optimiser import Optimiser
 from greenspin.coordination.problem import OffsetProblem
-from greenspin.io.counts.sites import Counts, Interval, Site, Stream
+from greenspin.io.counts.sites import CountInterval, Counts, Site, Stream
 from greenspin.retiming.corridors import band
 from greenspin.retiming.day_periods import day_periods
 from greenspin.retiming.feedback import Seen, calibrate
@@ -111,7 +111,7 @@ def test_more_delay_than_the_model_expects_lowers_only_that_saturation_flow(stre
 
 def counted(hourly, quarters):
     volumes = {
-        Interval("", 900.0 * n, 900.0): {
+        CountInterval("", 900.0 * n, 900.0): {
             Stream(d, "T"): {"car": q / 4} for d, q in zip("EW", hourly(n / 4), strict=True)
         }
         for n in quarters

@@ -10,7 +10,7 @@ from streets import NEMA, configured, crossroads, programme
 from greenspin.io.sumo import scenario
 from greenspin.io.sumo.plans import plan_of, programme_of
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Pattern, Phase, Plan, Reference
+from greenspin.timing.plan import Pattern, Phase, Plan, Reference, ScheduleEntry
 from greenspin.timing.stage_plans import Display, stage_plan
 from greenspin.timing.stages import stages_of
 from greenspin.timing.timeline import in_whole_seconds, stretches, timeline
@@ -78,6 +78,11 @@ def test_times_stay_in_tenths_until_a_clock_of_whole_seconds_needs_them(lead_lag
     assert (stretches(rounded, 1), stretches(rounded, 1, b"y")) == ([(15, 54)], [(54, 59)])
 
 
+def test_rounding_keeps_the_schedule(lead_lag):
+    plan = replace(lead_lag, pattern=replace(lead_lag.pattern, offset=70.4), schedule=(ScheduleEntry(0, None),))
+    assert in_whole_seconds(plan).schedule == plan.schedule
+
+
 def test_an_overlap_stays_green_between_its_parents(lead_lag):
     assert stretches(timeline(lead_lag), 4) == [(15, 84.5)]
 
@@ -103,6 +108,15 @@ def test_a_nema_programme_is_read_as_keyed_and_written_back(tmp_path):
         plan.detectors,
     )
     assert all(again.phase(p.number) == p and again.split(p) == plan.split(p) for p in plan.phases)
+
+
+@pytest.mark.parametrize(
+    ("bound", "parameter"), [('latestEnd="40"', ""), ("", '<param key="coordinated" value="true"/>')]
+)
+def test_a_programme_with_conditions_is_not_to_be_rewritten(tmp_path, bound, parameter):
+    steps = (NS, 30, bound), (NS_YELLOW, 4), (EW, 20), (EW_YELLOW, 4)
+    _, plan = read(tmp_path, programme(*steps, kind="actuated", parameters=parameter))
+    assert "conditions" in plan.own_logic and plan.coordinated == bool(parameter)
 
 
 def test_a_programme_that_branches_is_judged_by_the_changes_that_it_makes(tmp_path):

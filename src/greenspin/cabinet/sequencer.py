@@ -23,7 +23,7 @@ LONGEST_EXTENSION = 6.0
 """The most seconds by which a red is extended for a vehicle that is caught in the junction."""
 
 
-class Moment(NamedTuple):
+class Tick(NamedTuple):
     now: float
     tick: float  # seconds until the next decision
 
@@ -72,14 +72,14 @@ class Sequencer:
 
     def observe(self, now: float, calls: Flags) -> Status:
         """Note the links at which someone waits. The answer is a copy, which a controller may keep."""
-        _observe(self.table, self.lights, self._status, calls, Moment(float(now), self.tick))
+        _observe(self.table, self.lights, self._status, calls, Tick(float(now), self.tick))
         return Status._make(column.copy() for column in columns_of(self._status))
 
     def preview(self, now: float, calls: Flags) -> Status:
         """The status as `observe` would find it, without the sequencer's remembering the calls."""
         lights = self.lights._replace(called=self.lights.called.copy(), last_call=self.lights.last_call.copy())
         status = Status._make(column.copy() for column in columns_of(self._status))
-        _observe(self.table, lights, status, calls, Moment(float(now), self.tick))
+        _observe(self.table, lights, status, calls, Tick(float(now), self.tick))
         return status
 
     def advance(self, now: float, requests: Requests, caught: Flags) -> dict[int, str]:
@@ -87,7 +87,7 @@ class Sequencer:
 
         `caught` marks the links whose vehicles stand inside the junction.
         """
-        _advance(self.table, self.lights, self._status, requests, caught, Moment(float(now), self.tick))
+        _advance(self.table, self.lights, self._status, requests, caught, Tick(float(now), self.tick))
         changed = np.flatnonzero(self.lights.changed | (not self._started))
         self._started = True
         return {signal: self.state(signal) for signal in changed.tolist()}
@@ -119,7 +119,7 @@ def _walk_may_end(table: SignalTable, lights: SequencerState, link: int, stage: 
 
 
 @kernel
-def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: Flags, moment: Moment) -> None:
+def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: Flags, moment: Tick) -> None:
     now, tick = moment
     for signal in range(len(table.stages)):
         stage, count = lights.stage[signal], table.stages[signal]
@@ -165,7 +165,7 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
 
 @part
 def choose(
-    table: SignalTable, lights: SequencerState, status: Status, signal: int, wanted: int, moment: Moment
+    table: SignalTable, lights: SequencerState, status: Status, signal: int, wanted: int, moment: Tick
 ) -> tuple[int, bool]:
     """The stage to head for, and whether a walk may start in the stage in force."""
     stage, count, tick = lights.stage[signal], table.stages[signal], moment.tick
@@ -218,7 +218,7 @@ def _show(lights: SequencerState, signal: int, link: int, letter: int, now: floa
 
 @part
 def _extends_red(
-    table: SignalTable, lights: SequencerState, status: Status, caught: Flags, signal: int, link: int, moment: Moment
+    table: SignalTable, lights: SequencerState, status: Status, caught: Flags, signal: int, link: int, moment: Tick
 ) -> bool:
     """Traffic that drives up to a caught vehicle can lock the junction for good. The maximum wait comes first."""
     now, tick = moment
@@ -236,7 +236,7 @@ def _extends_red(
 
 @kernel
 def _advance(
-    table: SignalTable, lights: SequencerState, status: Status, requests: Requests, caught: Flags, moment: Moment
+    table: SignalTable, lights: SequencerState, status: Status, requests: Requests, caught: Flags, moment: Tick
 ) -> None:
     now = moment.now
     for signal in range(len(table.stages)):

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import accumulate, combinations, product
 
 from greenspin.timing import timeline
-from greenspin.timing.clearance import MIN_GREEN, crossing_time, whole_seconds
+from greenspin.timing.clearance import MIN_GREEN, crossing_time, pedestrian_times, whole_seconds
 from greenspin.timing.lights import GREENS
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Pattern, Phase, PhaseOrder, Plan, exact
@@ -171,3 +171,6 @@ def _needs(links: Links, plan: Plan, intervals: Sequence[timeline.Interval]) -> 
     for (link, foe), time in times.intergreen.items():
         ends = (n for n in range(count) if green[link][n - 1] and not green[link][n])
         yield from ((run(n, green[foe], False), time) for n in ends)
+        if link in links.crosswalks:  # From the start of its walk, there must be time for the walk and the clearance.
+            starts = (n for n in range(count) if green[link][n] and not green[link][n - 1])
+            yield from ((run(n, green[foe], False), sum(pedestrian_times(links.crosswalks[link]))) for n in starts)

@@ -20,11 +20,22 @@ _ERRORS_SHOWN = 5
 def all_findings(network: TimedNetwork, notes: Notes) -> list[Finding]:
     """Those that the import stored in the scenario's notes, and those of the network as it is now; gravest first."""
     found = [*notes.findings, *audit(network, notes.source_ids.signals, notes.source_ids.roads)]
+    found += edited_plans(network, notes)
     if "not measured" in (caveat := notes.demand_caveat):
         found.append(Finding("synthetic-demand", "guess", "demand", f"{caveat} Replace it with `greenspin demand`."))
     if not network.signals:
         found.append(Finding("no-signals", "error", "network", "It has no signals, so there is nothing to control."))
     return sorted(dict.fromkeys(found), key=lambda finding: (SEVERITIES.index(finding.severity), finding.code))
+
+
+def edited_plans(network: TimedNetwork, notes: Notes) -> Iterator[Finding]:
+    for signal, keyed in notes.plans.items():
+        if signal in network.plans and not network.plans[signal].source:
+            message = (
+                "Its programme was edited after the import, so SUMO runs that, without the agency's detectors and "
+                "pedestrian times. To keep those, edit the agency's file and import it again."
+            )
+            yield Finding("edited-programme", "warning", keyed.plan.source, message, signal)
 
 
 def write(

@@ -10,6 +10,7 @@ import numpy as np
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.coordination.traffic import Storage, queue_metres
+from greenspin.importing.audit_file import edited_plans
 from greenspin.network.findings import SEVERITIES, Finding
 from greenspin.retiming.problem import RetimingProblem
 from greenspin.timing.validation import faults, keyed_faults
@@ -50,7 +51,11 @@ def findings(
     problem: RetimingProblem, system: SystemPattern | None, served: Mapping[int, Performance]
 ) -> list[Finding]:
     """By signal: demand over capacity, bounds not met, faults that remain, and what was mended. Gravest first."""
-    found = [*_overloads(problem, served), *_unmet(problem, system)]
+    found = [
+        *_overloads(problem, served),
+        *_unmet(problem, system),
+        *edited_plans(problem.network, problem.scenario.notes),
+    ]
     found += problem.mendings if system else [replace(f, severity="warning", code="to-mend") for f in problem.mendings]
     return sorted(found, key=lambda finding: SEVERITIES.index(finding.severity))
 
@@ -77,9 +82,13 @@ def _unmet(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[F
                 cause = f"its minimum greens, pedestrian times and clearances come to {own.least_cycle:g} s"
             message = f"Its cycle of {cycle:g} s is outside {bounds.shortest} to {bounds.longest} s, because {cause}."
             yield Finding("cycle-bounds", "error", source, message, signal.id)
-        keyed = list(keyed_faults(plan))
+        if problem.scenario.agency_file and not plan.source and plan != problem.network.plans[signal.id]:
+            message = "Its plan is not one of the UTDF's, so the new timing is on this sheet but not in that file."
+            yield Finding("not-in-utdf", "warning", source, message, signal.id)
+        keyed, old = list(keyed_faults(plan)), {fault.code for fault in faults(links, problem.network.plans[signal.id])}
         for fault in faults(links, plan):
             if fault in keyed:
                 yield fault.at(source, signal.id)
             elif fault.severity == "error" or fault.code == "yellow-trap":
-                yield fault._replace(message=f"Retiming does not cure this: {fault.message}").at(source, signal.id)
+                origin = "Retiming does not cure this" if fault.code in old else "The new plan brings this"
+                yield fault._replace(message=f"{origin}: {fault.message}").at(source, signal.id)

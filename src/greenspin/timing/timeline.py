@@ -144,6 +144,5 @@ def in_whole_seconds(plan: Plan) -> Plan:
             replace(phase, yellow=yellow, red_clearance=clearance - yellow, walk=walk, pedestrian_clearance=crossing)
         )
     cycle = round(running.cycle)
-    return replace(plan, phases=tuple(phases)).under(
-        Pattern(cycle, splits, running.order, round(running.offset) % cycle)
-    )
+    rounded = Pattern(cycle, splits, running.order, round(running.offset) % cycle)
+    return replace(replace(plan, phases=tuple(phases)).under(rounded), schedule=plan.schedule)

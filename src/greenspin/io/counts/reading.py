@@ -12,7 +12,7 @@ from greenspin.io.counts import utdf
 from greenspin.io.counts.labels import Label, opposite
 from greenspin.io.counts.layout import Block, find_blocks
 from greenspin.io.counts.rows import When, is_summary, row_label, time_of
-from greenspin.io.counts.sites import MOST_PEOPLE, Counts, Interval, Site, Stream
+from greenspin.io.counts.sites import MOST_PEOPLE, CountInterval, Counts, Site, Stream
 from greenspin.io.tables import clock
 from greenspin.io.tables.records import plain_id
 from greenspin.io.tables.sheets import Row, Sheet, read_sheets, table_files
@@ -188,7 +188,7 @@ class _CountReader:
         _drop_sums(tally.site)
         return tally.site
 
-    def _intervals(self, tally: _Tally) -> Iterator[tuple[When, Interval]]:
+    def _intervals(self, tally: _Tally) -> Iterator[tuple[When, CountInterval]]:
         """Where only starts or only ends are given, an interval is as long as the commonest step between them."""
         marks = sorted({when.start if when.start is not None else when.end or 0 for when in tally.places})
         steps = Counter(b - a for a, b in pairwise(marks))
@@ -205,7 +205,7 @@ class _CountReader:
             # 07:00-07:14 is a quarter of an hour.
             seconds += 60 * (seconds % 300 == 240) + (seconds % 60 == 59)
             taken[when.day].append((start or 0, seconds, when))
-            yield when, Interval(when.day, start, seconds)
+            yield when, CountInterval(when.day, start, seconds)
         for spans in taken.values():
             for (start, seconds, first), (following, _, second) in pairwise(sorted(spans, key=lambda span: span[:2])):
                 if following < start + seconds:

@@ -21,7 +21,7 @@ class Stream(NamedTuple):
         return " > ".join(self.roads) or self.direction + self.turn or "both ways"
 
 
-class Interval(NamedTuple):
+class CountInterval(NamedTuple):
     """`start` is in seconds since midnight; it is None for hourly volumes that name no time."""
 
     day: str
@@ -41,9 +41,9 @@ class Site:
     file: str
     place: str
     position: tuple[float, float] | None = None
-    volumes: dict[Interval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
+    volumes: dict[CountInterval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
     nodes: dict[Stream, tuple[str, str]] = field(default_factory=dict)
-    people: dict[Interval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
+    people: dict[CountInterval, dict[Stream, dict[str, float]]] = field(default_factory=dict)
     """Like `volumes`: those who cross the leg of an approach or, for a turn, the leg that it enters."""
 
     def totals(self) -> dict[Stream, float]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from greenspin.errors import InputError
-from greenspin.io.counts.sites import MOST_PEOPLE, Interval, Site, Stream
+from greenspin.io.counts.sites import MOST_PEOPLE, CountInterval, Site, Stream
 from greenspin.io.utdf import sections as utdf
 
 
@@ -16,8 +16,8 @@ def sites(file: utdf.Utdf) -> list[Site]:
             stream = Stream(group[:2], group[2:])
             volumes[stream] = {"car": volume * (1 - heavy), "truck": volume * heavy}
             site.nodes[stream] = (file.lanes.text(name, "Up Node", group), file.lanes.text(name, "Dest Node", group))
-        site.volumes[Interval("", None, 3600)] = volumes
-        site.people[Interval("", None, 3600)] = _people(file, name, groups)
+        site.volumes[CountInterval("", None, 3600)] = volumes
+        site.people[CountInterval("", None, 3600)] = _people(file, name, groups)
         found.append(site)
     return found
 

@@ -19,7 +19,7 @@ from greenspin.timing.timeline import combinations, together
 _USUAL_ZONE = 20.0  # m
 _USUAL_PASSAGE = 2.0  # s
 _ZONES = ("detector-length", "detector-length-leftTurnLane")
-_TRUE = ("true", "1", "yes", "on", "t", "x")
+TRUE = ("true", "1", "yes", "on", "t", "x")
 
 
 def number(text: str, default: float) -> float:
@@ -49,7 +49,7 @@ def plan_of(links: Links, programme: Programme) -> Plan:
         exact((step.maximum or step.duration) + p.clearance) for p, step in zip(phases, steps.values(), strict=True)
     )
     zones = [number(settings.pop(key, ""), _USUAL_ZONE) for key in _ZONES]
-    coordinated = settings.pop("coordinate-mode", "").lower() in _TRUE
+    coordinated = settings.pop("coordinate-mode", "").lower() in TRUE
     settings.pop("total-cycle-length", None)
     plan = Plan(
         links.count,

@@ -1,9 +1,11 @@
 """Between plans and SUMO's programmes. State strings, and rounding to whole seconds, start and end here."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from greenspin.io.sumo import nema
+from greenspin.io.sumo.notes import KeyedPlan
 from greenspin.io.sumo.programmes import Programme, Step
 from greenspin.network.model import Network
 from greenspin.timing.links import Links
@@ -14,6 +16,26 @@ from greenspin.timing.timeline import in_whole_seconds, timeline
 _KINDS = ("static", "actuated", "delay_based")
 _USUAL_GAP = 3.0  # s
 _SHORTEST_STEP = 0.1  # s; for one that states no duration
+
+
+def plan_in_force(links: Links, programme: Programme, keyed: KeyedPlan | None) -> Plan:
+    """The agency's plan, at its programme's offset. If more than that was edited, the programme's own."""
+    if keyed is None or keyed.checksum not in (None, programme.checksum):
+        return plan_of(links, programme)
+    plan = keyed.plan if keyed.checksum else nema.as_simulated(links, replace(keyed.plan, links=links.count))
+    as_nema = programme.kind == "NEMA" and nema.fits(links, plan)
+    expected = nema.programme_of(links, plan, "") if as_nema else fixed_programme(plan, "")
+    if keyed.checksum is None:
+        stated, made = plan_of(links, programme), plan_of(links, expected)
+        if (
+            abs(stated.cycle - plan.cycle) >= 1
+            or len({frozenset(p.yellow for p in own.phases) for own in (stated, made)}) > 1
+        ):
+            return stated
+    if plan.actuated and not as_nema:
+        plan = replace(plan, fixed_in_sumo=True)
+    moved = exact(programme.offset - expected.offset)
+    return plan.under(plan.running.shifted(moved)) if abs(math.remainder(moved, plan.cycle)) > 0.5 else plan
 
 
 def plan_of(links: Links, programme: Programme) -> Plan:
@@ -29,8 +51,15 @@ def plan_of(links: Links, programme: Programme) -> Plan:
     own_logic = "" if programme.kind in _KINDS else f"its programme is of type {programme.kind}"
     if any(step.next for step in programme.steps):
         own_logic = "its programme picks the next phase by its own logic"
+    if (in_step := settings.get("coordinated", "").lower() in nema.TRUE) or programme.conditional:
+        own_logic = "its programme ends phases by its own conditions"
     return replace(
-        plan, phases=tuple(phases), actuated=actuated, coordinated=not actuated, own_logic=own_logic, simulator=settings
+        plan,
+        phases=tuple(phases),
+        actuated=actuated,
+        coordinated=in_step or not actuated,
+        own_logic=own_logic,
+        simulator=settings,
     )
 
 

@@ -15,6 +15,7 @@ from greenspin.timing.lights import LIGHTS
 
 _LETTERS = LIGHTS.decode()
 _TIMES = {"minimum": "minDur", "maximum": "maxDur", "yellow": "yellow", "red": "red", "passage": "vehext"}
+_CONDITIONS = {"condition", "assignment", "function", "earliestEnd", "latestEnd", "earlyTarget", "finalTarget"}
 MAX_INCLUDE_DEPTH = 8
 
 
@@ -41,11 +42,13 @@ class Programme:
     steps: tuple[Step, ...]
     offset: float = 0.0
     parameters: Mapping[str, str] = field(default_factory=dict)
+    conditional: bool = False
+    """It has conditions or bounds that are not read, and would be lost in writing it."""
 
     @property
     def checksum(self) -> str:
-        """Of what is written, but for the id. Scenarios store it, so it must not change."""
-        logic = _logic("", replace(self, id=""))
+        """Of what is written, but for the id and the offset. Scenarios store it, so it must not change."""
+        logic = _logic("", replace(self, id="", offset=0.0))
         written = [sorted(element.attrib.items()) for element in logic.iter()]
         return hashlib.sha256(repr(written).encode()).hexdigest()[:16]
 
@@ -129,6 +132,7 @@ def _programme(logic: Element, place: str) -> Programme:
         steps=steps,
         offset=0.0 if offset == "begin" else xmlfile.seconds(offset, place),
         parameters={parameter.get("key", ""): parameter.get("value", "") for parameter in logic.iter("param")},
+        conditional=any(_CONDITIONS & {element.tag, *element.attrib} for element in logic),
     )
 
 

@@ -11,11 +11,10 @@ from greenspin.errors import InputError
 from greenspin.files import write_file
 from greenspin.io.sumo import net as sumo_net
 from greenspin.io.sumo import notes, plans, programmes, xmlfile
-from greenspin.io.sumo.nema import as_simulated
 from greenspin.io.sumo.notes import NOTES_NAME, Notes
 from greenspin.io.sumo.programmes import Programme
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Plan, TimedNetwork, timed
+from greenspin.timing.plan import TimedNetwork, timed
 
 CONFIG_NAME = "scenario.sumocfg"
 DEFAULT_PERIOD = 3600.0
@@ -60,17 +59,13 @@ class Scenario:
         in_force = self.read_programmes()
         turn_names = {(origin, target): name for origin, target, name in self.notes.turn_names}
         network = replace(sumo_net.read(self.net, in_force), turn_names=turn_names)
-        return timed(network, {s.id: self._plan(Links(network, s), in_force[s.id]) for s in network.signals})
-
-    def _plan(self, links: Links, programme: Programme) -> Plan:
-        """The agency's own, unless its programme has since been edited or replaced."""
-        keyed = self.notes.plans.get(links.signal.id)
-        if keyed and keyed.checksum == programme.checksum:
-            return keyed.plan
-        plan = plans.plan_of(links, programme)
-        if keyed and keyed.checksum is None and abs(keyed.plan.cycle - plan.cycle) < 1:
-            return as_simulated(links, replace(keyed.plan, links=links.count))
-        return plan
+        return timed(
+            network,
+            {
+                s.id: plans.plan_in_force(Links(network, s), in_force[s.id], self.notes.plans.get(s.id))
+                for s in network.signals
+            },
+        )
 
 
 def read(paths: Sequence[Path]) -> Scenario:

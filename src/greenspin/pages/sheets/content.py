@@ -53,7 +53,8 @@ def _signal_page(outcome: Outcome, n: int, units: Units) -> Page:
         worksheets.clearance_table(problem.traffic, turns, links, new, units),
         worksheets.pedestrian_table(links, names, new, units),
     ]
-    source = new.source or f"intersection {outcome.utdf_numbers[n]} in {UTDF_NAME}"
+    numbered = f"intersection {outcome.utdf_numbers[n]} in {UTDF_NAME}"
+    source = new.source or (f"not in {UTDF_NAME}" if problem.scenario.agency_file else numbered)
     title = problem.network.name_of(signal) or f"Signal {signal.id}"
     return Page(signal.id, title, [f"Signal {signal.id}; {source}."], tables, to_sign=True)
 
@@ -106,11 +107,11 @@ def _phase_table(names: Mapping[int, str], old: Plan, new: Plan) -> Table:
             (phase.max_green if plan.actuated else None) or plan.green(phase) for plan, phase in ((old, a), (new, b))
         ]
         timing = old.split(a), new.split(b), *greens, b.min_green or None, a.passage, b.passage
-        safety = b.yellow, b.red_clearance, new.walk(b) or None, b.pedestrian_clearance or None
+        safety = b.yellow, b.red_clearance, old.walk(a) or None, new.walk(b) or None, b.pedestrian_clearance or None
         rows.append([a.number, ", ".join(dict.fromkeys(served)), *timing, *safety, b.recall])
     header = ["Phase", "Serves", *_paired("Split", "Max. green"), "Min. green", *_paired("Passage"), "Yellow", "Red"]
     note = "Seconds. A movement in brackets gives way. A time with one column is the same in both plans."
-    return Table("Phases", [*header, "Walk", "Ped. clear", "Recall"], rows, note)
+    return Table("Phases", [*header, *_paired("Walk"), "Ped. clear", "Recall"], rows, note)
 
 
 def _switch_table(names: Mapping[int, str], plan: Plan) -> Table:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from greenspin.simulation.check.log import GREEN, OFF, Showing, right_of_way, spells, starts
+from greenspin.simulation.check.log import GREEN, OFF, LoggedLights, right_of_way, spells, starts
 from greenspin.simulation.check.promises import Promises, longest_visits
 from greenspin.simulation.check.replay import Wait
 from greenspin.timing.lights import CHANGING, GREENS, PERMITTED, PROTECTED, RED, YELLOW, YELLOWS, Lights
@@ -36,7 +36,7 @@ class Inspection(NamedTuple):
     """One signal's run against its promises. A time may be out by `rounding` seconds."""
 
     promises: Promises
-    shown: Sequence[Showing]
+    shown: Sequence[LoggedLights]
     waits: Sequence[Wait]
     rounding: float
     commanded: bool

@@ -14,7 +14,7 @@ GREEN, OFF = GREENS[0], UNSIGNALLED[0]
 _COLOURS = dict.fromkeys(GREENS, GREEN) | dict.fromkeys(YELLOWS, YELLOW) | dict.fromkeys(UNSIGNALLED, OFF)
 
 
-class Showing(NamedTuple):
+class LoggedLights(NamedTuple):
     """A time for which a signal kept one state."""
 
     start: float
@@ -30,13 +30,13 @@ class Spell(NamedTuple):
     colour: Light
 
 
-def read_log(path: Path, end: float) -> dict[str, list[Showing]]:
+def read_log(path: Path, end: float) -> dict[str, list[LoggedLights]]:
     """Each signal's showings, the last of which lasts until `end`."""
     try:
         rows = list(csv.reader(path.read_text("utf-8-sig", "replace").splitlines()))
     except (OSError, csv.Error) as error:
         raise InputError(f"{path}: cannot read it ({error}). Restore the file, or run again.") from error
-    log: dict[str, list[Showing]] = {}
+    log: dict[str, list[LoggedLights]] = {}
     for line, row in enumerate(rows[1:], 2):
         try:
             written, signal, state = row
@@ -48,11 +48,11 @@ def read_log(path: Path, end: float) -> dict[str, list[Showing]]:
                 f"{path}, line {line}: not a time, a signal and a state, in order of time and within the run. "
                 "Restore the file, or run again."
             ) from None
-        shown[-1:] = [*(last._replace(end=time) for last in shown[-1:]), Showing(time, end, lights)]
+        shown[-1:] = [*(last._replace(end=time) for last in shown[-1:]), LoggedLights(time, end, lights)]
     return log
 
 
-def spells(shown: Sequence[Showing], link: int) -> list[Spell]:
+def spells(shown: Sequence[LoggedLights], link: int) -> list[Spell]:
     by_colour = groupby(shown, lambda showing: _COLOURS.get(showing.lights[link], RED))
     return [Spell(run[0].start, run[-1].end, colour) for colour, group in by_colour if (run := list(group))]
 
@@ -67,8 +67,8 @@ def right_of_way(light: Light) -> int:
 
 
 def starts(
-    shown: Sequence[Showing], rank: Callable[[Light], int] = _green
-) -> Iterator[tuple[Showing, int, Mapping[int, float]]]:
+    shown: Sequence[LoggedLights], rank: Callable[[Light], int] = _green
+) -> Iterator[tuple[LoggedLights, int, Mapping[int, float]]]:
     """Each link whose light rises in `rank`, with the time at which every link's last fell."""
     ended: dict[int, float] = {}
     for before, now in pairwise(shown):

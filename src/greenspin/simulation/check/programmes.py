@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from greenspin.io.sumo.programmes import Programme
 from greenspin.simulation.check.links import LinkGeometry
-from greenspin.simulation.check.log import GREEN, Showing, right_of_way, spells, starts
+from greenspin.simulation.check.log import GREEN, LoggedLights, right_of_way, spells, starts
 from greenspin.timing.lights import CHANGING, GREENS, PROTECTED, YELLOW, Lights
 
 LONGEST_RED, _LONGEST_CROSSING = 6.0, 45.0
@@ -31,7 +31,7 @@ def _listed(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes
     """A list of steps shows its times, so three cycles of it are measured just as a run is."""
     steps, states = programme.steps, [step.state.encode() for step in programme.steps]
     times = list(accumulate((step.duration for step in steps * 3), initial=0.0))
-    shown = [Showing(*span, lights) for span, lights in zip(pairwise(times), states * 3, strict=True)]
+    shown = [LoggedLights(*span, lights) for span, lights in zip(pairwise(times), states * 3, strict=True)]
     minimums = [(s.state.encode(), s.minimum) for s in steps if s.minimum is not None and programme.kind != "static"]
     yellow, green = {}, {}
     for n in links:

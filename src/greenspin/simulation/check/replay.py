@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from greenspin.errors import InputError
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.scenario import Scenario
-from greenspin.simulation.check.log import Showing
+from greenspin.simulation.check.log import LoggedLights
 from greenspin.simulation.executors.executor import available_cores
 from greenspin.simulation.sumo import load_sumo
 
@@ -33,7 +33,9 @@ def in_processes(task: Callable[..., Any], *arguments: Iterable[Any]) -> Iterato
         yield from processes.map(task, *arguments)
 
 
-def replay(scenario: Scenario, log: Mapping[str, Sequence[Showing]], arguments: Sequence[str]) -> dict[str, list[Wait]]:
+def replay(
+    scenario: Scenario, log: Mapping[str, Sequence[LoggedLights]], arguments: Sequence[str]
+) -> dict[str, list[Wait]]:
     """Run SUMO to its end under the logged lights, and note who stands at each signal."""
     sumo, changes = load_sumo("libsumo"), defaultdict(list)
     for signal, shown in log.items():

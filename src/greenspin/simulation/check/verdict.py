@@ -12,7 +12,7 @@ from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import programmes, xmlfile
 from greenspin.simulation.check.breaches import Breach, Inspection
 from greenspin.simulation.check.links import links_of
-from greenspin.simulation.check.log import Showing, read_log
+from greenspin.simulation.check.log import LoggedLights, read_log
 from greenspin.simulation.check.programmes import stated_times
 from greenspin.simulation.check.promises import Promises, longest_visits, promises_of
 from greenspin.simulation.check.replay import replay
@@ -97,7 +97,9 @@ def _longest_round(promises: Promises) -> float:
     return stages * driving + (walks + 1) * walking
 
 
-def _check_complete(run: StoredRun, log: Mapping[str, Sequence[Showing]], promises: Mapping[str, Promises]) -> None:
+def _check_complete(
+    run: StoredRun, log: Mapping[str, Sequence[LoggedLights]], promises: Mapping[str, Promises]
+) -> None:
     for signal in sorted(log.keys() | promises.keys()):
         if signal not in promises:
             fault = "is not in the network"

@@ -54,9 +54,8 @@ class Meter:
                 self._open[who, :STANDING] = 0
         co2 = np.zeros(len(track)) if snapshot.co2 is None else snapshot.co2
         wanted = np.minimum(self._roads.lane_speed[snapshot.vehicles.lane] * snapshot.speed_factor, snapshot.top_speed)
-        longest = _accumulate(
-            self._roads, snapshot.vehicles, wanted, snapshot.dwelling, co2, self._tick, self._open, self.lane_delay
-        )
+        driving = Driving(wanted, snapshot.dwelling, co2)
+        longest = _accumulate(self._roads, snapshot.vehicles, driving, self._tick, self._open, self.lane_delay)
         self.longest_wait = max(self.longest_wait, longest)
         self._record_walkers(snapshot)
         self._last = snapshot
@@ -126,17 +125,19 @@ class Meter:
         return found
 
 
+class Driving(NamedTuple):
+    """By vehicle, in this step."""
+
+    wanted: Floats  # the speed that it would keep on an empty road
+    dwelling: Flags
+    co2: Floats
+
+
 @kernel
 def _accumulate(
-    roads: Approaches,
-    vehicles: Vehicles,
-    wanted: Floats,
-    dwelling: Flags,
-    co2: Floats,
-    tick: float,
-    visits: Floats,
-    lane_delay: Floats,
+    roads: Approaches, vehicles: Vehicles, driving: Driving, tick: float, visits: Floats, lane_delay: Floats
 ) -> float:
+    wanted, dwelling, co2 = driving
     longest = 0.0
     for n in range(len(vehicles.lane)):
         visit, lane = visits[vehicles.track[n]], vehicles.lane[n]
