@@ -68,6 +68,9 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert json.loads((tmp_path / "greenspin-morning" / "fit.json").read_text())["geh_under_5"] >= 0.9
     delays = json.loads((tmp_path / "greenspin-live" / "compare.json").read_text())["controllers"]
     assert delays["greenspin"]["delay"] < delays["existing"]["delay"]
+    retimed = json.loads((tmp_path / "greenspin-plans" / "compare.json").read_text())["controllers"]
+    for found in (*delays.values(), *retimed.values()):
+        assert min(found["bus_delay"], found["pedestrian_delay"], found["person_delay"]) > 0
     for page in ("greenspin-live/report.html", "greenspin-plans/report.html", "greenspin-plans/timing-sheets.html"):
         assert (tmp_path / page).stat().st_size > 1000
 
