@@ -68,13 +68,14 @@ def from_counts(graph: RoadGraph, counts: Counts, request: Request, untimed_begi
         "disagreements": count_checks.disagreements(graph, [site.name for site in sites], matches, counted),
         "uncounted": count_checks.uncounted(graph, matches, routes, vehicles / hours),
     }
+    used = len({match.site for match in matches})
     demand = Demand(
-        journeys, *period, f"The traffic is fitted to counts at {len(sites)} sites; the routes are inferred.", fit
+        journeys, *period, f"The traffic is fitted to counts at {used} sites; the routes are inferred.", fit
     )
     demand.fit["geh_under_5_routed"] = share = _share_under_limit(demand, geh(routed, counted))
     chosen = ", the peak hour" if period == peak else f"; the peak hour is {fit['peak_hour']}" if peak else ""
     demand.summary = [
-        f"Matched {len(matches)} counted movements at {len({match.site for match in matches})} sites (see match.csv).",
+        f"Matched {len(matches)} counted movements at {used} sites (see match.csv).",
         f"Period {fit['period']}{chosen}. The routes fit {share:.0%} of movements with GEH under 5.",
     ]
     demand.warnings = warnings + matching.notes + _findings(demand)
