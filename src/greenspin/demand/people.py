@@ -13,7 +13,7 @@ from greenspin.demand.volumes import Period, Profile
 from greenspin.io.counts.labels import BEARINGS, TURN_ANGLES
 from greenspin.io.counts.sites import Site, Stream
 from greenspin.io.sumo.routes import Journey
-from greenspin.network.model import Network
+from greenspin.network.model import Network, Point
 from greenspin.timing.links import Links
 from greenspin.timing.plan import TimedNetwork
 
@@ -72,11 +72,12 @@ def with_calls(network: TimedNetwork, flows: Flows, period: Period) -> Flows:
     return flows
 
 
-def synthetic(network: TimedNetwork, period: Period, seed: int) -> list[Journey]:
+def synthetic(network: TimedNetwork, period: Period, most_per_hour: float, seed: int) -> list[Journey]:
     """A few people on every crosswalk of a signal, or as many as call its phase."""
     movements = (network.movements[n] for signal in network.signals for link in signal.links for n in link)
-    roads = (network.lanes[movement.crossing].road for movement in movements if movement.crossing is not None)
-    flows = dict.fromkeys(roads, _steady(SYNTHETIC_PER_HOUR, period)) | with_calls(network, {}, period)
+    roads = {network.lanes[movement.crossing].road for movement in movements if movement.crossing is not None}
+    each = min(SYNTHETIC_PER_HOUR, most_per_hour / max(1, len(roads)))
+    flows = dict.fromkeys(roads, _steady(each, period)) | with_calls(network, {}, period)
     return crossing(network, flows, period[0], seed)
 
 
@@ -86,24 +87,38 @@ def _steady(per_hour: float, period: Period) -> np.ndarray:
 
 def crossing(network: Network, flows: Mapping[int, np.ndarray], begin: float, seed: int) -> list[Journey]:
     """Each walks over one crosswalk, either way, at a random moment that follows its minutes."""
-    rng, journeys, footways = np.random.default_rng([seed, 1]), [], defaultdict(list)
-    for lane in network.lanes if flows else ():
-        if not lane.vehicles and (road := network.roads[lane.road]).kind == "road":
-            footways[road.start].append((lane.shape[0][:2], road.id, 0.0, min(lane.length, _FROM_THE_KERB)))
-            footways[road.end].append(
-                (lane.shape[-1][:2], road.id, max(0.0, lane.length - _FROM_THE_KERB), lane.length)
-            )
+    rng, journeys, areas = np.random.default_rng([seed, 1]), [], defaultdict(list)
+    for area in (road for road in network.roads if road.joins):
+        areas[area.start].append(area.joins)
     for crosswalk, minutes in sorted(flows.items()):
         road, count = network.roads[crosswalk], round(minutes.sum())
-        if not (count and footways[road.start]):
+        footways = list(_footways(network, crosswalk, areas[road.start]))
+        if not count or len(footways) < 2:
             continue
         shape = network.lanes[road.lanes[0]].shape
-        sides = [min(footways[road.start], key=lambda way: math.dist(way[0], shape[n][:2])) for n in (0, -1)]
+        sides = [min(footways, key=lambda way: math.dist(way[0], shape[n][:2])) for n in (0, -1)]
+        if sides[0] == sides[1]:
+            continue
         for minute in rng.choice(len(minutes), count, p=minutes / minutes.sum()).tolist():
             ends = sides[:: rng.choice((1, -1))]
             places = tuple(round(rng.uniform(*way[2:]), 1) for way in ends)
             journeys.append(Journey(begin + 60 * (minute + rng.random()), (ends[0][1], ends[1][1]), "walk", places))
     return journeys
+
+
+def _footways(
+    network: Network, crosswalk: int, areas: Sequence[tuple[int, ...]]
+) -> Iterator[tuple[Point, str, float, float]]:
+    """Those that a crosswalk leads to within its junction: each one's near end, id, and stretch by that end."""
+    reached, junction = {crosswalk}, network.roads[crosswalk].start
+    for _ in areas:
+        reached.update(*(joined for joined in areas if not reached.isdisjoint(joined)))
+    for road in (network.roads[n] for n in sorted(reached) if network.roads[n].kind == "road"):
+        lane = network.lanes[road.lanes[0]]
+        if road.start == junction:
+            yield lane.shape[0][:2], road.id, 0.0, min(lane.length, _FROM_THE_KERB)
+        else:
+            yield lane.shape[-1][:2], road.id, max(0.0, lane.length - _FROM_THE_KERB), lane.length
 
 
 def repeated(walks: Sequence[Journey], before: Period, period: Period) -> list[Journey]:

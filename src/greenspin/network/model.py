@@ -34,6 +34,8 @@ class Road:
     lanes: tuple[int, ...]
     crosses: tuple[int, ...] = ()
     """The roads that a crossing leads over."""
+    joins: tuple[int, ...] = ()
+    """The footways and crossings that meet in a walking area."""
 
 
 @dataclass(frozen=True, slots=True)

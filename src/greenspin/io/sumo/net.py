@@ -90,7 +90,11 @@ class _Converter:
             end=self.nodes[edge.getToNode()],
             lanes=tuple(self.lanes[lane] for lane in edge.getLanes()),
             crosses=tuple(self.edges[crossed] for crossed in edge.getCrossingEdges()),
+            joins=self._joined(edge) if edge.getFunction() == "walkingarea" else (),
         )
+
+    def _joined(self, area: Any) -> tuple[int, ...]:
+        return tuple(sorted({self.edges[edge] for edge in (*area.getIncoming(), *area.getOutgoing())}))
 
     def _lane(self, lane: Any) -> Lane:
         shape = tuple(lane.getShape())

@@ -110,7 +110,7 @@ def _with_synthetic_demand(scenario: Scenario, network: TimedNetwork, folder: Pa
     origins = min(_MOST_ORIGINS, max(_FEWEST_ORIGINS, _ROADS_SEARCHED // len(graph)))
     routes = random_routes(graph, min(MAX_JOURNEYS, round(rate * (end - scenario.begin) / 3600)), rng, origins)
     journeys = (Journey(rng.uniform(scenario.begin, end), tuple(graph.roads[n].id for n in route)) for route in routes)
-    walks = people.synthetic(network, (scenario.begin, end), seed)
+    walks = people.synthetic(network, (scenario.begin, end), rate / 2, seed)
     sumo_routes.write(folder / ROUTES_NAME, [*journeys, *walks])
     caveat = f"The traffic is synthetic, not measured: {rate:,} random trips an hour (seed {seed})."
     caveat += people.RANDOM * bool(walks)
