@@ -49,4 +49,4 @@ def _ends(row: Record) -> tuple[float, float]:
     middle = row.number("det_zone_lr", 0)
     front, back = row.number("det_zone_front", middle), row.number("det_zone_back", middle)
     near, far = sorted((front, back) if front + back > 0 else (-front, -back))
-    return max(near, 0.0), far
+    return max(0.0, near), far
