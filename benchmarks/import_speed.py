@@ -46,7 +46,15 @@ def main(maps: list[Path]) -> None:
             netconvert = sumo_home() / "bin" / "netconvert"
             theirs = measure(netconvert, "--osm-files", xml, "-o", folder / "plain.net.xml", *USUAL_OPTIONS.split())
             ours = measure(
-                sys.executable, "-m", "greenspin", "import", path, "--no-crosswalks", "--out", folder / "scenario"
+                sys.executable,
+                "-m",
+                "greenspin",
+                "import",
+                path,
+                "--no-crosswalks",
+                "--no-buses",
+                "--out",
+                folder / "scenario",
             )
         print(
             f"| {path.name} | {theirs[0]:.1f} | {ours[0]:.1f} | {ours[0] / theirs[0]:.2f} | {ours[1] / theirs[1]:.2f} "

@@ -34,7 +34,7 @@ def main(maps: list[Path]) -> None:
     print("| --- | --- | --- | --- | --- |")
     for path in maps:
         with tempfile.TemporaryDirectory() as folder:
-            imported = import_scenario([path], Path(folder), Options(crosswalks=False))
+            imported = import_scenario([path], Path(folder), Options(crosswalks=False, buses=False))
             light = run(with_traffic(imported, "light"), controller="existing", end=PERIOD + TIME_TO_FINISH).metrics
             moderate = with_traffic(imported, "moderate")
             delays = [run(moderate, controller=name, end=PERIOD).metrics["delay"] for name in ("actuated", "greenspin")]

@@ -56,9 +56,20 @@ def main() -> None:
     options = parser.parse_args()
     streets, signals, traced, paper = (options.out / name for name in ("streets", "signals", "traced", "paper"))
     layer = options.out / "signals.geojson"
-    greenspin("import", options.map, "--no-crosswalks", "--crop", options.crop, "--out", streets)
+    greenspin("import", options.map, "--no-crosswalks", "--no-buses", "--crop", options.crop, "--out", streets)
     write_signal_layer(streets, layer)
-    greenspin("import", options.map, "--no-crosswalks", "--crop", options.crop, "--signals", layer, "--out", signals)
+    greenspin(
+        "import",
+        options.map,
+        "--no-crosswalks",
+        "--no-buses",
+        "--crop",
+        options.crop,
+        "--signals",
+        layer,
+        "--out",
+        signals,
+    )
     greenspin("demand", signals, "--gps", options.traces, "--sampling-rate", options.sampling_rate, "--out", traced)
     greenspin("paper", traced, "--no-simulate", "--out", paper)
     print_tables(read_json(traced / "fit.json"), read_json(paper / "results.json"))
