@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.arrays import Flags, Floats, Ints
-from greenspin.cabinet.sequencer import Moment, Sequencer, SequencerState, choose
+from greenspin.cabinet.sequencer import Sequencer, SequencerState, Tick, choose
 from greenspin.cabinet.status import FALL_BACK, Requests, Status
 from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import changeover
@@ -32,14 +32,12 @@ def next_change(
         likely=np.select([fixed, holding], [split_ends, now + change_in], now),
         earliest=np.full(len(requests), np.inf),
     )
-    _apply_rules(table, lights, sequencer.preview(now, calls), change, Moment(float(now), float(tick)))
+    _apply_rules(table, lights, sequencer.preview(now, calls), change, Tick(float(now), float(tick)))
     return change
 
 
 @kernel
-def _apply_rules(
-    table: SignalTable, lights: SequencerState, status: Status, change: NextChange, moment: Moment
-) -> None:
+def _apply_rules(table: SignalTable, lights: SequencerState, status: Status, change: NextChange, moment: Tick) -> None:
     now, tick = moment
     for signal in range(len(table.stages)):
         stage, wanted, free_in = lights.stage[signal], change.stage[signal], status.free_in[signal]
@@ -55,7 +53,7 @@ def _apply_rules(
         change.likely[signal] = np.inf
         if wait < np.inf:
             _let_pass(table, status, signal, wait)
-            chosen = choose(table, lights, status, signal, wanted, Moment(now + wait, tick))[0]
+            chosen = choose(table, lights, status, signal, wanted, Tick(now + wait, tick))[0]
             if chosen != stage:
                 change.stage[signal], change.likely[signal] = chosen, now + wait + free_in[chosen]
 
