@@ -98,6 +98,19 @@ def data():
 
 
 @pytest.fixture
+def edited(data, tmp_path):
+    def edit(*replacements):
+        text = (data / "crossroads.utdf.csv").read_text(encoding="utf-8")
+        for old, new in zip(replacements[::2], replacements[1::2], strict=True):
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "edited.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "edited.csv"
+
+    return edit
+
+
+@pytest.fixture
 def new_map():
     return OsmMap
 

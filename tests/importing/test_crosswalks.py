@@ -44,25 +44,12 @@ def departures(scenario):
 
 
 @pytest.fixture
-def synchro(data, tmp_path):
-    def edit(*replacements):
-        text = (data / "crossroads.utdf.csv").read_text(encoding="utf-8")
-        for old, new in zip(replacements[::2], replacements[1::2], strict=True):
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "edited.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "edited.csv"
-
-    return edit
-
-
-@pytest.fixture
 def folder(tmp_path):
     return lambda name: (tmp_path / name).mkdir() or tmp_path / name
 
 
-def test_a_walk_phase_has_the_crosswalk_on_its_right_and_vehicles_keep_their_lanes(load, synchro):
-    path = synchro("Walk,1,,7,,7,,7,,7", "Walk,1,,7,,,,7,,7", "Speed,1,25", "Median,1,0,0,20,0\nSpeed,1,25")
+def test_a_walk_phase_has_the_crosswalk_on_its_right_and_vehicles_keep_their_lanes(load, edited):
+    path = edited("Walk,1,,7,,7,,7,,7", "Walk,1,,7,,,,7,,7", "Speed,1,25", "Median,1,0,0,20,0\nSpeed,1,25")
     network, plain = load(path).network, load(path, crosswalks=False).network
     (signal,) = network.signals
     assert phases(network, signal) == {"south": [2], "north": [6], "east": [8]}
@@ -76,8 +63,8 @@ def test_a_walk_phase_has_the_crosswalk_on_its_right_and_vehicles_keep_their_lan
     assert ways(network) == ways(plain)
 
 
-def test_an_exclusive_phase_has_every_crosswalk(load, synchro):
-    path = synchro(
+def test_an_exclusive_phase_has_every_crosswalk(load, edited):
+    path = edited(
         *("Walk,1,,7,,7,,7,,7", "Walk,1,,,7", "DontWalk,1,,12,,22,,12,,11", "DontWalk,1,,,15", "211,212", "311,212"),
         *("34,,20.5,10", "34,22,20.5,10", "Yellow,1,3,4,,", "Yellow,1,3,4,3,", "AllRed,1,2,2,,", "AllRed,1,2,2,1,"),
     )
@@ -85,9 +72,9 @@ def test_an_exclusive_phase_has_every_crosswalk(load, synchro):
     assert phases(network, network.signals[0]) == {side: [3] for side in ("north", "east", "south", "west")}
 
 
-def test_peds_cross_where_their_turn_leaves_and_calls_stand_in_elsewhere(synchro, folder):
+def test_peds_cross_where_their_turn_leaves_and_calls_stand_in_elsewhere(edited, folder):
     """NBR and SBL both leave by the east leg, so their 60 are the same people. Phase 2 is eastbound."""
-    path = synchro(
+    path = edited(
         "Volume,1,20,100,30,25,90,35,60,1020,40,50,600,45",
         "Volume,1,0,10,10,10,0,0,0,10,0,0,0,0\nPeds,1,0,0,60,60",
         *("DontWalk,1", "PedCalls,1,,30,,0,,0,,99\nDontWalk,1"),
@@ -97,7 +84,7 @@ def test_peds_cross_where_their_turn_leaves_and_calls_stand_in_elsewhere(synchro
         {"east": 60, "south": 30, "north": 0, "west": 0}, abs=3
     )
     with pytest.raises(InputError, match=r"NBR.*Peds is -4"):
-        import_scenario([synchro("Volume,1", "Peds,1,0,0,-4\nVolume,1")], folder("bad"))
+        import_scenario([edited("Volume,1", "Peds,1,0,0,-4\nVolume,1")], folder("bad"))
 
 
 def test_a_map_gives_its_crossings_and_a_town_junction_without_any_gets_guessed_ones(new_map, load):

@@ -18,19 +18,6 @@ from greenspin.simulation.scenarios.sources import import_scenario
 from greenspin.timing.links import Links
 
 
-@pytest.fixture
-def edited(data, tmp_path):
-    def edit(*replacements):
-        text = (data / "crossroads.utdf.csv").read_text(encoding="utf-8")
-        for old, new in zip(replacements[::2], replacements[1::2], strict=True):
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "edited.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "edited.csv"
-
-    return edit
-
-
 def runs(seconds):
     return [(letter, len(list(run))) for letter, run in groupby(seconds)]
 
