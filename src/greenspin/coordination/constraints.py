@@ -72,7 +72,7 @@ def moved(pattern: Pattern, move: Move, seconds: float, shift: float = 0.0) -> P
     splits = list(pattern.splits)
     for phases, change in zip(move, (seconds, -seconds), strict=True):
         for n in phases:
-            splits[n] = exact(splits[n] + change)
+            splits[n] += change
     return Pattern(pattern.cycle, tuple(splits), pattern.order, (pattern.offset + shift) % pattern.cycle)
 
 

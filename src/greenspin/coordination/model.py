@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -42,8 +43,8 @@ class Model:
 
     def cost(self, signal: int, pattern: Pattern) -> float:
         """Put `pattern` in force, and return the cost at the signal and just downstream."""
-        spans, cycle = np.array(self.constraints[signal].plan.spans(pattern)), whole(pattern.cycle)
-        strokes = self._strokes[signal][pattern.order]
+        spans = np.fromiter(chain.from_iterable(self.constraints[signal].plan.spans(pattern)), float).reshape(-1, 3)
+        strokes, cycle = self._strokes[signal][pattern.order], whole(pattern.cycle)
         return profiles.evaluate(self.lanes, self.state, signal, strokes, spans, float(pattern.offset), cycle)
 
     def isolate(self, signal: int, period: int) -> None:

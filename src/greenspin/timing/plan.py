@@ -286,6 +286,7 @@ class Plan:
 
         The pattern takes the place of any schedule.
         """
+        pattern = replace(pattern, splits=tuple(map(exact, pattern.splits)))
         if pattern == self.running:
             return self
         offset = exact(exact(pattern.offset + self.moment(pattern, self.pattern.reference)) % pattern.cycle)
