@@ -227,6 +227,16 @@ def test_the_schedule_picks_by_day_and_runs_on_from_the_day_before(links, coordi
     assert bench.times(Event.CYCLE_LENGTH, 100) == [6 * 3600]
 
 
+def test_the_coordinated_phases_come_back_though_the_signal_is_told_to_run_free(links, coordinated):
+    bench = Bench(links, coordinated, 60, occupied=during((4, 0, 60)), commands=lambda _: Commands(pattern="free"))
+    assert bench.times(Event.BEGIN_GREEN, 2)[-1] == bench.times(Event.BEGIN_GREEN, 6)[-1] > bench.greens(4)[0][1]
+
+
+def test_a_pre_emption_may_dwell_in_all_red(links, free):
+    bench = Bench(links, replace(free, preemptions=(Preemption(()),)), 30, preempting=during((1, 0, 30)))
+    assert set(bench.lights[20]) == {"r"} and bench.times(Event.PREEMPTION_DWELL, 1)
+
+
 def test_hold_force_off_omit_and_call(links, free):
     def run(**asked):
         commands = Commands(**{name: frozenset(phases) for name, phases in asked.items()})

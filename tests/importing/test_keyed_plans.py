@@ -8,6 +8,7 @@ from streets import configured, crossroads, flows, generated
 
 from greenspin.api.retime import retime
 from greenspin.errors import InputError
+from greenspin.io.gmns import export as gmns_export
 from greenspin.io.sumo import scenario
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf.timing import read_plan
@@ -59,6 +60,16 @@ def test_a_programme_edited_since_the_import_is_the_plan_in_force(imported):
     assert not plan.source and 33 in map(plan.green, plan.phases)
     found = retime(imported, out=imported.with_name("out"), trials=0, seeds=(), end=600).summary["findings"]
     assert {"edited-programme", "not-in-utdf"} <= {finding["code"] for finding in found}
+
+
+def test_a_plan_read_back_from_gmns_holds_both_directions_at_its_offset(imported, tmp_path):
+    network = scenario.read([imported]).read_network()
+    gmns_export.write(tmp_path / "gmns", network, "crossroads")
+    (tmp_path / "again").mkdir()
+    (plan,) = import_scenario([tmp_path / "gmns"], tmp_path / "again").network.plans.values()
+    keyed = network.plans["1"]
+    assert (plan.pattern.reference.phases, plan.running.offset) == ((2, 6), keyed.running.offset)
+    assert all(plan.split(phase) == keyed.split(phase) for phase in keyed.phases)
 
 
 def test_an_edited_offset_moves_the_agencys_plan_and_keeps_its_times(imported):

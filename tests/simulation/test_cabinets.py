@@ -45,7 +45,8 @@ def test_the_log_shows_an_actuated_plan_keeping_its_offset(actuated):
     } >= {59}
     assert min(green.green for green in found if green.phase in (1, 5)) < 10
     assert {green.yellow for green in found if green.phase == 2} <= {4, None}
-    assert command("events", actuated[1].folder / "events.csv").returncode == 0
+    done = command("events", actuated[1].folder / "events.csv", "--detectors", actuated[1].folder / "detectors.csv")
+    assert done.returncode == 0 and "Presence" in done.stdout
 
 
 def test_nobody_is_unserved_and_the_delay_replays(actuated):

@@ -14,6 +14,8 @@ class Calls:
     def __init__(self, plan: Plan, timers: Mapping[int, PhaseTimer], record: Recorder) -> None:
         self._timers, self._record = timers, record
         self.recalled = {n for n, t in timers.items() if t.at_maximum or t.phase.recall in ("minimum", "pedestrian")}
+        # No detector need call the coordinated phases, so they stay on recall while the signal runs free.
+        self.recalled |= timers.keys() & set(plan.pattern.reference.phases if plan.coordinated else ())
         self._soft = {phase.number for phase in plan.phases if phase.recall == "soft"}
         self._walking = {phase.number for phase in plan.phases if _always_walks(plan, phase)}
 

@@ -12,6 +12,7 @@ from greenspin.cabinet.heads import Heads
 from greenspin.cabinet.inputs import NO_COMMANDS, NONE, QUIET, Commands, Inputs
 from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PhaseTimer
 from greenspin.cabinet.preemption import Preemptor
+from greenspin.errors import InputError
 from greenspin.timing.lights import Lights
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
@@ -43,6 +44,9 @@ class Cabinet:
 
     def __init__(self, links: Links, plan: Plan, now: float, tick: float = 1.0, weekday: int = 2) -> None:
         self.plan, self.detectors = plan, (*plan.detectors, *stand_ins(links, plan))
+        named = {number for detector in plan.detectors for number in detector.calls | detector.extends}
+        if len({detector.channel for detector in plan.detectors}) < len(plan.detectors) or named - plan.place.keys():
+            raise InputError(f"{plan.source}: two detectors share a channel, or one names no phase. Import it again.")
         self.events: list[tuple[float, Event, int]] = []
         self.timers = {phase.number: PhaseTimer(plan, phase, self._record) for phase in plan.phases}
         self._detection, self._heads = Detection(self.detectors, self._record), Heads(links, plan)

@@ -10,7 +10,7 @@ from greenspin.timing.links import Links
 from greenspin.timing.plan import Detector, Plan
 
 STAND_IN_LENGTH = 15.0  # m, or about 50 ft
-_AT_THE_LINE = 3.0  # m; the first vehicle to wait stands beyond a zone that ends farther back
+AT_THE_LINE = 3.0  # m; the first vehicle to wait stands beyond a zone that ends farther back
 
 
 class Detection:
@@ -35,7 +35,7 @@ class Detection:
                     timer.extended = now
             if channel in occupied and now + SOON >= self._since[channel] + detector.delay:
                 called |= detector.calls
-                for number in detector.calls if detector.setback > _AT_THE_LINE else ():
+                for number in detector.calls if detector.setback > AT_THE_LINE else ():
                     timers[number].locked = not timers[number].running
         return called
 
@@ -48,7 +48,7 @@ def stand_ins(links: Links, plan: Plan) -> Iterator[Detector]:
     recalled = {phase.number for phase in plan.phases if phase.recall not in ("", "soft") or not plan.gaps_out(phase)}
     for lane in lanes.values():
         covered = set(recalled if plan.detectors else ())
-        covered.update(*(d.calls for d in plan.detectors if d.links & lane and d.setback <= _AT_THE_LINE))
+        covered.update(*(d.calls for d in plan.detectors if d.links & lane and d.setback <= AT_THE_LINE))
         needed: set[int] = set()
         for link in sorted(lane, key=lambda link: links.movement[link].turn != "s"):
             serving = [phase for phase in plan.phases if link in phase.served]

@@ -20,6 +20,7 @@ class Commands(NamedTuple):
     """All that a central system can ask, by phase. None cuts a minimum or a clearance, and pre-emption overrides all.
 
     A hold outranks a force-off, which ends a green only for another phase's call. A coordinated phase is never omitted.
+    A pattern has the barrier groups and the coordinated phases of the plan's own.
     """
 
     hold: frozenset[int] = NONE

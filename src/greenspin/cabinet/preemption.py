@@ -29,7 +29,7 @@ class Preemptor:
             return
         own = self._preemptions[self._active]
         if self._reached == NEVER and {n for n, timer in timers.items() if timer.running} == self.phases:
-            self._reached = max(self._aimed, *(timers[number].since for number in self.phases))
+            self._reached = max([self._aimed, *(timers[number].since for number in self.phases)])
             self._record(Event.PREEMPTION_TRACK_CLEARANCE if self._on_track else Event.PREEMPTION_DWELL, self._active)
         if self._on_track and now + SOON >= self._reached + own.track_green:
             self._aim(now, on_track=False)

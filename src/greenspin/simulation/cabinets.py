@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from greenspin.cabinet.controller import Cabinet
-from greenspin.cabinet.detection import stand_ins
+from greenspin.cabinet.detection import AT_THE_LINE, stand_ins
 from greenspin.cabinet.inputs import Inputs
 from greenspin.io.sumo import detectors as sumo_detectors
 from greenspin.io.tables import event_logs
+from greenspin.io.tables.csv_out import write_csv
 from greenspin.simulation.sumo import SumoSimulator
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan, TimedNetwork
@@ -80,3 +81,10 @@ class Cabinets:
 
     def write_events(self, folder: Path) -> None:
         event_logs.write(folder / EVENTS_NAME, {signal: cabinet.events for signal, cabinet in self.cabinets.items()})
+        listed = (
+            (signal, detector.channel, min(phases), "Advance" if detector.setback > AT_THE_LINE else "Presence")
+            for signal, cabinet in self.cabinets.items()
+            for detector in cabinet.detectors
+            if (phases := detector.calls or detector.extends)
+        )
+        write_csv(folder / "detectors.csv", ("DeviceId", "Parameter", "Phase", "Function"), listed)

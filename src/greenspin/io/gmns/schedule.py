@@ -38,6 +38,11 @@ def scheduled(usual: Plan, timed: Sequence[tuple[Hours, Plan]]) -> Plan | None:
     plans = [usual, *(plan for _, plan in timed)]
     if any(_fixed_part(plan) != _fixed_part(usual) for plan in plans):
         return None
+    if (
+        len({plan.pattern.reference.phases for plan in plans if not plan.runs_free} | {usual.pattern.reference.phases})
+        > 1
+    ):
+        return None
     # A free-running controller has only one set of maximum greens.
     if any(plan.runs_free and _pattern(plan, usual) != usual.pattern for plan in plans):
         return None

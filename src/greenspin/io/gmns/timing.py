@@ -182,7 +182,20 @@ def _plan(
         on_red=frozenset(map(turns.index, on_red)),
         source=f"signal_timing_plan {plan.id('timing_plan_id')} at node {', '.join(nodes)}",
     )
-    return {nodes[0]: (own, turns)}
+    return {nodes[0]: (_with_both_directions(own), turns)}
+
+
+def _with_both_directions(plan: Plan) -> Plan:
+    """GMNS names one coordinated phase. By NEMA's numbering the other ring's is four away, as 6 is from 2."""
+    groups, (named, point) = (
+        {phase.number: barrier for phase, barrier, _, _ in plan.positions()},
+        plan.pattern.reference,
+    )
+    partners = [n for n in groups if len(named) == 1 and abs(n - named[0]) == 4 and groups[n] == groups.get(named[0])]
+    if not partners or any({*named, partners[0]} <= set(ring) for group in plan.pattern.order for ring in group):
+        return plan
+    reference = Reference(tuple(sorted((*named, partners[0]))), point)
+    return replace(plan, pattern=replace(plan.pattern, offset=plan.offset_to(reference), reference=reference))
 
 
 def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Phase:
