@@ -158,12 +158,12 @@ class Streams:
         turns = self.traffic.turns
         feeds: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
         times: dict[tuple[int, int], float] = defaultdict(float)
-        for (before, after), leg in self.traffic.legs.items():
-            scale = leg.flow / (turns[before].flow * turns[after].flow)
+        for (before, after), segment in self.traffic.segments.items():
+            scale = segment.flow / (turns[before].flow * turns[after].flow)
             for target, arriving in self.of_turn[after].items():
                 for source, leaving in self.of_turn[before].items():
                     feeds[target, turns[before].signal][source] += scale * leaving * arriving
-                    times[target, turns[before].signal] += scale * leaving * arriving * leg.time
+                    times[target, turns[before].signal] += scale * leaving * arriving * segment.time
         return feeds, times
 
     def _saturation(self, way: Way) -> float:

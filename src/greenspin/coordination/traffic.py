@@ -1,4 +1,4 @@
-"""Routes as flows through signalled turns, and the legs that lead from one such turn to the next."""
+"""Routes as flows through signalled turns, and the segments that lead from one such turn to the next."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,7 +57,7 @@ class TurnFlow:
         return self.ways[0].movement.turn
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """Vehicles a second, and the mean metres and seconds from stop line to stop line at the speed limit."""
 
     flow: float
@@ -83,7 +83,7 @@ class Traffic:
         self.passage = {roads: self._passage(movements) for roads, movements in self._between.items()}
         """Metres and seconds from the end of one road to the end of the next."""
         self._usable: dict[tuple[int, ...], tuple[int, ...]] = {}
-        self.legs = self._follow(journeys)
+        self.segments = self._follow(journeys)
 
     def label(self, turn: int) -> tuple[str, str]:
         """Such as ("NBL", "Main Street"). A road without a name is given by its id."""
@@ -99,7 +99,7 @@ class Traffic:
         driven = [lanes[lane] for lane in (*movement.via, movement.target)]
         return sum(lane.length for lane in driven), sum(lane.length / max(lane.speed, 1.0) for lane in driven)
 
-    def _follow(self, journeys: Journeys) -> dict[tuple[int, int], Leg]:
+    def _follow(self, journeys: Journeys) -> dict[tuple[int, int], Segment]:
         sums: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
         for names, departures in journeys.departures.items():
             flow, elapsed = journeys.scale * len(departures) / journeys.seconds, 0.0
@@ -115,7 +115,7 @@ class Traffic:
                     last, distance, time = turn, 0.0, 0.0
                 metres, seconds = self.passage.get(roads, (0.0, 0.0))
                 distance, time, elapsed = distance + metres, time + seconds, elapsed + seconds
-        return {turns: Leg(flow, metres / flow, seconds / flow) for turns, (flow, metres, seconds) in sums.items()}
+        return {turns: Segment(flow, metres / flow, seconds / flow) for turns, (flow, metres, seconds) in sums.items()}
 
     def _ways(self, roads: tuple[int, ...]) -> tuple[int, ...]:
         """The ways of a turn that cars can use, given where they go just after it."""

@@ -39,7 +39,7 @@ class Band(NamedTuple):
 def main_corridors(traffic: Traffic, known: Sequence[Corridor] = ()) -> list[Corridor]:
     """The busiest chains of signals, none of which shares a stretch with another."""
     found, turns = list(known), traffic.turns
-    for seed in sorted(traffic.legs, key=lambda pair: -traffic.legs[pair].flow):
+    for seed in sorted(traffic.segments, key=lambda pair: -traffic.segments[pair].flow):
         taken = {frozenset(pair) for corridor in found for pair in pairwise(corridor.signals)}
         if len(found) >= MOST_CORRIDORS:
             break
@@ -55,10 +55,10 @@ def named_corridor(traffic: Traffic, name: str, flag: str) -> Corridor:
     if name.strip().casefold() in streets:
         street = name.strip().casefold()
         along = {n for n, turn in enumerate(turns) if network.roads[turn.roads[0]].name.casefold() == street}
-        legs = [(a, b) for a, b in traffic.legs if {a, b} <= along and turns[a].signal != turns[b].signal]
-        if not legs:
+        segments = [(a, b) for a, b in traffic.segments if {a, b} <= along and turns[a].signal != turns[b].signal]
+        if not segments:
             raise InputError(f"{flag} {name!r}: no route runs along it from one signal to another. List signal ids.")
-        seed = max(legs, key=lambda pair: traffic.legs[pair].flow)
+        seed = max(segments, key=lambda pair: traffic.segments[pair].flow)
         return _corridor(traffic, _grown(traffic, seed, {turns[turn].signal for turn in along}, ()), streets[street])
     listed = [part.strip() for part in name.split(",") if part.strip()]
     if len(listed) < 2:
@@ -81,8 +81,8 @@ def _grown(
         while len(chain) < _MOST_SIGNALS:
             last, passed = chain[end], {turns[turn].signal for turn in chain}
             options = [
-                (leg.flow * (_STRAIGHT_BONUS if turns[pair[other]].letter == "s" else 1), pair[other])
-                for pair, leg in traffic.legs.items()
+                (segment.flow * (_STRAIGHT_BONUS if turns[pair[other]].letter == "s" else 1), pair[other])
+                for pair, segment in traffic.segments.items()
                 if pair[1 - other] == last
                 and (signal := turns[pair[other]].signal) in allowed
                 and (signal not in passed or (signal == turns[last].signal and pair[other] not in chain))
@@ -97,8 +97,8 @@ def _grown(
 def _chain(traffic: Traffic, signals: Sequence[int]) -> list[int]:
     """The turns at `signals` along which the most traffic runs from each to the next; none if there is a gap."""
     turns, onward = traffic.turns, defaultdict(list)
-    for (a, b), leg in traffic.legs.items():
-        onward[a].append((b, leg.flow))
+    for (a, b), segment in traffic.segments.items():
+        onward[a].append((b, segment.flow))
     best = {n: (0.0, [n]) for n, turn in enumerate(turns) if turn.signal == signals[0]}
     for before, signal in pairwise(signals):
         # A signal of several junctions is left by another turn than the one by which it is entered.
@@ -123,8 +123,11 @@ def _corridor(traffic: Traffic, chain: Sequence[int], name: str = "") -> Corrido
 
 def travel(traffic: Traffic, turns: Sequence[int]) -> tuple[list[float], list[float]]:
     """Metres and seconds from the first stop line to each."""
-    legs = [traffic.legs[pair] for pair in pairwise(turns)]
-    return [0.0, *accumulate(leg.distance for leg in legs)], [0.0, *accumulate(leg.time for leg in legs)]
+    segments = [traffic.segments[pair] for pair in pairwise(turns)]
+    return [0.0, *accumulate(segment.distance for segment in segments)], [
+        0.0,
+        *accumulate(segment.time for segment in segments),
+    ]
 
 
 def greens(traffic: Traffic, plans: Sequence[Plan], turn: int) -> list[tuple[float, float]]:

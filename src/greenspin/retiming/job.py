@@ -21,7 +21,7 @@ from greenspin.retiming.deadline import Deadline
 from greenspin.retiming.outcome import Outcome
 from greenspin.retiming.problem import RetimingOptions, RetimingProblem
 from greenspin.retiming.routes import journeys_of
-from greenspin.retiming.search import SEARCH_SEEDS, Progress, Search
+from greenspin.retiming.search import SEARCH_SEEDS, PatternSearch, Progress
 from greenspin.retiming.trials import Trial, Trials
 from greenspin.retiming.verification import check
 from greenspin.simulation.executors.executor import places
@@ -71,7 +71,7 @@ class RetimingJob:
         self.progress("Reading the traffic", 0.0)
         problem = RetimingProblem(scenario, scenario.read_network(), journeys_of(scenario, end), self.options)
         trials = Trials(problem, end, store, deadline, workers)
-        search = Search(trials, self.trials, 2 * len(self.seeds), self.progress)
+        search = PatternSearch(trials, self.trials, 2 * len(self.seeds), self.progress)
         system = search.best()
         system, compared = system if problem.changes(system) else None, None
         if system and self.seeds:

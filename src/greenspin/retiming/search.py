@@ -24,7 +24,7 @@ _STORED = TypeAdapter(list[SystemPattern])
 Progress = Callable[[str, float], None]
 
 
-class Search:
+class PatternSearch:
     """At most `budget` simulations, with time left over for `reserved` more."""
 
     def __init__(self, trials: Trials, budget: int, reserved: int, progress: Progress) -> None:

@@ -11,7 +11,7 @@ from greenspin.network.model import Network
 _MOST_LANES_BACK = 4
 
 
-class Zone(NamedTuple):
+class LoopPlace(NamedTuple):
     """A stretch of one lane, in metres from its start."""
 
     lane: int
@@ -19,12 +19,12 @@ class Zone(NamedTuple):
     end: float
 
 
-def zones(network: Network, lane: int, setback: float, length: float) -> Iterator[Zone]:
+def zones(network: Network, lane: int, setback: float, length: float) -> Iterator[LoopPlace]:
     """The stretches that a zone covers, back from a lane's end. It runs on up the road as far as the next signal."""
     for _ in range(_MOST_LANES_BACK):
         own = network.lanes[lane].length
         if setback < own:
-            yield Zone(lane, max(own - setback - length, 0.0), own - max(setback, 0.0))
+            yield LoopPlace(lane, max(own - setback - length, 0.0), own - max(setback, 0.0))
         feeding = [network.movements[n] for n in network.entering[lane]]
         feeding = [m for m in feeding if m.turn == "s" and network.junctions[m.junction].kind != "traffic_light"]
         if setback + length <= own or not feeding:
@@ -32,7 +32,7 @@ def zones(network: Network, lane: int, setback: float, length: float) -> Iterato
         lane, setback = feeding[0].source, setback - own - feeding[0].length
 
 
-def write(path: Path, network: Network, covered: Sequence[Zone]) -> list[str]:
+def write(path: Path, network: Network, covered: Sequence[LoopPlace]) -> list[str]:
     """An additional file with a loop on each zone. Returns their ids."""
     root, ids = ElementTree.Element("additional"), [f"greenspin-zone-{n}" for n in range(len(covered))]
     for name, (lane, start, end) in zip(ids, covered, strict=True):
