@@ -1,4 +1,4 @@
-"""Between plans and SUMO's programmes. State strings, and rounding to whole seconds, start and end here."""
+"""Between plans and SUMO's programmes, which hold lights as state strings."""
 
 import math
 from collections.abc import Mapping, Sequence
