@@ -66,10 +66,10 @@ def legs_at(network: Network, junctions: Iterable[int]) -> dict[int, list[Leg]]:
         if road.kind == "road" and any(network.lanes[lane].vehicles for lane in road.lanes):
             for junction in {road.start, road.end} & meeting.keys():
                 meeting[junction].append(n)
-    return {junction: _legs(network, junction, roads) for junction, roads in meeting.items()}
+    return {junction: legs_among(network, junction, roads) for junction, roads in meeting.items()}
 
 
-def _legs(network: Network, junction: int, roads: list[int]) -> list[Leg]:
+def legs_among(network: Network, junction: int, roads: list[int]) -> list[Leg]:
     streets = defaultdict(list)
     for n in roads:  # The two directions of a street have one id, but for a sign.
         streets[network.roads[n].id.removeprefix("-")].append(n)

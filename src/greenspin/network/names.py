@@ -52,7 +52,7 @@ def movement_names(network: Network, signal: Signal) -> dict[int, MovementName]:
         ways[network.road_of(lanes[0]).id, network.road_of(lanes[1]).id].append(n)
     first = {roads: network.movements[own[0]] for roads, own in ways.items()}
     headings = {origin: network.lanes[m.source].heading for (origin, _), m in first.items() if m.crossing is None}
-    crowded = Counter(_compass(heading, 4) for heading in headings.values())
+    crowded = Counter(compass(heading, 4) for heading in headings.values())
     letters = {(origin, movement.turn) for (origin, _), movement in first.items()}
     stated = {roads: found for roads in ways if (found := _NAME.fullmatch(network.turn_names.get(roads, "")))}
     names, used = dict[int, MovementName](), Counter[tuple[str, str]]()
@@ -62,15 +62,15 @@ def movement_names(network: Network, signal: Signal) -> dict[int, MovementName]:
             name = stated[roads][1], stated[roads][2]
         elif movement.crossing is not None:
             (x, y), shape = network.junctions[movement.junction].position[:2], network.lanes[movement.crossing].shape
-            name = _compass(math.atan2(shape[0][1] + shape[-1][1] - 2 * y, shape[0][0] + shape[-1][0] - 2 * x), 4), ""
+            name = compass(math.atan2(shape[0][1] + shape[-1][1] - 2 * y, shape[0][0] + shape[-1][0] - 2 * x), 4), ""
         else:
             hard = movement.turn in "lr" and (origin, movement.turn.upper()) in letters
-            points = 8 if crowded[_compass(headings[origin], 4)] > 1 else 4
-            name = _compass(headings[origin], points), _TURN_OF_LETTER.get(movement.turn, "U") + "2" * hard
+            points = 8 if crowded[compass(headings[origin], 4)] > 1 else 4
+            name = compass(headings[origin], points), _TURN_OF_LETTER.get(movement.turn, "U") + "2" * hard
         used[name] += 1
         names |= dict.fromkeys(ways[roads], MovementName(*name, used[name]))
     return names
 
 
-def _compass(heading: float, points: int) -> str:
+def compass(heading: float, points: int) -> str:
     return list(DIRECTIONS)[round(heading / math.tau * points) % points * (8 // points)]

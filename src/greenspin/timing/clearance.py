@@ -10,8 +10,9 @@ _BRAKING = 3.05  # m/s², or 10 ft/s²
 _GRAVITY = 9.81  # m/s²
 _VEHICLE_LENGTH = 6.1  # m, or 20 ft
 _WALKING = 1.2  # m/s
-_FOOT = 0.3048
-_CLEARING_SPEED, _SLOW_SPEED, _SETBACK, _LEAST_WALK = 3.5 * _FOOT, 3.0 * _FOOT, 6 * _FOOT, 7.0
+FOOT = 0.3048
+CLEARING_SPEED, LEAST_WALK = 3.5 * FOOT, 7.0
+_SLOWER, _SETBACK = 3.0 / 3.5, 6 * FOOT
 
 
 def whole_seconds(seconds: float) -> float:
@@ -34,7 +35,10 @@ def crossing_time(length: float) -> float:
     return length / _WALKING
 
 
-def pedestrian_times(length: float) -> tuple[int, int]:
-    """The MUTCD's walk and clearance for a crossing of this many metres, in whole seconds."""
-    clearance = math.ceil(length / _CLEARING_SPEED - 1e-9)
-    return math.ceil(max(_LEAST_WALK, (length + _SETBACK) / _SLOW_SPEED - clearance) - 1e-9), clearance
+def pedestrian_times(length: float, speed: float = CLEARING_SPEED, walk: float = LEAST_WALK) -> tuple[int, int]:
+    """The MUTCD's walk and clearance for a crossing of this many metres, in whole seconds.
+
+    The walk grows until a slower person, who starts behind the kerb, also gets across.
+    """
+    clearance = math.ceil(length / speed - 1e-9)
+    return math.ceil(max(walk, (length + _SETBACK) / (speed * _SLOWER) - clearance) - 1e-9), clearance
