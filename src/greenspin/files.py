@@ -1,12 +1,14 @@
-"""Writing results so that nothing is lost: whole or not at all, and never over something of the user's."""
+"""Writing files whole or not at all, and the versions of the stored formats."""
 
+import errno
+import glob
 import hashlib
 import json
-import os
-import shutil
+import sys
+import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +24,38 @@ VERSIONS = {
     "compare.json": 1, "retime.json": 1, "report.json": 1, "results.json": 1,
     "problem": 1, "solution": 1, "journal": 1, "value.json": 1, MANIFEST: 1,
 }  # fmt: skip
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LONGEST_WINDOWS_PATH = 247  # of a folder; a file may have 12 characters more
 
 
-def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+def scratch_beside(path: Path, ending: str = "part") -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.{ending}")
 
 
-def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot write there ({error.strerror}). Choose another place with --out.")
+def left_beside(path: Path, ending: str = "part") -> list[Path]:
+    """Every `scratch_beside` that is still there."""
+    return list(path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.{ending}"))
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    cure = "Choose another place with --out."
+    if error.errno in NO_ROOM:
+        cure = "Make room on that disk, or choose another with --out."
+    elif sys.platform == "win32" and isinstance(error, PermissionError):
+        cure = "Close any program that has it open, or choose another place with --out."
+    elif sys.platform == "win32" and len(str(error.filename)) > _LONGEST_WINDOWS_PATH:
+        cure = "Choose a shorter path with --out, or enable long paths in Windows."
+    return InputError(f"{path}: cannot write there ({error.strerror or error}). {cure}")
+
+
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses to rename what is open, and its virus scanner opens each new file for a moment."""
+    for pause in (0.05, 0.2, 0.5, 1.0) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def check_writable(path: Path, inputs: Iterable[Path]) -> None:
@@ -42,16 +68,18 @@ def check_writable(path: Path, inputs: Iterable[Path]) -> None:
 def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
     """Write a file whole or not at all. A path that is one of `inputs` is refused."""
     check_writable(path, inputs)
-    scratch = _scratch_beside(path)
+    scratch = scratch_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        for left in filter(Path.is_file, left_beside(path)):
+            left.unlink(missing_ok=True)
         try:
             scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-            scratch.replace(path)
+            rename(scratch, path)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
 
 
 def write_json(
@@ -89,55 +117,6 @@ def checksum(path: Path) -> str:
     """The SHA-256 of a file, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _contents(folder: Path) -> list[str]:
-    found = (Path(root, name) for root, _, names in os.walk(folder) for name in names if name != MANIFEST)
-    return sorted(path.relative_to(folder).as_posix() for path in found)
-
-
-def check_replaceable(folder: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse a folder that holds an input or any file that greenspin did not put there."""
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder}: this is a file, and the results need a folder. Choose another with --out.")
-    for source in inputs:
-        if source.resolve().is_relative_to(folder.resolve()):
-            raise InputError(f"{folder}: it holds the input {source.name}. Choose another folder with --out.")
-    if Path.cwd().is_relative_to(folder.resolve()):
-        raise InputError(f"{folder}: the results cannot replace the current folder. Name a new one with --out.")
-    ours = set(read_json(folder / MANIFEST).get("files", ())) if (folder / MANIFEST).is_file() else set()
-    if foreign := [name for name in _contents(folder) if name not in ours and not name.endswith(".DS_Store")]:
-        raise InputError(
-            f"{folder}: it holds {foreign[0]}, which greenspin did not write, so the folder is left alone. "
-            "Choose a new or empty folder with --out."
-        )
-
-
-@contextmanager
-def output_folder(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield a scratch folder that becomes `folder` if the block succeeds, and vanishes if it does not."""
-    sources = list(inputs)
-    check_replaceable(folder, sources)
-    target = folder.resolve()
-    scratch, previous = _scratch_beside(target), _scratch_beside(target)
-    try:
-        scratch.mkdir(parents=True)
-    except OSError as error:
-        raise _cannot_write(folder, error) from error
-    try:
-        yield scratch
-        write_json(scratch / MANIFEST, {"files": _contents(scratch)})
-        check_replaceable(folder, sources)
-        if target.exists():
-            target.rename(previous)
-        scratch.rename(target)
-    finally:
-        if previous.exists() and not target.exists():
-            previous.rename(target)
-        shutil.rmtree(scratch, ignore_errors=True)
-        shutil.rmtree(previous, ignore_errors=True)
 
 
 def spreadsheet_text(text: str) -> str:

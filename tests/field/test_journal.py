@@ -66,6 +66,6 @@ def test_a_newer_journal_is_neither_read_nor_added_to(written, tmp_path):
 
 def test_two_services_cannot_share_a_journal(tmp_path):
     first = Journal(tmp_path / "journal")
-    with pytest.raises(InputError, match="another service"):
+    with pytest.raises(InputError, match="another greenspin"):
         Journal(tmp_path / "journal")
     first.close()

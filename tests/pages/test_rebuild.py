@@ -6,7 +6,7 @@ import pytest
 from support import greenspin
 
 from greenspin.errors import InputError
-from greenspin.files import check_replaceable
+from greenspin.folders import check_replaceable
 from greenspin.pages.report import payload, verdict
 from greenspin.pages.report.build import rebuild_report
 from greenspin.pages.report.figures import derive, level_of_service

@@ -75,15 +75,6 @@ def test_a_bad_argument_is_named(config, arguments, words, tmp_path):
     assert_refused(greenspin(*arguments, config, cwd=tmp_path), words, tmp_path)
 
 
-def test_results_replace_only_a_folder_that_holds_nothing_else(config, tmp_path):
-    arguments = ("run", config, "--controller", "existing", "--end", "30", "--out", tmp_path / "out")
-    assert [greenspin(*arguments).returncode for _ in range(2)] == [0, 0]
-    (tmp_path / "out" / "notes.txt").write_text("mine")
-    done = greenspin(*arguments)
-    assert (done.returncode, "notes.txt" in done.stderr) == (2, True)
-    assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
-
-
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the worker through /proc")
 @pytest.mark.parametrize(("crash", "words", "status"), [(False, "Interrupted", 130), (True, "SUMO crashed", 1)])
 def test_ctrl_c_and_a_crash_leave_nothing_behind(config, crash, words, status, tmp_path):

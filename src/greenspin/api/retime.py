@@ -11,7 +11,8 @@ from typing import Any
 from greenspin.api.runs import PathLike, Sources, source_paths
 from greenspin.demand.result import Request
 from greenspin.errors import InputError, unknown_name
-from greenspin.files import check_replaceable, output_folder, read_json
+from greenspin.files import read_json
+from greenspin.folders import check_replaceable, output_folder
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.pages.report.build import write_report
 from greenspin.pages.sheets.document import UNITS, Units

@@ -11,7 +11,8 @@ from typing import Any
 
 from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
-from greenspin.files import check_replaceable, output_folder, read_json, write_json
+from greenspin.files import read_json, write_json
+from greenspin.folders import check_replaceable, output_folder
 from greenspin.pages.report.build import write_report
 from greenspin.simulation.executors.executor import run_all, spreading
 from greenspin.simulation.executors.resuming import resuming

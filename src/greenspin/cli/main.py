@@ -11,6 +11,7 @@ import typer
 from greenspin import __version__
 from greenspin.cli import commands
 from greenspin.errors import GreenspinError, InputError
+from greenspin.folders import own_temporary_folder
 
 USER_MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -22,11 +23,13 @@ def _show_version(asked: bool) -> None:
 
 
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Optimise the traffic signals of a whole city at once. Start with: greenspin compare"""
+    context.with_resource(own_temporary_folder())
 
 
 def build_app() -> typer.Typer:
@@ -45,6 +48,9 @@ def main() -> None:
     except GreenspinError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(USER_MISTAKE if isinstance(error, InputError) else FAILURE)
+    except OSError as error:
+        print(f"Error: {error.filename or 'a file could not be used'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(USER_MISTAKE)
     except (KeyboardInterrupt, SystemExit) as stop:
         if isinstance(stop, SystemExit) and stop.code != INTERRUPTED:
             raise

@@ -13,7 +13,7 @@ from greenspin.io.text import decode
 
 @dataclass(frozen=True)
 class KeptOverrides:
-    """`content` goes into the new folder. `inputs` is the file it came from, unless that is the folder's own."""
+    """`content` goes into the new folder. `inputs` are the files that it stands for."""
 
     settings: Overrides
     content: bytes
@@ -27,14 +27,17 @@ def find_overrides(given: Path | None, out: Path, options: dict[str, Any]) -> Ke
     settings = overrides.read(path) if path else Overrides()
     content = path.read_bytes() if path else overrides.TEMPLATE.encode()
     elsewhere = given is not None and not (own.is_file() and own.samefile(given))
-    if elsewhere and own.is_file() and _edited(own) and overrides.read(own) != settings:
-        raise InputError(f"{own}: it holds corrections that {given} would replace. Merge the two, or delete one.")
+    inputs = [path] if path else []
+    if elsewhere and own.is_file() and _edited(own):
+        if overrides.read(own) != settings:
+            raise InputError(f"{own}: it holds corrections that {given} would replace. Merge the two, or delete one.")
+        inputs.append(own)
     if given and elsewhere:
         content = decode(content, given).encode()
         content = _stamp(content) + content
     stated = {name: value for name, value in options.items() if value not in (None, {})}
     stated["columns"] = settings.columns | stated.get("columns", {})
-    return KeptOverrides(settings.model_copy(update=stated), content, [given] if given and elsewhere else [])
+    return KeptOverrides(settings.model_copy(update=stated), content, inputs)
 
 
 def _stamp(content: bytes) -> bytes:

@@ -57,9 +57,11 @@ def command(
     """Give a scenario traffic from counts, GPS traces or a trip table, and say how well it fits."""
     from greenspin.demand.build import FIT_NAME, add_demand
     from greenspin.demand.result import Request
-    from greenspin.files import output_folder
+    from greenspin.folders import corrected, output_folder
     from greenspin.io.sumo import scenario as scenario_format
 
+    if counts and not match and (match := corrected(out / "match.csv")):
+        typer.echo(f"Using your corrections in {match}.")
     request = Request(
         counts=counts,
         gps=gps,

@@ -17,7 +17,8 @@ def command(
 ) -> None:
     """Turn a controller's event log into detector volumes and the green times really shown."""
     from greenspin.demand.events import SignalMeasures
-    from greenspin.files import output_folder, write_json
+    from greenspin.files import write_json
+    from greenspin.folders import output_folder
     from greenspin.io.tables import event_logs
     from greenspin.io.tables.csv_out import write_csv
     from greenspin.io.tables.time_columns import zone_named

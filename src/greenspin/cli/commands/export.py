@@ -9,7 +9,7 @@ def command(
     out: Annotated[Path, typer.Option(help="A .geojson file, or a folder for GMNS tables.")] = Path("network.geojson"),
 ) -> None:
     """Write a scenario's roads and signals as GeoJSON or GMNS."""
-    from greenspin.files import output_folder
+    from greenspin.folders import output_folder
     from greenspin.importing.audit_file import all_findings
     from greenspin.importing.options import Options
     from greenspin.importing.recipe import read_network

@@ -69,7 +69,8 @@ def command(
     out: Annotated[Path, typer.Option(help="The folder for scenario.sumocfg and audit.json.")] = Path("scenario"),
 ) -> None:
     """Turn your own map or model into a scenario that runs, and audit it."""
-    from greenspin.files import output_folder, write_file
+    from greenspin.files import write_file
+    from greenspin.folders import corrected, output_folder
     from greenspin.importing.audit_file import AUDIT_NAME, summary
     from greenspin.importing.kept_overrides import find_overrides
     from greenspin.importing.options import Options
@@ -82,6 +83,8 @@ def command(
     kept = find_overrides(
         overrides, out, {"left_hand": left_hand, "crs": crs, "encoding": encoding, "columns": columns}
     )
+    if demand and not (timing or match) and (match := corrected(out / "match.csv")):
+        typer.echo(f"Using your corrections in {match}.")
     chosen = tuple(name.strip() for name in only.split(",") if name.strip())
     options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen, crosswalks)
     options = replace(options, buses=buses, gtfs=gtfs, service_day=service_day, service_start=service_start)

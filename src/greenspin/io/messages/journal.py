@@ -3,15 +3,16 @@
 import os
 import re
 import struct
-import sys
 import zlib
 from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from greenspin.errors import InputError
 from greenspin.files import VERSIONS, refuse_newer
+from greenspin.folders import claim
 from greenspin.io.messages import wire
 
 MAGIC = b"greenspin journal, format %d\n" % VERSIONS["journal"]
@@ -23,25 +24,16 @@ class Journal:
     """Appends to a journal, after cutting off a last record that a crash left torn."""
 
     def __init__(self, path: Path) -> None:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("a+b", buffering=0)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another --journal.") from error
-        try:
-            self._claim(path)
-        except BaseException:
-            self._file.close()
-            raise
-
-    def _claim(self, path: Path) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
+        with ExitStack() as opened:
             try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise InputError(f"{path}: another service is writing to it. Choose another --journal.") from error
+                opened.enter_context(claim(path, "Choose another --journal."))
+                self._file = opened.enter_context(path.open("a+b", buffering=0))
+            except OSError as error:
+                raise InputError(f"{path}: cannot write there ({error.strerror}). Choose another --journal.") from error
+            self._find_end(path)
+            self._opened = opened.pop_all()
+
+    def _find_end(self, path: Path) -> None:
         if not path.stat().st_size:
             self._file.write(MAGIC)
         end = len(MAGIC)
@@ -58,7 +50,7 @@ class Journal:
             rest = rest[self._file.write(rest) :]
 
     def close(self) -> None:
-        self._file.close()
+        self._opened.close()
 
 
 def read(path: Path) -> Iterator[dict[str, Any]]:

@@ -9,7 +9,8 @@ from pathlib import Path
 import jinja2
 
 from greenspin.errors import InputError
-from greenspin.files import MANIFEST, read_json, write_file, write_json
+from greenspin.files import MANIFEST, write_file, write_json
+from greenspin.folders import Manifest
 from greenspin.pages.report import verdict
 from greenspin.pages.report.figures import SERVICE_LIMITS, derive
 from greenspin.pages.report.folder import Json, Results, read_results
@@ -35,8 +36,13 @@ def write_report(folder: Path) -> Path:
 
 def rebuild_report(folder: Path) -> Path:
     """`write_report` for a finished folder, which may have been damaged since and must stay replaceable."""
-    owner = next((place for place in (folder, *folder.resolve().parents) if (place / MANIFEST).is_file()), None)
-    manifest = read_json(owner / MANIFEST) if owner else {}
+    here = folder.resolve()
+    owner = next((place for place in (here, *here.parents) if (place / MANIFEST).is_file()), None)
+    names = [(here / name).relative_to(owner).as_posix() for name in (PAGE, FIGURES)] if owner else []
+    manifest = Manifest(owner or here)
+    for name in names:
+        if name in manifest.names and manifest.is_users(name):
+            raise InputError(f"{folder / Path(name).name}: it was edited, so it is left alone. Rename or delete it.")
     try:
         page = write_report(folder)
     except InputError:
@@ -47,9 +53,7 @@ def rebuild_report(folder: Path) -> Path:
             "Run it again with the command in provenance.json."
         ) from e
     if owner:
-        inside = folder.resolve().relative_to(owner.resolve())
-        files = {*manifest.get("files", ()), (inside / PAGE).as_posix(), (inside / FIGURES).as_posix()}
-        write_json(owner / MANIFEST, manifest | {"files": sorted(files)})
+        manifest.add(names)
     return page
 
 

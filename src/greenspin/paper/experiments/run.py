@@ -9,7 +9,8 @@ from typing import Any
 
 from greenspin.control.interface import NAMES
 from greenspin.errors import InputError
-from greenspin.files import check_replaceable, output_folder, write_json
+from greenspin.files import write_json
+from greenspin.folders import check_replaceable, output_folder
 from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.paper.experiments import (

@@ -36,7 +36,7 @@ class ResumeStore:
         contents = [checksum(path) for path in scenario.files if path != scenario.config]
         placeless = replace(scenario, net=Path(), routes=(), additional=(), config=None)
         described = repr((_code(), contents, len(scenario.routes), replace(spec, scenario=placeless), key))
-        folder = self._folder / hashlib.sha256(described.encode()).hexdigest()[:32]
+        folder = self._folder / hashlib.sha256(described.encode()).hexdigest()[:16]
         self.resumed |= folder in self._earlier
         return folder
 
