@@ -1,5 +1,6 @@
 """The solvers as a dimod sampler. It needs the `dimod` extra."""
 
+import secrets
 from typing import Any
 
 import numpy as np
@@ -39,12 +40,16 @@ class GreenspinSampler(dimod.Sampler):
         num_reads: int = 1,
         steps: int | None = None,
         seconds: float | None = None,
-        seed: int = 1,
+        seed: int | None = 1,
         threads: int = 1,
         initial_state: dict[Any, int] | None = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """`steps` and `seconds` are for each read. Ctrl-C returns the reads so far, with `info["interrupted"]` set."""
+        """`steps` and `seconds` are for each read. Ctrl-C returns the reads so far, with `info["interrupted"]` set.
+
+        `seed=None` draws a seed, which `info["seed"]` gives.
+        """
+        seed = secrets.randbits(32) if seed is None else seed
         self.remove_unknown_kwargs(**unknown)
         if not isinstance(num_reads, int | np.integer) or num_reads < 1:
             raise InputError(f"num_reads is {num_reads!r}. Give a whole number of 1 or more.")
@@ -67,5 +72,5 @@ class GreenspinSampler(dimod.Sampler):
         except SolveInterrupted as stop:
             reads, interrupted = [*reads, stop.solution], True
         spins = np.array([read.state for read in reads], np.int8)
-        info = {"seconds": sum(read.seconds for read in reads), "interrupted": interrupted}
+        info = {"seconds": sum(read.seconds for read in reads), "interrupted": interrupted, "seed": seed}
         return dimod.SampleSet.from_samples_bqm(((spins + 1) // 2 if binary else spins, labels), bqm, info=info)

@@ -26,3 +26,11 @@ def test_every_read_matches_dimods_exact_solver(vartype):
 def test_an_incomplete_start_is_refused():
     with pytest.raises(InputError, match="for 'b'"):
         GreenspinSampler().sample_ising({"a": 1, "b": 1}, {}, initial_state={"a": 1})
+
+
+def test_without_a_seed_each_call_draws_one_that_repeats_it():
+    bqm = dimod.generators.ran_r(1, 40, seed=1)
+    first, second = (GreenspinSampler().sample(bqm, solver="sa", steps=1, seed=None) for _ in range(2))
+    assert first.info["seed"] != second.info["seed"]
+    again = GreenspinSampler().sample(bqm, solver="sa", steps=1, seed=first.info["seed"])
+    assert again.first.sample == first.first.sample
