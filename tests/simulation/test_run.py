@@ -12,6 +12,7 @@ from support import shared
 
 import greenspin
 from greenspin.files import checksum
+from greenspin.io.sumo import scenario
 
 REPLAY = """
 import csv, sys, libsumo
@@ -139,3 +140,21 @@ def test_a_timetable_cannot_take_a_controlled_signal_back(tmp_path):
     switched = configured(crossroads(tmp_path / "a"), flows(BUSY), additional=programme(("r" * 12, 99)) + timetable)
     plain = configured(crossroads(tmp_path / "b"), flows(BUSY))
     assert greenspin.run(switched, controller="greedy").delay == greenspin.run(plain, controller="greedy").delay
+
+
+def test_no_option_hides_a_vehicle_that_is_due(tmp_path):
+    cars = '<flow id="f" from="EC" to="CW" begin="0" end="100" number="200"/>'
+    hiding = {"max_depart_delay": 10, "device.tripinfo.probability": 0.5, "time_to_teleport.remove": "true"}
+    result = greenspin.run(configured(crossroads(tmp_path), cars, end=120, **hiding), controller="existing", teleport=5)
+    assert result.metrics["vehicles"] == 200
+    (caveat,) = result.caveats
+    assert all(name.replace("_", "-") in caveat for name in hiding)
+
+
+def test_what_cannot_be_overruled_is_reported(tmp_path):
+    unseen = '<vType id="t"><param key="has.tripinfo.device" value="false"/></vType>'
+    options = {"ignore_route_errors": "true", "scale": 0.5, "max_depart_delay": -1, "collision.action": "warn"}
+    config = configured(crossroads(tmp_path), unseen, additional='<vaporizer id="NC" end="9"/>', **options)
+    caveats = scenario.read([config]).notes.caveats
+    for words, caveat in zip(("ignore-route-errors", "0.5", "uncounted", "vaporizers"), caveats, strict=True):
+        assert words in caveat

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 from greenspin.errors import InputError
 from greenspin.files import write_file
+from greenspin.io.sumo import hidden_traffic, notes, plans, programmes, xmlfile
 from greenspin.io.sumo import net as sumo_net
-from greenspin.io.sumo import notes, plans, programmes, xmlfile
 from greenspin.io.sumo.notes import NOTES_NAME, Notes
 from greenspin.io.sumo.programmes import Programme
 from greenspin.timing.links import Links
@@ -80,7 +80,13 @@ def read(paths: Sequence[Path]) -> Scenario:
     scenario = Scenario(base.name.split(".")[0], base.absolute()) if roots[base] == "net" else _read_config(base)
     routes = tuple(path.absolute() for path, root in roots.items() if root == "routes")
     additional = tuple(path.absolute() for path, root in roots.items() if path != base and root != "routes")
-    return replace(scenario, routes=scenario.routes + routes, additional=scenario.additional + additional)
+    scenario = replace(scenario, routes=scenario.routes + routes, additional=scenario.additional + additional)
+    caveats = (
+        *(text for text in scenario.notes.caveats if not text.startswith(hidden_traffic.CAVEAT)),
+        *hidden_traffic.option_caveats(scenario.options),
+        *hidden_traffic.file_caveats([*scenario.routes, *scenario.additional]),
+    )
+    return replace(scenario, notes=replace(scenario.notes, caveats=caveats))
 
 
 def write(path: Path, scenario: Scenario) -> None:

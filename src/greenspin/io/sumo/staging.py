@@ -6,12 +6,15 @@ from itertools import count
 from pathlib import Path
 from xml.etree import ElementTree
 
+from greenspin.io.sumo import hidden_traffic, xmlfile
 from greenspin.io.sumo import scenario as scenario_format
-from greenspin.io.sumo import xmlfile
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
 
 _DISCARD = "NUL"  # SUMO's name for no file, on every system.
 _WRITING_OPTIONS = ("output", "dump", "log", "save-", "write-", "gui", "remote-port", "num-clients")
+_SHORT_OUTPUTS = (
+    "tripinfo", "personinfo", "summary", "vehroutes", "personroutes", "person-fcd", "netstate", "l", "precision"
+)  # fmt: skip
 _DISPLAY_OPTIONS = ("start", "delay", "game", "game.mode", "verbose", "breakpoints", "random", "quit-on-end")
 _READING_OPTIONS = ("load-state", "weight-files", "weights", "w", "phemlight-path", "astar.landmark-distances")
 # The elements whose `file` is read. Every other element's is written.
@@ -40,7 +43,7 @@ def stage(scenario: Scenario, folder: Path, taken_over: Collection[str] = ()) ->
     options = {
         name: ",".join(map(str, scenario_format.listed_files(value, home))) if name in _READING_OPTIONS else value
         for name, value in scenario.options.items()
-        if name not in _DISPLAY_OPTIONS and not name.endswith(".file") and not any(w in name for w in _WRITING_OPTIONS)
+        if _is_kept(name, value)
     }
     staged = replace(
         scenario,
@@ -51,6 +54,13 @@ def stage(scenario: Scenario, folder: Path, taken_over: Collection[str] = ()) ->
     )
     scenario_format.write(folder / CONFIG_NAME, staged)
     return folder / CONFIG_NAME
+
+
+def _is_kept(name: str, value: str) -> bool:
+    writes = (
+        name.endswith(".file") or name.partition(".")[0] in _SHORT_OUTPUTS or any(w in name for w in _WRITING_OPTIONS)
+    )
+    return not (writes or name in _DISPLAY_OPTIONS or hidden_traffic.is_overruled(name, value))
 
 
 def _reachable(path: Path, folder: Path, number: int) -> Path:
