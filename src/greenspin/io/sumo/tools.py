@@ -3,9 +3,11 @@
 import importlib.util
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 from greenspin.errors import InputError
+from greenspin.folders import check_room
 
 
 def sumo_home() -> Path:
@@ -33,6 +35,7 @@ def run_tool(name: str, *arguments: str | Path, about: Path, folder: Path | None
     """Run netconvert, duarouter or another program, without a shell, and return its warnings."""
     command = [str(sumo_home() / "bin" / name), "--xml-validation", "never", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", cwd=folder, env=environment())
+    check_room(Path(tempfile.gettempdir()))
     if done.returncode:
         raise InputError(f"{about}: {name} could not use it: {errors_in(done.stderr) or f'status {done.returncode}'}")
     return done.stderr

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import greenspin
 from greenspin.errors import GreenspinError, InputError, SimulationError
+from greenspin.folders import check_room
 from greenspin.io.sumo import tools as sumo_tools
 from greenspin.simulation.executors import worker
 from greenspin.simulation.spec import RunSpec
@@ -41,6 +42,7 @@ class Processes:
             with self._lock:
                 self._running.discard(process)
             if process.returncode:
+                check_room(scratch)
                 raise _failure(spec, process.returncode, scratch)
 
     def _start(self, scratch: Path) -> subprocess.Popen[str]:
@@ -50,7 +52,7 @@ class Processes:
         with self._lock, (scratch / worker.LOG).open("wb") as log:
             if self._stopped:
                 raise SimulationError("The run was not started, because another had failed.")
-            # In a session of its own, a worker leaves Ctrl-C to us.
+            # In a session of its own, or on Windows a group, a worker leaves Ctrl-C to us.
             process = subprocess.Popen(
                 [sys.executable, "-m", worker.__name__, str(scratch)],
                 stdin=subprocess.DEVNULL,
@@ -60,6 +62,7 @@ class Processes:
                 env=environment,
                 text=True,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             self._running.add(process)
         return process
@@ -67,7 +70,7 @@ class Processes:
 
 def _failure(spec: RunSpec, status: int, scratch: Path) -> GreenspinError:
     place = spec.scenario.config or spec.scenario.net
-    log = (scratch / worker.LOG).read_text(errors="replace")
+    log = (scratch / worker.LOG).read_text("utf-8", errors="replace")
     said = (scratch / worker.MISTAKE).read_text(encoding="utf-8") if (scratch / worker.MISTAKE).exists() else ""
     if said and status == worker.BAD_INPUT:
         return InputError(said)
