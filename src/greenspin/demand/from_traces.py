@@ -108,8 +108,10 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         warnings.append(f"No trace is on the roads in {len(empty)} five-minute intervals, the first being {step}.")
     files: dict[str, Callable[[Path], None]] = {
         flows_npz.NAME: partial(flows_npz.write, flows=flows),
-        "flows.csv": partial(write_csv, header=("start", "road", "vehicles"), rows=_flow_rows(flows, begin)),
-        "turns.csv": partial(write_csv, header=_TURN_HEADER, rows=_turn_rows(graph, flows)),
+        "flows.csv": partial(
+            write_csv, header=("start", "road", "vehicles"), rows=_flow_rows(flows, begin), exact=True
+        ),
+        "turns.csv": partial(write_csv, header=_TURN_HEADER, rows=_turn_rows(graph, flows), exact=True),
     }
     return Demand(journeys, begin, end, f"The traffic is a sample: {thin}", fit, summary, warnings, files)
 

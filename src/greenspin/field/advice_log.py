@@ -5,7 +5,6 @@ import io
 
 import numpy as np
 
-from greenspin.files import spreadsheet_text
 from greenspin.io.messages.wire import MODES, Decisions
 from greenspin.sensing.layout import Layout
 
@@ -24,7 +23,7 @@ class AdviceLog:
             changed = np.logical_or.reduceat(now.state != before.state, first[:-1]) | (now.request != before.request)
         for n in np.flatnonzero(changed):
             state = now.state[first[n] : first[n + 1]].tobytes().decode().strip("\0")
-            name, request = spreadsheet_text(layout.signals[n].id), now.request[n] if now.request[n] >= 0 else ""
+            name, request = layout.signals[n].id, now.request[n] if now.request[n] >= 0 else ""
             self._writer.writerow((f"{now.time:.15g}", name, state, MODES[now.mode[n]], request))
         self._last = layout, now
 

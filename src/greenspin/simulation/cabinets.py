@@ -87,4 +87,4 @@ class Cabinets:
             for detector in cabinet.detectors
             if (phases := detector.calls or detector.extends)
         )
-        write_csv(folder / "detectors.csv", ("DeviceId", "Parameter", "Phase", "Function"), listed)
+        write_csv(folder / "detectors.csv", ("DeviceId", "Parameter", "Phase", "Function"), listed, exact=True)

@@ -35,7 +35,7 @@ def write(folder: Path, network: TimedNetwork, name: str, hours: str = "0000_240
     rows["config"] = [(name, "meter", "meter", "km/h", 4326 if network.projection else LOCAL, "wkt", "0.96", "string")]
     rows |= timing_export.signal_rows(network, _add_movements(rows, network, _add_roads(rows, network)), hours)
     for table, header in _HEADERS.items():
-        write_csv(folder / f"{table}.csv", header.split(), rows[table])
+        write_csv(folder / f"{table}.csv", header.split(), rows[table], exact=True)
 
 
 def _link_id(road_id: str) -> str:

@@ -1,22 +1,34 @@
-"""Writing tables."""
+"""Writing tables: exactly for a program, and with no cell that could run as a formula for a spreadsheet."""
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from greenspin.files import spreadsheet_text, write_file
+from greenspin.files import write_file
+
+# Apostrophes of the text's own are counted in, so that the added one can be told from them. A number is no formula.
+_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table whose text no spreadsheet will run as a formula."""
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], *, exact: bool = False) -> str:
+    """Text that a spreadsheet would run gets a leading apostrophe, unless the table is `exact`, for a program."""
     text = io.StringIO()
-    safe = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(safe)
+    writer.writerows(rows if exact else (map(_guarded, row) for row in rows))
     return text.getvalue()
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    write_file(path, csv_text(header, rows))
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, exact: bool = False) -> None:
+    write_file(path, csv_text(header, rows, exact=exact))
+
+
+def unguarded(cell: str) -> str:
+    """The text that `csv_text` was given. A name such as 's-Gravenweg keeps its own apostrophe."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _guarded(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -77,9 +77,8 @@ def write(path: Path, logs: Mapping[str, Iterable[tuple[float, int, int]]]) -> N
         time: f"{_SIMULATED_DAY + timedelta(seconds=time):%Y-%m-%d %H:%M:%S.%f}"[:-5]
         for time in {row[0] for row in events}
     }
-    write_csv(
-        path, ("TimeStamp", "DeviceId", "EventId", "Parameter"), ((stamps[time], *rest) for time, *rest in events)
-    )
+    rows = ((stamps[time], *rest) for time, *rest in events)
+    write_csv(path, ("TimeStamp", "DeviceId", "EventId", "Parameter"), rows, exact=True)
 
 
 def read_detectors(path: Path) -> dict[tuple[str, int], tuple[int, str]]:

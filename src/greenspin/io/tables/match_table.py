@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from greenspin.errors import InputError
-from greenspin.io.tables.csv_out import write_csv
+from greenspin.io.tables.csv_out import unguarded, write_csv
 from greenspin.io.tables.records import Record, RecordTable, find_table, missing_columns, plain_id
 from greenspin.io.tables.sheets import read_sheets
 
@@ -57,7 +57,7 @@ def read(path: Path) -> list[Entry]:
 
 
 def _entry(record: Record) -> Entry:
-    site, movement, junction, source, target = (plain_id(record.text(name).removeprefix("'")) for name in HEADER[:5])
+    site, movement, junction, source, target = (plain_id(unguarded(record.text(name))) for name in HEADER[:5])
     position = (record.number("longitude"), record.number("latitude")) if record.text("longitude") else None
     return Entry(site, movement, junction, source, target, record.place(), position)
 
