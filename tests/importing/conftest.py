@@ -37,11 +37,14 @@ class OsmMap:
         self.elements.append(f'<way id="{number}">{references}{self.tags({"highway": "secondary"} | tags)}</way>')
         return number
 
-    def restriction(self, origin, via, destination, kind):
-        members = (("way", origin, "from"), ("node", self.ids[via], "via"), ("way", destination, "to"))
+    def restriction(self, origin, via, destination, kind=None, **tags):
+        """`via` is a point, or a list of ways."""
+        through = [("way", way, "via") for way in via] if isinstance(via, list) else [("node", self.ids[via], "via")]
+        members = (("way", origin, "from"), *through, ("way", destination, "to"))
         listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for kind, ref, role in members)
-        tags = self.tags({"type": "restriction", "restriction": kind})
+        tags = self.tags({"type": "restriction"} | ({"restriction": kind} if kind else {}) | tags)
         self.elements.append(f'<relation id="{len(self.elements)}">{listed}{tags}</relation>')
+        return len(self.elements) - 1
 
     def crossroads(self, **tags):
         """Four ways that run in to (0, 0): from the west, east, south and north."""

@@ -123,3 +123,18 @@ def test_a_zipped_shapefile_a_missing_system_and_a_short_file(tmp_path, load):
     )
     with pytest.raises(InputError, match="coordinate system is unknown"):
         load(tmp_path / "metres.json")
+
+
+@pytest.mark.parametrize(
+    ("copies", "columns"),
+    [
+        (CROSS, {}),
+        ([line[::-1] for line in CROSS], {"oneway": ["yes"] * 4}),
+        ([[(-200, 0.3), (-90, 0.3), (200, 0.3)], CROSS[1]], {}),
+        ([CROSS[0][:2], CROSS[0][1:]], {}),
+    ],
+)
+def test_streets_drawn_twice_become_one(tmp_path, load, copies, columns):
+    result = load(save(tmp_path / "twice.geojson", CROSS + copies, "EPSG:4326", **columns), crosswalks=False)
+    assert [len(road.lanes) for road in streets(result)] == [1] * 8
+    assert arms(result) == [4] and result.found("doubled-roads")

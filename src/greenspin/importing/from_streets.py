@@ -1,6 +1,5 @@
 """From an OpenStreetMap or GIS file to a network with signals."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from greenspin.io.settings.overrides import Overrides
 from greenspin.io.sumo import netconvert
 from greenspin.io.sumo import outline as sumo_outline
 from greenspin.io.tables.records import key
+from greenspin.network.doubled import merge_doubled
 from greenspin.network.driving_side import driving_side
 from greenspin.network.findings import Finding
 from greenspin.network.placement import (
@@ -26,6 +26,7 @@ from greenspin.network.placement import (
     junctions_by_rule,
     mid_block_groups,
     place_signals,
+    unsignalled_entries,
 )
 from greenspin.network.roundabouts import guess_roundabouts, unmark_roundabouts
 from greenspin.network.street_defaults import fill_gaps, guess_classes
@@ -53,14 +54,16 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     joined = (node for group in placement.groups if len(group.junctions) > 1 for node in group.junctions)
     unmark_roundabouts(streets, graph, joined)
     plain = close_junctions(graph, placement.groups)
-    net = netconvert.build_streets(streets, placement, plain, left_hand, scratch, about)
-    built = Built(net, sumo_outline.read(net), [*side, *streets.findings, *_lost_restrictions(streets)])
+    net = netconvert.build_streets(streets, graph, placement, plain, left_hand, scratch, about)
+    built = Built(net, sumo_outline.read(net), [*side, *streets.findings])
     sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}
     roads = (road.id for road in built.network.roads if road.kind == "road")
     built.notes.source_ids.roads.update({road: sources[netconvert.street_number(road)] for road in roads})
     _account_for_signals(built, streets, graph, placement, rule)
     if options.crosswalks and (wanted := crosswalks.of_streets(built, streets, graph, about)):
         crosswalks.add(built, dict.fromkeys(wanted, ()), about)
+    if source.kind == "osm" and not (rule or options.signals):
+        _name_unsignalled_entries(built, streets, graph, placement)
     if source.kind == "osm":
         built.notes = replace(built.notes, credit=osm.CREDIT)
         built.itineraries = streets.itineraries
@@ -85,6 +88,7 @@ def _read(source: Source, options: Options) -> StreetMap:
         where = f" inside --crop {options.crop}" if inside else ""
         cure = "Check the area; a box is WEST,SOUTH,EAST,NORTH" if inside else "Check the file, and --classes"
         raise InputError(f"{about}: it has no road for cars{where}. {cure}.")
+    merge_doubled(streets)
     if not streets.streets[0].road_class:
         guess_classes(streets)
     for layer in points:
@@ -125,11 +129,12 @@ def _override_roads(streets: StreetMap, settings: Overrides) -> None:
     kept = []
     for street in streets.streets:
         if (change := settings.roads.get(street.source)) is not None:
-            street = replace(street, speed=change.speed_kmh or street.speed)
+            if change.speed_kmh:
+                street = replace(street, speeds=(change.speed_kmh, change.speed_kmh), lane_speeds=((), ()))
             if change.oneway is not None and change.oneway != street.oneway:
                 street = replace(street, oneway=change.oneway, lanes=(0, 0), turn_lanes=("", ""))
             if change.lanes:
-                street = replace(street, lanes=(change.lanes, change.lanes), turn_lanes=("", ""))
+                street = replace(street, lanes=(change.lanes, change.lanes), turn_lanes=("", ""), single_track=False)
         if change is None or not change.remove:
             kept.append(street)
     known = {street.source for street in streets.streets}
@@ -167,13 +172,15 @@ def _remove_groups(streets: StreetMap, placement: Placement, settings: Overrides
             streets.findings.append(unused_override(f"{streets.nouns[1]} {name}", "remove_signals"))
 
 
-def _lost_restrictions(streets: StreetMap) -> Iterator[Finding]:
-    kept = {street.source for street in streets.streets}
-    placed = {rule for rule, _, _ in netconvert.placed_restrictions(streets)}
-    lost = [r.source for r in streets.restrictions if r not in placed and r.origin in kept and r.destination in kept]
-    if lost:
-        message = f"{len(lost)} turn restrictions run along other ways, or do not fit their ways, and are not applied."
-        yield Finding("lost-restriction", "warning", "relation " + ", ".join(lost), message)
+def _name_unsignalled_entries(built: Built, streets: StreetMap, graph: StreetGraph, placement: Placement) -> None:
+    for group in (group for group in placement.groups if group.id in built.notes.source_ids.signals):
+        if entries := list(unsignalled_entries(graph, group)):
+            message = (
+                f"No signal node stands on this approach. It is put under the signal at {built.source_of(group.id)}."
+            )
+            built.findings.append(
+                Finding("unsignalled-entry", "guess", streets.street_names(entries), message, group.id)
+            )
 
 
 def _account_for_signals(built: Built, streets: StreetMap, graph: StreetGraph, placement: Placement, rule: str) -> None:

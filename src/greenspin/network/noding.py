@@ -21,6 +21,26 @@ def rounded(points: np.ndarray) -> Line:
     return [point for point, _ in groupby(map(tuple, np.round(points, 2).tolist()))]
 
 
+def twins(lines: Sequence[Line], levels: Sequence[int]) -> dict[int, int]:
+    """For each line that repeats an earlier one from end to end, to within `SNAP`, that line."""
+    shapes = np.array([shapely.LineString(line) for line in lines])
+    middles = shapely.points([np.add(line[0], line[-1]) / 2 for line in lines])
+    later, earlier = shapely.STRtree(middles).query(middles, "dwithin", SNAP)
+    found: dict[int, int] = {}
+    for a, b in sorted(zip(later.tolist(), earlier.tolist(), strict=True)):
+        new = b < a and a not in found and b not in found and levels[a] == levels[b]
+        if new and shapes[a].length > 2 * SNAP and shapes[a].hausdorff_distance(shapes[b]) <= SNAP:
+            found[a] = b
+    return found
+
+
+def runs_with(line: Line, twin: Line) -> bool:
+    """Whether two lines on the same course are drawn in the same direction. It holds for rings too."""
+    early = shapely.line_interpolate_point(shapely.LineString(line), 0.25, normalized=True)
+    marks = shapely.line_interpolate_point(shapely.LineString(twin), [0.25, 0.75], normalized=True)
+    return bool(early.distance(marks[0]) <= early.distance(marks[1]))
+
+
 def snap_loose_ends(lines: Sequence[Line], levels: Sequence[int]) -> None:
     uses = Counter(point for line in lines for point in line)
     tree = shapely.STRtree([shapely.LineString(line) for line in lines])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 
-from greenspin.network.streets import Arm, SignalNode, StreetGraph, StreetMap, class_rank
+from greenspin.network.streets import Arm, SignalNode, Street, StreetGraph, StreetMap, class_rank
 
 STOP_LINE_REACH = 50.0  # m from a signal node to the junction ahead
 EXIT_REACH = 35.0  # m from a junction to the crossings on its exits
@@ -37,6 +37,10 @@ class Group:
     def id(self) -> str:
         return str(min(self.junctions))
 
+    @property
+    def nodes(self) -> set[int]:
+        return self.junctions | self.between
+
 
 @dataclass
 class Placement:
@@ -52,7 +56,8 @@ class Placement:
 
 def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
     placement = Placement(off_road=[signal for signal in streets.signals if signal.node not in graph.arms])
-    on_road = [signal for signal in streets.signals if signal.node in graph.arms]
+    on_road = [signal for signal in streets.signals if signal.node in graph.arms and not signal.idle]
+    placement.dropped = [(own, own.idle) for own in streets.signals if own.node in graph.arms and own.idle]
     # Each signal node speaks for the junction ahead of it. One that may be a mere crossing needs a seconder.
     votes: dict[int, list[tuple[SignalNode, int, bool]]] = defaultdict(list)
     for signal in on_road:
@@ -68,7 +73,7 @@ def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
         if not all(doubtful for _, _, doubtful in cast) or len({before for _, before, _ in cast}) > 1:
             group.signals = [signal for signal, _, _ in cast]
             placement.groups.append(group)
-    group_at = {node: group for group in placement.groups for node in group.junctions | group.between}
+    group_at = {node: group for group in placement.groups for node in group.nodes}
     placed = {signal for group in placement.groups for signal in group.signals}
     for signal in (signal for signal in on_road if signal not in placed):
         if near := next((group_at[n] for _, n, _ in _nearby(graph, signal.node, EXIT_REACH) if n in group_at), None):
@@ -79,6 +84,27 @@ def place_signals(streets: StreetMap, graph: StreetGraph) -> Placement:
         if not any(node in group_at for _, node, _ in _nearby(graph, signal.node, STOP_LINE_REACH)):
             _explain_alone(streets, graph, signal, placement)
     return placement
+
+
+def unsignalled_entries(graph: StreetGraph, group: Group) -> Iterator[Street]:
+    """The streets on which traffic gets into a signalled junction without passing one of its signal nodes."""
+    inside, facing = group.nodes, {signal.node: signal.facing for signal in group.signals}
+
+    def passes_a_signal(node: int, arm: Arm, distance: float) -> bool:
+        """Looking back along `arm`, against the traffic."""
+        if (distance := distance + arm.length) > STOP_LINE_REACH:
+            return False
+        if arm.to in facing and (arm.street.oneway or facing[arm.to] != (1 if arm.forward else -1)):
+            return True
+        earlier = [other for other in graph.arms[arm.to] if other.enters and other.to != node and other.to not in seen]
+        seen.add(arm.to)
+        return any(passes_a_signal(arm.to, other, distance) for other in earlier)
+
+    for node in sorted(group.junctions - facing.keys()):
+        for arm in (arm for arm in graph.arms[node] if arm.enters and arm.to not in inside):
+            seen = set(inside)
+            if not passes_a_signal(node, arm, 0.0):
+                yield arm.street
 
 
 def mid_block_groups(streets: StreetMap, graph: StreetGraph, placement: Placement) -> list[Group]:

@@ -28,20 +28,23 @@ def fill_gaps(streets: StreetMap) -> None:
     """A missing speed is the median of its class on this map, where enough are known. Lanes go by class."""
     known = defaultdict(list)
     for street in streets.streets:
-        if street.speed:
-            known[street.road_class].append(street.speed)
+        if any(street.speeds):
+            known[street.road_class].append(max(street.speeds))
     speeds = {name: median_low(values) for name, values in known.items() if len(values) >= _ENOUGH_EXAMPLES}
     guesses: dict[tuple[str, str], list[Street]] = defaultdict(list)
     for n, street in enumerate(streets.streets):
-        speed = street.speed or speeds.get(street.road_class) or usual_speed(street.road_class)
+        speed = speeds.get(street.road_class) or usual_speed(street.road_class)
         lanes = _usual_lanes(street)
         filled = (street.lanes[0] or lanes, 0 if street.oneway else street.lanes[1] or lanes)
-        if not street.speed:
+        if not all(street.speeds[: 2 - street.oneway]):
             guesses["speed", f"{street.road_class} roads have no speed limit and get {speed:.0f} km/h"].append(street)
         if not street.lanes[0]:
             kind = f"{'one' if street.oneway else 'two'}-way {street.road_class} roads"
             guesses["lanes", f"{kind} have no number of lanes and get {lanes} in a direction"].append(street)
-        streets.streets[n] = replace(street, speed=speed, lanes=filled)
+        if street.single_track:
+            guesses["lanes", "two-way roads have one lane in all, but get one in each direction"].append(street)
+        along, against = street.speeds
+        streets.streets[n] = replace(street, speeds=(along or speed, against or speed), lanes=filled)
     streets.findings += [
         Finding(f"guessed-{what}", "guess", streets.street_names(found), f"{len(found)} {message}.")
         for (what, message), found in sorted(guesses.items())

@@ -32,14 +32,26 @@ class Street:
     road_class: str
     name: str = ""
     oneway: bool = False
+    flipped: bool = False
+    """Whether it is the backward direction of a two-way street whose other direction is closed to cars."""
     roundabout: bool = False
     lanes: tuple[int, int] = (0, 0)
-    speed: float = 0.0
+    single_track: bool = False
+    """Whether both directions share one lane."""
+    speeds: tuple[float, float] = (0.0, 0.0)
+    lane_speeds: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+    """From the left, where the lanes differ."""
     turn_lanes: tuple[str, str] = ("", "")
     bus_lanes: tuple[frozenset[int], frozenset[int]] = (frozenset(), frozenset())
     """Those of its lanes, counted from the kerb, that are closed to cars."""
     contraflow: int = 0
     """Further lanes, on which buses drive against a one-way street."""
+    twins: tuple[str, ...] = ()
+    """The sources of other lines that were drawn on top of it."""
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return self.source, *self.twins
 
     @property
     def rank(self) -> int:
@@ -54,20 +66,25 @@ class SignalNode:
     node: int
     facing: int = 0
     for_pedestrians: bool = False
+    idle: str = ""
+    """Why it has no stages to control, if it is a beacon or the like."""
 
 
 @dataclass(frozen=True, slots=True)
 class Restriction:
     """A turn between two streets, by their source ids, that is forbidden or the `only` one allowed.
 
-    `via` is the node where they meet; there is none where the turn runs along other streets.
+    It leads through the node `via`, or along `via_ways`. `angle` is the turn's, anticlockwise, if the sign names one.
     """
 
     source: str
     origin: str
-    via: int | None
     destination: str
+    via: int | None
+    via_ways: tuple[str, ...]
     only: bool
+    angle: float | None
+    except_buses: bool
 
 
 @dataclass

@@ -17,6 +17,7 @@ from greenspin.io.gis.layers import Layer
 from greenspin.io.tables.records import key
 from greenspin.network import noding
 from greenspin.network.findings import Finding
+from greenspin.network.model import Point
 from greenspin.network.placement import STOP_LINE_REACH
 from greenspin.network.streets import SignalNode, Street, StreetMap
 
@@ -133,16 +134,36 @@ def _stated_nodes(streets: StreetMap, lines: list[noding.Line], ends: list[tuple
         if spots[start][line[-1]] + spots[end][line[0]] > spots[start][line[0]] + spots[end][line[-1]]:
             line.reverse()
     spare = count(max(number.values(), default=0) + 1)
+    # Two lines between the same nodes share the points that they have in common, as one street drawn twice.
+    bends: dict[tuple[frozenset[str], Point], int] = defaultdict(spare.__next__)
     return [
-        [number.get(start) or next(spare), *(next(spare) for _ in line[2:]), number.get(end) or next(spare)]
+        [
+            number.get(start) or next(spare),
+            *(bends[frozenset((start, end)), point] for point in line[1:-1]),
+            number.get(end) or next(spare),
+        ]
         for line, (start, end) in zip(lines, ends, strict=True)
     ]
 
 
 def _found_nodes(streets: StreetMap, lines: list[noding.Line], levels: list[int], meet: bool | None) -> list[list[int]]:
-    """Unless told, lines that cross with no common point meet only if most of the map is drawn that way."""
+    """A line that repeats another takes its points, and has no say in where lines meet."""
     if not lines:
         return []
+    twins = noding.twins(lines, levels)
+    steps = {n: 1 if noding.runs_with(lines[n], lines[first]) else -1 for n, first in twins.items()}
+    single = [n for n in range(len(lines)) if n not in twins]
+    part = replace(streets, streets=[streets.streets[n] for n in single])
+    nodes = dict(
+        zip(single, _meetings(part, [lines[n] for n in single], [levels[n] for n in single], meet), strict=True)
+    )
+    for n, first in twins.items():
+        lines[n], nodes[n] = lines[first][:: steps[n]], nodes[first][:: steps[n]]
+    return [nodes[n] for n in range(len(lines))]
+
+
+def _meetings(streets: StreetMap, lines: list[noding.Line], levels: list[int], meet: bool | None) -> list[list[int]]:
+    """Unless told, lines that cross with no common point meet only if most of the map is drawn that way."""
     noding.snap_loose_ends(lines, levels)
 
     def may_meet(a: int, b: int) -> bool:
@@ -229,6 +250,7 @@ class _RoadAttributes:
         oneway, total = bool(self.direction(row)), self.value("lanes", row, road_values.lanes) or 0
         lanes = total if oneway or not total else max(1, total // 2)
         mph = self.value("mph", row, lambda text: road_values.speed(text, road_values.KMH_PER_MPH))
+        speed = mph or self.value("speed", row, road_values.speed) or 0.0
         return Street(
             id=0,
             source=self.source(row),
@@ -238,7 +260,8 @@ class _RoadAttributes:
             oneway=oneway,
             roundabout=self.text("junction", row).lower() in ("roundabout", "circular", "yes", "true", "t", "1"),
             lanes=(lanes, 0 if oneway else lanes),
-            speed=mph or self.value("speed", row, road_values.speed) or 0.0,
+            single_track=total == 1 and not oneway,
+            speeds=(speed, speed),
         )
 
     def findings(self) -> Iterator[Finding]:

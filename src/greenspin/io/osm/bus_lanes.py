@@ -1,33 +1,28 @@
 """Bus lanes, in OpenStreetMap's three schemes: access lane by lane, a number of lanes, and the side of the road."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from itertools import zip_longest
 
 from greenspin.io import road_values
+from greenspin.io.osm.tags import BUSES, CARS, SIDES, Tags, is_closed, lane_values
 from greenspin.network.findings import Finding
 from greenspin.network.streets import Street, StreetMap
 
-Tags = Mapping[str, str]
-_BUSES = ("bus", "psv")
-_CARS = ("motorcar", "motor_vehicle", "vehicle", "access")
-"""The narrowest first, as it overrules the others."""
-_CLOSED = ("no", "private", *_BUSES)
-_ABOUT_BUS_LANES = ("busway", *(f"{a}:{b}" for b in _BUSES for a in ("lanes", "oneway")))
-_ABOUT_BUS_LANES += tuple(f"{who}:lanes" for who in (*_BUSES, *_CARS))
-_SIDES = ("forward", "backward")
+_ABOUT_BUS_LANES = ("busway", *(f"{a}:{b}" for b in BUSES for a in ("lanes", "oneway")))
+_ABOUT_BUS_LANES += tuple(f"{who}:lanes" for who in (*BUSES, *CARS))
 
 
 def may_have_bus_lanes(tags: Tags) -> bool:
     return any(name.startswith(_ABOUT_BUS_LANES) for name in tags)
 
 
-def contraflow_lanes(tags: Tags, direction: int) -> int:
-    """The lanes that buses alone drive against a one-way road, which runs in `direction` along its way."""
-    against = _SIDES[direction > 0]
-    exempt = any(tags.get(f"oneway:{who}") == "no" for who in _BUSES)
+def contraflow_lanes(tags: Tags, side: str) -> int:
+    """The lanes that buses alone drive against a one-way road, which runs forward or backward along its way."""
+    against = SIDES[side == "forward"]
+    exempt = any(tags.get(f"oneway:{who}") == "no" for who in BUSES)
     sides = [value for name, value in tags.items() if name.partition(":")[0] == "busway"]
     marked = "opposite_lane" in sides or (exempt and not tags.keys().isdisjoint(("busway:left", "busway:right")))
-    stated = _count(tags, f":{against}") or len(_values(tags, _BUSES, f":{against}"))
+    stated = _count(tags, f":{against}") or len(lane_values(tags, BUSES, f":{against}"))
     if exempt:
         return stated or road_values.lanes(tags.get(f"lanes:{against}", "")) or int(marked or "lane" in sides)
     return stated or int(marked)
@@ -60,10 +55,10 @@ def reserve(streets: StreetMap, left_hand: bool) -> None:
 
 def _reserved(street: Street, tags: Tags, left_hand: bool) -> Street:
     backwards = street.oneway and road_values.direction(tags.get("oneway", "")) == -1
-    contraflow = contraflow_lanes(tags, -1 if backwards else 1) if street.oneway else 0
+    contraflow = contraflow_lanes(tags, SIDES[backwards]) if street.oneway else 0
     lanes, arrows, places = list(street.lanes), list(street.turn_lanes), [frozenset[int]()] * 2
-    for n, side in enumerate([_SIDES[backwards]] if street.oneway else _SIDES):
-        listed = _by_lane(tags, f":{side}", lanes[n]) or (_by_lane(tags, "", lanes[n]) if street.oneway else [])
+    for n, side in enumerate([SIDES[backwards]] if street.oneway else SIDES):
+        listed = _by_lane(tags, f":{side}") or (_by_lane(tags, "") if street.oneway else [])
         if listed and len(listed) == lanes[n]:
             places[n] = frozenset(k for k, bus in enumerate(listed if left_hand else listed[::-1]) if bus)
             continue
@@ -72,7 +67,7 @@ def _reserved(street: Street, tags: Tags, left_hand: bool) -> Street:
         at_median = street.oneway and not contraflow and "lane" in (tags.get(f"busway:{k}") for k in (median, "both"))
         stated = _count(tags, f":{side}")
         number = stated or sum(listed) or _share(tags, side, street.oneway, contraflow) or at_kerb + at_median
-        closes_one_direction = stated and not street.oneway and not _count(tags, f":{_SIDES[1 - n]}")
+        closes_one_direction = stated and not street.oneway and not _count(tags, f":{SIDES[1 - n]}")
         if number >= lanes[n] and not (closes_one_direction and f"lanes:{side}" in tags):
             lanes[n], arrows[n] = lanes[n] + number, ""
         inner = min(at_median, number)
@@ -87,12 +82,12 @@ def _reserved(street: Street, tags: Tags, left_hand: bool) -> Street:
 
 
 def _count(tags: Tags, suffix: str) -> int:
-    return max(road_values.lanes(tags.get(f"lanes:{who}{suffix}", "")) or 0 for who in _BUSES)
+    return max(road_values.lanes(tags.get(f"lanes:{who}{suffix}", "")) or 0 for who in BUSES)
 
 
 def _share(tags: Tags, side: str, oneway: bool, contraflow: int) -> int:
     """One direction's part of the way's total. An odd lane goes forward, unless other tags place it."""
-    total, other = _count(tags, ""), _count(tags, f":{_SIDES[side == 'forward']}")
+    total, other = _count(tags, ""), _count(tags, f":{SIDES[side == 'forward']}")
     if oneway or other:
         return max(total - (contraflow or other), 0)
     if total == 1 and not tags.keys().isdisjoint(("busway:left", "busway:right")):
@@ -100,20 +95,7 @@ def _share(tags: Tags, side: str, oneway: bool, contraflow: int) -> int:
     return (total + (side == "forward")) // 2
 
 
-def _values(tags: Tags, users: tuple[str, ...], suffix: str) -> list[str]:
-    """For each lane from the left, what the first of `users` that says anything of it says."""
-    lists = [tags[name].replace(" ", "").split("|") for who in users if (name := f"{who}:lanes{suffix}") in tags]
-    width = min(max(map(len, lists), default=0), road_values.MAX_LANES)
-    return [next((own[k] for own in lists if k < len(own) and own[k]), "") for k in range(width)]
-
-
-def _by_lane(tags: Tags, suffix: str, lanes: int) -> list[bool]:
-    """Whether each lane from the left is a bus lane. The lists hold cycle lanes too, which `lanes` does not count."""
-    buses, cars, cycles = (dict(enumerate(_values(tags, who, suffix))) for who in (_BUSES, _CARS, ("bicycle",)))
-    width = max(len(buses), len(cars))
-    for_cycles = [k for k in range(width) if cycles.get(k) == "designated" and buses.get(k) != "designated"]
-    return [
-        cars[k] in _CLOSED if cars.get(k) else buses.get(k) == "designated"
-        for k in range(width)
-        if width == lanes or k not in for_cycles
-    ]
+def _by_lane(tags: Tags, suffix: str) -> list[bool]:
+    """Whether each lane from the left is a bus lane."""
+    lanes = zip_longest(lane_values(tags, BUSES, suffix), lane_values(tags, CARS, suffix))
+    return [is_closed(cars) if cars else buses == "designated" for buses, cars in lanes]

@@ -1,17 +1,14 @@
 """Having netconvert build geometry and right of way, from a street map or from a draft."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
 import shapely
 from shapely.ops import substring
 
-from greenspin.io import projections
 from greenspin.io.draft import Draft, Link
-from greenspin.io.sumo import footways
+from greenspin.io.sumo import footways, map_files
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo.programmes import Programme
 from greenspin.io.sumo.tools import run_tool
@@ -19,7 +16,8 @@ from greenspin.io.sumo.xmlfile import element, write_elements
 from greenspin.network.legs import Crosswalk
 from greenspin.network.model import Network, Point
 from greenspin.network.placement import Group, Placement
-from greenspin.network.streets import Restriction, Street, StreetMap, class_rank
+from greenspin.network.streets import StreetGraph, StreetMap, class_rank
+from greenspin.network.turn_bans import ClosedTurn, closed_turns
 
 NET_NAME = "network.net.xml"
 _COMMON = (
@@ -28,29 +26,48 @@ _COMMON = (
     *("--junctions.right-before-left.speed-threshold", "0"),
 )
 _FOR_MAPS = (
-    *("--osm-files", "map.osm", "--node-files", "junctions.nod.xml", "--osm.skip-duplicates-check", "--osm.turn-lanes"),
+    *("--osm.skip-duplicates-check", "--osm.turn-lanes"),
     *("--geometry.remove", "--no-turnarounds.except-deadend", "--roundabouts.guess", "false", "--osm.lane-access"),
 )
 _PLAIN_FILES = ("--node-files", "plain.nod.xml", "--edge-files", "plain.edg.xml", "--connection-files", "plain.con.xml")
 _UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.#+-]")
-_NUDGE = 2e-6  # degrees, or 20 cm
+_CONNECTION = re.compile(r'<connection from="([^:"][^"]*)" to="([^"]*)"[^>]* via="([^"]*)"')
+_INNER_LANE = re.compile(r'(<lane id="(:[^"]*)" index="\d+")(?: (?:dis)?allow="[^"]*")?')
 _ROOM_BEFORE_A_POCKET = 30.0  # m; with less, the turn lanes run the whole length
 _JUNCTION_RADIUS = 12.0  # m; a pocket's length is counted from the stop line, not from the node
 
 
 def build_streets(
-    streets: StreetMap, placement: Placement, plain: Sequence[Group], left_hand: bool, folder: Path, about: Path
+    streets: StreetMap,
+    graph: StreetGraph,
+    placement: Placement,
+    plain: Sequence[Group],
+    left_hand: bool,
+    folder: Path,
+    about: Path,
 ) -> Path:
     """The network of a street map, with one junction for each group. Roads are named after street numbers."""
-    # netconvert puts the joined junctions of a left-hand map far off it, unless it is told their place in metres.
-    projection = f"+proj=utm +zone={int(streets.centre[0] + 180) // 6 + 1} +datum=WGS84 +units=m" if left_hand else ""
-    side = ("--lefthand", "--proj", projection) if left_hand else ()
-    write_elements(folder / "map.osm", 'osm version="0.6"', _map_elements(streets, placement.mid_block, left_hand))
-    write_elements(folder / "junctions.nod.xml", "nodes", _group_elements(streets, placement.groups, plain, projection))
-    run_tool("netconvert", *_COMMON, *_FOR_MAPS, *side, about=about, folder=folder)
+    stretches = (stretch for _, _, stretch in map_files.stretches(streets, placement.mid_block))
+    joined = (group.nodes for group in (*placement.groups, *plain) if len(group.junctions) > 1)
+    closed = closed_turns(streets, graph, stretches, joined) if streets.restrictions else []
+    files = map_files.write(folder, streets, placement, plain, closed, left_hand)
+    run_tool("netconvert", *_COMMON, *_FOR_MAPS, *files, about=about, folder=folder)
+    if for_buses := [turn for turn in closed if turn.open_to_buses]:
+        _keep_for_buses(folder / NET_NAME, for_buses)
     if any(set(street.name) & set("&<>\"'") for street in streets.streets):
         _mend_names(folder / NET_NAME)
     return folder / NET_NAME
+
+
+def _keep_for_buses(net: Path, turns: Sequence[ClosedTurn]) -> None:
+    """netconvert cannot be told this of a turn without being told every lane of every turn on its approach."""
+    # A road that was merged with those before it bears the name of the first.
+    wanted = {(stretch.id, turn.exit.id) for turn in turns for stretch in turn.approach}
+    text = net.read_text(encoding="utf-8")
+    inside = {found[3] for found in _CONNECTION.finditer(text) if (found[1], found[2]) in wanted}
+    text = _CONNECTION.sub(lambda found: found[0] + ' allow="bus"' * (found[3] in inside), text)
+    text = _INNER_LANE.sub(lambda found: f'{found[1]} allow="bus"' if found[2] in inside else found[0], text)
+    net.write_text(text, encoding="utf-8")
 
 
 def _mend_names(net: Path) -> None:
@@ -113,86 +130,6 @@ def has_upstream_piece(link: Link) -> bool:
     return link.pocket is not None and shapely.LineString(link.shape).length > needed
 
 
-def _map_elements(streets: StreetMap, mid_block: Sequence[Group], left_hand: bool) -> Iterator[str]:
-    # Between junctions, only a tag makes netconvert cut a street.
-    tagged = {node for group in mid_block for node in group.junctions}
-    stacked: Counter[tuple[float, float]] = Counter()
-    for node in sorted({node for street in streets.streets for node in street.nodes}):
-        longitude, latitude = spot = round(streets.points[node][0], 7), round(streets.points[node][1], 7)
-        # netconvert takes nodes on one spot for the same node, and the ids of the others would be lost.
-        yield f'<node id="{node}" lat="{latitude + _NUDGE * stacked[spot]:.7f}" lon="{longitude:.7f}">'
-        yield element("tag", k="highway", v="traffic_signals") + "</node>\n" if node in tagged else "</node>\n"
-        stacked[spot] += 1
-    for street in sorted(streets.streets, key=lambda street: street.id):
-        yield f'<way id="{street.id}">' + "".join(f'<nd ref="{node}"/>' for node in street.nodes)
-        tags = _tags(street) | _bus_lane_tags(street, left_hand)
-        yield from (element("tag", k=name, v=value) for name, value in tags.items() if value)
-        yield "</way>\n"
-    for number, (rule, origin, destination) in enumerate(placed_restrictions(streets), 1):
-        members = (("way", origin.id, "from"), ("node", rule.via, "via"), ("way", destination.id, "to"))
-        yield f'<relation id="{number}">'
-        yield from (element("member", type=kind, ref=ref, role=role) for kind, ref, role in members)
-        yield element("tag", k="type", v="restriction")
-        yield element("tag", k="restriction", v="only_straight_on" if rule.only else "no_straight_on")
-        yield "</relation>\n"
-
-
-def placed_restrictions(streets: StreetMap) -> Iterator[tuple[Restriction, Street, Street]]:
-    """The restrictions whose two streets meet at their node."""
-    pieces = defaultdict(list)
-    for street in streets.streets:
-        pieces[street.source].append(street)
-    for rule in streets.restrictions:
-        ends = [[piece for piece in pieces[way] if rule.via in piece.nodes] for way in (rule.origin, rule.destination)]
-        if all(ends):
-            yield rule, ends[0][0], ends[1][0]
-
-
-def _tags(street: Street) -> dict[str, object]:
-    tags: dict[str, object] = {
-        # netconvert closes these two classes to cars.
-        "highway": "living_street" if street.road_class in ("service", "track") else street.road_class,
-        "name": street.name,
-        "oneway": "yes" if street.oneway else "no",
-        "junction": "roundabout" if street.roundabout else "",
-        "maxspeed": f"{street.speed:.2f}",
-        "lanes": sum(street.lanes),
-    }
-    if street.oneway:
-        return tags | {"turn:lanes": street.turn_lanes[0]}
-    for side, lanes, arrows in zip(("forward", "backward"), street.lanes, street.turn_lanes, strict=True):
-        tags |= {f"lanes:{side}": lanes, f"turn:lanes:{side}": arrows}
-    return tags
-
-
-def _bus_lane_tags(street: Street, left_hand: bool) -> dict[str, object]:
-    tags: dict[str, object] = {}
-    lanes, reserved = street.lanes, street.bus_lanes
-    if against := street.contraflow:
-        lanes, reserved = (lanes[0], against), (reserved[0], frozenset(range(against)))
-        tags = {"oneway": "no", "lanes": sum(lanes), "lanes:forward": lanes[0], "lanes:backward": against}
-        tags |= {"turn:lanes": "", "turn:lanes:forward": street.turn_lanes[0]}
-    for side, number, own in zip(("forward", "backward"), lanes, reserved, strict=True):
-        uses = ["designated" if lane in own else "yes" for lane in range(number)]
-        tags[f"bus:lanes:{side}"] = "|".join(uses if left_hand else uses[::-1]) if own else ""
-    return tags
-
-
-def _group_elements(
-    streets: StreetMap, signalled: Sequence[Group], plain: Sequence[Group], projection: str
-) -> Iterator[str]:
-    # Between junctions, netconvert has a node only where two streets meet end to end.
-    uses = Counter(node for street in streets.streets for node in street.nodes)
-    for number, group in enumerate([*signalled, *plain]):
-        signal = {"type": "traffic_light", "tl": group.id} if number < len(signalled) else {}
-        members = sorted(group.junctions | {node for node in group.between if uses[node] > 1})
-        if len(members) > 1:
-            place = _middle([streets.points[node] for node in members], projection) if projection else {}
-            yield element("join", nodes=" ".join(map(str, members)), id=f"cluster_{group.id}", **place, **signal)
-        else:
-            yield element("node", id=group.id, **signal)
-
-
 def _open_to_cars(source: Link, target: Link, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """A turn's pairs of lanes. Where cars would need a bus lane for it, they use the nearest lane of their own."""
     kerb = source.pocket.kerb if source.pocket else 0
@@ -200,11 +137,6 @@ def _open_to_cars(source: Link, target: Link, pairs: list[tuple[int, int]]) -> l
     of_cars = [(a, b) for a, b in pairs if a - kerb not in source.bus_lanes]
     of_cars = of_cars or [(source.car_lane_nearest(a - kerb) + kerb, b) for a, b in of_buses]
     return list(dict.fromkeys([*of_buses, *((a, target.car_lane_nearest(b)) for a, b in of_cars)]))
-
-
-def _middle(points: list[Point], projection: str) -> dict[str, str]:
-    x, y = projections.transform(np.array(points), projections.DEGREES, projection).mean(axis=0)
-    return {"x": f"{x:.2f}", "y": f"{y:.2f}"}
 
 
 class _Plain:
