@@ -1,11 +1,13 @@
 """`run` and `compare`, for Python and for the command line alike."""
 
 import os
+import re
+import shlex
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import read_json, write_json
 from greenspin.folders import check_replaceable, output_folder
+from greenspin.importing.own_plan import read_plans
+from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.pages.report.build import write_report
 from greenspin.simulation.executors.executor import run_all, spreading
 from greenspin.simulation.executors.resuming import resuming
@@ -107,6 +111,7 @@ def compare(
     scenario: Sources = None,
     *,
     controllers: Iterable[str] = ("existing", "greenspin"),
+    plans: Mapping[str, PathLike] | None = None,
     seeds: Iterable[int] = (1, 2, 3),
     end: float | None = None,
     teleport: float | None = None,
@@ -119,15 +124,17 @@ def compare(
 ) -> Comparison:
     """Run each controller on each seed, `jobs` at a time, and compare them with `existing`, or else with the first.
 
+    `plans` names files of one's own timing, each of which is one more column.
     `ray` is the address of a Ray cluster to run them on, or "local". With `out`, a comparison that was interrupted
     goes on from the runs that it had finished. The other arguments are those of `run`.
     """
     names, sensors, sources = _names(controllers), Sensing.parse(sensing), source_paths(scenario)
-    chosen = _seeds(seeds, len(names))
+    files = _plan_files(plans or {})
+    chosen = _seeds(seeds, len(names) + len(files))
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
     with (
-        _opened(sources, policy, out) as (study, folder, inputs),
+        _opened(sources, policy, out, files.values()) as (study, folder, inputs),
         spreading(ray),
         resuming(Path(out or folder)) as store,
     ):
@@ -138,23 +145,32 @@ def compare(
             ((n, s) for n in names for s in chosen), key=lambda job: (job != first, job[0] not in RUN_BY_SUMO)
         )
         specs = [RunSpec(study.scenario, n, Settings(s, study.policy), end, teleport, sensors) for n, s in order]
+        for name, path in files.items():
+            changes = read_plans(path, study.scenario, study.network)
+            planned = with_plans(study.scenario, study.network, changes, folder / f"{name}-scenario")
+            order += [(name, seed) for seed in chosen]
+            specs += [
+                replace(specs[0], scenario=planned, controller="existing", settings=Settings(s, study.policy))
+                for s in chosen
+            ]
         folders = [folder / f"{name}-seed{seed}" for name, seed in order]
         store.simulate(specs, jobs, progress)
         for spec, own in zip(specs, folders, strict=True):
             shutil.copytree(store.folder_of(spec), own)
         metrics = {job: read_json(own / "metrics.json") for job, own in zip(order, folders, strict=True)}
-        summary = summarise({name: [metrics[name, seed] for seed in chosen] for name in names})
-        for name in names:
+        summary = summarise({name: [metrics[name, seed] for seed in chosen] for name in (*names, *files)})
+        for name in summary["controllers"]:
             summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in chosen]
         write_json(folder / "compare.json", summary)
         flags = _flags(end, teleport, sensing, policy)
         record = provenance(
             "compare", sources, {"controllers": names, "seeds": chosen, **flags}, study.scenario, inputs
         )
+        record["command"] += "".join(f" --plan {shlex.quote(f'{name}={path}')}" for name, path in files.items())
         write_json(folder / "provenance.json", record)
         for (name, seed), own in zip(order, folders, strict=True):
             command = provenance("run", sources, {"controller": name, "seed": seed, **flags}, study.scenario, ())
-            write_json(own / "provenance.json", record | {"command": command["command"]})
+            write_json(own / "provenance.json", record if name in files else record | {"command": command["command"]})
         if out is not None:
             write_report(folder)
     return Comparison(summary, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
@@ -162,11 +178,11 @@ def compare(
 
 @contextmanager
 def _opened(
-    sources: list[Path], policy: PathLike | None, out: PathLike | None
+    sources: list[Path], policy: PathLike | None, out: PathLike | None, more: Iterable[Path] = ()
 ) -> Iterator[tuple[Study, Path, list[Path]]]:
     """The study, a folder for its results that becomes `out` on success, and the files that it rests on."""
     policy_file = None if policy is None else Path(policy)
-    given = [*sources, *filter(None, [policy_file])]
+    given = [*sources, *filter(None, [policy_file]), *more]
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
         target = Path(scratch, "results") if out is None else Path(out)
         with output_folder(target, given) as folder:
@@ -186,6 +202,16 @@ def _names(controllers: Iterable[str]) -> list[str]:
         if name not in NAMES:
             raise unknown_name("controller", name, NAMES)
     return names
+
+
+def _plan_files(plans: Mapping[str, PathLike]) -> dict[str, Path]:
+    """A plan's name becomes part of its folders' names."""
+    taken = set(NAMES)
+    for name in plans:
+        if not re.fullmatch(r"\w[\w.-]{0,39}", name) or name.lower() in taken:
+            raise InputError(f"--plan {name}: give each plan a name of letters and digits that no other column has.")
+        taken.add(name.lower())
+    return {name: Path(path) for name, path in plans.items()}
 
 
 def _seeds(seeds: Iterable[int], controllers: int) -> list[int]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from greenspin.timing.clearance import MIN_GREEN, whole_seconds
 from greenspin.timing.lights import GREENS, LIGHTS, RED, YELLOW, Light, Lights
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Pattern, Phase, PhaseOrder, Plan, exact
+from greenspin.timing.plan import Pattern, Phase, PhaseOrder, Plan, Switch, exact
 
 
 class Interval(NamedTuple):
@@ -51,6 +51,16 @@ def change(phase: Phase, following: Iterable[Phase]) -> Iterator[Showing]:
     for start, end in pairwise(moments):
         usual = dict.fromkeys(own, YELLOW) | held if start < phase.yellow else held
         yield Showing(start, end, usual | {link: light for after, link, light in phase.switches if after <= start})
+
+
+def with_change(phase: Phase, yellow: float, red: float) -> Phase:
+    """The phase with another yellow and red. Red-amber and early starts keep their distance from the next green."""
+
+    def moved(switch: Switch) -> Switch:
+        later = yellow - phase.yellow + (red - phase.red_clearance) * (switch.light != RED)
+        return switch._replace(after=exact(max(0.0, switch.after + later))) if switch.after >= phase.yellow else switch
+
+    return replace(phase, yellow=exact(yellow), red_clearance=exact(red), switches=tuple(map(moved, phase.switches)))
 
 
 def timeline(plan: Plan, pattern: Pattern | None = None) -> list[Interval]:

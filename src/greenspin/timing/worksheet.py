@@ -10,14 +10,14 @@ from typing import NamedTuple
 from greenspin.network.legs import legs_among
 from greenspin.network.names import DIRECTIONS, compass, movement_names
 from greenspin.timing.clearance import MIN_GREEN, whole_seconds
-from greenspin.timing.lights import GREENS, RED
+from greenspin.timing.lights import GREENS
 from greenspin.timing.links import Links
 from greenspin.timing.placing import walk_phases
 from greenspin.timing.plan import Pattern, Phase, Plan, exact
 from greenspin.timing.safety import Clearances
 from greenspin.timing.stages import stages_of
 from greenspin.timing.standards import Change, Standard
-from greenspin.timing.timeline import stretches, successors, timeline
+from greenspin.timing.timeline import stretches, successors, timeline, with_change
 
 
 class ChangeCheck(NamedTuple):
@@ -179,17 +179,8 @@ def mended_times(
 
 
 def _lengthened(plan: Plan, old: Phase, time: str, more: float) -> Plan:
-    def later(after: float, *, moves: bool) -> float:
-        return exact(after + more) if moves else after
-
-    if time == "yellow":
-        switches = (s._replace(after=later(s.after, moves=s.after >= old.yellow)) for s in old.switches)
-        new = replace(old, yellow=exact(old.yellow + more), switches=tuple(switches))
-    elif time == "red":
-        switches = (
-            s._replace(after=later(s.after, moves=s.after >= old.yellow and s.light != RED)) for s in old.switches
-        )
-        new = replace(old, red_clearance=exact(old.red_clearance + more), switches=tuple(switches))
+    if time in ("yellow", "red"):
+        new = with_change(old, old.yellow + more * (time == "yellow"), old.red_clearance + more * (time == "red"))
     elif time == "walk":
         new = replace(old, walk=exact(old.walk + more)) if old.walk else old
     else:

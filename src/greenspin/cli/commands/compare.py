@@ -4,6 +4,14 @@ from typing import Annotated
 import typer
 
 from greenspin.cli import options
+from greenspin.errors import InputError
+
+
+def _named(plans: list[str]) -> dict[str, str]:
+    found = {name.strip(): path for name, _, path in (text.partition("=") for text in plans)}
+    if len(found) < len(plans) or not all(found.values()):
+        raise InputError("--plan: write NAME=FILE, such as --plan mine=plan.toml, with another name for each.")
+    return found
 
 
 def command(
@@ -11,6 +19,10 @@ def command(
     controllers: Annotated[
         str, typer.Option(help=f"With commas between: {options.CONTROLLERS}.")
     ] = "existing,greenspin",
+    plan: Annotated[
+        list[str] | None,
+        typer.Option(help="NAME=FILE: your own timing as one more column, from a plan file, a workbook or a UTDF."),
+    ] = None,
     seeds: Annotated[str, typer.Option(help="Such as 1,2,3 or 1-5. Every controller runs each.")] = "1,2,3",
     end: options.End = None,
     teleport: options.Teleport = None,
@@ -29,7 +41,7 @@ def command(
     with progress_bar("Simulating") as progress:
         result = compare(
             scenario, controllers=controllers, seeds=chosen, end=end, teleport=teleport, sensing=sensing,
-            policy=policy, out=out, jobs=jobs, ray=ray, progress=progress,
+            policy=policy, plans=_named(plan or []), out=out, jobs=jobs, ray=ray, progress=progress,
         )  # fmt: skip
     summary = result.summary
     title = f"{summary['scenario']}, mean of {len(chosen)} seed{'s' * (len(chosen) > 1)}"

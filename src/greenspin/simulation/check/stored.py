@@ -82,6 +82,9 @@ def _stored(run: Path, sources: Sequence[Path], policy: Path | None, alone: bool
 
     policy = policy or (located(flags["--policy"]) if "--policy" in flags else None)
     unchanged([policy] if policy else [], "--policy")
-    scenario = retimed() if (home / "retime.json").is_file() else original()
+    if (planned := home / f"{run.name.rpartition('-seed')[0]}-scenario").is_dir():  # A column of compare --plan.
+        scenario = scenario_format.read([planned])
+    else:
+        scenario = retimed() if (home / "retime.json").is_file() else original()
     teleport = float(flags["--teleport"]) if "--teleport" in flags else None
     return StoredRun(run, metrics, scenario, policy, teleport, version, home != run and not alone)

@@ -1,0 +1,124 @@
+"""An engineer's own timing for a scenario's signals, from a plan file, the sheets' workbook or a UTDF."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from greenspin.errors import InputError, unknown_name
+from greenspin.io.archives import first_bytes
+from greenspin.io.settings import plan_file
+from greenspin.io.sumo import nema
+from greenspin.io.sumo.scenario import Scenario
+from greenspin.io.tables.records import Sheet, key, plain_id, read_sheets
+from greenspin.io.text import opening
+from greenspin.io.utdf import sections as utdf
+from greenspin.io.utdf.timing import read_plan
+from greenspin.timing.keying import BLANK, Keyed, keyed, rekeyed
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan, TimedNetwork, exact
+from greenspin.timing.validation import faults
+
+SIGNAL_ROW = "Signal id"
+"""The row that makes a workbook's sheet a signal's."""
+_WORDS = ("control", "offset_refers_to", "sequence", "recall")
+
+Stated = dict[str, tuple[Keyed, str]]
+"""By signal, its settings and their place in the file."""
+
+
+def read_plans(path: Path, scenario: Scenario, network: TimedNetwork) -> dict[str, Plan]:
+    """The plans that the file changes, by signal."""
+    if not (stated := _stated(path, scenario, network)):
+        raise InputError(
+            f"{path}: it times none of the scenario's signals. Give a plan file, a workbook of timing sheets or a "
+            f"UTDF that was made for this scenario; greenspin evaluate writes a {plan_file.NAME} to start from."
+        )
+    signals, changes = {signal.id: signal for signal in network.signals}, {}
+    for name, (settings, place) in stated.items():
+        if name not in signals:
+            raise unknown_name("signal", name, signals, place)
+        if (plan := rekeyed(old := network.plans[name], settings, place)) != old:
+            changes[name] = _checked(Links(network, signals[name]), old, plan, place)
+    return changes
+
+
+def _checked(links: Links, old: Plan, new: Plan, place: str) -> Plan:
+    """Other faults are for the engineer to weigh, and the evaluation names them."""
+    if old.own_logic:
+        raise InputError(f"{place}: this signal cannot take new timing, because {old.own_logic}. Leave it out.")
+    before = {fault[:2] for fault in faults(links, old)}
+    for code, severity, message in faults(links, new):
+        if code == "conflicting-greens" and severity == "error" and (code, severity) not in before:
+            raise InputError(f"{place}: {message} Change the sequence or the splits.")
+    return replace(new, fixed_in_sumo=new.actuated and not nema.fits(links, new)) if new.source else new
+
+
+def _stated(path: Path, scenario: Scenario, network: TimedNetwork) -> Stated:
+    start = first_bytes(path, 4096)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        sheets = read_sheets(path)
+        if not utdf.recognises(" ".join(row.cell(0) for row in sheets[0].rows)):
+            return _from_workbook(sheets)
+    elif not (utdf.recognises(text := opening(start)) and "recordname" in key(text)):
+        return plan_file.read(path)
+    return dict(_from_utdf(utdf.read(path), scenario, network))
+
+
+def _from_workbook(sheets: list[Sheet]) -> Stated:
+    """On each signal's sheet, the first row that begins with a setting's name holds its value."""
+    found: Stated = {}
+    for sheet in sheets:
+        rows = {key(row.cell(0)): row for row in reversed(sheet.rows)}
+        if (named := rows.get(key(SIGNAL_ROW))) is None or "phase" not in rows:
+            continue
+        values: dict[str, Any] = {}
+        phases = len([cell for cell in rows["phase"].cells[1:] if cell])
+        for name, row in ((name, rows[k]) for k, name in plan_file.SETTINGS.items() if k in rows):
+            listed = name not in ("control", "cycle", "offset", "offset_refers_to", "sequence")
+            count = len([*filter(None, row.cells[1:])]) if name == "detector_lengths" else phases if listed else 1
+            cells = map(row.cell, range(1, 1 + count))
+            own = [c if name in _WORDS or c in ("", BLANK) else sheet.number(c, row.line) for c in cells]
+            values[name] = own if listed else own[0]
+        place, signal = f"{sheet.path}, sheet {sheet.name!r}", named.cell(1)
+        if signal in found:
+            raise InputError(f"{place}: signal {signal} has two sheets. Delete one.")
+        found[signal] = plan_file.settings_in(values, place), place
+    return found
+
+
+def _from_utdf(file: utdf.Utdf, scenario: Scenario, network: TimedNetwork) -> Iterator[tuple[str, tuple[Keyed, str]]]:
+    """An intersection is the signal that was imported from it, or the one that its description names."""
+    described = {plain_id(file.nodes.text(node, "", "DESCRIPTION")): node for node in file.nodes}
+    imported = utdf.read(scenario.agency_file) if scenario.agency_file else None
+    for signal, old in network.plans.items():
+        own = old.source.removeprefix("intersection ")
+        if (node := described.get(f"signal {signal}", own)) not in file.timeplans.rows:
+            continue
+        (plan, groups), place = read_plan(file, node), f"{file.sheet.path}, intersection {node}"
+        same = plan.place.keys() == old.place.keys()
+        if same and groups and node == own and imported and node in imported.timeplans.rows:
+            same = _phasing(plan, groups) == _phasing(*read_plan(imported, node))
+        if not same:
+            raise InputError(
+                f"{place}: its phases, or the movements that they serve, are not those of signal {signal}. "
+                "Only timing can be laid over a scenario; import this file as a scenario of its own."
+            )
+        yield signal, (keyed(plan) if old.source else _times_alone(plan, old), place)
+
+
+def _phasing(plan: Plan, groups: list[tuple[str, str]]) -> set[tuple[int, tuple[str, str], bool]]:
+    return {(phase.number, groups[n], n in phase.protected) for phase in plan.phases for n in phase.served}
+
+
+def _times_alone(plan: Plan, old: Plan) -> Keyed:
+    """For a plan that is not from Synchro, whose file has to fill in settings that the plan does not have."""
+    stated = keyed(plan)
+    same = {"cycle", "phase", "split", "yellow", "red", "pedestrian_clearance"}
+    same |= set() if old.staged else {"sequence", "control", "recall"}
+    if any(phase.passage is not None for phase in old.phases):
+        same.add("passage")
+    if any(phase.walk for phase in old.phases):
+        same.add("walk")
+    offset = exact(plan.offset_to(old.pattern.reference))
+    return Keyed(**stated.model_dump(include=same), offset=offset)
