@@ -1,6 +1,7 @@
 """The service's rules of time and safety, without HTTP."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -188,6 +189,22 @@ def test_a_decision_made_after_its_time_is_journalled_as_missed(greedy, tmp_path
     engine = Engine(greedy, Journal(tmp_path / "journal"), clock=lambda: float(next(ticks)))
     engine.observe(Street(greedy).batch(None))
     assert replay(tmp_path / "journal").missed == 1
+
+
+@pytest.mark.parametrize("step", [10, -7200])
+def test_a_correction_of_the_clock_is_followed_and_cuts_no_interval(greedy, breaches, step, monkeypatch, tmp_path):
+    passed, street = [0.1], Street(greedy)
+    system = SimpleNamespace(monotonic=lambda: passed[0], perf_counter=lambda: 0.0)
+    system.time = lambda: NOON + passed[0] + step * (passed[0] // 41)
+    monkeypatch.setattr("greenspin.field.engine.time", system)
+    engine = Engine(greedy, Journal(tmp_path / "journal"))
+    for second in range(200):
+        passed[0] = second + 0.1
+        assert engine.observe(street.batch(system.time())).accepted == len(street.stage)
+        assert engine.decisions.time == int(system.time()) + 1
+        street.follow(engine.decisions)
+    assert_safe_and_moving(street, breaches)
+    assert replay(tmp_path / "journal").different == 0
 
 
 def test_the_street_refuses_other_clocks_and_simulations(greedy):

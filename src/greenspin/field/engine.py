@@ -33,6 +33,7 @@ AHEAD, BEHIND = 2.0, 3600.0
 """Seconds by which a live observation's time may differ from the service's clock without being an error."""
 _LONGEST_WAIT = 0.5  # for reports, into each second
 _DISTRICTS_DEADLINE = 0.9
+_CLOCK_STEP = 1.0  # A larger correction of the system's clock is followed.
 
 _log = logging.getLogger(__name__)
 
@@ -59,6 +60,7 @@ class Engine:
     ) -> None:
         self.setup, self.layout, self.addresses = setup, setup.layout, Addresses(setup.layout)
         self.districts, self.clock, self.metrics = districts, clock or steady_clock(), Metrics()
+        self._system_clock = None if clock else time.time
         self.decisions: Decisions | None = None
         self.session: Session | None = None
         self.simulated = False
@@ -79,6 +81,7 @@ class Engine:
         """Take a batch in, and decide at once if no other is expected for its second."""
         check_batch(batch, self.layout, self.addresses)
         with self._lock:
+            self._follow_corrections()
             stamp = self._checked_time(batch.time)
             if not self.session and not len(batch.signal):
                 return Receipt(0, 0, 0)
@@ -100,6 +103,7 @@ class Engine:
     def keep_time(self) -> float:
         """On the street, decide the coming second if it cannot wait longer. Returns how soon to call again."""
         with self._lock:
+            self._follow_corrections()
             now, wait = self.clock(), min(_LONGEST_WAIT, max(1 - 1.5 * self._took, 0.0))
             second = math.floor(now)
             if self.session and not self.simulated and second + 1 > self._decided and now >= second + wait:
@@ -114,6 +118,17 @@ class Engine:
             f"Districts that gave no answer in the last decision: {absent}.": absent,
         }
         return [fault for fault, present in found.items() if present]
+
+    def _follow_corrections(self) -> None:
+        """When the system's clock is set, start again on the new time as after a restart, which cuts no interval."""
+        if not self._system_clock:
+            return
+        before, actual, after = self.clock(), self._system_clock(), self.clock()
+        if not before - _CLOCK_STEP <= actual <= after + _CLOCK_STEP:
+            _log.warning("The clock was set by %+.1f s. The service follows it.", actual - after)
+            self.clock = steady_clock()
+            if not self.simulated:
+                self.session = self.decisions = None
 
     def _checked_time(self, stamp: float | None) -> float:
         if self.simulated:
