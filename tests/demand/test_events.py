@@ -1,12 +1,15 @@
 import csv
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
 from support import greenspin, shared
 
-from greenspin.demand.events import Green, greens, volumes
+from greenspin.demand.events import Green, SignalMeasures, greens, volumes
 from greenspin.errors import InputError
 from greenspin.io.tables import event_logs
+from greenspin.io.tables.time_columns import Calendar
 
 
 def log_of(tmp_path, events):
@@ -36,16 +39,77 @@ def written(tmp_path, begin, end):
     return tmp_path / "log.csv"
 
 
-def test_an_ambiguous_date_is_noted_within_a_day_and_refused_across_days(tmp_path):
+def test_the_order_of_day_and_month_is_asked_for_only_across_a_midnight(tmp_path):
     (log,) = event_logs.read(written(tmp_path, "2/3/2025 9:00:05", "2/3/2025 9:00:26.5"))
     assert greens(log)[0].green == 21.5
     assert "'2/3/2025' may be day-first or month-first, and is taken as 2025-02-03" in log.notes[0]
-    with pytest.raises(InputError, match=r"line 2.* may be day-first or month-first"):
-        event_logs.read(written(tmp_path, "2/3/2025 23:59:55", "2/4/2025 0:00:16"))
+    assert "as 2025-03-02" in event_logs.read(written(tmp_path, "2/3/2025 9:00:05", "3/3/2025 9:00:05"))[0].notes[0]
+    night = written(tmp_path, "2/3/2025 23:59:55", "2/4/2025 0:00:16")
+    with pytest.raises(InputError, match=r"line 2.* --date-order"):
+        event_logs.read(night)
+    assert greens(event_logs.read(night, Calendar(order="month-first"))[0])[0].green == 21
+    assert "to 2025-04-02 00:00:16" in greenspin("events", night, "--date-order", "day-first").stdout
+    with pytest.raises(InputError, match="is not day-first"):
+        event_logs.read(written(tmp_path, "2/13/2025 9:00:05", "2/13/2025 9:00:06"), Calendar(order="day-first"))
 
 
-def test_times_without_seconds_are_pointed_out(tmp_path):
-    assert "have no seconds" in greenspin("events", written(tmp_path, "2025-02-03 09:00", "2025-02-03 09:01")).stdout
+def test_a_log_without_dates_runs_through_midnight(tmp_path):
+    assert greens(event_logs.read(written(tmp_path, "23:59:55", "0:00:16"))[0])[0].green == 21
+
+
+def test_times_without_seconds_give_volumes_and_no_greens(tmp_path):
+    (tmp_path / "log.csv").write_text("time,event,param\n9:00,1,2\n9:00,82,5\n9:00,82,5\n9:01,8,2\n")
+    (log,) = event_logs.read(tmp_path / "log.csv")
+    assert "have no seconds" in log.notes[0]
+    assert (greens(log), volumes(log, 900)[2].tolist()) == ([], [[2]])
+
+
+def cycles(count):
+    """Of 70 s, in which phases 2 and 4 each get 30 s of green, 4 s of yellow and 1 s of red."""
+    change = [(0, 1), (30, 7), (30, 8), (34, 9), (34, 10), (35, 11)]
+    return [(35 * n + time, code, 2 + n % 2 * 2) for n in range(2 * count) for time, code in change]
+
+
+@pytest.mark.parametrize("length", range(1, 7))
+def test_no_run_of_a_phases_lost_records_gives_a_wrong_time(tmp_path, length):
+    events = cycles(8)
+    own = [event for event in events if event[2] == 2]
+    for first in range(12, 18):
+        shown = greens(log_of(tmp_path, [event for event in events if event not in own[first : first + length]]))
+        assert len(shown) >= 14
+        assert all(g.green == 30 and g.yellow in (4, None) and g.red_clearance in (1, None) for g in shown), first
+
+
+def night_log(tmp_path, zone, first, spelling, order=list):
+    start, place = datetime.fromisoformat(first).replace(tzinfo=UTC), ZoneInfo(zone)
+    times = [((start + timedelta(seconds=time)).astimezone(place), *rest) for time, *rest in cycles(200)]
+    rows = order(f"{time:{spelling}},{code},{phase}\n" for time, code, phase in times)
+    (tmp_path / "log.csv").write_text("time,event,parameter\n" + "".join(rows))
+    return tmp_path / "log.csv"
+
+
+@pytest.mark.parametrize(
+    ("zone", "first", "spelling", "given", "order"),
+    [
+        ("America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%dT%X%z", True, sorted),
+        ("America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X", True, list),
+        ("America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X", False, lambda rows: list(rows)[::-1]),
+        ("Europe/Berlin", "2025-10-25 23:00:09", "%Y-%m-%d %X", False, list),
+        ("Europe/Berlin", "2025-03-29 23:00:09", "%Y-%m-%d %X", True, list),
+    ],
+)
+def test_a_change_of_the_clocks_changes_no_green(tmp_path, zone, first, spelling, given, order):
+    path = night_log(tmp_path, zone, first, spelling, order)
+    (log,) = event_logs.read(path, Calendar.named(zone if given else "UTC"))
+    assert [green.green for green in greens(log)] == [30] * 400
+    last = (datetime.fromisoformat(f"{first}Z") + timedelta(seconds=14000)).astimezone(ZoneInfo(zone))
+    assert SignalMeasures(log, {}, 900).summary()["to"] == f"{last:%Y-%m-%d %X}"
+
+
+def test_a_repeated_hour_that_was_sorted_into_one_is_left_out(tmp_path):
+    (log,) = event_logs.read(night_log(tmp_path, "America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X", sorted))
+    assert {green.green for green in greens(log)} == {30}
+    assert "01:00-02:00 came twice" in log.notes[0]
 
 
 def test_a_real_log_agrees_with_a_plain_count(tmp_path):

@@ -17,6 +17,7 @@ from greenspin.io import flows_npz
 from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import net as sumo_net
 from greenspin.io.tables import traces
+from greenspin.io.tables.time_columns import Calendar
 from greenspin.paper.experiments.subject import of_scenario
 from greenspin.simulation.scenarios.study import Study
 
@@ -149,7 +150,10 @@ def test_a_trace_off_the_map_is_named_and_counts_as_unmatched(corridor, tmp_path
         ("trip_id,timestamp,lat,lon\n" + point_rows("a", DRIVE), "line 2: latitude and longitude are swapped"),
         ("trip_id,timestamp,lon,lat\n" + point_rows("a", [(9e4, 0), (9e4, 500)]), "line 2: this trace is off the map"),
         ("name,timestamp,lon,lat\n" + point_rows("a", DRIVE) + point_rows("b", DRIVE), "line 9.* tells one vehicle"),
-        ("timestamp,lon,lat\n01/02/2024 08:00,9,48\n02/03/2024 08:00,9,48\n", "line 2.* day-first or month-first"),
+        (
+            "timestamp,lon,lat\n01/02/2024 23:59,9,48\n02/02/2024 00:00,9,48\n03/02/2024 00:00,9,48\n",
+            "line 2.* day-first or month-first",
+        ),
         ("timestamp,lon,lat\n0,9,48\n15,500000,5316000\n", "line 3: .* no place on Earth"),
         ('polyline\n"[[9,48],[9]]"\n', "line 2, column 'polyline'"),
         ("a,b\n1,2\n", "no column 'latitude', 'longitude'"),
@@ -158,3 +162,24 @@ def test_a_trace_off_the_map_is_named_and_counts_as_unmatched(corridor, tmp_path
 def test_a_fault_is_named_with_its_row(corridor, tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         make_demand(corridor, Request(gps=saved(tmp_path, text)))
+
+
+@pytest.mark.parametrize("number", [lambda n: n, lambda n: n % 3])
+def test_a_column_that_numbers_the_points_names_no_trace(tmp_path, number):
+    rows = "".join(f"{'ab'[n // 3]},8.{n},50,{number(n)},{10 * (n % 3)}\n" for n in range(6))
+    found, _ = traces.read(saved(tmp_path, "agent_id,x,y,trace_id,time\n" + rows))
+    assert [(trace.name, len(trace.points)) for trace in found] == [("a", 3), ("b", 3)]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "2025-10-26T00:59:00Z|2025-10-26T00:59:30Z|2025-10-26T01:00:00Z|2025-10-26T01:00:30Z",
+        "2025-10-26 02:59:00|2025-10-26 02:59:30|2025-10-26 02:00:00|2025-10-26 02:00:30",
+        "2025-10-25 02:59|2025-10-25 02:59|NULL|2025-10-25 03:00|2025-10-25 03:00",
+    ],
+)
+def test_a_trip_keeps_its_pace_when_clocks_go_back_or_seconds_are_lost(tmp_path, times):
+    rows = "".join(f"8.{n},50,{time}\n" for n, time in enumerate(times.split("|")))
+    (trace,), _ = traces.read(saved(tmp_path, "lon,lat,time\n" + rows), None, Calendar.named("Europe/Berlin"))
+    assert (trace.times % 86400).tolist() == [10740, 10770, 10800, 10830]

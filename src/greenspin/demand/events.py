@@ -1,8 +1,9 @@
 """Detector volumes and the green times really shown, from a controller's log in the Indiana event codes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,18 @@ from greenspin.cabinet.event_codes import Event
 from greenspin.demand import forecast
 from greenspin.io.tables import clock
 from greenspin.io.tables.event_logs import Log
+from greenspin.io.tables.time_columns import SILENCE_SECONDS
 
 ENDINGS: dict[int, str] = {Event.GAP_OUT: "gap out", Event.MAX_OUT: "max out", Event.FORCE_OFF: "force off"}
-SILENCE_SECONDS = 600.0
-"""A controller that logs nothing for this long was not being logged."""
+_STEPS: dict[int, int] = {
+    Event.END_GREEN: 1,
+    Event.BEGIN_YELLOW: 1,
+    Event.END_YELLOW: 2,
+    Event.BEGIN_RED_CLEARANCE: 2,
+    Event.END_RED_CLEARANCE: 3,
+}
+_LONGEST_CLEARANCE = 25.5
+"""The most that a controller can be given for a yellow or a red clearance."""
 
 
 @dataclass
@@ -30,29 +39,75 @@ class Green:
 
 
 def greens(log: Log) -> list[Green]:
-    """Every green whose start and end are both in the log, with no silence between."""
-    found: list[Green] = []
+    """Every green whose start and end are both in the log, with no silence or lost record between."""
+    return _follow(log)[0]
+
+
+def _follow(log: Log) -> tuple[list[Green], list[float]]:
+    """The greens, and the times of the events which show that a record before them was lost."""
+    if not log.has_seconds:
+        return [], []
+    events = _phase_events(log)
+    rivals, found, lost = _rivals(events), list[Green](), list[float]()
     latest: dict[int, tuple[Green, dict[int, float]]] = {}
-    stretch = np.append(0, np.cumsum(np.diff(log.times) > SILENCE_SECONDS))
-    phased = np.flatnonzero((log.codes >= Event.BEGIN_GREEN) & (log.codes <= Event.END_RED_CLEARANCE))
-    # A phase may end its clearance and turn green again in the same tenth of a second.
-    phased = phased[np.lexsort((log.codes[phased] == Event.BEGIN_GREEN, log.times[phased]))]
-    for n, previous in zip(phased.tolist(), np.append(0, phased).tolist(), strict=False):
-        time, code, phase = log.times.item(n), log.codes.item(n), log.parameters.item(n)
-        if stretch[n] != stretch[previous]:
+    for time, code, phase, after_silence in events:
+        if after_silence:
             latest.clear()
         if code == Event.BEGIN_GREEN:
+            for other in {phase, *rivals[phase]} & latest.keys():
+                if latest[other][0].green is None:
+                    lost.append(time)
+                    del latest[other]
             latest[phase] = (Green(phase, time), {})
             found.append(latest[phase][0])
+        elif phase in latest and _is_next_cycle(latest[phase][1], code, time):
+            lost.append(time)
+            del latest[phase]
         elif phase in latest:
             _record(*latest[phase], code, time)
-            if code == Event.END_RED_CLEARANCE:
-                del latest[phase]
-    return [green for green in found if green.green is not None]
+    return [green for green in found if green.green is not None], lost
+
+
+def _phase_events(log: Log) -> list[tuple[float, int, int, bool]]:
+    """Each one's time, code and phase, and whether the log fell silent since the one before."""
+    stretch = np.append(0, np.cumsum(np.diff(log.times) > SILENCE_SECONDS))
+    phased = np.flatnonzero(np.isin(log.codes, [Event.BEGIN_GREEN, *ENDINGS, *_STEPS]))
+    # A phase may end its clearance and turn green again in the same tenth of a second.
+    phased = phased[np.lexsort((log.codes[phased] == Event.BEGIN_GREEN, log.times[phased]))]
+    columns = (log.times[phased], log.codes[phased], log.parameters[phased], np.diff(stretch[phased], prepend=0) > 0)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _rivals(events: list[tuple[float, int, int, bool]]) -> dict[int, list[int]]:
+    """For each phase, those that cannot be green with it: by the usual eight-phase rings, where the log agrees."""
+    green, begun, together = set[int](), Counter[int](), Counter[frozenset[int]]()
+    for _, code, phase, _ in (event for event in events if 1 <= event[2] <= 8):
+        if code == Event.BEGIN_GREEN:
+            together.update(frozenset((phase, other)) for other in green)
+            begun[phase] += 1
+            green.add(phase)
+        elif code in _STEPS:
+            green.discard(phase)
+    rivals = defaultdict(list)
+    for a, b in permutations(begun, 2):
+        side_by_side = (a - 1) // 4 != (b - 1) // 4 and (a - 1) % 4 // 2 == (b - 1) % 4 // 2
+        if not side_by_side and 3 * together[frozenset((a, b))] <= min(begun[a], begun[b]):
+            rivals[a].append(b)
+    return rivals
+
+
+def _is_next_cycle(seen: dict[int, float], code: int, time: float) -> bool:
+    """Whether an event cannot belong to the change that has begun: it repeats a step, or comes too late."""
+    if code not in _STEPS or not seen:
+        return False
+    last = max(seen.values())
+    behind = _STEPS[code] <= max(map(_STEPS.__getitem__, seen)) and time > last + 1
+    return behind or time > last + _LONGEST_CLEARANCE
 
 
 def _record(green: Green, seen: dict[int, float], code: int, time: float) -> None:
-    seen.setdefault(code, time)
+    if code in _STEPS:
+        seen.setdefault(code, time)
     if code in ENDINGS and green.green is None:
         green.ending = ENDINGS[code]
     elif code in (Event.END_GREEN, Event.BEGIN_YELLOW) and green.green is None:
@@ -65,7 +120,10 @@ def _record(green: Green, seen: dict[int, float], code: int, time: float) -> Non
 
 def volumes(log: Log, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The starts of the intervals that were logged, the detectors, and actuations by [interval, detector]."""
-    starts, step = np.unique(log.times // interval * interval, return_inverse=True)
+    # Each pass through a repeated hour has its own intervals, where they fit in an hour.
+    times = log.local if clock.HOUR % interval else log.times
+    _, first, step = np.unique(times // interval, return_index=True, return_inverse=True)
+    starts = log.local[first] // interval * interval
     on = log.codes == Event.DETECTOR_ON
     detectors, column = np.unique(log.parameters[on], return_inverse=True)
     counts = np.zeros((len(starts), len(detectors)), int)
@@ -82,6 +140,9 @@ class SignalMeasures:
     def _serves(self, detector: int) -> tuple[int | None, str]:
         return self.table.get((self.log.device, detector)) or self.table.get(("", detector)) or (None, "")
 
+    def _local(self, time: float) -> str:
+        return clock.iso(self.log.local[np.searchsorted(self.log.times, time)])
+
     def volume_rows(self) -> Iterator[tuple[object, ...]]:
         starts, detectors, counts = volumes(self.log, self.interval)
         for start, row in zip(starts.tolist(), counts.tolist(), strict=True):
@@ -91,22 +152,23 @@ class SignalMeasures:
     def green_rows(self) -> Iterator[tuple[object, ...]]:
         for green in greens(self.log):
             lengths = (green.green, green.yellow, green.red_clearance)
-            yield self.log.device, green.phase, clock.iso(green.start), *lengths, green.ending
+            yield self.log.device, green.phase, self._local(green.start), *lengths, green.ending
 
     def summary(self) -> dict[str, Any]:
-        log, shown = self.log, greens(self.log)
+        log, (shown, lost) = self.log, _follow(self.log)
         _, detectors, counts = volumes(log, self.interval)
         steps = np.diff(log.times)
         hours = max(steps[steps <= SILENCE_SECONDS].sum(), 1.0) / 3600
         return {
             "device": log.device,
-            "from": clock.iso(log.times[0]),
-            "to": clock.iso(log.times[-1]),
+            "from": clock.iso(log.local[0]),
+            "to": clock.iso(log.local[-1]),
             "events": len(log.times),
             "repeated_rows": log.repeats,
+            "lost_records": list(map(self._local, lost)),
             "notes": log.notes,
             "silences": [
-                [clock.iso(time) for time in log.times[n : n + 2]] for n in np.flatnonzero(steps > SILENCE_SECONDS)
+                [clock.iso(time) for time in log.local[n : n + 2]] for n in np.flatnonzero(steps > SILENCE_SECONDS)
             ],
             "phases": [
                 _phase([green for green in shown if green.phase == phase]) for phase in sorted({g.phase for g in shown})

@@ -20,7 +20,7 @@ from greenspin.io.sumo.routes import Journey
 from greenspin.io.tables import clock
 from greenspin.io.tables import traces as traces_format
 from greenspin.io.tables.csv_out import write_csv
-from greenspin.io.tables.time_columns import zone_named
+from greenspin.io.tables.time_columns import Calendar
 from greenspin.io.tables.traces import Trace
 
 STEP = 300
@@ -40,7 +40,9 @@ def from_traces(graph: RoadGraph, path: Path, request: Request) -> Demand:
         )
     if request.gps_interval is not None and not 0.01 <= request.gps_interval <= 600:
         raise InputError(f"--gps-interval {request.gps_interval:g}: give the seconds between points, from 0.01 to 600.")
-    traces, warnings = traces_format.read(path, request.gps_interval, zone_named(request.timezone))
+    traces, warnings = traces_format.read(
+        path, request.gps_interval, Calendar.named(request.timezone, request.date_order)
+    )
     traces = _on_day(traces, request.date) if request.date else traces
     matcher = TraceMatcher(graph)
     matches = [_match(matcher, graph, trace, warnings) for trace in traces]

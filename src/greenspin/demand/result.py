@@ -25,6 +25,7 @@ class Request:
     approaches: str = ""
     sampling_rate: float = 1.0
     gps_interval: float | None = None
+    date_order: str = ""
     timezone: str = "UTC"
     pedestrians: float = 0.0
     seed: int = 1

@@ -50,6 +50,12 @@ def command(
     timezone: Annotated[
         str, typer.Option(help="The clock to show Unix and UTC times on, such as Europe/Lisbon.", rich_help_panel=_GPS)
     ] = "UTC",
+    date_order: Annotated[
+        str,
+        typer.Option(
+            metavar="day-first|month-first", help="How to read a date such as 4/5/2024.", rich_help_panel=_GPS
+        ),
+    ] = "",
     pedestrians: Annotated[float, typer.Option(help="Random walks an hour to add.")] = 0.0,
     seed: Annotated[int, typer.Option(help="The same seed gives the same traffic.")] = 1,
     out: Annotated[Path, typer.Option(help="The folder for the new scenario and fit.json.")] = Path("demand"),
@@ -74,6 +80,7 @@ def command(
         sampling_rate=sampling_rate,
         gps_interval=gps_interval,
         timezone=timezone,
+        date_order=date_order,
         pedestrians=pedestrians,
         seed=seed,
         simulate=simulate,

@@ -12,7 +12,10 @@ def command(
     log: Annotated[Path, typer.Argument(help="A high-resolution controller log in the Indiana codes: CSV or Parquet.")],
     detectors: Annotated[Path | None, typer.Option(help="A table of each detector's phase and function.")] = None,
     minutes: Annotated[int, typer.Option(min=1, max=1440, help="The length of an interval of volumes.")] = 15,
-    timezone: Annotated[str, typer.Option(help="The clock to show Unix and UTC times on.")] = "UTC",
+    timezone: Annotated[str, typer.Option(help="The local clock, such as America/New_York.")] = "UTC",
+    date_order: Annotated[
+        str, typer.Option(metavar="day-first|month-first", help="How to read a date such as 4/5/2024.")
+    ] = "",
     out: Annotated[Path | None, typer.Option(help="A folder for volumes.csv, greens.csv and events.json.")] = None,
 ) -> None:
     """Turn a controller's event log into detector volumes and the green times really shown."""
@@ -21,10 +24,11 @@ def command(
     from greenspin.folders import output_folder
     from greenspin.io.tables import event_logs
     from greenspin.io.tables.csv_out import write_csv
-    from greenspin.io.tables.time_columns import zone_named
+    from greenspin.io.tables.time_columns import Calendar
 
     table = event_logs.read_detectors(detectors) if detectors else {}
-    reports = [SignalMeasures(each, table, minutes * 60) for each in event_logs.read(log, zone_named(timezone))]
+    logs = event_logs.read(log, Calendar.named(timezone, date_order))
+    reports = [SignalMeasures(each, table, minutes * 60) for each in logs]
     summaries = [report.summary() for report in reports]
     if out:
         with output_folder(out, filter(None, (log, detectors))) as folder:
@@ -61,6 +65,8 @@ def _notes(summary: dict[str, Any], has_table: bool) -> Iterator[str]:
     yield from (f"Note: {note}" for note in summary["notes"])
     if summary["repeated_rows"]:
         yield f"Note: {summary['repeated_rows']:,} repeated rows are counted once."
+    if lost := summary["lost_records"]:
+        yield f"Note: records are lost before {lost[0]}, so no time is measured across (gaps like this: {len(lost):,})."
     for begin, end in summary["silences"][:5]:
         yield f"Note: nothing was logged from {begin} to {end}."
     if has_table and (unlisted := [each["detector"] for each in summary["detectors"] if each["phase"] is None]):

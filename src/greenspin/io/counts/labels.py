@@ -7,6 +7,8 @@ import re
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
+from greenspin.io.tables.records import is_total
+
 BEARINGS = {"NB": 0, "NE": 45, "EB": 90, "SE": 135, "SB": 180, "SW": 225, "WB": 270, "NW": 315}
 TURN_ANGLES = {"U": 180, "L2": -135, "L": -90, "T": 0, "R": 90, "R2": 135}
 """Clockwise from straight on. L2 and R2 are the sharper of two turns to one side."""
@@ -32,19 +34,21 @@ _TURNS = _words(
     R2="r2 hardright sharpright",
 )
 _CLASSES = _words(
-    car="car cars auto autos light lights passenger pv lv lgv van vans taxi taxis motorcycle motorcycles mc",
-    truck="truck trucks heavy heavies hv hgv ogv ogv1 ogv2 lorry lorries medium mediums articulated semi semis",
+    car="car cars auto autos light lights passenger pv lv lgv van vans taxi taxis motorcycle motorcycles mc "
+    "motorbike motorbikes moped mopeds pickup pickups",
+    truck="truck trucks heavy heavies hv hgv ogv ogv1 ogv2 lorry lorries medium mediums articulated semi semis "
+    "hgvs artic artics",
     bus="bus buses busses psv coach coaches",
 )
 _OTHER = _words(
-    pedestrians="ped peds pedestrian pedestrians crosswalk xwalk",
-    bicycles="bike bikes bicycle bicycles cyclist cyclists pcl",
+    pedestrians="ped peds pedestrian pedestrians people persons walkers foot crosswalk crosswalks xwalk",
+    bicycles="bike bikes bicycle bicycles cyclist cyclists pcl cycles pedalcycle pedalcycles",
     unassigned="unassigned unknown unclassified",
     derived="percent pct phf factor pcu pcus speed occupancy rolling",
 )
 _SENSES = _words(origin="leg arm from appr approach app", travel="bound travel heading towards toward")
 _FACETS = {"compass": _COMPASS, "turn": _TURNS, "kind": _CLASSES, "other": _OTHER, "sense": _SENSES}
-_TOTALS = ("total", "totals", "sum", "all", "subtotal")
+_TOTALS = ("all", "tot", "ttl", "combined", "motor", "motorised", "motorized", "σ")
 _VOLUMES = ("volume", "volumes", "vol", "count", "counts", "vehicles", "veh", "flow", "vph", "value")
 _FILLERS = ("turn", "turns", "of", "the", "single", "unit", "goods", "int", "movement", "h", "hr", "on", "road", "to")
 _CODE = re.compile(r"(nb|sb|eb|wb|[ns][ew]b?|[nsew])(l2|r2|lt|rt|th|ut|[ltru])?")
@@ -98,8 +102,11 @@ def between_legs(origin: str, destination: str) -> Label:
 def label(text: str) -> Label:
     """The meaning of a heading or cell such as `NBL`, `n_appr_cars_r`, `From North` or `U-Turn`."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:120]).lower().replace("%", " percent ")
-    text = re.sub(r"\b(north|south|u|hard|sharp)[\s_-]+(?=east|west|turn|left|right)", r"\1", text)
-    text = re.sub(r"\b([nsew])/b\b", r"\1b", text).replace("bound", " bound")
+    text = re.sub(
+        r"\b(north|south|u|hard|sharp|motor|pedal)[\s_-]+(?=east|west|turn|left|right|cycle|bike)", r"\1", text
+    )
+    text = re.sub(r"^\d\d?[ .-]?(?=([ltru]|lt|rt|th|left|thru|through|right)$)", "", text)  # The approach's number.
+    text = re.sub(r"\b([nsew])(?:/|\. ?|-)b\b", r"\1b", text).replace("bound", " bound")
     legs = re.fullmatch(r"(?:from )?(\w+?)[ _]*(?:to|->|>|→)[ _]*(\w+)", text)
     if legs and legs[1] in _COMPASS and legs[2] in _COMPASS:
         return between_legs(_COMPASS[legs[1]], _COMPASS[legs[2]])
@@ -122,4 +129,18 @@ def _meaning(word: str, *, alone: bool) -> Label:
     if (code := _CODE.fullmatch(word)) and (alone or len(code[1]) > 1):
         point, turn = _COMPASS[code[1].removesuffix("b")], _TURNS.get(code[2], "")
         return Label(compass=point, turn=turn) if len(code[1]) == 1 else Label(direction=point, turn=turn)
-    return Label(total=word in _TOTALS, volume=word in _VOLUMES, foreign=word not in (*_TOTALS, *_VOLUMES, *_FILLERS))
+    total = word in _TOTALS or is_total(word)
+    return Label(total=total, volume=word in _VOLUMES, foreign=not total and word not in (*_VOLUMES, *_FILLERS))
+
+
+@lru_cache(maxsize=256)
+def table_class(name: str) -> Label:
+    """The class that a sheet or table is named for, such as `Heavy trucks, 15 min`. `Cars and trucks` are all."""
+    whole, words = label(name), re.findall(r"[^\W\d_]+", name[:120].lower())
+    kinds = {_CLASSES[word] for word in words if word in _CLASSES}
+    if "car" in kinds and len(kinds) > 1 and re.search(r"[&+,]|\band\b", name):
+        return Label()
+    if whole.other not in ("pedestrians", "bicycles") or (whole.kind and re.search(r"[&+,]|\band\b", name)):
+        whole = replace(whole, other="derived" * bool({"pcu", "pcus"} & set(words)))
+    sizes = [word for word in words if word in ("small", "large", "single", "multi", "school")]
+    return Label(kind=whole.kind, class_name=" ".join([*sizes, whole.class_name]).strip(), other=whole.other)

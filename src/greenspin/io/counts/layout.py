@@ -4,11 +4,12 @@ Long and wide layouts are one thing here: a number's meaning is that of its colu
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from greenspin.io.counts.labels import Label, label
+from greenspin.io.tables import clock
 from greenspin.io.tables.records import key
 from greenspin.io.tables.sheets import Row, Sheet
 
@@ -17,6 +18,7 @@ ROLES = {
     "start": "starttime timestart start begin begintime intervalstart periodstart timestamp datetime time fromtime "
     "timefrom timeperiod interval period timeinterval timebegin periodbeginning starting bin timeofday hour",
     "end": "endtime timeend end intervalend periodend periodending intervalending timeending totime timeto ending",
+    "half": "ampm",
     "minutes": "minutes duration durationmin durationminutes intervalminutes",
     "date": "date countdate surveydate startdate studydate day",
     "site": "locationname intersectionname junctionname sitename intersection junction location site studyname "
@@ -32,15 +34,16 @@ ROLES = {
 }
 _ROLE_KEYS = {role: names.split() for role, names in ROLES.items()}
 _ANY_ROLE = {name for names in _ROLE_KEYS.values() for name in names}
-_HEADER_ROWS = 4
+_HEADER_ROWS = 7
 _NUMBER = re.compile(r"[+\-−]?[\d.,]+")
+_HALF = re.compile(r"(?:start|end|time|weekday)*(?:(am|morning)|pm|afternoon|evening)(?:peak|period|hours?|counts?)*")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """One table. `values` are the columns of numbers, `unread` those with no known purpose.
 
-    `title` holds what the rows above state, by role.
+    `title` holds what the rows above state, by role. `half` is `half_of_day` of the headings.
     """
 
     sheet: Sheet
@@ -50,6 +53,7 @@ class Block:
     unread: list[int]
     title: dict[str, tuple[str, int]]
     rows: list[Row]
+    half: int | None
 
     @property
     def timed(self) -> bool:
@@ -59,27 +63,51 @@ class Block:
 def find_blocks(sheet: Sheet) -> Iterator[Block]:
     headers = [n for n, row in enumerate(sheet.rows) if _is_header(row)]
     # Of headings stacked on each other, the lowest names the columns.
-    lowest = [n for n, following in zip(headers, [*headers[1:], -1], strict=False) if following != n + 1]
+    lowest = [
+        n
+        for n, following in zip(headers, [*headers[1:], 0], strict=False)
+        if not (0 < following - n < _HEADER_ROWS and all(map(_may_head, sheet.rows[n + 1 : following])))
+    ]
     title: dict[str, tuple[str, int]] = {}
     for previous, n, following in zip([-1, *lowest], lowest, [*lowest[1:], len(sheet.rows)], strict=False):
         above = sheet.rows[previous + 1 : n]
         title = title | _title(above)
         stacked: list[Row] = []
-        while above and len(stacked) < _HEADER_ROWS - 1 and not _has_numbers(above[-1]):
+        while above and len(stacked) < _HEADER_ROWS - 1 and _may_head(above[-1]):
             stacked.append(above.pop())
         if block := _block(sheet, sheet.rows[n], stacked, title, sheet.rows[n + 1 : following]):
             yield block
+
+
+def _heading_key(name: str) -> str:
+    return key(re.sub(r"\(.*\)$| [AP]M$", "", name[:120]))
 
 
 def _has_numbers(row: Row) -> bool:
     return any(map(_NUMBER.fullmatch, row.cells))
 
 
+def _may_head(row: Row) -> bool:
+    return (not _has_numbers(row) or _numbers_columns(row)) and not any(map(_is_time, row.cells[:2]))
+
+
+def _numbers_columns(row: Row) -> bool:
+    """Whether a row only numbers the approaches or movements, from 1 upwards."""
+    numbers = sorted((cell for cell in row.cells if re.search(r"\d", cell)), key=lambda cell: (len(cell), cell))
+    return len(numbers) > 1 and numbers == [str(n + 1) for n in range(len(numbers))]
+
+
+def half_of_day(cells: Iterable[str]) -> int | None:
+    """The second at which the half of the day begins that these cells name, as `PM peak` does; None unless just one."""
+    halves = {0 if found[1] else clock.HALF_DAY for cell in cells if (found := _HALF.fullmatch(key(cell[:40])))}
+    return halves.pop() if len(halves) == 1 else None
+
+
 def _is_header(row: Row) -> bool:
     if _has_numbers(row):
         return False
-    roles = sum(key(cell) in _ANY_ROLE for cell in row.cells)
-    labels = [label(cell) for cell in row.cells if cell and key(cell) not in _ANY_ROLE]
+    roles = sum(_heading_key(cell) in _ANY_ROLE for cell in row.cells)
+    labels = [label(cell) for cell in row.cells if cell and _heading_key(cell) not in _ANY_ROLE]
     alike = (sum(bool(getattr(found, facet)) for found in labels) for facet in ("has_approach", "turn", "kind"))
     plain = any(not found.foreign and found != Label() for found in labels)
     return (max(alike) >= 2 or (roles >= 1 and plain)) and not any(re.search(r"\d:\d\d", cell) for cell in row.cells)
@@ -101,8 +129,12 @@ def _title(rows: list[Row]) -> dict[str, tuple[str, int]]:
                 for role in ("site", "date", "latitude", "longitude"):
                     if key(name) in _ROLE_KEYS[role]:
                         found.setdefault(role, (value, row.line))
-        if len(cells) == 1 and label(cells[0]).kind and not label(cells[0]).foreign:
-            found["class"] = (cells[0], row.line)
+        if len(cells) == 2 and key(cells[0]) in _ROLE_KEYS["class"] and not any(row.cells[2:]):
+            cells = cells[1:]
+        if len(cells) == 1 and not (named := label(cells[0])).foreign and not named.has_approach:
+            unpowered = named.other in ("pedestrians", "bicycles") and (row.cells[0] or row.cell(1))
+            if named.kind or unpowered or (named.total and named.volume):
+                found["class"] = (cells[0], row.line)
     return found
 
 
@@ -111,7 +143,7 @@ def _spread(row: Row, width: int) -> list[Label]:
     labels, current = [], Label()
     for column in range(width):
         if cell := row.cell(column):
-            current = Label() if key(cell) in _ANY_ROLE else replace(label(cell), volume=False)
+            current = Label() if key(cell) in _ANY_ROLE - {"bound"} else replace(label(cell), volume=False)
             if current.foreign and not current.has_approach:
                 current = Label(other=current.other * (current.other != "derived"), foreign=True)
         labels.append(current)
@@ -123,7 +155,7 @@ def _block(
 ) -> Block | None:
     width = len(header.cells)
     names = [header.cell(n) or next((row.cell(n) for row in stacked if row.cell(n)), "") for n in range(width)]
-    keys = [key(re.sub(r"\(.*\)$", "", name)) for name in names]
+    keys = [_heading_key(name) for name in names]
     roles = {role: keys.index(name) for role, known in _ROLE_KEYS.items() for name in reversed(known) if name in keys}
     groups = [_spread(row, width) for row in stacked if not _title([row]).keys() - {"class"}]
     values, unread = {}, []
@@ -136,35 +168,58 @@ def _block(
             unread.append(column)
             continue
         for group in groups:
-            own |= replace(group[column], foreign=False, sense=group[column].sense * bool(group[column].compass))
+            own |= replace(group[column], foreign=False, sense=_sense(group[column]))
         values[column] = own
-    _infer_roles(roles, keys, values, rows)
+    _infer_roles(roles, header, keys, values, rows)
     placed = roles.keys() & {"direction", "leg", "turn", "from", "site", "latitude"} or "latitude" in title
     if not values or not (placed or any(value.has_approach for value in values.values())):
         return None
-    return Block(sheet, header, roles, values, [n for n in unread if n not in roles.values()], title, rows)
+    if rows and _numbers_columns(rows[0]) and len(values) > 2 and not rows[0].cell(min(roles.values(), default=0)):
+        rows = rows[1:]
+    halves = (half_of_day(cells) for cells in (header.cells, *(row.cells for row in stacked), [sheet.name]))
+    half = next((half for half in halves if half is not None), None)
+    return Block(sheet, header, roles, values, [n for n in unread if n not in roles.values()], title, rows, half)
 
 
-def _infer_roles(roles: dict[str, int], keys: list[str], values: dict[int, Label], rows: list[Row]) -> None:
+def _sense(heading: Label) -> str:
+    """`Leg` over a column says nothing of another row's compass point, but the `bound` under `North` does."""
+    return heading.sense if heading.compass or heading == Label(sense="travel") else ""
+
+
+def _infer_roles(
+    roles: dict[str, int], header: Row, keys: list[str], values: dict[int, Label], rows: list[Row]
+) -> None:
     """Columns of times and of approaches often have no heading, and From and To may hold times."""
     sample = [row for row in rows[:20] if _has_numbers(row)]
 
-    def mostly(column: int, test: re.Pattern[str] | None) -> bool:
-        cells = [row.cell(column) for row in sample]
-        fits = (test.search(cell) if test else label(cell).has_approach for cell in cells)
-        return 2 * sum(map(bool, fits)) > len(cells)
+    def mostly(column: int, test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(row.cell(column))) for row in sample) > len(sample)
 
-    time = re.compile(r"\d[:h]\d\d")
     for end, role in (("from", "start"), ("to", "end")):
-        if end in roles and mostly(roles[end], time):
+        if end in roles and mostly(roles[end], lambda cell: _is_time(cell) and "-" not in cell[:3]):
             roles.setdefault(role, roles.pop(end))
-    for column in range(len(keys)):
-        if column in values or (column in roles.values() and column != roles.get("date")):
-            continue
-        if column == roles.get("date"):
-            if "start" not in roles and mostly(column, time) and len({row.cell(column)[-8:] for row in sample}) > 1:
+    named = {column: role for role, column in roles.items()}
+    for column in (column for column in range(len(keys)) if column not in values):
+        role = named.get(column, "")
+        if role == "date":
+            if "start" not in roles and mostly(column, _is_time) and len({row.cell(column)[-8:] for row in sample}) > 1:
                 roles["start"] = roles.pop("date")
-        elif not roles.keys() & {"start", "end"} and mostly(column, time):
+        # Over the times may stand the name of a row of headings.
+        elif (
+            role in ("", "direction", "leg", "turn", "class")
+            and not roles.keys() & {"start", "end"}
+            and mostly(column, _is_time if header.cell(column) else clock.span)
+        ):
+            roles.pop(role, None)
             roles["start"] = column
-        elif not keys[column] and mostly(column, None):
+            continue
+        if not keys[column] and mostly(column, lambda cell: label(cell).has_approach):
             roles.setdefault("direction", column)
+        elif column not in roles.values() and any(key(row.cell(column)) in ("am", "pm") for row in sample):
+            roles.setdefault("half", column)
+
+
+def _is_time(cell: str) -> bool:
+    """Whether a cell is a time that could hardly be an id or a measure."""
+    plain = re.fullmatch(r"[1-9]\d*|\d+\.(?!00|15|30|45)\d+|\d+\.\d{3,}", cell)
+    return not plain and clock.span(cell) is not None

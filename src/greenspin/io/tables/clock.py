@@ -3,34 +3,46 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
-from typing import NamedTuple
 
 from dateutil.parser import parse
 
 from greenspin.errors import InputError
 
-DAY, HALF_DAY = 86400, 43200
+DAY, HALF_DAY, HOUR = 86400, 43200, 3600
+DATE_ORDERS = ("day-first", "month-first")
 _EXCEL_ZERO = date(1899, 12, 30)
 _EPOCH, _OTHER_DAY = datetime(1970, 1, 1), datetime(1971, 3, 3)
 # dateutil is slow, so it gets only what the rows of a table share: the day, and the hour with its AM, PM or zone.
 _TIME = re.compile(
-    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)(?:[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
-    r"(?P<suffix>\s*(?:[ap]\.?m?\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d[\d:]*)?)$",
+    r"(?:^|(?<=[\sT]))(?P<hour>\d\d?)"
+    r"(?:[:.h](?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?|(?=\s*[ap]))"
+    r"(?P<suffix>\s*(?P<half>[ap]\.?\s?m?\.?)?\s*(?:Z|UTC|GMT|[+-]\d\d[\d:]*)?)$",
     re.IGNORECASE,
 )
-_RANGE = re.compile(
-    r"(.*?\d[:h]\d\d(?:\s*[ap]\.?m\.?)?|\d{3,4})\s*(?:-|–|—|to)\s*(\d[\d:h]{2,7}(?:\s*[ap]\.?m\.?)?)", re.I
-)
+_RESPELLINGS = {
+    r"^(from|von|de)\s+|^[\[(]|[\])*]$|(?<=\d)\s*(hrs?|hours|uhr)\b|(?<=[:.]\d\d)\s*h\b": "",
+    r"(12([:.]00)?\s*)?\b(noon|midday)": "12:00 PM",
+    r"(12([:.]00)?\s*)?\bmidnight": "12:00 AM",
+    r"\b(\d\d?)([0-5]\d)(?=\s*[ap]\.?m)": r"\1:\2",
+}
+_UNTIL = re.compile(r"\s*(?:--?>?|[–—−~/→]|(?<![a-z])(?:to|till|until|bis|à)(?![a-z]))\s*", re.IGNORECASE)
 
 
-class Stamp(NamedTuple):
-    """`day` is the date as written, if any. `offset` is seconds ahead of UTC, if stated."""
+@dataclass(frozen=True, slots=True)
+class Stamp:
+    """`day` is the date as written, if any. `offset` is seconds ahead of UTC, if stated.
+
+    A `twelve_hour` time has its AM or PM. One that may lie in `either_half` of the day is given as it was written.
+    """
 
     day: str
     seconds: float
     offset: int | None = None
+    twelve_hour: bool = field(default=False, compare=False)
+    either_half: bool = field(default=False, compare=False)
 
 
 def stamp(text: str) -> Stamp | None:
@@ -38,70 +50,93 @@ def stamp(text: str) -> Stamp | None:
     text = text.strip("='\"")
     if len(text) > 60:
         return None
-    if re.fullmatch(r"\d+([.,]\d+)?(e[+-]?\d\d?)?", text, re.IGNORECASE):
-        return _numeric(text.replace(",", "."))
+    if re.fullmatch(r"\d{1,4}", text):
+        text = "{}:{:02}".format(*divmod(int(text), 100))
     found = _TIME.search(text)
-    if not found or not (hour := _on_the_hour(found["hour"], found["suffix"])):
+    if not found:
+        return _numeric(text)
+    if not (hour := _on_the_hour(found["hour"], found["suffix"])):
         return None
     day, second = text[: found.start()].rstrip("T ,"), float((found["second"] or "0").replace(",", "."))
     seconds = hour.seconds + 60 * int(found["minute"] or 0) + second
     if seconds > DAY or second >= 61 or (day and not readings(day)):
         return None
+    either_half = not found["half"] and hour.offset is None and HOUR <= hour.seconds <= HALF_DAY
     # A spreadsheet's bare time arrives with the spreadsheet's day zero.
-    return Stamp("" if day.startswith(("1899-", "1900-", "1904-01-01")) else day, seconds, hour.offset)
+    day = "" if day.startswith(("1899-", "1900-", "1904-01-01")) else day
+    return Stamp(day, seconds, hour.offset, bool(found["half"]), either_half)
 
 
 @lru_cache(maxsize=4096)
 def _on_the_hour(hour: str, suffix: str) -> Stamp | None:
     ends_the_day = hour == "24"
     try:
-        moment = parse(f"{0 if ends_the_day else hour}:00 {suffix.replace('.', '').upper()}", default=_EPOCH)
+        moment = parse(f"{0 if ends_the_day else hour}:00 {re.sub('[. ]', '', suffix).upper()}", default=_EPOCH)
         offset = moment.utcoffset()
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return Stamp("", 3600 * moment.hour + DAY * ends_the_day, None if offset is None else round(offset.total_seconds()))
 
 
 def _numeric(text: str) -> Stamp | None:
-    value = float(text)
+    if not re.fullmatch(r"\d+([.,]\d+)?(e[+-]?\d\d?)?", text, re.IGNORECASE):
+        return None
+    value = float(text.replace(",", "."))
     if 1e8 < value < 4e12:
         days, seconds = divmod(value / 1000 if value > 1e11 else value, DAY)
         return Stamp((_EPOCH.date() + timedelta(days)).isoformat(), round(seconds, 6), 0)
     if 20000 < value < 80000:
-        days, seconds = divmod(round(value * DAY), DAY)
-        return Stamp((_EXCEL_ZERO + timedelta(days)).isoformat(), seconds)
-    if 0 < value < 1 and len(text) > 4:
-        return Stamp("", round(value * DAY))
-    hour, minute = divmod(int(value), 100) if text.isdigit() else (99, 0)
-    if re.fullmatch(r"\d\d?\.\d\d", text) and text[-2:] in ("00", "15", "30", "45"):
-        hour, minute = int(text[:-3]), int(text[-2:])
-    return Stamp("", hour * 3600 + minute * 60) if minute < 60 and hour * 60 + minute <= 1440 else None
+        days, tenths = divmod(round(value * DAY * 10), DAY * 10)
+        return Stamp((_EXCEL_ZERO + timedelta(days)).isoformat(), tenths / 10)
+    return Stamp("", round(value * DAY, 1)) if 0 < value < 1 and len(text) > 4 else None
 
 
+@lru_cache(maxsize=4096)
 def span(text: str) -> tuple[Stamp, Stamp | None] | None:
-    """A time, or a range such as 7:00-7:15 AM."""
-    if len(text) <= 60 and (found := _RANGE.fullmatch(text)):
-        first, last = stamp(found[1]), stamp(found[2])
-        if first and last and "m" in found[2].lower() and found[1][-1].isdigit() and first.seconds < 13 * 3600:
-            # With AM or PM written once, the range is the shorter of the two that it could be.
-            length = (last.seconds - first.seconds) % HALF_DAY or HALF_DAY
-            first = first._replace(seconds=(last.seconds - length) % DAY)
-        if first and last and not (first.day and (last.seconds - first.seconds) % DAY > 3600):
-            return first, last
+    """A time, or a range such as 7:00-7:15 AM, 07.00 to 07.15 or 7-8."""
+    if len(text) > 100:
+        return None
+    for spelling, plain in _RESPELLINGS.items():
+        text = re.sub(spelling, plain, text, flags=re.IGNORECASE).strip()
+    for until in _UNTIL.finditer(text):
+        ends = (text[: until.start()], text[until.end() :])
+        # An hour stands alone only in a range of hours, so 7:00-15 is none, and nor is 1/2.
+        if re.fullmatch(r"\d\d?", ends[1]) and (until[0] == "/" or re.search(r"[:.]\d|\d{3}", ends[0])):
+            continue
+        first, last = (stamp(re.sub(r"^(\d\d?) ?h?$", r"\1:00", end)) for end in ends)
+        # The -05:00 after a date and time is its zone.
+        if first and last and not (first.day and until[0] == "-" and (last.seconds - first.seconds) % DAY > HOUR):
+            return between(first, last)
     single = stamp(text)
     return (single, None) if single else None
 
 
+def between(first: Stamp, last: Stamp) -> tuple[Stamp, Stamp]:
+    """The two ends of a range. On the 12-hour clock, it is the shorter of the two that it could be."""
+    length = (last.seconds - first.seconds) % HALF_DAY or HALF_DAY
+    if first.either_half and last.twelve_hour:
+        start = (last.seconds - length) % DAY
+        # The AM of 11:45-12:00 AM may be meant for either end.
+        return Stamp(first.day, start, None, True, start // HALF_DAY != last.seconds // HALF_DAY), last
+    on_the_face = last.either_half or (last.twelve_hour and last.seconds % HALF_DAY == 0)
+    if (first.twelve_hour and last.either_half) or (
+        (first.either_half or first.twelve_hour) and on_the_face and length <= 2 * HOUR
+    ):
+        last = replace(last, seconds=(first.seconds + length) % DAY)
+    return first, last
+
+
 @lru_cache(maxsize=4096)
-def readings(text: str) -> list[date]:
-    """The days that a date may mean: two for 01/02/2024, with the day-first reading first."""
+def readings(text: str, order: str = "") -> list[date]:
+    """The days that a date may mean: two for 01/02/2024, the day-first one first, unless `order` says which."""
     if re.fullmatch(r"[2-7]\d{4}([.,]0+)?", text):
         return [_EXCEL_ZERO + timedelta(int(text[:5]))]
     if len(text) > 60 or re.fullmatch(r"\d{,7}", text):
         return []
     text = re.sub(r"(?<=[a-z]{3})[a-z]+|[_年月日]", " ", text.lower())  # dateutil knows Tue, and not Tues.
     # A year that leads is followed by its month, and dates with points begin with the day.
-    orders = [False] if re.match(r"\D*\d{4}", text) else [True] if "." in text else [True, False]
+    orders = [order == "day-first"] if order else [True] if "." in text else [True, False]
+    orders = [False] if re.match(r"\D*\d{4}", text) else orders
     days = []
     for dayfirst in orders:
         with suppress(ValueError, ArithmeticError):
@@ -111,9 +146,9 @@ def readings(text: str) -> list[date]:
     return days
 
 
-def settle(written: Iterable[str]) -> dict[str, date | None]:
+def settle(written: Iterable[str], order: str = "") -> dict[str, date | None]:
     """The day of each date of one file. One that may be day-first or month-first follows the others, or is None."""
-    options = {text: readings(text) for text in set(written) if text}
+    options = {text: readings(text, order) for text in set(written) if text}
     clear = (re.match(r"(\d\d?)[/-](\d\d?)[/-]", text) for text, days in options.items() if len(days) == 1)
     month_first = {int(found[2]) > 12 for found in clear if found and found[1] != found[2]}
     choice = int(next(iter(month_first))) if len(month_first) == 1 else None

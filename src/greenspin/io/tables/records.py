@@ -12,7 +12,10 @@ HEADER_SEARCH_ROWS = 100
 Columns = Mapping[str, Sequence[str]] | Sequence[str]
 """Column names, or each name with the others that it may go by, in order of preference."""
 
-_TOTAL = re.compile(r"(grand|sub|daily|hourly)?totals?|sum|summe|gesamt")
+_TOTAL = re.compile(
+    r"(grand|sub|daily|hourly)?total[se]?|totaa?l|totalt|sum|summ?[ae]|som|somme|(ins)?gesamt|合计|合計"
+)
+_MISSING = re.compile(r"\*+|\?+|\.+|x+|#?n[/.]?[acd]\.?|nan|null|none|missing|no data|not counted", re.IGNORECASE)
 
 
 def key(name: str) -> str:
@@ -22,6 +25,11 @@ def key(name: str) -> str:
 
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(key(label)))
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell holds a mark for a value that is not known."""
+    return bool(_MISSING.fullmatch(text))
 
 
 @dataclass(frozen=True, slots=True)

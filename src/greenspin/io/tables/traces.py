@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from itertools import compress
 from pathlib import Path
 from xml.parsers import expat
 
@@ -14,13 +14,12 @@ import numpy as np
 from greenspin.errors import InputError
 from greenspin.io.sumo import xmlfile
 from greenspin.io.tables import time_columns
-from greenspin.io.tables.records import Record, RecordTable, find_table, missing_columns
+from greenspin.io.tables.records import Record, RecordTable, find_table, is_missing, missing_columns
 from greenspin.io.tables.sheets import SUFFIXES, read_sheets, table_files
+from greenspin.io.tables.time_columns import SILENCE_SECONDS, UNSTATED, Calendar, Moments
 from greenspin.io.text import opened, opening, read_bytes
 
 DEFAULT_INTERVAL = 15.0
-PAUSE_SECONDS = 600.0
-"""A vehicle that is silent for longer has begun a new trip."""
 _POINT = {
     "latitude": ("lat", "y", "gps_lat", "y_coord"),
     "longitude": ("lon", "lng", "long", "x", "gps_lon", "x_coord"),
@@ -46,19 +45,19 @@ class Trace:
     lines: np.ndarray
 
 
-def read(path: Path, interval: float | None = None, zone: tzinfo = UTC) -> tuple[list[Trace], list[str]]:
+def read(path: Path, interval: float | None = None, calendar: Calendar = UNSTATED) -> tuple[list[Trace], list[str]]:
     """The traces of a file or folder, and notes. `interval` is the time between points that have none of their own."""
-    reader = _TraceReader(interval, zone)
+    reader = _TraceReader(interval, calendar)
     for file in table_files(path, (*SUFFIXES, ".gpx", ".gz")):
         reader.add(file)
     if not reader.traces:
         raise InputError(f"{path}: it holds no GPS points. Give a CSV or GPX file of traces, or a folder of them.")
-    return reader.traces, reader.notes
+    return reader.traces, list(dict.fromkeys(reader.notes))
 
 
 class _TraceReader:
-    def __init__(self, interval: float | None, zone: tzinfo) -> None:
-        self.interval, self.zone = interval, zone
+    def __init__(self, interval: float | None, calendar: Calendar) -> None:
+        self.interval, self.calendar = interval, calendar
         self.traces: list[Trace] = []
         self.notes: list[str] = []
 
@@ -83,40 +82,53 @@ class _TraceReader:
 
     def _add_points(self, table: RecordTable) -> None:
         records, path = list(table), table.sheet.path
-        if unfixed := [record for record in records if not (record.text("longitude") and record.text("latitude"))]:
+        needed = ["longitude", "latitude", *["time"] * any(record.text("time") for record in records)]
+        whole = [all((text := record.text(name)) and not is_missing(text) for name in needed) for record in records]
+        if not all(whole):
             self.notes.append(
-                f"{unfixed[0].place()}: no position; rows like this are left out ({len(unfixed):,} in all)."
+                f"{records[whole.index(False)].place()}: no position or no time; "
+                f"rows like this are left out ({whole.count(False):,} in all)."
             )
-            records = [record for record in records if record.text("longitude") and record.text("latitude")]
+            records = list(compress(records, whole))
         points = np.array([(record.number("longitude"), record.number("latitude")) for record in records])
         _check_degrees(points, lambda n: records[n].place())
-        times = time_columns.of_table(table, records, self.zone, self.notes)
+        moments = time_columns.of_table(table, records, self.calendar, self.notes)
         lines = np.array([record.line for record in records])
-        columns = [column for column in ("vehicle", "trip") if table.has(column)]
-        # A column called id may number the rows instead.
-        if not columns and len({record.text("id") for record in records}) < len(records):
-            columns = ["id"]
-        groups = defaultdict(list)
-        for n, record in enumerate(records):
-            groups[tuple(record.id(column) for column in columns)].append(n)
-        for names, rows in groups.items():
-            own = np.arange(len(rows)) * self._spacing(path) if times is None else times[rows]
-            if not any(names):
-                _refuse_mixed([records[row] for row in rows], own)
-            for part in _trips(own):
-                name, chosen = " ".join(filter(None, names)) or path.stem, np.array(rows)[part]
-                self.traces.append(Trace(name, records[chosen[0]].place(), points[chosen], own[part], lines[chosen]))
+        for name, members in _sources(table, records).items():
+            rows = np.array(members)
+            times = self._times(path, moments, rows)
+            if not name:
+                _refuse_mixed([records[row] for row in rows], times)
+            for part, local in _trips(times, moments.local[rows] if moments else times):
+                chosen = rows[part]
+                self.traces.append(
+                    Trace(name or path.stem, records[chosen[0]].place(), points[chosen], local, lines[chosen])
+                )
+
+    def _times(self, path: Path, moments: Moments | None, rows: np.ndarray) -> np.ndarray:
+        if moments is None:
+            return self._spacing(path) * np.arange(len(rows))
+        times = moments.steady(rows)
+        if not moments.whole_minutes:
+            return times
+        _, minute, sizes = np.unique(times, return_inverse=True, return_counts=True)
+        if sizes.max() > 1:
+            self.notes.append(f"{path}: the times have no seconds, so each minute's points are spread over it.")
+        earlier = np.argsort(np.argsort(minute, kind="stable")) - (np.cumsum(sizes) - sizes)[minute]
+        if times[-1] < times[0]:  # The newest row is first.
+            earlier = sizes[minute] - 1 - earlier
+        return times + 60 * earlier / sizes[minute]
 
     def _add_trips(self, table: RecordTable) -> None:
         records = list(table)
-        starts = time_columns.of_table(table, records, self.zone, self.notes)
+        starts = time_columns.of_table(table, records, self.calendar, self.notes)
         spacing = self._spacing(table.sheet.path)
         if starts is None:
             self.notes.append(f"{table.sheet.path}: no column gives a trip's start time, so all start at 00:00.")
         for n, record in enumerate(records):
             points = _line(record)
             _check_degrees(points, lambda _, record=record: record.place("polyline"))  # type: ignore[misc]
-            times = (0.0 if starts is None else starts[n]) + spacing * np.arange(len(points))
+            times = (0.0 if starts is None else starts.local[n]) + spacing * np.arange(len(points))
             name = record.id("trip") or record.id("id") or str(record.line)
             self.traces.append(Trace(name, record.place(), points, times, np.full(len(points), record.line)))
 
@@ -130,17 +142,35 @@ class _TraceReader:
         _check_degrees(points, place)
         # GPX times are in UTC, with or without the Z.
         written = [re.sub(r"T[\d:.]+$", r"\g<0>Z", row[3].strip()) for row in rows]
-        if any(written):
-            times = time_columns.seconds(written, place, self.zone, self.notes)
-        else:
-            times = self._spacing(path) * np.arange(len(rows))
-        self.traces += [Trace(name, place(part[0]), points[part], times[part], lines[part]) for part in _trips(times)]
+        moments = time_columns.moments(written, place, self.calendar, self.notes) if any(written) else None
+        times = self._times(path, moments, np.arange(len(rows)))
+        for part, local in _trips(times, moments.local if moments else times):
+            self.traces.append(Trace(name, place(part[0]), points[part], local, lines[part]))
 
 
-def _trips(times: np.ndarray) -> list[np.ndarray]:
-    """The points of one vehicle in order of time, split at its pauses."""
-    order = np.argsort(times, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(times[order]) > PAUSE_SECONDS) + 1)
+def _sources(table: RecordTable, records: Sequence[Record]) -> dict[str, list[int]]:
+    """The rows of each vehicle or trip. A column that numbers the rows, or each vehicle's points, names neither."""
+    names = [""] * len(records)
+    for role in ("vehicle", "trip", "id"):
+        if role == "id" and any(names):
+            break
+        for column in filter(table.has, (role, *_ABOUT[role])):
+            finer = [f"{name} {record.id(column)}".strip() for name, record in zip(names, records, strict=True)]
+            if len(set(finer)) <= max(1, 0.9 * len(records)):
+                names = finer
+                break
+    rows = defaultdict(list)
+    for n, name in enumerate(names):
+        rows[name].append(n)
+    return rows
+
+
+def _trips(times: np.ndarray, local: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The points of one vehicle in order of time, split at its pauses. A trip keeps the clock on which it began."""
+    order = np.argsort(times, kind="stable")[: np.sum(~np.isnan(times))]
+    for part in np.split(order, np.flatnonzero(np.diff(times[order]) > SILENCE_SECONDS) + 1):
+        # Zones differ by whole quarters of an hour.
+        yield part, times[part] + 900 * round((local[part[0]] - times[part[0]]) / 900)
 
 
 def _refuse_mixed(records: Sequence[Record], times: np.ndarray) -> None:
