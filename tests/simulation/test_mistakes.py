@@ -1,13 +1,12 @@
 """Whatever goes wrong ends in a clear message, with no half-written results."""
 
 import gzip
-import os
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
+import psutil
 import pytest
 from streets import BUSY, configured, crossroads, flows, programme
 from support import greenspin
@@ -75,25 +74,22 @@ def test_a_bad_argument_is_named(config, arguments, words, tmp_path):
     assert_refused(greenspin(*arguments, config, cwd=tmp_path), words, tmp_path)
 
 
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the worker through /proc")
-@pytest.mark.parametrize(("crash", "words", "status"), [(False, "Interrupted", 130), (True, "SUMO crashed", 1)])
-def test_ctrl_c_and_a_crash_leave_nothing_behind(config, crash, words, status, tmp_path):
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does the worker fork the run")
+@pytest.mark.parametrize(
+    ("victim", "words", "status"), [(0, "Interrupted", 130), (1, "SUMO crashed", 1), (2, "Segmentation", 1)]
+)
+def test_ctrl_c_and_a_crash_of_the_worker_or_the_run_leave_nothing_behind(config, victim, words, status, tmp_path):
     command = [sys.executable, "-m", "greenspin", "run", config, "--controller", "existing", "--end", "600000"]
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  Shells start background jobs deaf to it.
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as process:
-        workers = []
-        while not workers and process.poll() is None:
+        family = [psutil.Process(process.pid)]
+        while not (len(family) == 3 and "libsumo" in str(family[2].memory_maps())) and process.poll() is None:
             time.sleep(0.2)
-            workers = [
-                int(pid)
-                for file in Path(f"/proc/{process.pid}/task").glob("*/children")
-                for pid in file.read_text().split()
-            ]
-        time.sleep(0.5)
-        os.kill(*((workers[0], signal.SIGSEGV) if crash else (process.pid, signal.SIGINT)))
+            family[1:] = family[0].children(recursive=True)
+        family[victim].send_signal(signal.SIGSEGV if victim else signal.SIGINT)
         said = process.communicate(timeout=60)[1]
     assert_refused(subprocess.CompletedProcess(command, process.returncode, "", said), words, tmp_path, status)
-    assert not Path(f"/proc/{workers[0]}").exists()
+    assert all(left.status() == psutil.STATUS_ZOMBIE for left in psutil.wait_procs(family[1:], timeout=5)[1])
 
 
 def test_help_imports_neither_numba_nor_sumo():

@@ -1,5 +1,7 @@
 """Running simulations on this machine, each in a process of its own."""
 
+import atexit
+import json
 import os
 import pickle
 import re
@@ -8,7 +10,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import greenspin
@@ -21,51 +24,118 @@ from greenspin.simulation.spec import RunSpec
 Progress = Callable[[float], None]
 
 
+Worker = subprocess.Popen[str]
+_IDLE_SECONDS = 30
+# Workers that can take another job, each with the timer that ends it if none comes.
+_idle: dict[Worker, threading.Timer] = {}
+
+
 class Processes:
     def __init__(self) -> None:
         self._lock, self._stopped = threading.Lock(), False
-        self._running: set[subprocess.Popen[str]] = set()
+        self._running: set[Worker] = set()
 
     def stop(self) -> None:
         with self._lock:
             self._stopped = True
             for process in self._running:
-                process.kill()
+                _kill(process)
 
     def run(self, spec: RunSpec, folder: Path, report: Progress) -> None:
-        with tempfile.TemporaryDirectory(prefix="greenspin-") as name:
+        with tempfile.TemporaryDirectory(prefix="greenspin-", ignore_cleanup_errors=True) as name:
             scratch = Path(name)
-            (scratch / worker.JOB).write_bytes(pickle.dumps((spec, folder.absolute())))
-            with self._start(scratch) as process:
-                for line in process.stdout or ():
-                    report(float(line))
-            with self._lock:
-                self._running.discard(process)
-            if process.returncode:
+            (scratch / worker.JOB).write_bytes(pickle.dumps((spec, folder.absolute(), _environment())))
+            (scratch / worker.LOG).touch()
+            with self._worker(scratch / worker.LOG) as process:
+                status = _follow(process, scratch, report)
+            if status:
                 check_room(scratch)
-                raise _failure(spec, process.returncode, scratch)
+                raise _failure(spec, status, scratch)
 
-    def _start(self, scratch: Path) -> subprocess.Popen[str]:
-        environment = sumo_tools.environment()
-        paths = [str(Path(greenspin.__file__).parents[1]), environment.get("PYTHONPATH", "")]
-        environment |= {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "OPENBLAS_NUM_THREADS": "1"}
-        with self._lock, (scratch / worker.LOG).open("wb") as log:
+    @contextmanager
+    def _worker(self, log: Path) -> Iterator[Worker]:
+        with self._lock:
             if self._stopped:
                 raise SimulationError("The run was not started, because another had failed.")
-            # In a session of its own, or on Windows a group, a worker leaves Ctrl-C to us.
-            process = subprocess.Popen(
-                [sys.executable, "-m", worker.__name__, str(scratch)],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                cwd=scratch,
-                env=environment,
-                text=True,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            process = _idle_worker() or _start(log)
             self._running.add(process)
-        return process
+        is_sound = False
+        try:
+            yield process
+            is_sound = True
+        finally:
+            with self._lock:
+                self._running.discard(process)
+                if is_sound and not self._stopped and process.poll() is None:
+                    _idle[process] = timer = threading.Timer(_IDLE_SECONDS, _retire, [process])
+                    timer.daemon = True
+                    timer.start()
+                else:
+                    _end(process)
+
+
+def _environment() -> dict[str, str]:
+    environment = sumo_tools.environment()
+    paths = [str(Path(greenspin.__file__).parents[1]), environment.get("PYTHONPATH", "")]
+    return environment | {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "OPENBLAS_NUM_THREADS": "1"}
+
+
+def _start(log: Path) -> Worker:
+    with log.open("ab") as errors:
+        # In a session of its own, or on Windows a group, a worker leaves Ctrl-C to us.
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", worker.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=_environment(),
+            text=True,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+
+
+def _follow(process: Worker, scratch: Path, report: Progress) -> int:
+    """Give the worker a job, and return the job's exit status."""
+    with suppress(OSError):  # A worker that has died says why in its status.
+        print(json.dumps(str(scratch)), file=process.stdin, flush=True)
+    for line in process.stdout or ():
+        if line.startswith(worker.ENDED):
+            return int(line.removeprefix(worker.ENDED))
+        report(float(line))
+    return process.wait()
+
+
+def _idle_worker() -> Worker | None:
+    for process in list(_idle):
+        if process.poll() is None and (timer := _idle.pop(process, None)):
+            timer.cancel()
+            return process
+    return None
+
+
+def _kill(process: Worker) -> None:
+    if sys.platform == "win32":
+        process.kill()
+    elif process.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _end(process: Worker) -> None:
+    with suppress(OSError), process:
+        _kill(process)
+
+
+def _retire(*processes: Worker) -> None:
+    for process in processes:
+        if _idle.pop(process, None):
+            _end(process)
+
+
+atexit.register(lambda: _retire(*_idle))
+if sys.platform == "linux":
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 def _failure(spec: RunSpec, status: int, scratch: Path) -> GreenspinError:

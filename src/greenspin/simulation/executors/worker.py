@@ -1,34 +1,73 @@
-"""One run in a process of its own: `python -m greenspin.simulation.executors.worker SCRATCH`.
+"""Each run in a process of its own: `python -m greenspin.simulation.executors.worker`.
 
 SUMO allows one simulation a process, prints as it likes and can crash, so the caller keeps it at arm's length.
-The job is read from SCRATCH; progress goes to standard output, and all that SUMO prints to standard error.
+Each line of standard input names a folder that holds a job. Its progress goes to standard output, and all that SUMO
+prints to the folder's log. Starting Python and numba takes longer than a short run, so on Linux the worker forks a
+fresh copy of itself for each job, and reports its exit status. Elsewhere it runs one job.
 """
 
+import gc
+import json
 import os
 import pickle
 import sys
+import traceback
 from pathlib import Path
+from typing import TextIO
 
 from greenspin.errors import GreenspinError, InputError
 
 JOB, MISTAKE, LOG = "job.pickle", "mistake.txt", "log.txt"
 BAD_INPUT, SUMO_REFUSED, STOPPED = 2, 3, 4
+ENDED = "ended "
 
 
-def main(scratch: Path) -> int:
-    from greenspin.simulation.loop import run_loop
-
+def main() -> int:
     channel = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
-    spec, folder = pickle.loads((scratch / JOB).read_bytes())
-    reported = -1
+    jobs = (Path(json.loads(line)) for line in sys.stdin)
+    if sys.platform != "linux":
+        return _run(next(jobs), channel)
+    _load_libraries()
+    for scratch in jobs:
+        if not (child := os.fork()):
+            try:
+                os._exit(_run(scratch, channel))
+            finally:
+                traceback.print_exc()
+                os._exit(1)
+        print(f"{ENDED}{os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])}", file=channel)
+    return 0
+
+
+def _load_libraries() -> None:
+    import numba
+
+    import greenspin.simulation.loop  # noqa: F401
+
+    numba.njit(lambda: None)()  # numba loads most of itself at its first use.
+    gc.freeze()
+
+
+def _run(scratch: Path, channel: TextIO) -> int:
+    from greenspin.simulation.loop import run_loop
+
+    spec, folder, environment = pickle.loads((scratch / JOB).read_bytes())
+    os.environ.clear()
+    os.environ.update(environment)
+    os.chdir(scratch)
+    with (scratch / LOG).open("ab") as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
+    reported, parent = -1, os.getppid()
 
     def progress(share: float) -> None:
-        # Once the caller is gone this write fails, which ends the worker too.
         nonlocal reported
+        if sys.platform == "linux" and os.getppid() != parent:
+            os._exit(1)
         if int(200 * share) > reported:
             reported = int(200 * share)
-            print(share, file=channel)
+            print(share, file=channel)  # Once the caller is gone this fails, which ends the run too.
 
     try:
         run_loop(spec, folder, scratch, progress)
@@ -42,4 +81,4 @@ def main(scratch: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main())
