@@ -12,6 +12,10 @@ class InputError(GreenspinError, ValueError):
     """A file or an argument is wrong. The message names the file, the place and the cure."""
 
 
+class BadCell(InputError):
+    """One value of a file is wrong. A reader that has a stand-in for what it spoils reports it and goes on."""
+
+
 class SimulationError(GreenspinError, RuntimeError):
     """SUMO stopped before the end of the run."""
 

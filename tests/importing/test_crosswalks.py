@@ -8,7 +8,6 @@ from support import shared
 
 from greenspin.demand.build import add_demand
 from greenspin.demand.result import Request
-from greenspin.errors import InputError
 from greenspin.importing.options import Options
 from greenspin.io.sumo.tools import run_tool
 from greenspin.network.names import movement_names
@@ -83,8 +82,8 @@ def test_peds_cross_where_their_turn_leaves_and_calls_stand_in_elsewhere(edited,
     assert crossed(result.scenario, result.network) == pytest.approx(
         {"east": 60, "south": 30, "north": 0, "west": 0}, abs=3
     )
-    with pytest.raises(InputError, match=r"NBR.*Peds is -4"):
-        import_scenario([edited("Volume,1", "Peds,1,0,0,-4\nVolume,1")], folder("bad"))
+    bad = import_scenario([edited("Volume,1", "Peds,1,0,0,-4\nVolume,1")], folder("bad"))
+    assert any("'NBR': Peds is -4" in finding.message for finding in bad.findings)
 
 
 def test_a_map_gives_its_crossings_and_a_town_junction_without_any_gets_guessed_ones(new_map, load):

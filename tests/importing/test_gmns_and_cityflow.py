@@ -39,8 +39,34 @@ def test_gmns_faults(load, gmns):
         load(gmns("config", "32619", ""))
     with pytest.raises(InputError, match="line 9: the file stops in the middle"):
         load(gmns("link", "1,5,1,0.1864,arterial,35,2\n", "1,5,1,0.18"))
-    with pytest.raises(InputError, match="line 2 has the id 21 too"):
-        load(gmns("link", "\n12,", "\n21,"))
+
+
+@pytest.mark.parametrize(
+    ("edit", "message", "keeps_its_plan"),
+    [
+        (("link", "\n12,", "\n21,"), "line 2 has the id 21 too", True),
+        (("link", "collector,25,1", "collector,slow,1"), "'slow' is not a number", True),
+        (("node", "1,322000.5,4698000", "1,322000.5,4.698"), "placed between its neighbours", True),
+        (("signal_timing_phase", "2,30,6", "2,-30,6"), "line 2, column 'min_green': it is -30", False),
+    ],
+)
+def test_a_bad_gmns_cell_gets_a_stand_in(load, gmns, edit, message, keeps_its_plan):
+    result = load(gmns(*edit), crosswalks=False)
+    assert message in result.found("bad-cell")[0].message
+    assert (len(result.network.car_roads()), bool(result.network.plans["1"].source)) == (8, keeps_its_plan)
+
+
+def test_gmns_timing_with_a_row_for_each_movement(load, gmns):
+    folder = gmns()
+    expected = load(folder).programmes
+    header, *rows = (folder / "signal_timing_phase.csv").read_text().splitlines()
+    served = [row.split(",")[1:3] for row in (folder / "signal_phase_mvmt.csv").read_text().splitlines()[1:]]
+    rows = [f"{movement},{rows[int(phase) - 1]}" for phase, movement in served]
+    (folder / "signal_timing_phase.csv").write_text("\n".join([f"mvmt_id,{header}", *rows]))
+    assert load(folder).programmes == expected
+    (folder / "signal_timing_plan.csv").unlink()  # signal4gmns writes none, and counts the yellow as green.
+    stages = load(folder, crosswalks=False)
+    assert stages.network.plans["1"].cycle == 30 + 19 and not stages.found("generated-plan")
 
 
 def test_gmns_detectors_cover_their_lanes(load, gmns):
@@ -128,8 +154,7 @@ def test_cityflow_lanes_stages_and_routes(load, data):
 def test_cityflow_faults_name_their_place(load, data, tmp_path):
     text = (data / "cityflow" / "roadnet.json").read_text()
     (tmp_path / "a.json").write_text(text.replace('"startIntersection": "s"', '"startIntersection": "nowhere"'))
-    with pytest.raises(InputError, match="road number 2: 'nowhere' is missing or unknown"):
-        load(tmp_path / "a.json")
+    assert "road number 2: 'nowhere' is missing or unknown" in load(tmp_path / "a.json").found("bad-cell")[0].message
     (tmp_path / "a.json").write_text(text[:-40])
     with pytest.raises(InputError, match=r"line \d+, column \d+: not valid JSON"):
         load(tmp_path / "a.json")

@@ -1,6 +1,7 @@
 import gzip
 import json
 import zipfile
+from types import SimpleNamespace
 
 import osmium
 import pytest
@@ -8,11 +9,12 @@ from support import greenspin
 
 from greenspin.errors import InputError
 from greenspin.importing.kept_overrides import find_overrides
-from greenspin.io import archives
+from greenspin.importing.options import Options
+from greenspin.io import archives, steps
 from greenspin.io.settings import overrides
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.tools import run_tool
-from greenspin.simulation.scenarios.sources import open_scenario
+from greenspin.simulation.scenarios.sources import import_scenario, open_scenario
 
 
 @pytest.fixture
@@ -29,6 +31,7 @@ def test_import_audit_override_and_import_again(city, tmp_path):
     done = greenspin("import", source, "--out", out, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Imported 1 signals and 8 roads" in done.stdout
+    assert "Building roads and junctions" in done.stderr
     assert not list(tmp_path.rglob("hacked"))
     run_tool("sumo", "-c", out / "scenario.sumocfg", "--end", "60", about=source)
     assert greenspin("audit", out, "--out", tmp_path / "again.json").returncode == 0
@@ -40,6 +43,13 @@ def test_import_audit_override_and_import_again(city, tmp_path):
     network = scenario_format.read([out]).read_network()
     assert [network.lanes[lane].speed for lane in network.roads[network.road_index["1000"]].lanes] == [10] * 3
     assert (out / "overrides.toml").read_text() == corrections
+
+
+def test_an_import_stops_at_its_time_limit_even_inside_a_tool(city, tmp_path, monkeypatch):
+    """The clock stands still, with less time left than a program needs to start."""
+    monkeypatch.setattr(steps, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    with pytest.raises(InputError, match=r"more --minutes.*building roads"):
+        import_scenario([city.save(tmp_path / "map.osm")], tmp_path, Options(minutes=1e-9))
 
 
 def test_edited_overrides_are_not_replaced_by_another_file(tmp_path):

@@ -1,4 +1,5 @@
 import math
+import re
 from collections import Counter
 from itertools import groupby, pairwise
 from xml.etree import ElementTree
@@ -96,9 +97,6 @@ def test_crossing_greens_and_unserved_turns_are_named(load, edited):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("Up ID,1,2,", "Up ID,1,9,", r"line 19, column 'NB': \[Nodes\] has no node 9"),
-        ("Yellow,1,3,4,", "Yellow,1,3,four,", "column 'D2': 'four' is not a number"),
-        ("Lanes,1,0,1,", "Lanes,1,0,1000000,", "Give a whole number from 0 to 12"),
         ("AllRed,1,2,2,,1,2,2,,1\n", "", "no 'AllRed' row"),
         ("[Nodes]", "[Other]", "--timing"),
     ],
@@ -106,6 +104,23 @@ def test_crossing_greens_and_unserved_turns_are_named(load, edited):
 def test_faults_name_their_place(load, edited, old, new, message):
     with pytest.raises(InputError, match=message):
         load(edited(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message", "keeps_its_plan"),
+    [
+        ("Up ID,1,2,", "Up ID,1,9,", r"line 19, column 'NB': \[Nodes\] has no node 9.*link is left out", True),
+        ("Yellow,1,3,4,", "Yellow,1,3,four,", "column 'D2': 'four' is not a number.*signal 1 runs a generated", False),
+        ("MaxGreen,1,", "MaxGreen,1,-", "column 'D1': MaxGreen is -.*signal 1 runs a generated", False),
+        ("Lanes,1,0,1,", "Lanes,1,0,1000000,", "whole number from 0 to 12.*Lanes is taken as 1", True),
+        ("Node 0,1,1", "Offset,1,7", "repeats line.*the first is used", True),
+    ],
+)
+def test_a_bad_cell_gets_a_stand_in(load, edited, old, new, message, keeps_its_plan):
+    result = load(edited(old, new), crosswalks=False)
+    (finding,) = result.found("bad-cell")
+    assert re.fullmatch(f"edited.csv, .*{message}.*", finding.message) and finding.severity == "error"
+    assert bool(result.network.plans["1"].source) == keeps_its_plan
 
 
 @pytest.mark.parametrize("end", ["[Lanes]", "Storage", "[Timeplans]", "[Phases]", "Yellow"])

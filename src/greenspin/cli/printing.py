@@ -27,6 +27,20 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share, description=label)
 
 
+@contextmanager
+def step_bar() -> Iterator[Callable[[str, float], None]]:
+    """For a job of named steps. A log gets a line for each."""
+    with new_bar(transient=True) as bar:
+        task = bar.add_task("Starting", total=1.001)
+
+        def progress(step: str, share: float) -> None:
+            if not bar.console.is_terminal and step != bar.tasks[0].description:
+                bar.console.print(step, markup=False, highlight=False)
+            bar.update(task, description=step, completed=share)
+
+        yield progress
+
+
 def print_table(title: str, columns: Mapping[str, Mapping[str, Any]]) -> None:
     """One column of figures for each controller, with its change from the baseline where it has one."""
     table = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold")

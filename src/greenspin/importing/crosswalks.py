@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from greenspin.importing import plans
 from greenspin.importing.options import Built
+from greenspin.io import steps
 from greenspin.io.draft import Draft
 from greenspin.io.projections import to_network
 from greenspin.io.sumo import netconvert
@@ -102,6 +103,7 @@ def _in_town(network: Network, legs: list[Leg]) -> bool:
 
 def add(built: Built, wanted: Mapping[Crosswalk, tuple[int, ...]], about: Path) -> None:
     """Build the crosswalks, and make the plans that there are serve them."""
+    steps.begin(f"Building {len(wanted):,} crosswalks", 0.5)
     before, gained, programmes = built.network, Counter(crosswalk.leg.junction for crosswalk in wanted), {}
     for signal in (signal for signal in before.signals if signal.id in built.plans):
         # With the new links at red, netconvert leaves the vehicles' lights, and so their right of way, alone.

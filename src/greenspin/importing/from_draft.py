@@ -8,6 +8,7 @@ from pathlib import Path
 from greenspin.errors import InputError
 from greenspin.importing import crosswalks, plans
 from greenspin.importing.options import Built, unused_override
+from greenspin.io import steps
 from greenspin.io.draft import Draft
 from greenspin.io.settings.overrides import Overrides
 from greenspin.io.sumo import netconvert
@@ -24,6 +25,7 @@ def build(draft: Draft, settings: Overrides, scratch: Path, about: Path) -> Buil
     if not draft.links:
         raise InputError(f"{about}: it has no road with lanes. Check that the file is whole.")
     guessed, rule = _choose_signals(draft, settings)
+    steps.begin(f"Building {len(draft.links):,} roads and their junctions", 0.2)
     net = netconvert.build_draft(draft, scratch, about)
     built = Built(net, sumo_outline.read(net), draft.findings)
     node_id, link_id = netconvert.sumo_ids(list(draft.nodes)), netconvert.sumo_ids(list(draft.links))

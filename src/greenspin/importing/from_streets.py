@@ -8,6 +8,7 @@ from greenspin.importing import crosswalks
 from greenspin.importing.area import inside_test, kept_classes
 from greenspin.importing.options import Built, Options, unused_override
 from greenspin.importing.recognise import Source
+from greenspin.io import steps
 from greenspin.io.gis import layers as gis_layers
 from greenspin.io.gis import streets as gis
 from greenspin.io.osm import bus_lanes
@@ -38,6 +39,7 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     _override_roads(streets, options.overrides)
     if not streets.streets:
         raise InputError(f"{about}: the overrides remove every road. Keep some.")
+    steps.begin(f"Placing signals on {len(streets.streets):,} streets", 0.1)
     streets.keep_largest_part()
     fill_gaps(streets)
     left_hand, side = driving_side(streets.centre, options.overrides.left_hand)
@@ -54,6 +56,7 @@ def build(source: Source, options: Options, scratch: Path) -> Built:
     joined = (node for group in placement.groups if len(group.junctions) > 1 for node in group.junctions)
     unmark_roundabouts(streets, graph, joined)
     plain = close_junctions(graph, placement.groups)
+    steps.begin("Building roads and junctions", 0.2)
     net = netconvert.build_streets(streets, graph, placement, plain, left_hand, scratch, about)
     built = Built(net, sumo_outline.read(net), [*side, *streets.findings])
     sources = {street.id: f"{streets.nouns[0]} {street.source}" for street in streets.streets}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from greenspin.io.settings.overrides import Overrides
+from greenspin.io.steps import StepProgress
 from greenspin.io.sumo.notes import Notes
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Turn
@@ -29,6 +30,8 @@ class Options:
     gtfs: Path | None = None
     service_day: str = ""
     service_start: str = ""
+    minutes: float = 30.0
+    progress: StepProgress = lambda step, share: None
 
 
 @dataclass

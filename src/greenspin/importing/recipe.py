@@ -12,6 +12,7 @@ from greenspin.errors import InputError
 from greenspin.importing import corridor, from_draft, from_streets, plans, timing
 from greenspin.importing.options import Built, Options
 from greenspin.importing.recognise import Source, is_sumo, kind_of, recognise
+from greenspin.io import steps
 from greenspin.io.cityflow import roadnet as cityflow
 from greenspin.io.counts import utdf as utdf_counts
 from greenspin.io.draft import Draft
@@ -52,10 +53,12 @@ class Imported:
 
 def import_network(paths: Sequence[Path], options: Options, folder: Path, scratch: Path) -> Imported:
     """Write the network, its programmes and any routes of the source into `folder`."""
+    steps.begin("Reading the source", 0.0)
     source = recognise(paths, scratch)
     _refuse_idle_options(source, options)
     with without_garbage_collection():
         built, imported = _build(source, options, folder, scratch)
+        steps.begin("Making the timing plans", 0.75)
         if options.timing:
             timing.lay_over(built, options.timing, options.match, imported.network.plans)
         if source.kind != "sumo":
@@ -102,7 +105,7 @@ def _build(source: Source, options: Options, folder: Path, scratch: Path) -> tup
         built = from_draft.build(draft, settings, scratch, about)
         imported = Imported(scenario, timed(built.network, {}))
         _add_volumes(imported, file, draft)
-        built.findings += unread_records(file)
+        built.findings += [*file.faults, *unread_records(file)]
     shutil.move(built.net, scenario.net)
     return built, imported
 

@@ -38,8 +38,7 @@ def lay_over(built: Built, path: Path, match: Path | None, inherited: Mapping[st
     signals = _signals_by_table(network, entries) if match else _signals_by_search(built, file)
     if not signals.keys() & file.timeplans.rows.keys():
         raise _unmatched(network, file, match)
-    for controller in file.timeplans:
-        plan, lane_groups = utdf_timing.read_plan(file, controller)
+    for controller, plan, lane_groups in utdf_timing.usable_plans(file, "the network's own plan or a generated one"):
         if (signal := signals.get(controller)) is None:
             message = "No signal of the network is known to be this one, so its plan is not used. Add it to --match."
             built.findings.append(Finding("unused-plan", "warning", plan.source, message))
@@ -57,7 +56,7 @@ def lay_over(built: Built, path: Path, match: Path | None, inherited: Mapping[st
                 names = _turn_names(network, signals[node], link_of, [entry for entry in entries if entry.site == node])
                 built.name_turns(names)
                 plans.place(built, signals[node], plan, {turn: link_of[group] for turn, group in names.items()})
-    built.findings += unread_records(file)
+    built.findings += [*file.faults, *unread_records(file)]
 
 
 def _read_entries(path: Path) -> list[Entry]:

@@ -1,6 +1,8 @@
 """What an import or an audit has to tell the user."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 Severity = Literal["error", "warning", "guess", "note"]
@@ -20,3 +22,8 @@ class Finding:
     source: str
     message: str
     signal: str | None = None
+
+
+def bad_cell(source: str, folder: Path, fault: str, stand_in: str) -> Finding:
+    """For a value that an import goes on without. A finding is stored, so it names its file without `folder`."""
+    return Finding("bad-cell", "error", source, f"{fault.removeprefix(f'{folder}{os.sep}')} For now {stand_in}.")

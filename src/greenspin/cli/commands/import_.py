@@ -66,9 +66,11 @@ def command(
         typer.Option(metavar="MEANING=HEADING", help="Such as speed=V_MAX; may be repeated.", rich_help_panel=_GIS),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same traffic.")] = 1,
+    minutes: Annotated[float, typer.Option(min=0, max=10_000, help="The import is stopped after this long.")] = 30,
     out: Annotated[Path, typer.Option(help="The folder for scenario.sumocfg and audit.json.")] = Path("scenario"),
 ) -> None:
     """Turn your own map or model into a scenario that runs, and audit it."""
+    from greenspin.cli.printing import step_bar
     from greenspin.files import write_file
     from greenspin.folders import corrected, output_folder
     from greenspin.importing.audit_file import AUDIT_NAME, summary
@@ -89,7 +91,8 @@ def command(
     options = Options(crop, classes, signals, demand, timing, match, kept.settings, chosen, crosswalks)
     options = replace(options, buses=buses, gtfs=gtfs, service_day=service_day, service_start=service_start)
     with output_folder(out, [*source, *kept.inputs, *filter(None, (signals, demand, timing, match, gtfs))]) as folder:
-        result = import_scenario(source, folder, options, seed)
+        with step_bar() as progress:
+            result = import_scenario(source, folder, replace(options, minutes=minutes, progress=progress), seed)
         write_file(folder / NAME, kept.content)
     roads = sum(road.kind == "road" and result.network.lanes[road.lanes[-1]].vehicles for road in result.network.roads)
     typer.echo(f"Imported {len(result.network.signals):,} signals and {roads:,} roads.")

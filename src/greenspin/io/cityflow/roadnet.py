@@ -1,6 +1,7 @@
 """CityFlow road networks and flows."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -20,7 +21,7 @@ from greenspin.io.draft import Draft, Link, Node, pair_lanes
 from greenspin.io.jsonfile import expecting, number
 from greenspin.io.sumo.netconvert import sumo_ids
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD
-from greenspin.network.findings import Finding
+from greenspin.network.findings import Finding, bad_cell
 from greenspin.network.model import Point
 
 MAX_VEHICLES = 5_000_000
@@ -51,20 +52,34 @@ def read_network(path: Path) -> Draft:
     with expecting(str(path), _STANDARD):
         intersections, roads = list(data["intersections"]), list(data["roads"])
     for n, node in enumerate(intersections, 1):
-        with expecting(f"{path}, intersection number {n}", _STANDARD):
+        with _or_else(draft, path, f"intersection number {n}", "it is left out"):
             draft.nodes[_new_id(node, draft.nodes)] = Node(_point(node["point"]))
     for n, road in enumerate(roads, 1):
-        with expecting(f"{path}, road number {n}", _STANDARD):
+        with _or_else(draft, path, f"road number {n}", "it is left out"):
             ends = str(road["startIntersection"]), str(road["endIntersection"])
             straight = tuple(draft.nodes[end].position for end in ends)
             shape = tuple(map(_point, road["points"]))
             speed = max(number(lane["maxSpeed"]) for lane in road["lanes"])
             link = Link(*ends, len(road["lanes"]), speed, shape if len(shape) > 1 else straight)
             draft.links[_new_id(road, draft.links)] = link
-    for node in intersections:
-        with expecting(f"{path}, intersection {node['id']!r}", _STANDARD):
+    for node in (node for node in intersections if isinstance(node, dict) and str(node.get("id")) in draft.nodes):
+        with _or_else(
+            draft,
+            path,
+            f"intersection {node['id']}",
+            "its further turns are left out, and any signal gets a generated plan",
+        ):
             _add_turns(draft, node)
     return draft
+
+
+@contextmanager
+def _or_else(draft: Draft, path: Path, source: str, stand_in: str) -> Iterator[None]:
+    try:
+        with expecting(f"{path}, {source}", _STANDARD):
+            yield
+    except InputError as error:
+        draft.findings.append(bad_cell(source, path.parent, str(error), stand_in))
 
 
 def _new_id(thing: Any, known: dict) -> str:
@@ -79,12 +94,19 @@ def _point(point: Any) -> Point:
 
 def _add_turns(draft: Draft, node: Any) -> None:
     name, turns = str(node["id"]), []
+    phases = (node.get("trafficLight") or {}).get("lightphases") or ()
+    if signalled := node.get("roadLinks") and phases and str(node.get("virtual")).lower() not in ("true", "1"):
+        draft.nodes[name] = Node(draft.nodes[name].position, "traffic_light")
     for road_link in node.get("roadLinks") or ():
         turn = str(road_link["startRoad"]), str(road_link["endRoad"])
+        turns.append(turn)
+        if not draft.links.keys() >= set(turn):
+            message = f"The turn from road {turn[0]} to road {turn[1]} names an unknown road, and is left out."
+            draft.findings.append(Finding("lost-movement", "warning", f"intersection {name}", message))
+            continue
         source, target = (draft.links[road] for road in turn)
         if source.end != name or target.start != name:
             raise ValueError(f"roads {turn[0]!r} and {turn[1]!r} do not meet here")
-        turns.append(turn)
         # CityFlow counts lanes from the median, and joins each to every lane beyond; SUMO's drivers change lanes later.
         ends = [
             sorted({range(road.lanes)[::-1][int(lane_link[end])] for lane_link in road_link["laneLinks"]})
@@ -94,9 +116,7 @@ def _add_turns(draft: Draft, node: Any) -> None:
             ends[1] = ends[0]
         if ends[0]:
             draft.turns[turn] = pair_lanes(*ends, from_median=road_link["type"] == "turn_left")
-    phases = (node.get("trafficLight") or {}).get("lightphases") or ()
-    if turns and phases and str(node.get("virtual")).lower() not in ("true", "1"):
-        draft.nodes[name] = Node(draft.nodes[name].position, "traffic_light")
+    if signalled:
         draft.stages[name] = [({turns[int(n)] for n in p["availableRoadLinks"]}, number(p["time"])) for p in phases]
 
 

@@ -29,7 +29,8 @@ def read(path: Path, approaches: str = "") -> Counts:
     for file in files:
         sheets = read_sheets(file)
         if any(row.cells[0].lower() == "[lanes]" for row in sheets[0].rows):
-            hourly += utdf.sites(read_utdf(file))
+            hourly += utdf.sites(volumes := read_utdf(file))
+            reader.notes += [fault.message for fault in volumes.faults]
         else:
             reader.add_file(sheets)
     sites = hourly + [site for tally in reader.tallies.values() if (site := tally.finish()).volumes]

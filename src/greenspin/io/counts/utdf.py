@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from greenspin.errors import InputError
-from greenspin.io.counts.sites import MOST_PEOPLE, CountInterval, Site, Stream
+from greenspin.io.counts.sites import CountInterval, Site, Stream
 from greenspin.io.utdf import sections as utdf
 
 
@@ -26,9 +25,6 @@ def _people(file: utdf.Utdf, name: str, groups: Iterable[str]) -> dict[Stream, d
     """`Peds` are those in the way of a turn. Synchro writes 0 where nobody counted."""
     found = {}
     for group in (group for group in groups if group[2] in "LR"):
-        if not 0 <= (people := file.lanes.number(name, "Peds", group)) <= MOST_PEOPLE:
-            place = file.lanes.place(name, "Peds", group)
-            raise InputError(f"{place}: Peds is {people:g}. Give from 0 to {MOST_PEOPLE:,} people an hour.")
-        if people:
+        if people := file.lanes.number(name, "Peds", group):
             found[Stream(group[:2], group[2:])] = {"walk": people}
     return found

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
+from itertools import permutations
 from pathlib import Path
 from statistics import median
 
@@ -17,6 +18,7 @@ from greenspin.io.draft import Control, Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.gmns import crosswalks
 from greenspin.io.gmns import timing as gmns_signals
 from greenspin.io.gmns.detectors import add_detectors
+from greenspin.io.gmns.stages import add_stages
 from greenspin.io.gmns.tables import MAX_LANE_NUMBER, Tables
 from greenspin.io.tables.records import Record, key
 from greenspin.network.driving_side import driving_side
@@ -29,10 +31,12 @@ _METRES = {"mile": 1609.344, "kilometre": 1000.0, "metre": 1.0, "foot": 0.3048}
 _LENGTH_UNITS = {"mi": "mile", "k": "kilometre", "m": "metre", "f": "foot"}
 _KMH = {"mph": road_values.KMH_PER_MPH, "kmh": 1.0, "kph": 1.0, "kmph": 1.0, "ms": 3.6, "mps": 3.6}
 _CONTROLS: dict[str, Control] = {"signal": "traffic_light", "4stop": "allway_stop", "stop": "priority_stop"}
+_CONTROLS["1"] = "traffic_light"  # As osm2gmns writes it.
 _NOT_CARS = {"walk", "bike", "bicycle", "ped", "pedestrian", "parking", "shoulder", "none", "bus", "rail", "transit"}
 _BUSES = {"bus", "transit"}
 _FALSE = ("0", "false", "no", "f", "n")
 _LENGTH_TOLERANCE = 1.5
+_FAR_OFF = 100  # times as far from the middle as nine nodes in ten
 _USUAL_POCKET = 50.0  # m
 
 
@@ -43,6 +47,7 @@ def read(folder: Path, crs: str | None = None, plan: str | None = None, left_han
     reader.add_pockets()
     reader.add_movements()
     phases = gmns_signals.add_plans(reader.tables, reader.draft, reader.turn_of, plan)
+    add_stages(reader.tables, reader.draft, reader.turn_of)
     unit = reader.metres("short_length") or 1.0
     reader.draft.crossings += crosswalks.crossings(reader.tables, reader.draft, reader.crosswalk_shapes, phases, unit)
     add_detectors(reader.tables, reader.draft, reader.lane_numbers, unit)
@@ -96,15 +101,41 @@ class _GmnsReader:
         self.draft.left_hand, self.draft.findings = driving_side(tuple(np.median(degrees, axis=0)), self.stated_side)
         return projections.transform(degrees, projections.DEGREES, self.draft.projection)
 
+    def positions(self) -> dict[str, Point]:
+        """A node with no position, or one that is far off the map, goes between its neighbours if it has several."""
+        nodes = self.tables["node"]
+        given = {
+            name: (row.number("x_coord", math.nan), row.number("y_coord", math.nan)) for name, row in nodes.items()
+        }
+        found = {name: point for name, point in given.items() if math.isfinite(sum(point))}
+        if not found:
+            raise InputError(f"{self.tables.folder}: no row of node.csv has an x_coord and a y_coord. Fill them in.")
+        offsets = np.abs(np.array(list(found.values())) - np.median(list(found.values()), axis=0)).max(axis=1)
+        limit = _FAR_OFF * np.quantile(offsets, 0.9, method="lower") or math.inf
+        found = {name: point for (name, point), offset in zip(found.items(), offsets, strict=True) if offset <= limit}
+        around: dict[str, set[Point]] = {name: set() for name in nodes if name not in found}
+        for row in self.tables["link"].values():
+            for node, other in permutations((row.id("from_node_id"), row.id("to_node_id"))):
+                if node in around and other in found:
+                    around[node].add(found[other])
+        for name, points in around.items():
+            if len(points) > 1:
+                found[name] = tuple(np.mean(sorted(points), axis=0).tolist())
+            stand_in = "it is placed between its neighbours" if name in found else "it is left out, with its links"
+            fault = f"{nodes[name].place()}: its position is missing, or far off the map."
+            self.tables.report(f"node {name}", fault, stand_in)
+        return {name: found[name] for name in nodes if name in found}
+
     def add_nodes_and_links(self) -> None:
-        tables, nodes = self.tables, self.tables["node"]
+        tables, positions = self.tables, self.positions()
+        nodes = {name: tables["node"][name] for name in positions}
         starting, ending = (dict(tables.referring("link", end, nodes)) for end in ("from_node_id", "to_node_id"))
         rows = {name: row for name, row in starting.items() if name in ending and self.is_road(name, row)}
         if not rows:
             raise InputError(
                 f"{tables.folder}: link.csv has no link that cars may use. Check its nodes and allowed_uses."
             )
-        lines = [[(row.number("x_coord"), row.number("y_coord"))] for row in nodes.values()]
+        lines = [[position] for position in positions.values()]
         on_foot = {
             name: starting[name] for name in sorted(self.crosswalks & starting.keys() & ending.keys() - rows.keys())
         }

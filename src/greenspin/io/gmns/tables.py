@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from greenspin.errors import InputError
+from greenspin.errors import BadCell, InputError
 from greenspin.io.tables.records import Record, RecordTable, key, read_table
-from greenspin.network.findings import Finding, Severity
+from greenspin.network.findings import Finding, Severity, bad_cell
 
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx")
 # Each table's required columns; the first is its key.
@@ -41,6 +42,22 @@ _CATEGORIES = {
     },
     "signal_phase_mvmt": {"protection": "protected, permitted, rtor"},
 }
+_NUMBERS = {
+    "node": "x_coord y_coord",
+    "link": "lanes free_speed length row_width",
+    "lane": "lane_num",
+    "segment": "start_lr end_lr l_lanes_added r_lanes_added",
+    "segment_lane": "lane_num",
+    "movement": "start_ib_lane end_ib_lane start_ob_lane end_ob_lane",
+    "signal_timing_phase": "signal_phase_num",
+    "signal_detector": "signal_phase_num start_lane end_lane det_zone_lr det_zone_front det_zone_back",
+}
+"""A bad one is read as empty. Times are not here: no plan is guessed round a bad time."""
+_NO_ROW_WITHOUT = {"lane_num", "signal_phase_num", "start_lane"}
+_MISSING = ("nan", "null")
+_LARGEST = 1e9
+_LONGEST_TIME = 1000.0  # s
+_OF_A_PHASE = ("timing_plan_id", "signal_phase_num", "min_green", "max_green", "clearance", "ring", "barrier")
 MAX_LANE_NUMBER = 10
 
 
@@ -66,7 +83,14 @@ class Tables:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._faults: dict[tuple[str, Severity, str, str], list[str]] = defaultdict(list)
-        self._rows = {name: self._read(name) for name in _COLUMNS if name != "config"}
+        self.bad_cells: list[Finding] = []
+        self.stage_rows: list[Record] = []
+        """signal_timing_phase, if it lists each movement's stages in place of phases."""
+        self.phase_movements: list[Record] = []
+        """Its rows that name a movement of their phase."""
+        self._rows: dict[str, dict[str, Record]] = {}
+        for name in (name for name in _COLUMNS if name != "config"):
+            self._rows[name] = self._read(name)
         self.config = self._config()
         for name, columns in _CATEGORIES.items():
             for column, listed in columns.items():
@@ -81,7 +105,12 @@ class Tables:
     def fault(self, code: str, severity: Severity, table: str, row_id: str, message: str) -> None:
         self._faults[code, severity, table, message].append(row_id)
 
+    def report(self, source: str, fault: str, stand_in: str) -> None:
+        """A bad cell. `fault` starts with its place."""
+        self.bad_cells.append(bad_cell(source, self.folder, fault, stand_in))
+
     def findings(self) -> Iterator[Finding]:
+        yield from self.bad_cells
         for (code, severity, table, message), ids in self._faults.items():
             yield Finding(code, severity, f"{table} {', '.join(dict.fromkeys(ids))}".strip(), message)
 
@@ -105,13 +134,69 @@ class Tables:
             if name in ("node", "link"):
                 raise InputError(f"{self.folder}: a GMNS network needs {name}.csv. Put it in this folder.")
             return {}
-        rows: dict[str, Record] = {}
-        table = read_table(path, _COLUMNS[name])
+        table, column = read_table(path, _COLUMNS[name]), _COLUMNS[name][0]
         _refuse_if_cut_short(path, table)
-        for row in table:
-            column = _COLUMNS[name][0]
-            if not (row_id := row.id(column)):
-                raise InputError(f"{row.place(column)}: the cell is empty. Give every row an id.")
-            if rows.setdefault(row_id, row).row.cells != row.row.cells:
-                raise InputError(f"{row.place(column)}: line {rows[row_id].line} has the id {row_id} too. Change one.")
+        listed = list(filter(None, (self._with_numbers(name, row) for row in table)))
+        if name == "signal_timing_phase" and table.has("mvmt_id"):
+            listed = self._one_row_a_phase(listed)
+        rows: dict[str, Record] = {}
+        for row in listed:
+            first = rows.setdefault(row_id, row) if (row_id := row.id(column)) else None
+            if first and first.row.cells == row.row.cells:
+                continue
+            # Nothing refers to a row of signal_phase_mvmt, and some programs number them anew at each node.
+            if name != "signal_phase_mvmt":
+                fault = f"line {first.line} has the id {row_id} too." if first else "the cell is empty."
+                stand_in = "the row is left out" if name == "node" else f"it is called 'line {row.line}'"
+                self.report(f"{name} {row_id}".strip(), f"{row.place(column)}: {fault}", stand_in)
+            if name != "node":
+                rows[f"line {row.line}"] = _with_cell(row, column, f"line {row.line}")
         return rows
+
+    def _with_numbers(self, name: str, row: Record) -> Record | None:
+        for column in _NUMBERS.get(name, "").split():
+            needed = column in _NO_ROW_WITHOUT
+            if row.text(column).lower() in _MISSING:
+                row = _with_cell(row, column, "")
+            try:
+                checked(row, column, None if needed else 0)
+            except BadCell as error:
+                source = f"{name} {row.id(_COLUMNS[name][0])}"
+                self.report(source, str(error), "the row is left out" if needed else "it is read as empty")
+                if needed:
+                    return None
+                row = _with_cell(row, column, "")
+        return row
+
+    def _one_row_a_phase(self, rows: list[Record]) -> list[Record]:
+        """A table with a row for each movement holds phases, if the rows of each id agree. Else it holds stages."""
+        first = {row.id("timing_phase_id"): row for row in reversed(rows)}
+        agree = all(row.id(c) == first[row.id("timing_phase_id")].id(c) for row in rows for c in _OF_A_PHASE)
+        if agree and any(row.id("timing_plan_id") in self["signal_timing_plan"] and row.text("ring") for row in rows):
+            self.phase_movements = rows
+            return [row for row in rows if row is first[row.id("timing_phase_id")]]
+        self.stage_rows = rows
+        return []
+
+
+def _with_cell(row: Record, column: str, text: str) -> Record:
+    at = row.table.index(column)
+    cells = [text if n == at else row.row.cell(n) for n in range(len(row.table.header.cells))]
+    return replace(row, row=row.row._replace(cells=cells))
+
+
+def checked(
+    row: Record, column: str, default: float | None = None, low: float = -_LARGEST, high: float = _LARGEST
+) -> float:
+    """The specification writes NaN for a missing value."""
+    try:
+        value = default if default is not None and row.text(column).lower() in _MISSING else row.number(column, default)
+    except InputError as error:
+        raise BadCell(str(error)) from error
+    if not low <= value <= high:
+        raise BadCell(f"{row.place(column)}: it is {value:g}. Give a number from {low:g} to {high:g}.")
+    return value
+
+
+def seconds(row: Record, column: str) -> float:
+    return checked(row, column, 0, 0, _LONGEST_TIME)

@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from greenspin.errors import InputError, unknown_name
+from greenspin.errors import BadCell, unknown_name
 from greenspin.io.draft import Draft
 from greenspin.io.gmns.schedule import hours_of, scheduled
-from greenspin.io.gmns.tables import Tables
+from greenspin.io.gmns.tables import Tables, checked, seconds
 from greenspin.io.tables.records import Record, key
 from greenspin.network.model import Turn
 from greenspin.timing.clearance import MIN_YELLOW, yellow_time
 from greenspin.timing.plan import Pattern, Phase, Plan, Reference, ReferencePoint, exact, phase_order
 
 _REFERENCE_POINTS: dict[str, ReferencePoint] = {"beginofyellow": "yellow", "beginofred": "red"}
-_LONGEST_TIME = 1000.0  # s
+_YIELDING = ("permitted", "permissive")
 _USUAL_RED = 1.0  # s
 
 Phases = dict[int, Record]
@@ -39,19 +39,27 @@ def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted:
     for row in tables["signal_coordination"].values():
         coordinated[row.id("timing_plan_id")].append(row)
 
+    spoilt: set[str] = set()
+
     def read(plan: str) -> Timing:
         timing, controller, partners = Timing(), plans[plan].id("controller_id"), coordinated[plan]
         controllers = list(dict.fromkeys([controller, *(row.id("controller_id") for row in partners)]))
         sets = dict(zip(controllers, phase_sets[plan], strict=False))
         for owner, uses in _uses(tables, served, turn_of, sets).items():
             coordination = next((row for row in partners if row.id("controller_id") == owner), None)
-            timing |= _plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+            try:
+                timing |= _plan(tables, draft, plans[plan], sets[owner], uses, coordination)
+            except BadCell as error:
+                spoilt.add(plan)
+                _report_plan(tables, draft, plans[plan], uses, error)
             for number, phase in sets[owner].items():
                 for row in served[phase.id("timing_phase_id"),] + served[owner, str(number)]:
                     walking[row.id("link_id")].setdefault(plan, []).append(number)
         return timing
 
     for controller, names in by_controller.items():
+        if wanted not in names and len(names) > 1:
+            names = [name for name in names if read(name) or name not in spoilt] or names[:1]
         if wanted in names or len(names) == 1:
             draft.plans |= read(wanted if wanted in names else names[0])
         elif timing := _by_schedule({name: plans[name].text("time_day") for name in names}, read):
@@ -67,6 +75,13 @@ def add_plans(tables: Tables, draft: Draft, turn_of: Mapping[str, Turn], wanted:
         for node in {draft.links[source].end for source, _ in turns}:
             draft.nodes[node] = replace(draft.nodes[node], control="traffic_light", controller=signal)
     return {link: next(iter(by_plan.values())) for link, by_plan in walking.items()}
+
+
+def _report_plan(tables: Tables, draft: Draft, plan: Record, uses: list[Use], error: BadCell) -> None:
+    nodes = list(dict.fromkeys(draft.links[source].end for (source, _), *_ in uses))
+    draft.nodes |= {node: replace(draft.nodes[node], control="traffic_light") for node in nodes}
+    stand_in = f"the signal at node {', '.join(nodes)} runs its other plans instead, or else a generated one"
+    tables.report(f"signal_timing_plan {plan.id('timing_plan_id')}", str(error), stand_in)
 
 
 def _by_schedule(time_days: Mapping[str, str], read: Callable[[str], Timing]) -> Timing | None:
@@ -111,6 +126,9 @@ def _served(tables: Tables) -> dict[tuple[str, ...], list[Record]]:
     for row in tables["signal_phase_mvmt"].values():
         phase = row.id("timing_phase_id")
         served[(phase,) if phase else (row.id("controller_id"), row.id("signal_phase_num"))].append(row)
+    for row in tables.phase_movements:
+        own = served[row.id("timing_phase_id"),]
+        own += [row] * all(other.id("mvmt_id") != row.id("mvmt_id") for other in own)
     return served
 
 
@@ -143,11 +161,11 @@ def _plan(
 
     def served(number: int, *, permitted: bool) -> frozenset[int]:
         own = ((turn, protection) for turn, _, phase, protection in uses if phase == number and protection != "rtor")
-        return frozenset(turns.index(turn) for turn, protection in own if (protection == "permitted") == permitted)
+        return frozenset(turns.index(turn) for turn, protection in own if (protection in _YIELDING) == permitted)
 
     yellow = round(yellow_time(max(draft.links[source].speed for source, _ in turns)), 1)
     greens = {
-        n: _seconds(row, "max_green") or _seconds(row, "min_green") + _seconds(row, "extension")
+        n: seconds(row, "max_green") or seconds(row, "min_green") + seconds(row, "extension")
         for n, row in phases.items()
     }
     timed = tuple(
@@ -157,17 +175,17 @@ def _plan(
         for n, row in phases.items()
         if greens[n]
     )
-    places = {p.number: [int(phases[p.number].number(c)) for c in ("barrier", "ring", "position")] for p in timed}
+    places = {p.number: [int(checked(phases[p.number], c)) for c in ("barrier", "ring", "position")] for p in timed}
     pattern = Pattern(
-        _seconds(plan, "cycle_length"),
+        seconds(plan, "cycle_length"),
         tuple(exact(greens[phase.number] + phase.clearance) for phase in timed),
         phase_order(places),
         reference=Reference(tuple(number for number in (2, 6) if number in phases)),
     )
     if coordination is not None and coordination.text("coord_phase"):
         point = _REFERENCE_POINTS.get(key(coordination.text("coord_ref_to")), "green")
-        reference = Reference((int(coordination.number("coord_phase")),), point)
-        pattern = replace(pattern, offset=_seconds(coordination, "offset"), reference=reference)
+        reference = Reference((int(checked(coordination, "coord_phase")),), point)
+        pattern = replace(pattern, offset=seconds(coordination, "offset"), reference=reference)
     on_red = (
         turn
         for turn, movement, _, protection in uses
@@ -200,7 +218,7 @@ def _with_both_directions(plan: Plan) -> Plan:
 
 def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Phase:
     """GMNS gives yellow and all-red as one time. The yellow gets what the speed calls for."""
-    clearance = _seconds(row, "clearance")
+    clearance = seconds(row, "clearance")
     if not row.text("clearance"):
         clearance = usual_yellow + _USUAL_RED
         message = f"With no clearance, it gets {clearance:g} s."
@@ -208,16 +226,10 @@ def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Pha
     yellow = min(clearance, max(MIN_YELLOW, usual_yellow))
     return Phase(
         number,
-        min_green=_seconds(row, "min_green"),
-        passage=_seconds(row, "extension") if row.text("extension") else None,
+        min_green=seconds(row, "min_green"),
+        passage=seconds(row, "extension") if row.text("extension") else None,
         yellow=yellow,
         red_clearance=exact(clearance - yellow),
-        walk=_seconds(row, "walk_time"),
-        pedestrian_clearance=_seconds(row, "ped_clearance"),
+        walk=seconds(row, "walk_time"),
+        pedestrian_clearance=seconds(row, "ped_clearance"),
     )
-
-
-def _seconds(row: Record, column: str) -> float:
-    if not 0 <= (time := row.number(column, 0)) <= _LONGEST_TIME:
-        raise InputError(f"{row.place(column)}: it is {time:g} s. Give a time from 0 to {_LONGEST_TIME:g} s.")
-    return time

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from greenspin.errors import InputError
 from greenspin.folders import check_room
+from greenspin.io import steps
 
 
 def sumo_home() -> Path:
@@ -34,7 +35,18 @@ def errors_in(log: str) -> str:
 def run_tool(name: str, *arguments: str | Path, about: Path, folder: Path | None = None) -> str:
     """Run netconvert, duarouter or another program, without a shell, and return its warnings."""
     command = [str(sumo_home() / "bin" / name), "--xml-validation", "never", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", cwd=folder, env=environment())
+    try:
+        done = subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            cwd=folder,
+            env=environment(),
+            timeout=steps.seconds_left(),
+        )
+    except subprocess.TimeoutExpired as error:
+        raise steps.out_of_time() from error
     check_room(Path(tempfile.gettempdir()))
     if done.returncode:
         raise InputError(f"{about}: {name} could not use it: {errors_in(done.stderr) or f'status {done.returncode}'}")

@@ -1,18 +1,23 @@
 """The nodes, links and lanes of a UTDF file as a draft network."""
 
+import math
 from dataclasses import replace
 
-from greenspin.errors import InputError
+import numpy as np
+
+from greenspin.errors import BadCell, InputError
 from greenspin.io import road_values
+from greenspin.io.counts.labels import BEARINGS
 from greenspin.io.draft import Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.crosswalks import crossings
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.network.findings import Finding
-from greenspin.network.model import Turn
+from greenspin.network.model import Point, Turn
 
-_SIGNALISED, _ROUNDABOUT = 0, 4
+_SIGNALISED, _UNSIGNALISED, _ROUNDABOUT = 0, 3, 4
 _LANE_CAPACITY = 2200  # vehicles an hour
+_USUAL_LENGTH = 200.0  # m
 _USUAL_SPEED = 13.9  # m/s
 
 
@@ -43,9 +48,13 @@ def read(utdf: Utdf) -> Draft:
     return reader.draft
 
 
+def _node_type(utdf: Utdf, node: str) -> float:
+    return utdf.nodes.number(node, "", "TYPE", _SIGNALISED if node in utdf.timeplans.rows else _UNSIGNALISED)
+
+
 def _refuse_if_cut_short(utdf: Utdf) -> None:
     """The format has no closing mark, but each section implies the next."""
-    for node in (node for node in utdf.nodes if utdf.nodes.number(node, "", "TYPE", None) == _SIGNALISED):
+    for node in (node for node in utdf.nodes if _node_type(utdf, node) == _SIGNALISED):
         if utdf.lanes.row(node, "Volume") is None and not utdf.timeplans.rows:
             lacking = "volumes under [Lanes]"
         elif utdf.lanes.row(node, "Phase1") is not None and not utdf.phases.rows:
@@ -62,25 +71,41 @@ class _UtdfReader:
     def __init__(self, utdf: Utdf) -> None:
         self.utdf, self.draft = utdf, Draft(nouns=("link", "intersection"))
         self.metres, self.speed = utdf.metres, (1.0 if utdf.metres == 1 else road_values.KMH_PER_MPH) / 3.6
+        unplaced = {}
         for node in utdf.nodes:
-            x, y = (utdf.nodes.number(node, "", axis, None) * self.metres for axis in "XY")
-            self.draft.nodes[node] = Node((x, y))
+            try:
+                x, y = (utdf.nodes.number(node, "", axis, None) * self.metres for axis in "XY")
+                self.draft.nodes[node] = Node((x, y))
+            except BadCell as error:
+                unplaced[node] = str(error)
+        for node, fault in unplaced.items():
+            if spots := self.spots_by_links(node):
+                self.draft.nodes[node] = Node(tuple(np.mean(spots, axis=0).tolist()))
+            utdf.nodes.report(node, fault, "it is placed by its links" if spots else "it is left out")
+
+    def spots_by_links(self, node: str) -> list[Point]:
+        """Where each of its links puts a node, by compass direction and length."""
+        links, spots = self.utdf.links, []
+        for end in links:
+            for direction in DIRECTIONS:
+                start = links.text(end, "Up ID", direction)
+                if node in (start, end) and (other := self.draft.nodes.get(start if node == end else end)):
+                    length = links.number(end, "Distance", direction) * self.metres or _USUAL_LENGTH
+                    angle = math.radians(BEARINGS[direction]) + math.pi * (node == start)
+                    x, y = other.position
+                    spots.append((x + length * math.sin(angle), y + length * math.cos(angle)))
+        return spots
 
     def lanes(self, section: str, node: str, column: str) -> int:
-        table = getattr(self.utdf, section)
-        if not 0 <= (lanes := table.number(node, "Lanes", column)) <= road_values.MAX_LANES or lanes % 1:
-            place = table.place(node, "Lanes", column)
-            raise InputError(f"{place}: {lanes:g} lanes. Give a whole number from 0 to {road_values.MAX_LANES}.")
-        return int(lanes)
+        return int(getattr(self.utdf, section).number(node, "Lanes", column))
 
     def add_link(self, node: str, direction: str) -> None:
         links, nodes = self.utdf.links, self.draft.nodes
         if not (origin := links.text(node, "Up ID", direction)):
             return
         if unknown := [name for name in (origin, node) if name not in nodes]:
-            raise InputError(
-                f"{links.place(node, 'Up ID', direction)}: [Nodes] has no node {unknown[0]}. Add it there."
-            )
+            fault = f"{links.place(node, 'Up ID', direction)}: [Nodes] has no node {unknown[0]}. Add it there."
+            return links.report(node, fault, "the link is left out")
         groups = {group: self.lanes("lanes", node, group) for group in self.utdf.groups(node, direction)}
         if not (total := sum(groups.values()) if groups else self.lanes("links", node, direction)) or origin == node:
             return
@@ -138,7 +163,7 @@ class _UtdfReader:
         utdf, draft = self.utdf, self.draft
         controller_of = {node: name for name in utdf.timeplans for node in utdf_timing.controlled_nodes(utdf, name)}
         for name, node in draft.nodes.items():
-            kind = utdf.nodes.number(name, "", "TYPE")
+            kind = _node_type(utdf, name)
             groups = [group for direction in DIRECTIONS for group in utdf.groups(name, direction)]
             signs = {group[:2] for group in groups if utdf.lanes.number(name, "SignControl", group) == 1}
             if kind == _SIGNALISED:
@@ -154,6 +179,5 @@ class _UtdfReader:
             elif signs:
                 stopping = {group[:2] for group in groups if self.lanes("lanes", name, group)} <= signs
                 draft.nodes[name] = replace(node, control="allway_stop" if stopping else "priority_stop")
-        for controller in utdf.timeplans:
-            plan, lane_groups = utdf_timing.read_plan(utdf, controller)
+        for controller, plan, lane_groups in utdf_timing.usable_plans(utdf, "a generated plan"):
             draft.plans[controller] = plan, [turn_of(utdf, *group) for group in lane_groups]

@@ -1,22 +1,40 @@
 """Synchro's Universal Traffic Data Format, combined in one file: its sections, as rows that remember their line."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from greenspin.errors import InputError
+from greenspin.errors import BadCell, InputError
+from greenspin.io.road_values import MAX_LANES
 from greenspin.io.tables.records import Sheet, key, plain_id, read_sheets
 from greenspin.io.tables.sheets import Row
+from greenspin.network.findings import Finding, bad_cell
 from greenspin.network.names import TURNS
 
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 FOOT = 0.3048
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
 SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
-_MOST_GROWTH = 1000  # percent
+_TIMES = (
+    "cyclelength maxgreen mingreen yellow allred walk dontwalk vehext minsplit timebeforereduce timetoreduce mingap "
+    "detectdelay detectextend detectqueue"
+)
+_RANGES = {
+    **dict.fromkeys(_TIMES.split(), (0, 1000)),
+    **dict.fromkeys(("volume", "peds", "pedcalls"), (0, 100_000)),
+    **dict.fromkeys(("width", "median", "crosswalkwidth", "speed"), (0, 400)),
+    "lanes": (0, MAX_LANES),
+    "growth": (0, 1000),
+    "heavyvehicles": (0, 100),
+    "grade": (-30, 30),
+}
+_ANY_OTHER = (-1e9, 1e9)
+_NEEDED = {"cyclelength", "maxgreen", "mingreen", "yellow", "allred", "brp", "walk", "dontwalk"}
+"""No plan is guessed round one of these."""
+_STAND_INS = {"lanes": 1.0, "locktimings": 1.0, "vehext": 3.0}
+"""For a bad cell, where it is not what an empty one means."""
 
 
 @dataclass
@@ -29,6 +47,7 @@ class Section:
     rows: dict[str, dict[str, Row]] = field(default_factory=dict)
     asked: set[tuple[str, str]] = field(default_factory=set)
     """The records and columns that have been read."""
+    faults: dict[Finding, None] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.rows)
@@ -46,16 +65,35 @@ class Section:
         return self.sheet.place(row.line, column)
 
     def number(self, intersection: str, record: str, column: str = "DATA", default: float | None = 0.0) -> float:
-        """An empty cell gives `default`, and is an error without one. Synchro's * on a derived value is ignored."""
+        """An empty cell gives `default`. A bad one is reported and gets a stand-in, or else raises `BadCell`."""
+        # Synchro puts a * on a value that it derived.
         text, row = self.text(intersection, record, column).lstrip("*"), self.row(intersection, record)
         if not text and default is not None:
             return default
         if row is None:
-            raise InputError(
-                f"{self.place(intersection, record, '')}: intersection {intersection} has no {record!r} row. "
-                "The file may be cut short; export it from Synchro again."
-            )
-        return self.sheet.number(text, row.line, column, whole=key(record) in ("volume", "storage", "distance"))
+            lacking = f"{self.place(intersection, record, '')}: intersection {intersection} has no {record!r} row."
+            if intersection != next(reversed(self.rows)):
+                raise BadCell(lacking)
+            raise InputError(f"{lacking} The file may be cut short; export it from Synchro again.")
+        name = key(record).rstrip("0123456789")
+        low, high = _RANGES.get(name, _ANY_OTHER)
+        try:
+            value = self.sheet.number(text, row.line, column, whole=name in ("volume", "storage", "distance"))
+            if not low <= value <= high or (name == "lanes" and value % 1):
+                kind = "whole number" if name == "lanes" else "number"
+                place = self.sheet.place(row.line, column)
+                raise InputError(f"{place}: {record or column} is {text}. Give a {kind} from {low:g} to {high:g}.")
+        except InputError as error:
+            if default is None or name in _NEEDED:
+                raise BadCell(str(error)) from error
+            value = _STAND_INS.get(name, default)
+            self.report(intersection, str(error), f"{record or column} is taken as {value:g}")
+        return value
+
+    def report(self, intersection: str, fault: str, stand_in: str) -> None:
+        """`fault` starts with its place in the file."""
+        source = f"intersection {intersection}" if intersection else self.title
+        self.faults[bad_cell(source, self.sheet.path.parent, fault, stand_in)] = None
 
 
 class Volume(NamedTuple):
@@ -83,6 +121,11 @@ class Utdf:
         """In the file's unit of length."""
         return 1.0 if self.network.number("", "Metric") > 0 else FOOT
 
+    @property
+    def faults(self) -> list[Finding]:
+        """The bad cells among those that have been read."""
+        return [fault for name in SECTIONS for fault in getattr(self, name).faults]
+
     def groups(self, intersection: str, direction: str) -> list[str]:
         """The lane groups of one approach that lead somewhere, from left to right."""
         columns = (direction + turn for turn in TURNS)
@@ -91,14 +134,9 @@ class Utdf:
         ]
 
     def volume(self, intersection: str, group: str) -> Volume:
-        def number(record: str, default: float, most: float) -> float:
-            if not 0 <= (value := self.lanes.number(intersection, record, group, default)) <= most:
-                limit = "cannot be negative" if value < 0 else f"cannot be over {most:g}"
-                raise InputError(f"{self.lanes.place(intersection, record, group)}: {record} {limit}. Correct it.")
-            return value
-
-        growth, heavy = number("Growth", 100, _MOST_GROWTH) / 100, number("HeavyVehicles", 0, 100) / 100
-        return Volume(number("Volume", 0, math.inf) * growth, heavy)
+        growth = self.lanes.number(intersection, "Growth", group, 100) / 100
+        heavy = self.lanes.number(intersection, "HeavyVehicles", group) / 100
+        return Volume(self.lanes.number(intersection, "Volume", group) * growth, heavy)
 
     def volumes(self) -> dict[str, dict[str, Volume]]:
         """By intersection and lane group, for those that were counted. One whose volumes are all zero was not."""
@@ -142,13 +180,10 @@ def _add(section: Section, row: Row) -> None:
     intersection = plain_id(row.cell(section.columns["INTID"])) if "INTID" in section.columns else ""
     record = key(row.cell(section.columns["RECORDNAME"])) if "RECORDNAME" in section.columns else ""
     if "INTID" in section.columns and not intersection:
-        if not any(row.cells[1:]):  # A remark, or a title.
-            return
-        raise InputError(
-            f"{section.sheet.place(row.line, 'INTID')}: the cell is empty. Give the intersection's number."
-        )
+        if any(row.cells[1:]):  # Else it is a remark, or a title.
+            section.report("", f"{section.sheet.place(row.line, 'INTID')}: the cell is empty.", "the row is left out")
+        return
     earlier = section.rows.setdefault(intersection, {}).setdefault(record, row)
     if earlier.cells != row.cells:
-        raise InputError(
-            f"{section.sheet.place(row.line)}: it repeats line {earlier.line} with other values. Keep one of them."
-        )
+        fault = f"{section.sheet.place(row.line)}: it repeats line {earlier.line} with other values."
+        section.report(intersection, fault, "the first is used")

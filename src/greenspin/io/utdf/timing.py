@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from greenspin.errors import InputError
+from greenspin.errors import BadCell, InputError
 from greenspin.io.utdf.sections import DIRECTIONS, Utdf
 from greenspin.timing.plan import (
     Detector,
@@ -32,8 +32,6 @@ _FREE = -1
 _CALLS, _EXTENDS = (1, 3), (2, 3)
 _MOST_DETECTORS = 5  # of one lane group
 _SHARES_LEFT, _SHARES_RIGHT = (1, 3), (2, 3)
-_LONGEST_TIME = 1000.0  # s
-_STEEPEST = 30  # percent
 
 LaneGroup = tuple[str, str]
 """An intersection, and a column such as NBL."""
@@ -46,15 +44,25 @@ def controlled_nodes(utdf: Utdf, controller: str) -> list[str]:
     return list(dict.fromkeys([controller, *(node for node in others if node not in ("", "0"))]))
 
 
+def usable_plans(utdf: Utdf, stand_in: str) -> Iterator[tuple[str, Plan, list[LaneGroup]]]:
+    """By controller. One that a bad cell spoils is reported, with what it runs instead."""
+    for controller in utdf.timeplans:
+        try:
+            yield controller, *read_plan(utdf, controller)
+        except BadCell as error:
+            utdf.phases.report(controller, str(error), f"signal {controller} runs {stand_in} instead")
+
+
 def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
     """A controller's plan, and the lane group that each of its links stands for."""
     settings = utdf.timeplans
     control = settings.number(controller, "Control Type")
     if controller not in utdf.phases.rows:
-        raise InputError(
-            f"{settings.place(controller, 'Control Type', '')}: intersection {controller} has a timing plan but no "
-            "rows under [Phases]. The file may be cut short; export it from Synchro again."
-        )
+        place = settings.place(controller, "Control Type", "")
+        lacking = f"{place}: intersection {controller} has a timing plan but no rows under [Phases]."
+        if next(reversed(settings.rows)) in utdf.phases.rows:
+            raise BadCell(lacking)
+        raise InputError(f"{lacking} The file may be cut short; export it from Synchro again.")
     served = {(node, group): own for node in controlled_nodes(utdf, controller) for group, own in _served(utdf, node)}
     greens = _greens(utdf, controller)
     phases = tuple(_phase(utdf, controller, number, list(served.values())) for number in greens)
@@ -65,7 +73,7 @@ def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
         REFERENCE_POINTS.get(int(settings.number(controller, "Referenced To")), "green"),
     )
     pattern = Pattern(
-        cycle=_seconds(utdf, "timeplans", controller, "Cycle Length", "DATA"),
+        cycle=settings.number(controller, "Cycle Length"),
         splits=tuple(exact(greens[phase.number] + phase.clearance) for phase in phases),
         order=phase_order({number: (brp // 100, brp // 10 % 10, brp % 10) for number, brp in places.items()}),
         offset=settings.number(controller, "Offset"),
@@ -89,22 +97,11 @@ def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
     return plan, list(served)
 
 
-def _seconds(utdf: Utdf, name: str, controller: str, record: str, column: str, default: float | None = 0.0) -> float:
-    section = getattr(utdf, name)
-    if not 0 <= (time := section.number(controller, record, column, default)) <= _LONGEST_TIME:
-        place = section.place(controller, record, column)
-        raise InputError(f"{place}: {record} is {time:g} s. Give a time from 0 to {_LONGEST_TIME:g} s.")
-    return time
-
-
 def _grade(utdf: Utdf, node: str, group: str) -> float:
     """[Lanes] may override the link's, in the column of any lane group of the approach."""
     own = (column for column in utdf.groups(node, group[:2]) if utdf.lanes.text(node, "Grade", column))
     section, column = next(((utdf.lanes, column) for column in own), (utdf.links, group[:2]))
-    if abs(grade := section.number(node, "Grade", column)) > _STEEPEST:
-        place = section.place(node, "Grade", column)
-        raise InputError(f"{place}: the grade is {grade:g}%. Give a percentage from -{_STEEPEST} to {_STEEPEST}.")
-    return grade
+    return section.number(node, "Grade", column)
 
 
 def _greens(utdf: Utdf, controller: str) -> dict[int, float]:
@@ -112,36 +109,33 @@ def _greens(utdf: Utdf, controller: str) -> dict[int, float]:
     if utdf.phases.row(controller, "MaxGreen") is None:
         utdf.phases.number(controller, "MaxGreen", default=None)
     columns = (column for column in utdf.phases.columns if column[:1] == "D" and column[1:].isdecimal())
-    return {int(c[1:]): green for c in columns if (green := _seconds(utdf, "phases", controller, "MaxGreen", c))}
+    return {int(c[1:]): green for c in columns if (green := utdf.phases.number(controller, "MaxGreen", c))}
 
 
 def _phase(utdf: Utdf, controller: str, number: int, served: Sequence[Served]) -> Phase:
-    def seconds(record: str, default: float | None = 0.0) -> float:
-        return _seconds(utdf, "phases", controller, record, f"D{number}", default)
+    def value(record: str, default: float | None = 0.0) -> float:
+        return utdf.phases.number(controller, record, f"D{number}", default)
 
-    def setting(record: str) -> float:
-        return utdf.phases.number(controller, record, f"D{number}")
-
-    reduction = GapReduction(seconds("TimeBeforeReduce"), seconds("TimeToReduce"), seconds("MinGap"))
-    reduces = bool(utdf.phases.text(controller, "MinGap", f"D{number}")) and reduction.min_gap < seconds("VehExt")
-    rests = setting("Recall") == REST_IN_WALK
+    reduction = GapReduction(value("TimeBeforeReduce"), value("TimeToReduce"), value("MinGap"))
+    reduces = bool(utdf.phases.text(controller, "MinGap", f"D{number}")) and reduction.min_gap < value("VehExt")
+    rests = value("Recall") == REST_IN_WALK
     return Phase(
         number,
         protected=frozenset(link for link, (protecting, _) in enumerate(served) if number in protecting),
         permitted=frozenset(link for link, (_, permitting) in enumerate(served) if number in permitting),
-        min_green=seconds("MinGreen"),
-        passage=seconds("VehExt") if utdf.phases.text(controller, "VehExt", f"D{number}") else None,
-        yellow=seconds("Yellow", None),
-        red_clearance=seconds("AllRed", None),
-        walk=seconds("Walk"),
-        pedestrian_clearance=seconds("DontWalk"),
-        recall="pedestrian" if rests else RECALLS.get(int(setting("Recall")), ""),
+        min_green=value("MinGreen"),
+        passage=value("VehExt") if utdf.phases.text(controller, "VehExt", f"D{number}") else None,
+        yellow=value("Yellow", None),
+        red_clearance=value("AllRed", None),
+        walk=value("Walk"),
+        pedestrian_clearance=value("DontWalk"),
+        recall="pedestrian" if rests else RECALLS.get(int(value("Recall")), ""),
         gap_reduction=reduction if reduces and (reduction.wait or reduction.seconds) else None,
-        dual_entry=setting("DualEntry") > 0,
-        inhibit_max=setting("InhibitMax") > 0,
+        dual_entry=value("DualEntry") > 0,
+        inhibit_max=value("InhibitMax") > 0,
         rest_in_walk=rests,
-        pedestrian_calls=max(0.0, setting("PedCalls")),
-        min_split=seconds("MinSplit"),
+        pedestrian_calls=value("PedCalls"),
+        min_split=value("MinSplit"),
     )
 
 
@@ -165,9 +159,6 @@ def _zones(utdf: Utdf, node: str, group: str, phases: frozenset[int]) -> Iterato
     def number(record: str, default: float = 0.0) -> float:
         return utdf.lanes.number(node, record, group, default)
 
-    def seconds(record: str) -> float:
-        return _seconds(utdf, "lanes", node, record, group)
-
     records = ("DetectPhase",) if utdf.lanes.text(node, "DetectPhase1", group) else ("Phase", "PermPhase")
     wired = phases & {int(number(f"{record}{n}")) for record in records for n in range(1, 5)}
     last, first = number("LastDetect"), number("FirstDetect")
@@ -181,9 +172,9 @@ def _zones(utdf: Utdf, node: str, group: str, phases: frozenset[int]) -> Iterato
                 round(setback * utdf.metres, 2),
                 calls=wired if kind in _CALLS else frozenset(),
                 extends=wired if kind in _EXTENDS else frozenset(),
-                delay=seconds(f"DetectDelay{n}"),
-                carryover=seconds(f"DetectExtend{n}"),
-                queue_limit=seconds(f"DetectQueue{n}"),
+                delay=number(f"DetectDelay{n}"),
+                carryover=number(f"DetectExtend{n}"),
+                queue_limit=number(f"DetectQueue{n}"),
             )
 
 

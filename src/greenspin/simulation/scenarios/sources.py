@@ -16,6 +16,7 @@ from greenspin.importing import audit_file
 from greenspin.importing.options import Options
 from greenspin.importing.recipe import ROUTES_NAME, Imported, import_network, is_flow_file, without_garbage_collection
 from greenspin.importing.recognise import is_sumo
+from greenspin.io import steps
 from greenspin.io.archives import first_bytes
 from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
@@ -60,8 +61,14 @@ def open_scenario(paths: list[Path], workspace: Path) -> Scenario:
 def import_scenario(paths: Sequence[Path], folder: Path, options: Options | None = None, seed: int = 1) -> ImportResult:
     """Write into `folder` a scenario that runs, with its notes and its audit."""
     options, folder = options or Options(), folder.absolute()
-    with tempfile.TemporaryDirectory(prefix="greenspin-") as name, without_garbage_collection():
+    overdue = (
+        f"{paths[0]}: the import took over {options.minutes:g} minutes. "
+        "Cut it down with --crop, --classes or --only, or give `greenspin import` more --minutes."
+    )
+    watched = steps.watched(60 * options.minutes, overdue, options.progress)
+    with tempfile.TemporaryDirectory(prefix="greenspin-") as name, without_garbage_collection(), watched:
         imported = import_network(paths, options, folder, Path(name))
+        steps.begin("Adding the traffic", 0.85)
         scenario, remarks = with_transit(imported, options, Path(name)), []
         if request := _demand_request(imported, options, Path(name)):
             scenario, demand = add_demand(scenario, replace(request, seed=seed, simulate=False), folder)
