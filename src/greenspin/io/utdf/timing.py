@@ -60,7 +60,8 @@ def read_plan(utdf: Utdf, controller: str) -> tuple[Plan, list[LaneGroup]]:
     if controller not in utdf.phases.rows:
         place = settings.place(controller, "Control Type", "")
         lacking = f"{place}: intersection {controller} has a timing plan but no rows under [Phases]."
-        if next(reversed(settings.rows)) in utdf.phases.rows:
+        # An intersection with one row is a mistyped number.
+        if next((name for name, rows in reversed(settings.rows.items()) if len(rows) > 1), "") in utdf.phases.rows:
             raise BadCell(lacking)
         raise InputError(f"{lacking} The file may be cut short; export it from Synchro again.")
     served = {(node, group): own for node in controlled_nodes(utdf, controller) for group, own in _served(utdf, node)}
