@@ -8,7 +8,8 @@ from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.programmes import Programme, Step
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.tools import run_tool
-from greenspin.retiming.problem import RetimingOptions, RetimingProblem
+from greenspin.retiming.options import RetimingOptions
+from greenspin.retiming.problem import RetimingProblem
 
 SPEED = 12.5
 

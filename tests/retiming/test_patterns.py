@@ -99,8 +99,8 @@ def test_stated_minimums_and_long_all_reds_are_kept(street):
     network = street(signals=1).scenario.read_network()
     cycle = [(b"GrGr", 40, 22), (b"yryr", 3), (b"rrrr", 18), (b"rGrG", 30), (b"ryry", 4)]
     plan = stage_plan([Display(*shown) for shown in cycle])
-    pattern = constraints_of(Links(network, network.signals[0]), plan).fitted(plan.running, 52)
-    assert [interval.seconds for interval in timeline(plan, pattern)] == [22, 3, 18, 5, 4]
+    pattern = constraints_of(Links(network, network.signals[0]), plan).fitted(plan.running, 57)
+    assert [interval.seconds for interval in timeline(plan, pattern)] == [22, 3, 18, 10, 4]
 
 
 def test_a_stage_keeps_the_time_to_cross(tmp_path):
@@ -116,7 +116,7 @@ def test_a_split_never_shrinks_below_its_pedestrian_times(eight_phases):
     links, plan = eight_phases
     walking = changed(plan, p4={"walk": 7, "pedestrian_clearance": 15}, p2={"walk": 7, "pedestrian_clearance": 40})
     least = dict(zip(plan.place, constraints_of(links, walking).least, strict=True))
-    assert (least[4], least[2], least[8]) == (22 + 5, 30 + 5, 5 + 5)
+    assert (least[4], least[2], least[8]) == (22 + 5, 47 + 5, 5 + 5)
 
 
 def test_every_move_keeps_both_rings_at_the_barriers(eight_phases):
@@ -131,9 +131,10 @@ def test_lead_and_lag_stay_where_a_swap_would_trap_a_yielding_turn(eight_phases)
     links, plan = eight_phases
     one = changed(plan, p2={"permitted": plan.phase(5).protected})
     both = changed(one, p6={"permitted": plan.phase(1).protected})
-    assert len(constraints_of(links, plan).orders) == 4
-    assert [order[0] for order in constraints_of(links, one).orders] == [((1, 2), (5, 6)), ((1, 2), (6, 5))]
-    assert constraints_of(links, both).orders == (plan.pattern.order,)
+    orders = [constraints_of(links, own).orders for own in (plan, one, both)]
+    assert list(map(len, orders)) == [16, 8, 4]
+    assert {order[0] for order in orders[1]} == {((1, 2), (5, 6)), ((1, 2), (6, 5))}
+    assert {order[0] for order in orders[2]} == {plan.pattern.order[0]}
 
 
 def test_pretimed_rings_move_apart_only_where_that_sets_no_trap(eight_phases):
@@ -152,7 +153,8 @@ def test_pretimed_rings_move_apart_only_where_that_sets_no_trap(eight_phases):
 def test_settings_that_starve_a_movement_are_mended_and_listed(street):
     faulty = {"detector-length-leftTurnLane": "0"}
     problem = street(signals=2, turn_lanes=True, passage=0, parameters=faulty).problem(lock=["s1"])
-    (plan,), (programme,) = (made(problem.model.existing).values() for made in (problem.changes, problem.programmes))
+    (plan,) = problem.changes(problem.model.existing).values()
+    programme = programme_of(problem.links[0], plan, "new")
     assert float(programme.parameters["detector-length-leftTurnLane"]) > 6
     assert [phase.number for phase in plan.phases if not phase.passage] == [2, 6]
     assert [finding.signal for finding in problem.mendings] == ["s0"] * 7

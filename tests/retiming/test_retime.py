@@ -1,6 +1,5 @@
 """The whole job, and the files that an agency gets."""
 
-import csv
 import json
 import zipfile
 
@@ -22,11 +21,6 @@ def programmes(path):
     return scenario_format.read([path]).read_programmes()
 
 
-def table(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def test_the_command_writes_a_better_plan_and_its_package(street, tmp_path):
     config, out = street(name="=HYPERLINK(1)&lt;b&gt;").config(), tmp_path / "out"
     done = greenspin("retime", config, "--trials", 3, "--seeds", "1", "--units", "us", "--jobs", 1, "--out", out)
@@ -45,20 +39,8 @@ def test_the_command_writes_a_better_plan_and_its_package(street, tmp_path):
     assert "=HYPERLINK(1)&lt;b&gt;" in page and "<b>" not in page
     assert "<polygon" in page and "Storage (ft)" in page
 
-    new, written = programmes(out), utdf.read(out / "timing.utdf.csv")
-    plans, phases = (table(out / "gmns" / f"signal_timing_{name}.csv") for name in ("plan", "phase"))
-    for number, (name, programme) in enumerate(new.items(), 1):
-        greens, plan = (
-            [phase.duration for phase in programme.steps[::3]],
-            utdf_timing.read_plan(written, str(number))[0],
-        )
-        assert (plan.cycle, plan.pattern.offset, [*map(plan.green, plan.phases)]) == (
-            sum(s.duration for s in programme.steps),
-            programme.offset,
-            greens,
-        )
-        assert plans[number - 1]["controller_id"] == name
-        assert [float(row["max_green"]) for row in phases if row["timing_plan_id"] == name] == greens
+    for number, plan in enumerate(scenario_format.read([out]).read_network().plans.values(), 1):
+        assert utdf_timing.read_plan(utdf.read(out / "timing.utdf.csv"), str(number))[0].running == plan.running
 
 
 def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_path):
@@ -149,6 +131,14 @@ def test_a_utdf_file_comes_back_with_only_its_timing_changed(tmp_path):
         ({"priority": ["s0,s2"]}, "List every signal"),
         ({"units": "furlongs"}, "unknown units"),
         ({"seeds": [101]}, "which the search uses"),
+        ({"only": ["s9"]}, "unknown signal 's9'"),
+        ({"groups": ["s0"]}, "two or more"),
+        ({"cycles": {"s0": (90, 60)}}, "shorter cycle first"),
+        ({"max_vc": 90}, "--max-vc 90"),
+        ({"design_speed": "35"}, "with its unit"),
+        ({"periods": ["06:00-09:00"]}, "needs traffic"),
+        ({"periods": ["22:00-07:00=a.csv", "Tue 06:00-09:00=b.csv"]}, "overlaps"),
+        ({"periods": ["Weekdays 06:00-09:00=a.csv"]}, "such as Mon-Fri"),
         ({"trials": 1}, "--trials 1"),
         ({"minutes": float("nan")}, "--minutes"),
     ],

@@ -10,7 +10,7 @@ from greenspin.coordination.optimiser import Optimiser
 from greenspin.coordination.problem import OffsetProblem
 from greenspin.io.counts.sites import CountInterval, Counts, Site, Stream
 from greenspin.retiming.corridors import band
-from greenspin.retiming.day_periods import day_periods
+from greenspin.retiming.day_periods import day_periods, stated_periods, with_busiest_hour
 from greenspin.retiming.feedback import Seen, calibrate
 
 SATURATION = 1 / (1.35 + 7.5 / 12.5)  # vehicles a second, by the model's stated headway
@@ -83,7 +83,7 @@ def test_the_spin_problems_energy_is_the_cost_of_the_plan(street):
 
 def test_a_light_junction_among_heavy_ones_may_run_half_the_cycle(street):
     problem = street(signals=1).problem(200, 200, 100, min_cycle=30)
-    assert {pattern.cycle for pattern in Optimiser(problem.model, problem.bounds)._variants(0, 80)} == {80, 40}
+    assert {pattern.cycle for pattern in Optimiser(problem.model, problem.bounds).variants(0, 80)} == {80, 40}
 
 
 def test_a_locked_signal_stays_and_its_neighbour_joins_it(street):
@@ -128,6 +128,8 @@ def test_periods_follow_the_pattern_of_the_day():
     periods = day_periods(counted(hourly, range(96)))
     assert [(p.begin / 3600, p.end / 3600) for p in periods] == [(7, 9.5), (9.5, 16), (16, 19), (19, 31)]
     assert periods[0].design == 8 * 3600
+    own = (with_busiest_hour(counted(hourly, range(96)), p) for p in stated_periods(["17:30-7:30", "7:30 - 12:00"]))
+    assert [period.design_hour for period in own] == ["08:00-09:00", "17:30-18:30"]
 
 
 def test_steady_traffic_is_one_period():

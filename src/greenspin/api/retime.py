@@ -13,19 +13,22 @@ from greenspin.demand.result import Request
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import read_json
 from greenspin.folders import check_replaceable, output_folder
-from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.pages.report.build import write_report
 from greenspin.pages.sheets.document import UNITS, Units
 from greenspin.pages.sheets.page import write_schedule, write_sheets
+from greenspin.retiming.day_periods import Period, stated_periods
+from greenspin.retiming.day_scenarios import scenarios_by_period
 from greenspin.retiming.deadline import Deadline
 from greenspin.retiming.job import SUMMARY_NAME, RetimingJob
+from greenspin.retiming.options import RetimingOptions, ids_in, speed_in
 from greenspin.retiming.outcome import Outcome
-from greenspin.retiming.problem import RetimingOptions
 from greenspin.retiming.search import Progress
 from greenspin.simulation.executors.executor import spreading
 from greenspin.simulation.executors.resuming import resuming
 from greenspin.simulation.scenarios.study import open_study
 from greenspin.simulation.spec import RunSpec
+from greenspin.timing.standards import standard_named
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,20 @@ def retime(
     priority: Iterable[str] = (),
     corridors: Iterable[str] = (),
     keep_order: bool = False,
+    only: Iterable[str] = (),
+    groups: Iterable[Iterable[str]] = (),
+    cycles: Mapping[str, tuple[int, int]] | None = None,
+    max_vc: float | None = None,
+    max_side_delay: float | None = None,
+    design_speed: str | None = None,
+    bandwidth: float = 0.0,
+    crosswalks: bool = True,
+    standard: str = "nchrp731",
+    walking_speed: float | None = None,
+    walk: float | None = None,
+    mend: bool = False,
     units: str = "metric",
+    periods: Iterable[str] = (),
     counts: PathLike | None = None,
     match: PathLike | None = None,
     end: float | None = None,
@@ -64,21 +80,35 @@ def retime(
 
     The search may run `trials` simulations; its result is then checked on `seeds`. Both stop after `minutes`.
     A corridor in `priority` or `corridors` is a street's name, or signal ids with commas between. With `counts`,
-    the counted day is cut into periods and each gets a plan. `progress` is told the step and the share of it done.
+    the counted day is cut into periods and each gets a plan. `periods` are one's own, such as "06:00-09:00", or
+    "Mon-Fri 06:00-09:00=morning.csv" for one with a file of its own. `cycles` holds the shortest and longest cycle by
+    signal, and `design_speed` has its unit, as in "35mph". `progress` is told the step and the share of it done.
     `ray` is the address of a Ray cluster to run the simulations on, or "local".
     """
     sources = source_paths(scenario)
-    options = RetimingOptions(min_cycle, max_cycle, _names(lock), _names(priority), _names(corridors), keep_order)
-    seeds, units = tuple(seeds), units.strip().lower()
+    options = RetimingOptions(
+        min_cycle, max_cycle, _names(lock), _names(priority), _names(corridors), keep_order, _names(only),
+        tuple(_names(ids_in(own) if isinstance(own, str) else own) for own in groups), dict(cycles or {}), max_vc,
+        max_side_delay, None if design_speed is None else speed_in(str(design_speed)), bandwidth, crosswalks,
+        standard_named(standard, walking_speed, walk), mend,
+    )  # fmt: skip
+    seeds, units, periods = tuple(seeds), units.strip().lower(), _names(periods)
     flags = [
-        *{"min-cycle": min_cycle, "max-cycle": max_cycle, "lock": ",".join(options.lock) or None}.items(),
+        *{"min-cycle": min_cycle, "max-cycle": max_cycle}.items(),
+        *((flag, ",".join(names) or None) for flag, names in (("lock", options.lock), ("only", options.only))),
         *(("priority", name) for name in options.priority),
         *(("corridor", name) for name in options.corridors),
+        *(("group", ",".join(names)) for names in options.groups),
+        *(("cycle", f"{name}={shortest}-{longest}") for name, (shortest, longest) in options.cycles.items()),
+        *(("period", text) for text in periods),
+        *{"max-vc": max_vc, "max-side-delay": max_side_delay, "design-speed": design_speed}.items(),
+        *{"bandwidth": bandwidth or None, "standard": standard, "walking-speed": walking_speed, "walk": walk}.items(),
         *{"counts": counts, "match": match, "end": end, "units": units, "trials": trials, "minutes": minutes}.items(),
         ("seeds", ",".join(map(str, seeds)) or "none"),
     ]
     words = [*map(str, sources), *(f"--{name}={value}" for name, value in flags if value is not None)]
-    command = shlex.join(["greenspin", "retime", *words, *["--keep-order"] * keep_order])
+    switches = {"--keep-order": keep_order, "--no-crosswalks": not crosswalks, "--mend": mend}
+    command = shlex.join(["greenspin", "retime", *words, *filter(switches.get, switches)])
     if units not in UNITS:
         raise unknown_name("units", units, UNITS, "--units")
     job = RetimingJob(
@@ -87,25 +117,27 @@ def retime(
     job.check(minutes)
     if (match and not counts) or (counts and end is not None):
         raise InputError("--match belongs with --counts, and --end without it. Leave one out.")
-    target, tables = Path(out), [Path(path) for path in (counts, match) if path]
+    target, stated = Path(out), stated_periods(periods)
+    request = Request(counts=Path(counts), match=Path(match) if match else None, simulate=False) if counts else None
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
-        if counts and sources:
-            source = scenario_format.read(sources)
-        else:
-            source = open_study(sources, None, Path(scratch)).scenario
-        inputs = [*source.files, *tables]
+        given = [*sources, *(request.files if request else ()), *(own.source for own in stated if own.source)]
+        check_replaceable(target, given)
+        day = scenarios_by_period(sources, request, stated, Path(scratch)) if stated or request else {}
+        studied: dict[Period | None, Scenario] = dict(day.items()) or {
+            None: open_study(sources, None, Path(scratch)).scenario
+        }
+        inputs = [*given, *(path for own in studied.values() for path in own.files)]
         check_replaceable(target, inputs)
-        options.check(source.read_network())
-        if end is not None:
-            source = replace(source, end=RunSpec(source, end=end).ends_at)
+        for period, own in studied.items():
+            options.check(own.read_network())
+            studied[period] = own if end is None else replace(own, end=RunSpec(own, end=end).ends_at)
         with spreading(ray), output_folder(target, inputs) as folder, resuming(target) as store:
             deadline = Deadline(60 * minutes)
-            if counts:
-                request = Request(counts=Path(counts), match=Path(match) if match else None, simulate=False)
-                job.run_day(source, request, store, deadline, folder)
-                write_schedule(folder, source.name, read_json(folder / SUMMARY_NAME)["periods"])
+            if day:
+                job.run_day({period: studied[period] for period in day}, store, deadline, folder)
+                write_schedule(folder, studied[next(iter(day))].name, read_json(folder / SUMMARY_NAME)["periods"])
             else:
-                job.run(source, store, deadline, folder)
+                job.run(studied[None], store, deadline, folder)
     return Retiming(read_json(target / SUMMARY_NAME), target)
 
 

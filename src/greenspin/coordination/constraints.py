@@ -7,12 +7,15 @@ from functools import cached_property
 from itertools import accumulate, combinations, product
 
 from greenspin.timing import timeline
-from greenspin.timing.clearance import MIN_GREEN, crossing_time, pedestrian_times, whole_seconds
+from greenspin.timing.clearance import MIN_GREEN, whole_seconds
+from greenspin.timing.crossings import Crossing, window
 from greenspin.timing.lights import GREENS
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Pattern, Phase, PhaseOrder, Plan, exact
+from greenspin.timing.placing import best_phase_for
+from greenspin.timing.plan import BarrierGroup, Pattern, Phase, PhaseOrder, Plan, exact
 from greenspin.timing.safety import safety_times
 from greenspin.timing.stages import stages_of
+from greenspin.timing.standards import Standard
 from greenspin.timing.validation import faults, yellow_traps
 
 Move = tuple[tuple[int, ...], tuple[int, ...]]
@@ -23,7 +26,7 @@ Move = tuple[tuple[int, ...], tuple[int, ...]]
 class Constraints:
     """`least` holds each phase's shortest split. The rings of each of `groups` must end together.
 
-    `lock` says why the plan must stay as it is, if it must.
+    `lock` says why the plan must stay as it is, if it must. `cycles` are its own bounds, in place of the network's.
     """
 
     plan: Plan
@@ -31,6 +34,7 @@ class Constraints:
     groups: PhaseOrder
     orders: tuple[PhaseOrder, ...]
     lock: str = ""
+    cycles: tuple[int, int] | None = None
 
     @cached_property
     def _rings(self) -> list[list[tuple[int, ...]]]:
@@ -54,6 +58,14 @@ class Constraints:
         choices = [list(product(*group)) for group in self._rings]
         across = [move for one, two in combinations(choices, 2) for move in product(one, two)]
         return [way for a, b in (*found, *across) for way in ((a, b), (b, a))]
+
+    @property
+    def conforming(self) -> Pattern:
+        """Today's pattern, with any split that is too short made long enough."""
+        today = self.plan.running
+        if self.lock or self.allows(today):
+            return today
+        return self.fitted(today, max(today.cycle, math.ceil(self.least_cycle)))
 
     def fitted(self, like: Pattern, cycle: float) -> Pattern:
         """A pattern of `cycle` seconds whose spare time is shared as in `like`."""
@@ -84,14 +96,27 @@ def _shared(total: float, least: Sequence[float], weights: Sequence[float]) -> l
     return list(map(exact, parts))
 
 
-def constraints_of(links: Links, plan: Plan) -> Constraints:
-    """Clearances stay as they are. A green that is already too short for what it must hold does not shrink."""
+def constraints_of(
+    links: Links, plan: Plan, assumed: Sequence[Crossing] = (), standard: Standard | None = None
+) -> Constraints:
+    """Clearances stay as they are. Greens keep their minimums, and grow where people would lack time to cross."""
+    standard = standard or Standard()
     order, lock = plan.pattern.order, "the agency's file locks it" if plan.locked else plan.own_logic
     if plan.staged:
         if len(timeline.timeline(plan)) < 2 or not any(phase.served for phase in plan.phases):
             lock = lock or "it has no stage whose length could change"
-        return Constraints(plan, _least_stages(links, plan), order, (order,), lock)
-    least = tuple(_least_split(links, plan, phase) for phase in plan.phases)
+        return Constraints(plan, _least_stages(links, plan, assumed, standard), order, (order,), lock)
+    walks = [(phase, own.needed) for own in assumed for phase in best_phase_for(links, plan, own.leg)]
+    walks += [
+        (phase, sum(standard.pedestrian_times(links.crosswalks[link])))
+        for phase in plan.phases
+        for link in phase.served & links.crosswalks.keys()
+        if not phase.walk
+    ]
+    least = tuple(
+        max([_least_split(links, plan, phase), *(needed for own, needed in walks if own is phase)])
+        for phase in plan.phases
+    )
     if _rings_are_independent(links, plan, order):
         return Constraints(plan, least, order, tuple(_safe_orders(links, plan)), lock)
     tied = tuple(_cut_where_rings_meet(plan))
@@ -101,10 +126,21 @@ def constraints_of(links: Links, plan: Plan) -> Constraints:
 
 
 def _least_split(links: Links, plan: Plan, phase: Phase) -> float:
-    walks = [MIN_GREEN + crossing_time(links.crosswalks[n]) for n in phase.served & links.crosswalks.keys()]
-    wanted = max(MIN_GREEN, phase.walk + phase.pedestrian_clearance, *(() if phase.walk else walks))
-    green = max(phase.min_green, min(plan.green(phase), wanted))
+    green = max(_least_green(links, plan, phase), phase.min_green, phase.walk + phase.pedestrian_clearance)
     return whole_seconds(max(green + phase.clearance, phase.min_split))
+
+
+def _least_green(links: Links, plan: Plan, phase: Phase) -> float:
+    return max(least_green(links, plan, phase), min(MIN_GREEN, plan.green(phase)))
+
+
+def least_green(links: Links, plan: Plan, phase: Phase) -> float:
+    through = any(links.movement[n].turn == "s" and links.lane[n].cars for n in phase.served & links.vehicles)
+    usual = min(10.0 if through else MIN_GREEN, plan.green(phase))
+    if plan.actuated and not plan.fixed_in_sumo:
+        return phase.min_green or usual
+    stated = min(phase.min_green, plan.green(phase))
+    return stated if stated and plan.staged else max(stated, usual)
 
 
 def _rings_are_independent(links: Links, plan: Plan, groups: PhaseOrder) -> bool:
@@ -130,19 +166,31 @@ def _cut_where_rings_meet(plan: Plan) -> Iterator[tuple[tuple[int, ...], ...]]:
 
 
 def _safe_orders(links: Links, plan: Plan) -> Iterator[PhaseOrder]:
-    """The plan's own first. Lead and lag may change beside the coordinated phases, where no yellow trap results."""
+    """The plan's own first. Lead and lag may change in any barrier group of two rings, where no yellow trap results."""
     order = plan.pattern.order
-    yield order
-    for n, group in enumerate(order):
-        main = set(plan.pattern.reference.phases) & set().union(*group)
-        if plan.actuated and plan.coordinated and main and len(group) == 2 and all(group):
-            for rings in product(*([ring, ring[::-1]] if len(ring) == 2 else [ring] for ring in group)):
-                swapped = (*order[:n], rings, *order[n + 1 :])
-                if swapped != order and not yellow_traps(links, plan.under(replace(plan.running, order=swapped))):
-                    yield swapped
+    if not (plan.actuated and plan.coordinated):
+        yield order
+        return
+    trapped = yellow_traps(links, plan)
+
+    def safe(n: int) -> Iterator[BarrierGroup]:
+        yield order[n]
+        if len(order[n]) == 2 and all(order[n]):
+            for rings in product(*([ring, ring[::-1]] if len(ring) == 2 else [ring] for ring in order[n])):
+                swapped = replace(plan.running, order=(*order[:n], rings, *order[n + 1 :]))
+                own = frozenset().union(*(plan.phase(number).permitted for ring in rings for number in ring))
+                if rings != order[n] and not yellow_traps(links, plan.under(swapped)) - (trapped - own):
+                    yield rings
+
+    groups = [list(safe(n)) for n in range(len(order))]
+    # The search by SB takes the first few, so the coordinated phases' group varies first.
+    main = [n for n, group in enumerate(order) if set(plan.pattern.reference.phases) & set().union(*group)]
+    yield from sorted(
+        product(*groups), key=lambda own: sum(own[n] != order[n] for n in range(len(own)) if n not in main)
+    )
 
 
-def _least_stages(links: Links, plan: Plan) -> tuple[float, ...]:
+def _least_stages(links: Links, plan: Plan, assumed: Sequence[Crossing], standard: Standard) -> tuple[float, ...]:
     """A stage may shrink only as far as every minimum green and intergreen still holds."""
     intervals = timeline.timeline(plan)
     at = {exact(time): n for n, time in enumerate(accumulate((i.seconds for i in intervals), initial=0.0))}
@@ -150,14 +198,20 @@ def _least_stages(links: Links, plan: Plan) -> tuple[float, ...]:
     seconds = [interval.seconds for interval in intervals]
     least = list(seconds)
     for n, phase in zip(greens, plan.phases, strict=True):
-        least[n] = min(seconds[n], math.ceil(max(phase.min_green, MIN_GREEN)))
-    for run, needed in _needs(links, plan, intervals):
+        least[n] = min(seconds[n], math.ceil(_least_green(links, plan, phase)))
+    walks = [(run, own.needed) for own in assumed if (run := window(links, intervals, own.leg))]
+    for run, needed in (*walks, *_needs(links, plan, intervals, standard)):
         for n in sorted(run, key=lambda n: least[n] - seconds[n]):
             least[n] = min(seconds[n], least[n] + max(0.0, whole_seconds(needed - sum(least[m] for m in run))))
+    for run, needed in walks:
+        longest = max((n for n in run if n in greens), key=seconds.__getitem__, default=run[0])
+        least[longest] += max(0.0, whole_seconds(needed - sum(least[n] for n in run)))
     return tuple(exact(split - seconds[n] + least[n]) for n, split in zip(greens, plan.running.splits, strict=True))
 
 
-def _needs(links: Links, plan: Plan, intervals: Sequence[timeline.Interval]) -> Iterator[tuple[list[int], float]]:
+def _needs(
+    links: Links, plan: Plan, intervals: Sequence[timeline.Interval], standard: Standard
+) -> Iterator[tuple[list[int], float]]:
     """Runs of intervals with the time that they must last together: each green, and each gap before a foe's green."""
     count, times = len(intervals), safety_times(links, plan, stages_of(links, plan))
     green = [[interval.lights[link] in GREENS for interval in intervals] for link in range(links.count)]
@@ -167,10 +221,13 @@ def _needs(links: Links, plan: Plan, intervals: Sequence[timeline.Interval]) -> 
         return order[: next((step for step, n in enumerate(order) if shown[n] != wanted), count)]
 
     for link, shown in enumerate(green):
-        yield from ((run(n, shown, True), times.min_green[link]) for n in range(count) if shown[n] and not shown[n - 1])
+        least = max(times.min_green[link], standard.walk if link in links.crosswalks else 0.0)
+        yield from ((run(n, shown, True), least) for n in range(count) if shown[n] and not shown[n - 1])
     for (link, foe), time in times.intergreen.items():
         ends = (n for n in range(count) if green[link][n - 1] and not green[link][n])
         yield from ((run(n, green[foe], False), time) for n in ends)
         if link in links.crosswalks:  # From the start of its walk, there must be time for the walk and the clearance.
             starts = (n for n in range(count) if green[link][n] and not green[link][n - 1])
-            yield from ((run(n, green[foe], False), sum(pedestrian_times(links.crosswalks[link]))) for n in starts)
+            yield from (
+                (run(n, green[foe], False), sum(standard.pedestrian_times(links.crosswalks[link]))) for n in starts
+            )

@@ -1,21 +1,25 @@
 """The flow model of a network under its patterns, and their local improvement."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 
 import numpy as np
 
 from greenspin.coordination import profiles
+from greenspin.coordination.actuation import Actuation
 from greenspin.coordination.constraints import Constraints, moved
 from greenspin.coordination.painting import strokes_of
 from greenspin.coordination.streams import Streams
-from greenspin.timing.plan import Pattern
+from greenspin.timing.plan import Pattern, Plan
 
 LONGEST_PERIOD = 600
+PEOPLE_IN_A_VEHICLE = 1.3
 _WORTHWHILE = 1e-4
+_LEAST_CAPACITY = 1e-3
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,31 @@ class SystemPattern:
 
 
 class Model:
-    def __init__(self, streams: Streams, constraints: Sequence[Constraints]) -> None:
+    """`people` holds those who come to each crosswalk in a second, by its signal and link."""
+
+    def __init__(
+        self,
+        streams: Streams,
+        constraints: Sequence[Constraints],
+        people: Mapping[tuple[int, int], float] | None = None,
+    ) -> None:
         self.streams, self.constraints, self.lanes = streams, constraints, streams.lanes
         self.state = profiles.blank_profiles(self.lanes, max(p.plan.links for p in constraints), LONGEST_PERIOD)
-        self._strokes = [{order: strokes_of(own.plan, order) for order in own.orders} for own in constraints]
+        self._strokes = cache(lambda signal, order: strokes_of(constraints[signal].plan, order))
+        self._people = [_people_by_phase(own.plan, signal, people or {}) for signal, own in enumerate(constraints)]
+        self._actuation = cache(self._actuation_of)
+
+    def _actuation_of(self, signal: int) -> tuple[Actuation, np.ndarray] | None:
+        """With the vehicles that each stream could pass in a second of each phase's green."""
+        plan, lanes, rows = self.constraints[signal].plan, self.lanes, self.rows(signal)
+        if plan.staged or not plan.coordinated or not any(map(plan.gaps_out, plan.phases)):
+            return None
+        rates = np.zeros((rows.stop - rows.start, len(plan.phases)))
+        for row, stream in zip(rates, range(rows.start, rows.stop), strict=True):
+            for use in range(lanes.uses[stream], lanes.uses[stream + 1]):
+                serving = [plan.place[phase.number] for phase in plan.serving(int(lanes.use_link[use]))]
+                row[serving] += lanes.use_share[use] * lanes.use_saturation[use]
+        return Actuation(plan, lanes, range(rows.start, rows.stop), self._people[signal]), rates
 
     @property
     def existing(self) -> SystemPattern:
@@ -43,15 +68,36 @@ class Model:
 
     def cost(self, signal: int, pattern: Pattern) -> float:
         """Put `pattern` in force, and return the cost at the signal and just downstream."""
-        spans = np.fromiter(chain.from_iterable(self.constraints[signal].plan.spans(pattern)), float).reshape(-1, 3)
-        strokes, cycle = self._strokes[signal][pattern.order], whole(pattern.cycle)
-        return profiles.evaluate(self.lanes, self.state, signal, strokes, spans, float(pattern.offset), cycle)
+        plan, rows = self.constraints[signal].plan, self.rows(signal)
+        if actuated := self._actuation(signal):
+            spans, unused = actuated[0].spans(pattern)
+            self.state.unused[rows] = actuated[1] @ unused * self.lanes.efficiency[rows] / pattern.cycle
+        else:
+            spans = plan.spans(pattern)
+        flat, strokes = (
+            np.fromiter(chain.from_iterable(spans), float).reshape(-1, 3),
+            self._strokes(signal, pattern.order),
+        )
+        cost = profiles.evaluate(
+            self.lanes, self.state, signal, strokes, flat, float(pattern.offset), whole(pattern.cycle)
+        )
+        return cost + self.people_waiting(signal, pattern) / PEOPLE_IN_A_VEHICLE
+
+    def people_waiting(self, signal: int, pattern: Pattern) -> float:
+        """Their mean number. They come at random, and set off at any time in the walk."""
+        plan, waiting = self.constraints[signal].plan, 0.0
+        for number, rate in self._people[signal].items():
+            phase = plan.phase(number)
+            resting = pattern.splits[plan.place[number]] - phase.clearance - phase.pedestrian_clearance
+            walk = resting if phase.rest_in_walk or not phase.walk else phase.walk
+            waiting += rate * (pattern.cycle - walk) ** 2 / (2 * pattern.cycle)
+        return waiting
 
     def isolate(self, signal: int, period: int) -> None:
         self.state.group[signal], self.state.period[signal] = -1 - signal, period
 
     def load(self, system: SystemPattern) -> float:
-        """Put every pattern in force. Returns the mean number of vehicles held up."""
+        """Put every pattern in force. Returns the whole cost, which is chiefly the mean number of vehicles held up."""
         for signal, pattern in enumerate(system.patterns):
             self.isolate(signal, system.periods[signal] or whole(pattern.cycle))
             self.cost(signal, pattern)
@@ -59,22 +105,39 @@ class Model:
         for _ in range(2):
             for signal, pattern in enumerate(system.patterns):
                 self.cost(signal, pattern)
-        return float(self.state.delay @ (self.lanes.flow * self.lanes.weight))
+        people = sum(self.people_waiting(signal, pattern) for signal, pattern in enumerate(system.patterns))
+        return float(self.state.cost.sum()) + people / PEOPLE_IN_A_VEHICLE
 
-    def capacities(self) -> np.ndarray:
-        """Each stream's vehicles a second under the patterns in force."""
-        periods = self.state.period[self.lanes.signal]
-        return np.array([row[:period].mean() for row, period in zip(self.state.capacity, periods, strict=True)])
+    def capacities(self, rows: slice = _ALL) -> np.ndarray:
+        """Each stream's vehicles a second under the patterns in force, with actuated phases at their longest."""
+        periods = self.state.period[self.lanes.signal[rows]]
+        sums = np.where(np.arange(LONGEST_PERIOD) < periods[:, None], self.state.capacity[rows], 0.0).sum(axis=1)
+        return np.maximum(sums / periods + self.state.unused[rows], _LEAST_CAPACITY)
 
-    def improved(self, signal: int, pattern: Pattern, steps: Sequence[int], *, in_step: bool) -> tuple[Pattern, float]:
-        """Hill-climb over splits and, for a signal that is `in_step` with others, over offset and order."""
-        best = self.cost(signal, pattern)
+    def saturations(self, rows: slice = _ALL) -> np.ndarray:
+        """Each stream's v/c."""
+        return self.lanes.flow[rows] / self.capacities(rows)
+
+    def improved(
+        self,
+        signal: int,
+        pattern: Pattern,
+        steps: Sequence[int],
+        *,
+        in_step: bool,
+        gain: Callable[[Pattern], float] = lambda _: 0.0,
+    ) -> tuple[Pattern, float]:
+        """Hill-climb over splits and, for a signal that is `in_step` with others, over offset and order.
+
+        `gain` is what a pattern is worth apart from its cost.
+        """
+        best = self.cost(signal, pattern) - gain(pattern)
         for step in steps:
             for _ in range(whole(pattern.cycle) // step):
                 start = pattern
                 for change in self._changes(signal, step, in_step):
                     while self.constraints[signal].allows(tried := change(pattern)):
-                        if (cost := self.cost(signal, tried)) > best - _WORTHWHILE:
+                        if (cost := self.cost(signal, tried) - gain(tried)) > best - _WORTHWHILE:
                             break
                         pattern, best = tried, cost
                 if pattern is start:
@@ -93,6 +156,15 @@ class Model:
             yield partial(Pattern.shifted, seconds=-step)
             for order in own.orders if len(own.orders) > 1 else ():
                 yield partial(replace, order=order)
+
+
+def _people_by_phase(plan: Plan, signal: int, people: Mapping[tuple[int, int], float]) -> dict[int, float]:
+    """Those a second who wait for each phase: the scenario's own, or else the calls that the agency counted."""
+    rates = {}
+    for phase in plan.phases:
+        own = sum(people.get((signal, link), 0.0) / len(plan.serving(link)) for link in phase.crosswalks)
+        rates[phase.number] = own or phase.pedestrian_calls / 3600
+    return {number: rate for number, rate in rates.items() if rate}
 
 
 def whole(cycle: float) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from greenspin.coordination import profiles
 from greenspin.coordination.model import Model
@@ -39,8 +40,8 @@ class OffsetProblem:
 
     def __init__(self, model: Model, period: int, variants: Mapping[int, Sequence[Pattern]]) -> None:
         self.period, self._variants, self._signals = period, variants, list(variants)
-        self._offsets = np.unique(np.round(np.arange(_MOST_OFFSETS) * period / _MOST_OFFSETS)).astype(np.int64) % period
-        depth, count = max(map(len, variants.values())), len(self._offsets)
+        self.offsets = np.unique(np.round(np.arange(_MOST_OFFSETS) * period / _MOST_OFFSETS)).astype(np.int64) % period
+        depth, count = max(map(len, variants.values())), len(self.offsets)
         departures, capacity = np.zeros((2, depth, len(model.lanes.flow), period))
         unary = np.full((len(variants), depth, count), np.inf)
         for site, (signal, patterns) in enumerate(variants.items()):
@@ -63,7 +64,7 @@ class OffsetProblem:
     def _pair_costs(self, model: Model, departures: np.ndarray, capacity: np.ndarray) -> dict[Pair, np.ndarray]:
         """For signals a < b: cost[a's variant, b's variant, how many offsets a is later than b]."""
         lanes, depth = model.lanes, len(departures)
-        pairs: dict[Pair, np.ndarray] = defaultdict(lambda: np.zeros((depth, depth, len(self._offsets))))
+        pairs: dict[Pair, np.ndarray] = defaultdict(lambda: np.zeros((depth, depth, len(self.offsets))))
         for target, theirs in self._variants.items():
             for stream in range(lanes.streams[target], lanes.streams[target + 1]):
                 for platoon in range(lanes.platoons[stream], lanes.platoons[stream + 1]):
@@ -71,7 +72,7 @@ class OffsetProblem:
                     if source == target or source not in self._variants:
                         continue
                     costs = pairs[source, target] if source < target else pairs[target, source].transpose(1, 0, 2)
-                    shifts = self._offsets if source < target else -self._offsets
+                    shifts = self.offsets if source < target else -self.offsets
                     for a, b in np.ndindex(len(self._variants[source]), len(theirs)):
                         pairing = profiles.Pairing(departures[a], capacity[b], shifts)
                         profiles.add_pair_costs(lanes, model.state, platoon, stream, pairing, costs[a, b])
@@ -80,8 +81,8 @@ class OffsetProblem:
     def decode(self, state: np.ndarray) -> Coordination:
         problem, patterns, own, variant = self.problem, {}, {}, {}
         for site, signal in enumerate(self._signals):
-            variant[signal], offset = divmod(int(state[site]), len(self._offsets))
-            patterns[signal] = self._variants[signal][variant[signal]].shifted(int(self._offsets[offset]))
+            variant[signal], offset = divmod(int(state[site]), len(self.offsets))
+            patterns[signal] = self._variants[signal][variant[signal]].shifted(int(self.offsets[offset]))
             own[signal] = float(problem.unary[site, state[site]])
         chosen = (table[state[a], state[b]] for table, (a, b) in zip(problem.tables, problem.edges, strict=True))
         drifting = {(a, b): float(costs[variant[a], variant[b]].mean()) for (a, b), costs in self._pairs.items()}
@@ -90,20 +91,35 @@ class OffsetProblem:
         )
 
 
-def grouping_problem(signals: Sequence[int], choices: Sequence[Coordination], margin: float) -> PairwiseProblem:
+def grouping_problem(
+    signals: Sequence[int], choices: Sequence[Coordination], margin: float, tied: Sequence[Pair] = ()
+) -> tuple[PairwiseProblem, dict[int, int]]:
     """A state is one of `choices`. Neighbours gain from coordination only if they choose alike.
 
-    Neighbours that part company pay a further `margin` of what they would have gained.
+    Neighbours that part company pay a further `margin` of what they would have gained. Signals that are `tied` are
+    one site, if any choice suits them all. Also returns each signal's site.
     """
-    unary = [[choice.own.get(signal, np.inf) for choice in choices] for signal in signals]
-    pairs = sorted({pair for choice in choices for pair in choice.together})
-    tables = np.zeros((len(pairs), len(choices), len(choices)))
-    for table, pair in zip(tables, pairs, strict=True):
+    own = {signal: np.array([choice.own.get(signal, np.inf) for choice in choices]) for signal in signals}
+    sets = DisjointSet(signals)
+    for a, b in tied:
+        if np.isfinite(sum(own[signal] for signal in sets.subset(a) | sets.subset(b))).any():
+            sets.merge(a, b)
+    members = sets.subsets()
+    site = {signal: n for n, group in enumerate(members) for signal in group}
+    unary = np.array([sum(own[signal] for signal in group) for group in members])
+    tables: dict[Pair, np.ndarray] = defaultdict(lambda: np.zeros((len(choices), len(choices))))
+    for pair in sorted({pair for choice in choices for pair in choice.together}):
         together = np.array([choice.together.get(pair, np.nan) for choice in choices])
         drifting = np.array([choice.drifting.get(pair, np.nan) for choice in choices])
         apart = drifting + margin * np.maximum(drifting - together, 0)
         apart[np.isnan(apart)] = np.nanmean(apart)
-        table[:] = (apart[:, None] + apart) / 2
+        table = (apart[:, None] + apart) / 2
         np.fill_diagonal(table, np.where(np.isnan(together), apart, together))
-    site = {signal: n for n, signal in enumerate(signals)}
-    return PairwiseProblem(unary, [(site[a], site[b]) for a, b in pairs], tables)
+        a, b = sorted(site[signal] for signal in pair)
+        if a == b:
+            unary[a] += table.diagonal()
+        else:
+            tables[a, b] += table
+    return PairwiseProblem(
+        unary, list(tables), np.reshape(list(tables.values()), (-1, len(choices), len(choices)))
+    ), site

@@ -22,6 +22,8 @@ _YIELDING, _AFTER_STOPPING, _LEAST_YIELDING = 0.85, 0.4, 0.03
 _FIRST_SECOND_OF_YELLOW, _SNEAKING = 0.7, 0.7
 _LEAST_CAPACITY = 0.002
 _QUEUE_FORMS = 6  # s
+# The vehicles held up that are as bad as one lane over the engineer's cap: by a v/c of 1, and by a second of delay.
+_OVER_SATURATION, _OVER_DELAY = 2000.0, 5.0
 
 
 class Profiles(NamedTuple):
@@ -34,6 +36,9 @@ class Profiles(NamedTuple):
     delay: np.ndarray
     queue: np.ndarray
     """The vehicles that stop in a cycle, at most: where the queue's back reaches."""
+    cost: np.ndarray
+    unused: np.ndarray
+    """The capacity, in vehicles a second, that a phase gives up by gapping out and takes back when it needs it."""
     lights: np.ndarray
     arrivals: np.ndarray
     platoon: np.ndarray
@@ -48,6 +53,8 @@ def blank_profiles(lanes: Lanes, links: int, longest: int) -> Profiles:
         departures=np.zeros((streams, longest)),
         delay=np.zeros(streams),
         queue=np.zeros(streams),
+        cost=np.zeros(streams),
+        unused=np.zeros(streams),
         lights=np.zeros((links, longest), np.uint8),
         arrivals=np.zeros(longest),
         platoon=np.zeros(longest),
@@ -172,7 +179,8 @@ def _queue(lanes: Lanes, state: Profiles, stream: int, capacity: np.ndarray, per
     for t in range(period):
         mean += capacity[t]
     mean = max(mean / period, _LEAST_CAPACITY)
-    overflow, admitted, queue = overflow_queue(lanes, stream, mean), min(lanes.peaking[stream], mean / flow), 0.0
+    most = mean + state.unused[stream]
+    overflow, admitted, queue = overflow_queue(lanes, stream, most), min(lanes.peaking[stream], mean / flow), 0.0
     for t in range(period):
         queue = max(0.0, queue + admitted * arrivals[t] - capacity[t])
     room, back = lanes.storage[stream] - min(overflow, lanes.storage[stream]), queue
@@ -189,9 +197,13 @@ def _queue(lanes: Lanes, state: Profiles, stream: int, capacity: np.ndarray, per
         if record:
             state.departures[stream, t] = leaving / max(admitted, 1.0)
     held_up = (waiting + STOP_PENALTY * stops) / (period * admitted) + overflow
+    cost = lanes.weight[stream] * held_up + lanes.blocking[stream] * beyond / period
+    cost += _OVER_SATURATION * max(0.0, flow / most - lanes.most_saturation[stream])
+    cost += _OVER_DELAY * max(0.0, held_up / flow - lanes.most_delay[stream])
     if record:
         state.delay[stream], state.queue[stream] = held_up / flow, min(farthest, stops) + overflow
-    return lanes.weight[stream] * held_up + lanes.blocking[stream] * beyond / period
+        state.cost[stream] = cost
+    return cost
 
 
 @part

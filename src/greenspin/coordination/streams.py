@@ -43,6 +43,9 @@ class Lanes(NamedTuple):
     surge: np.ndarray
     efficiency: np.ndarray
     """The share of its nominal saturation flow that a stream achieves."""
+    most_saturation: np.ndarray
+    most_delay: np.ndarray
+    """The engineer's caps on v/c and on seconds of delay, or infinity."""
     uses: np.ndarray
     use_link: np.ndarray
     use_share: np.ndarray
@@ -110,6 +113,8 @@ class Streams:
             peaking=self._peaking(minutes, _floats(flow)),
             surge=self._surge(minutes, _floats(flow)),
             efficiency=np.ones(len(flow)),
+            most_saturation=np.full(len(flow), np.inf),
+            most_delay=np.full(len(flow), np.inf),
             uses=_starts([stream for stream, _, _ in flat], len(flow)),
             use_link=_integers(way.link for _, way, _ in flat),
             use_share=_floats(share for _, _, share in flat),

@@ -15,11 +15,23 @@ _FARTHEST_STORAGE = 600.0  # m
 
 
 class Journeys(NamedTuple):
-    """Departure times by the ids of a route's roads. They span `seconds`, and each stands for `scale` vehicles."""
+    """Departure times by the ids of a route's roads. They span `seconds`, and each stands for `scale` vehicles.
+
+    `walks` counts people by the ids of their roads.
+    """
 
     departures: Mapping[tuple[str, ...], Sequence[float]]
     seconds: float
     scale: float = 1.0
+    walks: Mapping[tuple[str, ...], int] = {}
+
+    def hourly_turns(self) -> dict[tuple[str, str], float]:
+        """Vehicles an hour from one road to the next."""
+        found: dict[tuple[str, str], float] = defaultdict(float)
+        for roads, departures in self.departures.items():
+            for turn in pairwise(roads):
+                found[turn] += 3600 * self.scale * len(departures) / self.seconds
+        return found
 
 
 class Way(NamedTuple):
@@ -132,6 +144,33 @@ class Traffic:
             return True
         onward = self._between.get((self.network.lanes[lane].road, roads[0]), ())
         return any(m.source == lane and self._leads_on(m.target, roads[1:], driven) for m in onward)
+
+
+def people_at_crosswalks(network: Network, journeys: Journeys) -> dict[tuple[int, int], float]:
+    """People a second, by signal and link. They take the fewest crosswalks from one road to the next."""
+    crosswalks = {
+        network.lanes[crossing].road: (n, link)
+        for n, signal in enumerate(network.signals)
+        for link, own in enumerate(signal.links)
+        for movement in own
+        if (crossing := network.movements[movement].crossing) is not None
+    }
+    corners: dict[int, list[int]] = defaultdict(list)
+    for corner in network.roads:
+        for road in corner.joins:
+            corners[road] += corner.joins
+    found: dict[tuple[int, int], float] = defaultdict(float)
+    for names, count in journeys.walks.items():
+        for origin, target in pairwise(network.road_index[name] for name in names if name in network.road_index):
+            paths, seen = [[origin]], {origin}
+            for path in paths:  # Breadth first.
+                if target in corners[path[-1]]:
+                    for road in path[1:]:
+                        found[crosswalks[road]] += journeys.scale * count / journeys.seconds
+                    break
+                paths += [[*path, road] for road in corners[path[-1]] if road in crosswalks and road not in seen]
+                seen.update(corners[path[-1]])
+    return dict(found)
 
 
 class Storage(NamedTuple):

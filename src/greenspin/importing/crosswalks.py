@@ -18,15 +18,13 @@ from greenspin.io.sumo import netconvert
 from greenspin.io.sumo import outline as sumo_outline
 from greenspin.io.sumo.plans import fixed_programme
 from greenspin.network.findings import Finding
-from greenspin.network.legs import Crosswalk, Leg, legs_at, unit
+from greenspin.network.legs import LONGEST_CROSSWALK, Crosswalk, Leg, in_town, legs_at, unit
 from greenspin.network.model import Network, Signal
 from greenspin.network.placement import EXIT_REACH, WIDEST_GROUP
-from greenspin.network.streets import StreetGraph, StreetMap, class_rank
+from greenspin.network.streets import StreetGraph, StreetMap
 from greenspin.timing.links import Links
 from greenspin.timing.placing import walk_phases
 
-_TOWN_SPEED = 75 / 3.6  # m/s; above 45 mph and 70 km/h
-_LONGEST = 50.0  # m; nobody crosses more in one go
 _ASIDE = 5.0  # m; a leg may bend this far before its crossing
 
 
@@ -73,11 +71,11 @@ def of_streets(built: Built, streets: StreetMap, graph: StreetGraph, about: Path
             leg = min(legs, key=lambda leg: math.dist(leg.middle, points[n]))
             if _lies_on(leg, points[n]):
                 said[leg] = said.get(leg, False) or marked[nodes[n]]
-        possible = [leg for leg in legs if math.dist(leg.right, leg.left) < _LONGEST]
+        possible = [leg for leg in legs if math.dist(leg.right, leg.left) < LONGEST_CROSSWALK]
         own, unknown = [leg for leg in possible if said.get(leg)], [leg for leg in possible if leg not in said]
         if len(legs) == 2:
             own = [leg for leg in possible if any(network.roads[n].end == leg.junction for n in leg.roads)][:1]
-        elif unknown and not own and _in_town(network, legs):
+        elif unknown and not own and in_town(network, legs):
             own, guessed = unknown, guessed + 1
             message = f"The source maps no crossing at this town junction. It gets crosswalks on {len(own)} legs."
             built.findings.append(
@@ -94,11 +92,6 @@ def _lies_on(leg: Leg, point: np.ndarray) -> bool:
     return bool(
         offset @ unit(leg.heading) < EXIT_REACH and abs(offset @ unit(leg.heading + math.pi / 2)) < half + _ASIDE
     )
-
-
-def _in_town(network: Network, legs: list[Leg]) -> bool:
-    roads = (network.roads[n] for leg in legs for n in leg.roads)
-    return all(class_rank(road.road_class) and network.lanes[road.lanes[-1]].speed < _TOWN_SPEED for road in roads)
 
 
 def add(built: Built, wanted: Mapping[Crosswalk, tuple[int, ...]], about: Path) -> None:

@@ -93,7 +93,7 @@ def _from_utdf(file: utdf.Utdf, scenario: Scenario, network: TimedNetwork) -> It
     imported = utdf.read(scenario.agency_file) if scenario.agency_file else None
     for signal, old in network.plans.items():
         own = old.source.removeprefix("intersection ")
-        if (node := described.get(f"signal {signal}", own)) not in file.timeplans.rows:
+        if (node := described.get(utdf.SIGNAL_LABEL + signal, own)) not in file.timeplans.rows:
             continue
         (plan, groups), place = read_plan(file, node), f"{file.sheet.path}, intersection {node}"
         same = plan.place.keys() == old.place.keys()

@@ -15,7 +15,7 @@ from greenspin.io.tables.match_table import Entry
 from greenspin.io.tables.records import find_table, key, read_sheets
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf import timing as utdf_timing
-from greenspin.io.utdf.sections import DIRECTIONS, Utdf
+from greenspin.io.utdf.sections import DIRECTIONS, SIGNAL_LABEL, Utdf
 from greenspin.io.utdf.unread import unread_records
 from greenspin.network.findings import Finding
 from greenspin.network.model import Network, Signal, Turn
@@ -88,6 +88,9 @@ def _signals_by_search(built: Built, file: Utdf) -> dict[str, Signal]:
     """By id if every id is found, since a few may agree by chance; else by street names; else the only signal."""
     network, nodes = built.network, list(file.timeplans)
     by_id = {signal.id: signal for signal in network.signals}
+    labels = {node: file.nodes.text(node, "", "DESCRIPTION") for node in file.nodes}
+    if own := {n: text.removeprefix(SIGNAL_LABEL) for n, text in labels.items() if text.startswith(SIGNAL_LABEL)}:
+        return {node: by_id[name] for node, name in own.items() if name in by_id}  # Its numbers mean nothing here.
     if all(node in by_id for node in nodes):
         return by_id
     if len(nodes) == len(by_id) == 1:

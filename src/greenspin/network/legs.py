@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.network.model import Network, Point
+from greenspin.network.streets import class_rank
 
 USUAL_WIDTH = 4.0  # m
+LONGEST_CROSSWALK = 50.0  # m; nobody crosses more in one go
+_TOWN_SPEED = 75 / 3.6  # m/s; above 45 mph and 70 km/h
 WIDTHS = (2.0, 8.0)
 """The narrowest and widest crosswalk that is built. A source's figure may include the room before the stop line."""
 _HALF_LANE = 1.6  # m
@@ -57,6 +60,11 @@ def leg_of(network: Network, junction: int, roads: Collection[int]) -> Leg:
     ends.sort(key=lambda end: float(across @ end))
     right, left = ends[0] - _HALF_LANE * across, ends[-1] + _HALF_LANE * across
     return Leg(junction, frozenset(roads), heading, (right[0], right[1]), (left[0], left[1]))
+
+
+def in_town(network: Network, legs: Iterable[Leg]) -> bool:
+    roads = (network.roads[n] for leg in legs for n in leg.roads)
+    return all(class_rank(road.road_class) and network.lanes[road.lanes[-1]].speed < _TOWN_SPEED for road in roads)
 
 
 def legs_at(network: Network, junctions: Iterable[int]) -> dict[int, list[Leg]]:

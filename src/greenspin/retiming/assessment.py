@@ -1,6 +1,5 @@
 """How each turn fares under a plan, and what the plan could not achieve."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from greenspin.coordination.model import SystemPattern
+from greenspin.coordination.optimiser import Bounds
 from greenspin.coordination.traffic import Storage, queue_metres
 from greenspin.importing.audit_file import edited_plans
 from greenspin.network.findings import SEVERITIES, Finding
 from greenspin.retiming.problem import RetimingProblem
+from greenspin.timing.crossings import time_given
 from greenspin.timing.validation import faults, keyed_faults
 
 _LEVELS = (10, 20, 35, 55, 80)  # s of delay, up to which the level of service is A, B, C, D and E
@@ -36,7 +37,7 @@ def performance(problem: RetimingProblem, system: SystemPattern | None) -> dict[
     """By turn, for those with traffic."""
     model, found = problem.model, {}
     model.load(system or model.existing)
-    saturation = model.lanes.flow / np.maximum(model.capacities(), 1e-3)
+    saturation = model.lanes.flow / model.capacities()
     queue = model.state.queue + _NORMAL_95 * np.sqrt(model.state.queue)
     for turn, flows in enumerate(model.streams.of_turn):
         if streams := list(flows):
@@ -54,10 +55,16 @@ def findings(
     found = [
         *_overloads(problem, served),
         *_unmet(problem, system),
+        *_unsteered(problem, system),
+        *_assumed_crosswalks(problem, system),
         *edited_plans(problem.network, problem.scenario.notes),
     ]
     found += problem.mendings if system else [replace(f, severity="warning", code="to-mend") for f in problem.mendings]
-    return sorted(found, key=lambda finding: SEVERITIES.index(finding.severity))
+    chosen = {None, *(problem.network.signals[n].id for n in problem.chosen)}
+    return sorted(
+        (finding for finding in found if finding.signal in chosen),
+        key=lambda finding: SEVERITIES.index(finding.severity),
+    )
 
 
 def _overloads(problem: RetimingProblem, served: Mapping[int, Performance]) -> Iterator[Finding]:
@@ -69,14 +76,52 @@ def _overloads(problem: RetimingProblem, served: Mapping[int, Performance]) -> I
             yield Finding("over-capacity", "error", f"signal {signal}", message, signal)
 
 
+def _unsteered(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[Finding]:
+    """The caps and groups that the plan does not meet."""
+    model, signals, in_force = problem.model, problem.network.signals, system or problem.model.existing
+    model.load(in_force)
+    for flag, values, caps in (
+        ("--max-vc", model.saturations().round(2), model.lanes.most_saturation),
+        ("--max-side-delay", model.state.delay.round(), model.lanes.most_delay),
+    ):
+        for turn, streams in enumerate(model.streams.of_turn):
+            if over := [stream for stream in streams if values[stream] > caps[stream]]:
+                signal, (movement, street) = signals[problem.traffic.turns[turn].signal].id, problem.traffic.label(turn)
+                worst, cap = values[over].max(), caps[over[0]]
+                message = f"{movement} from {street} has {worst:g} in the flow model, over {flag} {cap:g}."
+                yield Finding("over-cap", "warning", f"signal {signal}", message, signal)
+    for group in (*problem.groups, *(band.signals for band in problem.bands)):
+        if len(periods := {in_force.periods[n] for n in group}) > 1 or periods == {0}:
+            names = [signals[n].id for n in group]
+            message = f"Signals {', '.join(names)} share no cycle: their locks, bounds or minimum times leave none."
+            yield Finding("group-apart", "error", f"signal {names[0]}", message, names[0])
+
+
+def _assumed_crosswalks(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[Finding]:
+    for links, crossings, plan in zip(problem.links, problem.crossings, problem.plans(system), strict=True):
+        signal, given = links.signal.id, [time_given(links, plan, crossing) for crossing in crossings]
+        said = [
+            f"{own.name}, {own.length:g} m, needs {own.needed} s and has {time:g} s"
+            for own, time in zip(crossings, given, strict=True)
+        ]
+        if short := [text for text, own, time in zip(said, crossings, given, strict=True) if time < own.needed]:
+            message = f"Pedestrians would lack time on an assumed crosswalk: {'; '.join(short)}."
+            yield Finding("no-time-to-cross", "warning", f"signal {signal}", message, signal)
+        if said:
+            message = f"The map has no crosswalks, so pedestrians are assumed to cross each leg: {'; '.join(said)}."
+            yield Finding("assumed-crosswalks", "guess", f"signal {signal}", message, signal)
+
+
 def _unmet(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[Finding]:
-    bounds = problem.bounds
-    for links, own, plan in zip(problem.links, problem.constraints, problem.plans(system), strict=True):
+    plans = problem.plans(system)
+    for links, own, plan in ((problem.links[n], problem.constraints[n], plans[n]) for n in problem.chosen):
         signal, cycle = links.signal, plan.cycle
         source = f"signal {signal.id}"
         if own.lock:
             yield Finding("unchanged", "note", source, f"Its timing is kept, because {own.lock}.", signal.id)
-        if cycle > (problem.options.max_cycle or math.inf) or cycle < (problem.options.min_cycle or 0):
+        shortest, longest = problem.options.bounds_of(signal.id)
+        if not shortest <= cycle <= longest:
+            bounds = Bounds(*own.cycles) if own.cycles else problem.bounds
             cause = "its timing is kept"
             if system and not own.lock and own.least_cycle > bounds.longest:
                 cause = f"its minimum greens, pedestrian times and clearances come to {own.least_cycle:g} s"

@@ -80,10 +80,10 @@ def calibrate(model: Model, system: SystemPattern, turns: Mapping[int, Seen]) ->
     # SUMO routes trips by the traffic of the moment, so a lane may get more than the quickest routes bring it.
     np.copyto(lanes.flow, served, where=served > _MORE_THAN_EXPECTED * lanes.flow)
     model.load(system)
-    capacities = np.maximum(model.capacities(), 1e-3)
+    capacities = model.capacities()
     for stream in np.flatnonzero(np.maximum(known, served) > lanes.flow / 2).tolist():
-        if model.constraints[lanes.signal[stream]].plan.actuated:
-            continue  # An actuated signal's delay says little of what its longest greens would serve.
+        if model.constraints[lanes.signal[stream]].plan.runs_free:
+            continue  # A free-running signal's delay says little of what its longest greens would serve.
         flow, capacity, delay = lanes.flow[stream], capacities[stream], delays[stream] / known[stream]
         cyclic = model.state.delay[stream] - overflow_queue(lanes, stream, capacity) / flow
         relative = capacity * max(1.0, known[stream] / max(served[stream], 1e-9))

@@ -1,10 +1,12 @@
-"""Detector and passage settings that would leave traffic unserved, and their repair."""
+"""Settings that would leave traffic unserved or people short of time, and their repair."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
+from greenspin.timing.standards import Standard
+from greenspin.timing.worksheet import mended_times
 
 _SHORTEST_DETECTOR, _USUAL_DETECTOR = 6.0, 15.0  # m; a shorter zone can lie empty in front of a waiting car
 _SHORTEST_PASSAGE, _USUAL_PASSAGE = 1.0, 2.0  # s
@@ -38,6 +40,22 @@ def mended(links: Links, plan: Plan) -> tuple[Plan, list[str]]:
             "It is now on minimum recall."
         )
     return replace(plan, phases=tuple(phases.values()), detectors=detectors), said
+
+
+def with_standard_times(links: Links, plan: Plan, standard: Standard, *, keyed_too: bool) -> tuple[Plan, list[str]]:
+    """Crosswalks with no keyed walk get the standard's times. With `keyed_too`, so does any other short time."""
+    # SUMO's NEMA programmes have no place for pedestrian times, so they could not deliver them.
+    people = bool(plan.staged or plan.source) and (keyed_too or not any(phase.walk for phase in plan.phases))
+    if not (keyed_too or (people and links.crosswalks)):
+        return plan, []
+    plan, said = mended_times(links, plan, standard, vehicles=keyed_too, pedestrians=people)
+    if plan.staged and plan.actuated:  # The minimum of such a stage is its shortest walk.
+        phases = (
+            replace(p, min_green=max(p.min_green, standard.walk)) if p.crosswalks and p.min_green else p
+            for p in plan.phases
+        )
+        plan = replace(plan, phases=tuple(phases))
+    return plan, said
 
 
 def _never_called(links: Links, plan: Plan) -> Iterator[int]:

@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from greenspin.coordination.model import SystemPattern
+from greenspin.coordination.optimiser import CycleCost
 from greenspin.io.gmns import export as gmns_export
+from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.io.tables import clock
 from greenspin.io.utdf import export as utdf_export
+from greenspin.io.utdf import network_export
 from greenspin.io.utdf import sections as utdf
 from greenspin.network.findings import Finding
 from greenspin.retiming import assessment
 from greenspin.retiming.assessment import Performance
+from greenspin.retiming.day_periods import EVERY_DAY
 from greenspin.retiming.feedback import Seen
 from greenspin.retiming.problem import RetimingProblem
 from greenspin.retiming.trials import Trial
-from greenspin.retiming.verification import write_scenario
 from greenspin.timing.plan import Plan, timed
 
 UTDF_NAME, GMNS_NAME = "timing.utdf.csv", "gmns"
@@ -33,6 +36,10 @@ class Outcome:
     verdict: Sequence[str]
     trials: Sequence[Trial] = ()
     compared: Mapping[str, Any] | None = None
+    cycles: Sequence[CycleCost] = ()
+    hours: tuple[float, float] = (0.0, 86_400.0)
+    """The time of day, and the `days` from Monday, for which the plans are meant."""
+    days: frozenset[int] = EVERY_DAY
 
     @cached_property
     def plans(self) -> tuple[list[Plan], list[Plan]]:
@@ -60,10 +67,7 @@ class Outcome:
 
     @cached_property
     def utdf_numbers(self) -> list[int]:
-        """UTDF numbers its intersections: by the signals' own ids where all are numbers, else in order."""
-        ids = [signal.id for signal in self.problem.network.signals]
-        numeric = all(name.isdecimal() and name == str(int(name)) and int(name) < 100_000 for name in ids)
-        return [int(name) for name in ids] if numeric else list(range(1, len(ids) + 1))
+        return network_export.signal_numbers(self.problem.network)
 
     def summary(self) -> dict[str, Any]:
         changed = self.problem.changes(self.system)
@@ -77,24 +81,22 @@ class Outcome:
                     "cycle": plan.cycle,
                     "offset": round(plan.pattern.offset, 1),
                 }
-                for signal, plan in zip(self.problem.network.signals, self.plans[1], strict=True)
+                for signal, plan in ((self.problem.network.signals[n], self.plans[1][n]) for n in self.problem.chosen)
             },
+            "cycles": [row._asdict() for row in self.cycles],
             "findings": list(map(asdict, self.findings)),
             "trials": [{"existing": t.system is None, "seed": t.seed, "delay": t.delay} for t in self.trials],
         }
 
-    def write(self, folder: Path, period: tuple[float, float]) -> None:
-        """`period` is the time of day for which the plans are meant."""
+    def write(self, folder: Path) -> None:
         scenario, network = self.problem.scenario, self.problem.network
         changes = self.problem.changes(self.system)
-        hours = "_".join(clock.hhmm(time).replace(":", "") for time in period)
-        gmns_export.write(folder / GMNS_NAME, timed(network, {**network.plans, **changes}), scenario.name, hours)
-        self._write_utdf(folder / UTDF_NAME, changes)
-        write_scenario(self.problem, self.system, folder, scenario.notes.utdf and UTDF_NAME)
-
-    def _write_utdf(self, path: Path, changes: Mapping[str, Plan]) -> None:
-        if (given := self.problem.scenario.agency_file) is None:
-            utdf_export.write(path, dict(zip(self.utdf_numbers, self.plans[1], strict=True)))
-            return
-        source, named = utdf.read(given), {plan.source.removeprefix("intersection "): plan for plan in changes.values()}
-        utdf_export.write_into(path, source, {name: named[name] for name in source.timeplans if name in named})
+        hours = "_".join(clock.hhmm(time).replace(":", "") for time in self.hours)
+        retimed = timed(network, {**network.plans, **changes})
+        gmns_export.write(folder / GMNS_NAME, retimed, scenario.name, hours, self.days)
+        if given := scenario.agency_file:
+            source = utdf.read(given)
+            utdf_export.write_into(folder / UTDF_NAME, source, utdf_export.plans_in(source, changes.values()))
+        else:
+            network_export.write(folder / UTDF_NAME, retimed, self.problem.journeys.hourly_turns())
+        with_plans(scenario, network, changes, folder, scenario.notes.utdf and UTDF_NAME)

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from greenspin.coordination.model import SystemPattern
-from greenspin.coordination.optimiser import Optimiser
+from greenspin.coordination.optimiser import CycleCost, Optimiser
 from greenspin.retiming.deadline import OutOfTime
 from greenspin.retiming.feedback import calibrate
 from greenspin.retiming.trials import Trial, Trials
@@ -19,7 +19,7 @@ SEARCH_SEEDS = (101, 102)
 _FIRST_PLANS, _FINALISTS = 3, 2
 _FEWEST_FOR_A_SECOND_SEED = 8
 _MODEL_TIME = 0.5  # of what is left, when simulations are to follow
-_STORED = TypeAdapter(list[SystemPattern])
+_STORED = TypeAdapter(tuple[list[SystemPattern], list[CycleCost]])
 
 Progress = Callable[[str, float], None]
 
@@ -31,18 +31,27 @@ class PatternSearch:
         self.trials, self.budget, self.reserved, self._progress = trials, budget, reserved, progress
         self.problem, self.deadline, self.model = trials.problem, trials.deadline, trials.problem.model
         self.cut_short = False
+        self.cycle_costs: list[CycleCost] = []
 
     def best(self) -> SystemPattern | None:
         """The plan to adopt, or None if nothing beat the existing one."""
         with self._until_time_ends():
             self._learn_from(self._try([None] if self.budget else [], SEARCH_SEEDS[0]))
-        systems = self._proposed("first", lambda optimiser: optimiser.proposals(_FIRST_PLANS if self.budget > 2 else 1))
+        systems = self._proposed("first", self._first)
         with self._until_time_ends():
             if self.trials.done:
                 self._simulate(systems)
+        insisted = self.problem.options.overrule_delay
         if len(self.trials.done) < 2:
-            return systems[0] if self.model.load(systems[0]) < self.model.load(self.model.existing) else None
-        return self._ranked()[0]
+            better = self.model.load(systems[0]) < self.model.load(self.model.existing)
+            return systems[0] if better or insisted else None
+        return next(system for system in self._ranked() if system or not insisted)
+
+    def _first(self, optimiser: Optimiser) -> list[SystemPattern]:
+        """The best fresh plan and today's, polished, in the model's order; then other fresh ones."""
+        best, *others = optimiser.proposals(_FIRST_PLANS if self.budget > 2 else 1)
+        today = [optimiser.polished(own) for own in [self.problem.today] if own]
+        return list(dict.fromkeys([*sorted([best, *today], key=optimiser.objective), *others]))
 
     @contextmanager
     def _until_time_ends(self) -> Iterator[None]:
@@ -58,8 +67,7 @@ class PatternSearch:
     def _simulate(self, systems: Sequence[SystemPattern]) -> None:
         confirming = (_FINALISTS + 1) * (self.budget >= _FEWEST_FOR_A_SECOND_SEED)
         exploring = self.budget - confirming
-        # Mended detectors under today's timing are a plan too.
-        first = [systems[0], *[self.model.existing] * bool(self.problem.mendings), *systems[1:]][: exploring - 1]
+        first = systems[: exploring - 1]
         self._learn_from(self._try(first[:1], SEARCH_SEEDS[0], optional=False))
         self._learn_from(self._try(first[1:], SEARCH_SEEDS[0]))
         with self._until_time_ends():
@@ -73,13 +81,18 @@ class PatternSearch:
     def _refine(self, step: int) -> None:
         """In turn: search afresh under the corrected model, and polish the best plan so far."""
         leader = next(system for system in self._ranked() if system)
-        afresh = step % 2 == 0 or leader == self.model.existing
-        systems = self._proposed(
-            f"{step} {leader}",
-            lambda optimiser: optimiser.proposals(1) if afresh else [optimiser.polished(leader)],
-        )
+        afresh = step % 2 == 0
+
+        def propose(optimiser: Optimiser) -> list[SystemPattern]:
+            if not afresh:
+                return [optimiser.polished(leader)]
+            # Where SUMO has favoured one cycle over the model's groups, the search keeps to that.
+            return optimiser.proposals(2 if len(set(leader.periods) - {0}) == 1 else 1)
+
+        systems = self._proposed(f"{step} {leader}", propose)
+        alike = [system for system in systems if len(set(system.periods)) <= len(set(leader.periods))]
         tried = [trial.system for trial in self.trials.done]
-        self._learn_from(self._try([system for system in systems if system not in tried], SEARCH_SEEDS[0]))
+        self._learn_from(self._try([system for system in alike or systems if system not in tried][:1], SEARCH_SEEDS[0]))
 
     def _check_time(self, simulations: int) -> None:
         rounds = math.ceil(simulations / self.trials.workers) + math.ceil(self.reserved / self.trials.workers)
@@ -113,10 +126,13 @@ class PatternSearch:
             return self.deadline.left > stop
 
         def make() -> list[Any]:
-            return _STORED.dump_python(propose(Optimiser(self.model, self.problem.bounds, proceed)), mode="json")
+            optimiser = self.problem.optimiser(proceed)
+            return _STORED.dump_python((propose(optimiser), optimiser.cycle_costs), mode="json")
 
-        today = RunSpec(self.problem.scenario, end=self.trials.end)
-        systems = self.trials.store.value(
+        today = RunSpec(self.problem.simulated, end=self.trials.end)
+        stored = self.trials.store.value(
             today, f"{self.problem.options} {key}", make, lambda: self.deadline.left > stop
         )
-        return _STORED.validate_python(systems)
+        systems, costs = _STORED.validate_python(stored)
+        self.cycle_costs = costs or self.cycle_costs
+        return systems

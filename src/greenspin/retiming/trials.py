@@ -39,7 +39,7 @@ class Trials:
 
     def run(self, systems: Sequence[SystemPattern | None], seed: int) -> list[Trial]:
         """If the time runs out, those that had finished still count as `done`."""
-        today = RunSpec(self.problem.scenario, "existing", Settings(seed), self.end, detailed=False, keep_routes=True)
+        today = RunSpec(self.problem.simulated, "existing", Settings(seed), self.end, detailed=False, keep_routes=True)
         specs = [replace(today, plans=self.problem.changes(system)) for system in systems]
         folders = [self.store.folder_of(spec) for spec in specs]
         began = time.monotonic()

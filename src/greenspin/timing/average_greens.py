@@ -26,9 +26,11 @@ def longest_green(plan: Plan, phase: Phase) -> float:
     return phase.max_green if plan.runs_free and phase.max_green is not None else plan.green(phase)
 
 
-def mean_green(plan: Plan, phase: Phase, loads: Mapping[int, PhaseLoad], cycle: float) -> tuple[float, float]:
-    """The share of cycles in which the phase is called, and its green in those."""
-    longest, load = longest_green(plan, phase), loads[phase.number]
+def mean_green(
+    plan: Plan, phase: Phase, loads: Mapping[int, PhaseLoad], cycle: float, longest: float | None = None
+) -> tuple[float, float]:
+    """The share of cycles in which the phase is called, and its green in those. `longest` overrides its split's."""
+    longest, load = longest or longest_green(plan, phase), loads[phase.number]
     if not plan.gaps_out(phase):
         return 1.0, longest
     group = next(group for group in plan.pattern.order if any(phase.number in ring for ring in group))

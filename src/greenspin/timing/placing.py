@@ -68,11 +68,15 @@ def with_crosswalks(links: Links, plan: Plan) -> Plan:
     placed, chosen = frozenset().union(*(phase.crosswalks for phase in plan.phases)), {}
     for link in links.crosswalks.keys() - placed:
         leg = links.leg(link)
-        clear = _clear_phases(links, plan, leg)
-        best = sorted(clear, key=lambda p: (p.walk > 0, bool(p.served & links.over(leg)[1]), plan.green(p)))[-1:]
-        chosen[link] = {phase.number for phase in walk_phases(links, plan, leg) or best}
+        chosen[link] = {phase.number for phase in walk_phases(links, plan, leg) or best_phase_for(links, plan, leg)}
     phases = (replace(p, crosswalks=p.crosswalks | {n for n in chosen if p.number in chosen[n]}) for p in plan.phases)
     return replace(plan, phases=tuple(phases))
+
+
+def best_phase_for(links: Links, plan: Plan, leg: Leg) -> list[Phase]:
+    """The one that suits people who cross a leg, or none if no phase is safe for them."""
+    clear, turning = _clear_phases(links, plan, leg), links.over(leg)[1]
+    return sorted(clear, key=lambda p: (p.walk > 0, bool(p.served & turning), plan.green(p)))[-1:]
 
 
 def walk_phases(links: Links, plan: Plan, leg: Leg) -> list[Phase]:

@@ -6,9 +6,11 @@ import typer
 
 def command(
     scenario: Annotated[list[Path], typer.Argument(help="A scenario, or any source that can be imported.")],
-    out: Annotated[Path, typer.Option(help="A .geojson file, or a folder for GMNS tables.")] = Path("network.geojson"),
+    out: Annotated[Path, typer.Option(help="A .geojson file, a .csv file for UTDF, or a folder for GMNS.")] = Path(
+        "network.geojson"
+    ),
 ) -> None:
-    """Write a scenario's roads and signals as GeoJSON or GMNS."""
+    """Write a scenario's roads and signals as GeoJSON, as UTDF with its volumes, or as GMNS."""
     from greenspin.folders import output_folder
     from greenspin.importing.audit_file import all_findings
     from greenspin.importing.options import Options
@@ -16,6 +18,12 @@ def command(
     from greenspin.io.gis import geojson as geojson_export
     from greenspin.io.gmns import export as gmns_export
 
+    if out.suffix.lower() == ".csv":
+        from greenspin.retiming.utdf_file import export_utdf
+
+        name, signals = export_utdf(scenario, out)
+        typer.echo(f"Wrote {name}, with {signals:,} signals, to {out}.")
+        return
     source, network = read_network(scenario, Options())
     inputs = [*scenario, *source.files]
     if out.suffix.lower() in (".geojson", ".json"):

@@ -1,6 +1,7 @@
 """A network as GMNS tables: nodes, links, lanes, movements and signal timing."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -29,18 +30,17 @@ _HEADERS = {
 }
 
 
-def write(folder: Path, network: TimedNetwork, name: str, hours: str = "0000_2400") -> None:
-    """`hours` is the time of day for which the plans are meant."""
+def write(
+    folder: Path, network: TimedNetwork, name: str, hours: str = "0000_2400", days: Collection[int] = range(7)
+) -> None:
+    """The plans are meant for these `hours` of the `days`, which count from Monday."""
+    # The flags run from Sunday to Saturday, then holidays, which follow Sunday.
+    time_day = "".join(str(int(day in days)) for day in (6, *range(7))) + f"_{hours}"
     rows: Rows = defaultdict(list)
     rows["config"] = [(name, "meter", "meter", "km/h", 4326 if network.projection else LOCAL, "wkt", "0.96", "string")]
-    rows |= timing_export.signal_rows(network, _add_movements(rows, network, _add_roads(rows, network)), hours)
+    rows |= timing_export.signal_rows(network, _add_movements(rows, network, _add_roads(rows, network)), time_day)
     for table, header in _HEADERS.items():
         write_csv(folder / f"{table}.csv", header.split(), rows[table], exact=True)
-
-
-def _link_id(road_id: str) -> str:
-    """SUMO names the reverse of a road with a leading minus, which a spreadsheet would take for a formula."""
-    return f"{road_id[1:]}_reverse" if road_id.startswith("-") else road_id
 
 
 def _add_roads(rows: Rows, network: Network) -> dict[int, int]:
@@ -58,7 +58,7 @@ def _add_roads(rows: Rows, network: Network) -> dict[int, int]:
     lines = [centre_line(network, road) for road, _ in roads]
     points = iter(located([point for line in lines for point in line]).tolist())
     for (road, lanes), line in zip(roads, lines, strict=True):
-        name, ends = _link_id(road.id), (network.junctions[end].id for end in (road.start, road.end))
+        name, ends = road.id, (network.junctions[end].id for end in (road.start, road.end))
         drawn, length = shapely.LineString([next(points) for _ in line]).wkt, round(shapely.LineString(line).length, 2)
         road_class, speed = road.road_class.removeprefix("highway."), round(network.lanes[lanes[0]].speed * 3.6, 1)
         rows["link"].append((name, road.name, *ends, 1, drawn, 1, length, road_class, speed, len(lanes)))
@@ -84,8 +84,8 @@ def _add_movements(rows: Rows, network: TimedNetwork, lane_numbers: dict[int, in
         movements = [network.movements[n] for n in members]
         entering, leaving = [lane_numbers[m.source] for m in movements], [lane_numbers[m.target] for m in movements]
         inbound, outbound = (
-            (_link_id(source), min(entering), max(entering)),
-            (_link_id(target), min(leaving), max(leaving)),
+            (source, min(entering), max(entering)),
+            (target, min(leaving), max(leaving)),
         )
         node, kind = network.junctions[movements[0].junction].id, _TURNS.get(movements[0].turn, "thru")
         rows["movement"].append((row_id, node, *inbound, *outbound, kind, *signalled.get(members[0], ("", ""))))

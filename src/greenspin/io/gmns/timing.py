@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import get_args
 
 from greenspin.errors import BadCell, unknown_name
 from greenspin.io.draft import Draft
@@ -11,7 +12,7 @@ from greenspin.io.gmns.tables import Tables, checked, seconds
 from greenspin.io.tables.records import Record, key
 from greenspin.network.model import Turn
 from greenspin.timing.clearance import MIN_YELLOW, yellow_time
-from greenspin.timing.plan import Pattern, Phase, Plan, Reference, ReferencePoint, exact, phase_order
+from greenspin.timing.plan import Pattern, Phase, Plan, Recall, Reference, ReferencePoint, exact, phase_order
 
 _REFERENCE_POINTS: dict[str, ReferencePoint] = {"beginofyellow": "yellow", "beginofred": "red"}
 _YIELDING = ("permitted", "permissive")
@@ -217,13 +218,13 @@ def _with_both_directions(plan: Plan) -> Plan:
 
 
 def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Phase:
-    """GMNS gives yellow and all-red as one time. The yellow gets what the speed calls for."""
+    """GMNS gives yellow and all-red as one time. Without opt_yellow, the yellow gets what the speed calls for."""
     clearance = seconds(row, "clearance")
     if not row.text("clearance"):
         clearance = usual_yellow + _USUAL_RED
         message = f"With no clearance, it gets {clearance:g} s."
         tables.fault("guessed-clearance", "guess", "signal_timing_phase", row.id("timing_phase_id"), message)
-    yellow = min(clearance, max(MIN_YELLOW, usual_yellow))
+    yellow = min(clearance, seconds(row, "opt_yellow") or max(MIN_YELLOW, usual_yellow))
     return Phase(
         number,
         min_green=seconds(row, "min_green"),
@@ -232,4 +233,5 @@ def _phase(tables: Tables, number: int, row: Record, usual_yellow: float) -> Pha
         red_clearance=exact(clearance - yellow),
         walk=seconds(row, "walk_time"),
         pedestrian_clearance=seconds(row, "ped_clearance"),
+        recall=next((name for name in get_args(Recall) if name == key(row.text("opt_recall"))), ""),
     )

@@ -15,6 +15,8 @@ from greenspin.network.names import TURNS
 
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 FOOT = 0.3048
+SIGNAL_LABEL = "greenspin signal "
+"""In a file that greenspin wrote, a node's description is this and the id of its signal."""
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
 SECTIONS = ("network", "nodes", "links", "lanes", "timeplans", "phases")
 _TIMES = (
