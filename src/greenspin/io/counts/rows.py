@@ -10,6 +10,7 @@ from greenspin.errors import InputError
 from greenspin.io.counts.labels import Label, between_legs, label, table_class
 from greenspin.io.counts.layout import Block, half_of_day
 from greenspin.io.tables import clock
+from greenspin.io.tables.csv_out import unguarded
 from greenspin.io.tables.records import key, plain_id
 from greenspin.io.tables.sheets import Row
 
@@ -144,7 +145,7 @@ def row_label(block: Block, row: Row, cells: dict[str, str]) -> tuple[Label, tup
         if destination.compass:
             found = between_legs(origin.compass, destination.compass)
     elif cells.get("from") and not (approach or any(value.has_approach for value in block.values.values())):
-        roads = tuple(plain_id(cells[role].removeprefix("'")) for role in ("from", "to") if cells.get(role))
+        roads = tuple(plain_id(unguarded(cells[role])) for role in ("from", "to") if cells.get(role))
     for role in ("direction", "leg", "turn", "class"):
         if not (text := cells.get(role)):
             continue

@@ -17,7 +17,7 @@ def read(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path, "That is too much for settings; check the path", MAX_BYTES), path)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}. Write each setting as key = value.") from error
 
 

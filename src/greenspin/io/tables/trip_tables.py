@@ -7,11 +7,13 @@ from typing import NamedTuple
 from greenspin.errors import InputError
 from greenspin.io.counts.labels import label
 from greenspin.io.tables import clock
+from greenspin.io.tables.csv_out import unguarded
 from greenspin.io.tables.records import (
     HEADER_SEARCH_ROWS,
     Record,
     RecordTable,
     find_table,
+    is_missing,
     is_total,
     key,
     missing_columns,
@@ -100,7 +102,7 @@ def _trips(sheet: Sheet, text: str, line: int, column: str) -> float:
 def _zone(text: str) -> str:
     """A spreadsheet may have grouped the digits of a zone's number."""
     grouped = re.fullmatch(r"[1-9]\d{0,2}([ ,]\d{3})+", text)
-    return re.sub(r"\D", "", text) if grouped else plain_id(text.removeprefix("'"))
+    return re.sub(r"\D", "", text) if grouped else plain_id(unguarded(text))
 
 
 def _listed(table: RecordTable) -> tuple[list[Pair], list[str]]:
@@ -116,8 +118,9 @@ def _listed(table: RecordTable) -> tuple[list[Pair], list[str]]:
         if vehicle.other or record.text("class").lower() in ("walk", "foot", "transit", "rail"):
             other.append(record)
             continue
-        empty += [record] * (not record.text("trips"))
-        trips = _trips(table.sheet, record.text("trips"), record.line, table.heading("trips"))
+        text = "" if is_missing(record.text("trips")) else record.text("trips")
+        empty += [record] * (not text)
+        trips = _trips(table.sheet, text, record.line, table.heading("trips"))
         pairs.append(Pair(origin, destination, trips, record.place(), vehicle.kind or "car", _period(record)))
     odd = {"no number of trips, so none are made": empty, "not motor traffic, so left out": other}
     return pairs, [f"{rows[0].place()}: {what} (rows like this: {len(rows):,})." for what, rows in odd.items() if rows]
