@@ -62,6 +62,7 @@ LAYOUTS = {
         "13:00,5,70,75,0\n13:15,0,80,80,3\nHalf-hour sum,5,150,155,3\n"
     ),
     "words split over rows": ",South,,East\n,bound,,bound\nStart,Left,Thru,Right\nTime,,,\n13:00,5,70,\n13:15,,80,3\n",
+    "centred headings": ",,SB,,,EB\ntime,L1,T1,R1,L2,T2,R2\n13:00,5,70,0,0,0,0\n13:15,0,80,0,0,0,3\n",
     "numbered columns": "time,SBL,SBT,EBR\n,1,2,3\n13:00,5,70,0\n13:15,0,80,3\n",
     "merged times": "time,movement,count\n13:00,SBL,5\n,SBT,70\n13:15,SBT,80\n,EBR,3\n,SBT,150\n,,158\n",
     "all and heavy": (
@@ -92,6 +93,9 @@ def test_every_layout_of_one_count_reads_the_same(tmp_path, layout):
         ("7:00 AM|7:15|4:00 PM|4:15", "07:00-07:30 16:00-16:30"),
         ("11-12 PM|12-1 PM|1 PM to 2 PM", "11:00-14:00"),
         ("07-08|8h-9h|9 – 10", "07:00-10:00"),
+        ("4:00 PM|:15|:30|PM 4:45|17:00 PM", "16:00-17:15"),
+        ("11:45 PM|12:00", "00:00-00:15 23:45-24:00"),
+        ("8|8.15|8.30", "08:00-08:45"),
         ("7|8|9", "07:00-10:00"),
         ("0|15|30", "00:00-00:45"),
         ("00.15|00.20|00.25", "00:15-00:30"),
@@ -174,6 +178,7 @@ def test_a_bare_compass_point_is_asked_about(tmp_path):
         ("time,NBT\n3:00 PM,1\n7:15,2\n", "line 3: 7:15 comes after 15:00"),
         ("time,NBT\n11:45 AM,1\n12:00 AM,2\n", "line 3: .* 12:00 PM for noon"),
         ("time,NBT\n7:00,1\n7:15,2\n,5\n7:45,1\n", "line 4, column 'time': '' is not a time"),
+        ("time,NBT\n8,1\n8.15,2\n8.3,3\n", "line 4.* '8.3' is not a time"),
         ("interval,NBT\n1,5\n2,6\n", "line 2.* may be hours"),
         ("time,NBT\n8.00,5\n8.50,6\n", "line 2.* may be hours"),
         ("start,end,NBL,NBT\n07:00,07:15,1,2\n07:00,08:00,4,2\n", "line 3: this interval overlaps"),

@@ -4,6 +4,7 @@ Long and wide layouts are one thing here: a number's meaning is that of its colu
 """
 
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -36,7 +37,9 @@ _ROLE_KEYS = {role: names.split() for role, names in ROLES.items()}
 _ANY_ROLE = {name for names in _ROLE_KEYS.values() for name in names}
 _HEADER_ROWS = 7
 _NUMBER = re.compile(r"[+\-−]?[\d.,]+")
-_HALF = re.compile(r"(?:start|end|time|weekday)*(?:(am|morning)|pm|afternoon|evening)(?:peak|period|hours?|counts?)*")
+_HALF = re.compile(
+    r"(?:start|end|time|period|weekday)*(?:(am|morning)|pm|afternoon|evening)(?:peak|period|hours?|counts?)*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +141,17 @@ def _title(rows: list[Row]) -> dict[str, tuple[str, int]]:
     return found
 
 
+def _uncentred(row: Row, names: list[str]) -> Row:
+    """With each approach that stands over the middle of its turns moved over the first of them."""
+    turns = {n: turn for n, name in enumerate(names) if (turn := label(name).turn)}
+    firsts = [n for n, turn in turns.items() if turn == next(iter(turns.values()))]
+    headings = [n for n, cell in enumerate(row.cells) if label(cell).has_approach]
+    if [bisect_right(firsts, n) for n in headings] != list(range(1, len(firsts) + 1)) or headings[:1] == firsts[:1]:
+        return row
+    moved = {first: row.cells[n] for first, n in zip(firsts, headings, strict=True)}
+    return Row(row.line, [moved.get(n, "" if label(cell).has_approach else cell) for n, cell in enumerate(row.cells)])
+
+
 def _spread(row: Row, width: int) -> list[Label]:
     """A heading over a group of columns stands in the first of them."""
     labels, current = [], Label()
@@ -155,9 +169,11 @@ def _block(
 ) -> Block | None:
     width = len(header.cells)
     names = [header.cell(n) or next((row.cell(n) for row in stacked if row.cell(n)), "") for n in range(width)]
+    if any(re.fullmatch("[LTR]1", name) for name in names):  # Then L2 is the second approach's left, not a hard one.
+        names = [re.sub(r"^([LTRU])\d$", r"\1", name) for name in names]
     keys = [_heading_key(name) for name in names]
     roles = {role: keys.index(name) for role, known in _ROLE_KEYS.items() for name in reversed(known) if name in keys}
-    groups = [_spread(row, width) for row in stacked if not _title([row]).keys() - {"class"}]
+    groups = [_spread(_uncentred(row, names), width) for row in stacked if not _title([row]).keys() - {"class"}]
     values, unread = {}, []
     for column, name in enumerate(names):
         if not name or keys[column] in _ANY_ROLE or not (header.cell(column) or label(name).other):

@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from greenspin.errors import InputError
@@ -43,6 +44,9 @@ def entries(block: Block, notes: list[str]) -> list[Entry]:
     above = {"date": block.title["date"][0]} if "date" in block.title else {}
     half, sums, at_this_time, totals = block.half, _RunningSums(block), set[tuple[str, ...]](), []
     rows = [Entry(row, {role: row.cell(column) for role, column in block.roles.items()}, None) for row in block.rows]
+    for before, entry in pairwise(rows):  # Tally sheets write the hour once: 7:00, :15, :30.
+        if re.fullmatch(r":\d\d", entry.time) and "start" in entry.cells:
+            entry.cells["start"] = re.sub(r":\d\d", entry.time, before.time, count=1)
     last = max((entry.row.line for entry in rows if _is_placed(block, entry)), default=math.inf)
     for entry in rows:
         row, cells, _ = entry
@@ -101,6 +105,8 @@ def _is_placed(block: Block, entry: Entry) -> bool:
 
 def _is_total(block: Block, entry: Entry, sums: "_RunningSums", *, at_the_end: bool) -> bool:
     """Whether a row without a place is a total. If not, it is a mistake."""
+    if re.fullmatch(r"\d+[:.,]\d+", entry.time):
+        return False
     if sums.holds(entry.row):
         return True
     if not block.timed:

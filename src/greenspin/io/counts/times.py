@@ -41,7 +41,7 @@ class _Written(NamedTuple):
 
 def steps(times: Iterable[When]) -> list[float]:
     """The steps between times of day, the commonest first."""
-    found = Counter(b - a for a, b in pairwise(sorted({when.mark for when in times})))
+    found = Counter(min(b - a, DAY - (b - a)) or DAY for a, b in pairwise(sorted({when.mark for when in times})))
     return sorted(found, key=lambda size: (-found[size], size))
 
 
@@ -71,10 +71,10 @@ def _heading(block: Block) -> str:
 
 
 def _in_hours(block: Block, entries: list[Entry]) -> bool:
-    """Whether the times are 7, 8, 9. Others without a colon are hours and minutes, as 715 and 7.15 are."""
+    """Whether a bare 15 is an hour, as beside 16 or 15:30. Beside 30 and 715 it is minutes."""
     times, heading = {entry.time for entry in entries}, _heading(block)
-    if not times or not all(re.fullmatch(r"[012]?\d([.,][05]0)?", text) for text in times):
-        return False
+    if not all(re.fullmatch(r"[012]?\d([.,][05]0)?", text) for text in times):
+        return not all(map(str.isdigit, times))
     whole = all(map(str.isdigit, times))
     if whole and re.search("hour|time|start|end", key(heading)) and times != {"0", "15"}:
         return True
@@ -91,7 +91,7 @@ def _written(block: Block, entry: Entry, *, in_hours: bool) -> _Written:
     for role in ("start", "end"):
         if role in entry.cells:
             text = entry.cells[role]
-            if (span := clock.span(f"{text}:00" if in_hours and text.isdigit() else text)) is None:
+            if (span := clock.span(f"{text}:00" if in_hours and re.fullmatch(r"\d\d?", text) else text)) is None:
                 raise InputError(
                     f"{block.sheet.place(entry.row.line, block.header.cell(block.roles[role]))}: {text[:40]!r} is not "
                     "a time. Write it like 07:15 or 2024-05-31 07:15, or `Total` if the row is one."

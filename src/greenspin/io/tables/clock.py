@@ -27,6 +27,8 @@ _RESPELLINGS = {
     r"(12([:.]00)?\s*)?\b(noon|midday)": "12:00 PM",
     r"(12([:.]00)?\s*)?\bmidnight": "12:00 AM",
     r"\b(\d\d?)([0-5]\d)(?=\s*[ap]\.?m)": r"\1:\2",
+    r"\b((?:1[3-9]|2\d):\d\d)\s*pm": r"\1",
+    r"^([ap]m) ([\d:]+)$": r"\2 \1",
 }
 _UNTIL = re.compile(r"\s*(?:--?>?|[–—−~/→]|(?<![a-z])(?:to|till|until|bis|à)(?![a-z]))\s*", re.IGNORECASE)
 
