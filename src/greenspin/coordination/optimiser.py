@@ -86,11 +86,16 @@ class Optimiser:
                 choices.append(self._coordinate(period, variants))
             if not self._proceed(0.7 * done / len(periods)):
                 break
-        weighed = [self._with_needless_length(choice) for choice in choices]
-        grouped = self._grouped(weighed)
-        self.cycle_costs = sorted(self._cycle_cost(choice, choices, grouped) for choice in choices)
+        grouped = self._grouped([self._with_needless_length(choice) for choice in choices])
+        self.cycle_costs = sorted(row for own in choices if (row := self._cycle_cost(own, choices, grouped)).signals)
         groupings = [grouped]
-        ranked = sorted(weighed, key=lambda choice: self._cost_with(choice, weighed, grouped))
+
+        def cost(choice: Coordination) -> float:
+            """A common cycle is not needlessly long if any of its signals needs it."""
+            needless = min(self._needless(signal, choice.period) for signal in choice.patterns)
+            return needless * self._cost_with(choice, choices, grouped)
+
+        ranked = sorted(choices, key=cost)
         for choice in sorted(ranked, key=lambda choice: -len(choice.patterns))[:1] + ranked:
             common = grouped | dict.fromkeys(choice.patterns, choice.period)
             if common not in groupings and all(len({common.get(n) for n in group}) == 1 for group in self._groups):
