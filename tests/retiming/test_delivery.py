@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import greenspin
 
 from greenspin.api.retime import retime
+from greenspin.cli.commands.export import command as export
 from greenspin.errors import InputError
 from greenspin.importing.options import Options
 from greenspin.importing.recipe import read_network
@@ -66,7 +66,7 @@ def test_any_new_plan_reads_back_from_every_file_and_brings_no_fault(street, tmp
 
 def test_an_exported_utdf_holds_the_map_the_volumes_and_the_timing(street, tmp_path):
     config, out = street(signals=2, turn_lanes=True).config(east=600, west=420), tmp_path / "street.csv"
-    assert greenspin("export", config, "--out", out).returncode == 0
+    export([config], out)
     volumes = utdf.read(out).volumes()["2"]
     assert [volumes[name].vehicles for name in ("EBT", "WBT", "NBL")] == pytest.approx([600, 420, 0], rel=0.02)
     (_, again), given = read_network([out], Options()), scenario_format.read([config]).read_network()
@@ -78,7 +78,9 @@ def test_an_exported_utdf_holds_the_map_the_volumes_and_the_timing(street, tmp_p
     with pytest.raises(InputError, match="no intersection"):
         read_network([tmp_path / "again"], Options(timing=out))
     out.write_text("the agency's own")
-    assert greenspin("export", config, "--out", out).returncode == 2 and out.read_text() == "the agency's own"
+    with pytest.raises(InputError, match="is not replaced"):
+        export([config], out)
+    assert out.read_text() == "the agency's own"
 
 
 def test_each_period_of_synchro_files_gets_its_own_file_back(tmp_path):
