@@ -24,7 +24,7 @@ def generate_missing(built: Built) -> None:
     for signal in missing:
         built.plans[signal.id] = plan = generate_plan(Links(built.network, signal))
         if len(plan.phases) > 1:
-            message = f"The source has no timing for it. It gets a generated plan with a cycle of {plan.cycle:g} s."
+            message = f"The source has no usable timing for it. Its generated plan has a cycle of {plan.cycle:g} s."
         else:
             message = "No two of its movements conflict, so it stays green."
         built.findings.append(Finding("generated-plan", "guess", built.source_of(signal.id), message, signal.id))
