@@ -229,11 +229,11 @@ def test_a_downhill_approach_calls_for_a_longer_yellow(load, edited):
 
 
 def test_every_record_that_holds_a_value_and_is_not_read_is_named(load, edited):
-    lanes, phases = "Bicycles,1,,9\nBusStops,1,0,0\nGrowth,1,90\nSatFlow,1,1770", "Novelty,1,,2\n[Remarks]\nA,B"
+    lanes, phases = "Bicycles,1,,9\nBusStops,1,0,0\nGrowth,1,90\nLostTime,1,4", "Novelty,1,,2\n[Remarks]\nA,B"
     (note,) = load(with_rows(edited, lanes=lanes, phases=phases)).found("unused-records")
     unused, derived = note.message.split("Results that Synchro derives")
     assert "[Lanes] Bicycles; [Phases] Novelty; [Remarks] the whole section." in unused
-    assert "[Lanes] SatFlow." in derived
+    assert "[Lanes] LostTime." in derived
 
 
 @pytest.fixture

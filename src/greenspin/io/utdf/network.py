@@ -17,6 +17,7 @@ from greenspin.network.model import Point, Turn
 
 _SIGNALISED, _UNSIGNALISED, _ROUNDABOUT = 0, 3, 4
 _LANE_CAPACITY = 2200  # vehicles an hour
+_FOR_CAPACITY = {"PHF": 1.0, "SatFlow": 0.0, "Lost Time Adjust": 0.0}
 _USUAL_LENGTH = 200.0  # m
 _USUAL_SPEED = 13.9  # m/s
 
@@ -155,6 +156,9 @@ class _UtdfReader:
             self.draft.turns.setdefault(turn, []).extend(pair_lanes(sources, targets, from_median=group[2] in "LU"))
 
     def check_volume(self, node: str, group: str, lanes: int) -> None:
+        # Capacity analysis reads these later, but a bad one belongs in the audit.
+        for record, default in _FOR_CAPACITY.items():
+            self.utdf.lanes.number(node, record, group, default)
         if (volume := self.utdf.lanes.number(node, "Volume", group)) > lanes * _LANE_CAPACITY:
             message = f"{group} has {volume:,.0f} vehicles an hour, more than its {lanes} lanes could carry unstopped."
             self.draft.findings.append(Finding("absurd-volume", "error", f"intersection {node}", message))

@@ -10,7 +10,7 @@ _NOT_USED = "Not used:"
 # These only sort the unread records. One that is in neither list is named among the first.
 _HARMLESS = {
     "Results that Synchro derives, not needed:": (
-        "Time, TravelTime, LostTime, SatFlow, SatFlowPerm, SatFlowRTOR, HeadwayFact, Lane Group Flow, Start, End, "
+        "Time, TravelTime, LostTime, SatFlowPerm, SatFlowRTOR, HeadwayFact, Lane Group Flow, Start, End, "
         "Yield170, LocalStart, LocalYield, LocalYield170, ActGreen, Phases Yield"
     ),
     "Drawing settings and labels, not needed:": (
