@@ -58,19 +58,12 @@ def command(
     If it is interrupted, the same command goes on where it stopped.
     """
     from greenspin.api.retime import retime
-    from greenspin.cli.printing import console, new_bar
+    from greenspin.cli.printing import console, step_bar
     from greenspin.pages.sheets.page import SHEETS
     from greenspin.retiming.options import cycles_in, ids_in
 
     chosen = [] if seeds.strip().lower() == "none" else options.seeds_in(seeds)
-    with new_bar(transient=True) as bar:
-        task = bar.add_task("Starting", total=1.001)
-
-        def progress(step: str, share: float) -> None:
-            if not bar.console.is_terminal and step != bar.tasks[0].description:
-                bar.console.print(step, markup=False, highlight=False)
-            bar.update(task, description=step, completed=share)
-
+    with step_bar() as progress:
         result = retime(
             scenario, out=out, min_cycle=min_cycle, max_cycle=max_cycle, keep_order=keep_order, units=units,
             lock=ids_in(lock), only=ids_in(only), priority=priority or (), groups=group or (), periods=period or (),
