@@ -179,6 +179,7 @@ def test_a_bare_compass_point_is_asked_about(tmp_path):
         ("time,NBT\n11:45 AM,1\n12:00 AM,2\n", "line 3: .* 12:00 PM for noon"),
         ("time,NBT\n7:00,1\n7:15,2\n,5\n7:45,1\n", "line 4, column 'time': '' is not a time"),
         ("time,NBT\n8,1\n8.15,2\n8.3,3\n", "line 4.* '8.3' is not a time"),
+        ("time,minutes,NBT\n7:00,1e308,5\n", "line 2: it lasts"),
         ("interval,NBT\n1,5\n2,6\n", "line 2.* may be hours"),
         ("time,NBT\n8.00,5\n8.50,6\n", "line 2.* may be hours"),
         ("start,end,NBL,NBT\n07:00,07:15,1,2\n07:00,08:00,4,2\n", "line 3: this interval overlaps"),

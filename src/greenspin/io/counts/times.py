@@ -113,8 +113,11 @@ def _when(block: Block, day: str, written: _Written, seconds: float) -> When:
         return When(day, time, round(last.seconds + seconds - first.seconds))
     if "start" not in entry.cells:
         return When(day, None, time)
-    minutes = entry.cells.get("minutes") and block.sheet.number(entry.cells["minutes"], entry.row.line, "minutes")
-    return When(day, time, time + round(60 * minutes) if minutes else None)
+    if not entry.cells.get("minutes"):
+        return When(day, time, None)
+    if not 1 <= 60 * (minutes := block.sheet.number(entry.cells["minutes"], entry.row.line, "minutes")) <= DAY:
+        raise InputError(f"{block.sheet.place(entry.row.line)}: it lasts {minutes:g} minutes. Give from 1 to 1440.")
+    return When(day, time, time + round(60 * minutes))
 
 
 def _runs(rows: list[_Written]) -> Iterator[list[tuple[_Written, float]]]:
