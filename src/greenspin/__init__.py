@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from greenspin.errors import GreenspinError, InputError, SimulationError
 
 if TYPE_CHECKING:
+    from greenspin.api.evaluate import Evaluation, evaluate
     from greenspin.api.retime import Retiming, retime
     from greenspin.api.runs import Comparison, Run, compare, run
     from greenspin.demand.forecast import forecast_inflow
@@ -21,6 +22,7 @@ __version__ = "0.2.0"
 __all__ = [
     "BalanceModel",
     "Comparison",
+    "Evaluation",
     "GreenspinError",
     "InputError",
     "IsingProblem",
@@ -32,6 +34,7 @@ __all__ = [
     "Solution",
     "SolveInterrupted",
     "compare",
+    "evaluate",
     "forecast_inflow",
     "retime",
     "run",
@@ -41,6 +44,7 @@ __all__ = [
 
 # Loaded on first use, so that importing greenspin, and so --help, needs neither numba nor SUMO.
 _MODULES = {
+    "api.evaluate": ("Evaluation", "evaluate"),
     "api.retime": ("Retiming", "retime"),
     "api.runs": ("Comparison", "Run", "compare", "run"),
     "demand.forecast": ("forecast_inflow",),

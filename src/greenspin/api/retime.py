@@ -10,13 +10,14 @@ from typing import Any
 
 from greenspin.api.runs import PathLike, Sources, source_paths
 from greenspin.demand.result import Request
-from greenspin.errors import InputError, unknown_name
+from greenspin.errors import InputError
 from greenspin.files import read_json
 from greenspin.folders import check_replaceable, output_folder
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.pages.report.build import write_report
-from greenspin.pages.sheets.document import UNITS, Units
-from greenspin.pages.sheets.page import write_schedule, write_sheets
+from greenspin.pages.sheets.document import Units, units_named
+from greenspin.pages.sheets.page import write_day, write_sheets
+from greenspin.pages.sheets.retimed import package_of
 from greenspin.retiming.day_periods import Period, stated_periods
 from greenspin.retiming.day_scenarios import scenarios_by_period
 from greenspin.retiming.deadline import Deadline
@@ -92,7 +93,7 @@ def retime(
         max_side_delay, None if design_speed is None else speed_in(str(design_speed)), bandwidth, crosswalks,
         standard_named(standard, walking_speed, walk), mend,
     )  # fmt: skip
-    seeds, units, periods = tuple(seeds), units.strip().lower(), _names(periods)
+    seeds, shown, periods = tuple(seeds), units_named(units), _names(periods)
     flags = [
         *{"min-cycle": min_cycle, "max-cycle": max_cycle}.items(),
         *((flag, ",".join(names) or None) for flag, names in (("lock", options.lock), ("only", options.only))),
@@ -109,11 +110,7 @@ def retime(
     words = [*map(str, sources), *(f"--{name}={value}" for name, value in flags if value is not None)]
     switches = {"--keep-order": keep_order, "--no-crosswalks": not crosswalks, "--mend": mend}
     command = shlex.join(["greenspin", "retime", *words, *filter(switches.get, switches)])
-    if units not in UNITS:
-        raise unknown_name("units", units, UNITS, "--units")
-    job = RetimingJob(
-        command, options, trials, seeds, jobs, progress or (lambda *_: None), partial(_publish, UNITS[units])
-    )
+    job = RetimingJob(command, options, trials, seeds, jobs, progress or (lambda *_: None), partial(_publish, shown))
     job.check(minutes)
     if (match and not counts) or (counts and end is not None):
         raise InputError("--match belongs with --counts, and --end without it. Leave one out.")
@@ -134,15 +131,15 @@ def retime(
         with spreading(ray), output_folder(target, inputs) as folder, resuming(target) as store:
             deadline = Deadline(60 * minutes)
             if day:
-                job.run_day({period: studied[period] for period in day}, store, deadline, folder)
-                write_schedule(folder, studied[next(iter(day))].name, read_json(folder / SUMMARY_NAME)["periods"])
+                outcomes = job.run_day({period: studied[period] for period in day}, store, deadline, folder)
+                write_day(folder, {name: package_of(outcome, shown) for name, outcome in outcomes.items()})
             else:
                 job.run(studied[None], store, deadline, folder)
     return Retiming(read_json(target / SUMMARY_NAME), target)
 
 
-def _publish(units: Units, folder: Path, outcome: Outcome) -> None:
-    write_sheets(folder, outcome, units)
+def _publish(units: Units | None, folder: Path, outcome: Outcome) -> None:
+    write_sheets(folder, package_of(outcome, units))
     if outcome.compared:
         write_report(folder)
 

@@ -1,4 +1,4 @@
-"""Arguments that `run` and `compare` share."""
+"""Arguments that several commands share."""
 
 import re
 from pathlib import Path
@@ -38,6 +38,10 @@ Ray = Annotated[
     typer.Option(help="Use Ray: local starts it here, HOST:PORT joins a cluster. Default: processes on this machine."),
 ]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+Standard = Annotated[str, typer.Option(help="For yellow and red: nchrp731, ite or kinematic.")]
+WalkingSpeed = Annotated[float | None, typer.Option(help="In m/s. Default: the MUTCD's 3.5 ft/s.")]
+Walk = Annotated[float | None, typer.Option(help="The shortest walk, in s. Default: the MUTCD's 7.")]
+Units = Annotated[str, typer.Option(help="For the sheets: metric, us, or source for those of the speed limits.")]
 
 
 def seeds_in(text: str) -> list[int]:

@@ -184,10 +184,6 @@ class Storage(NamedTuple):
         return self.metres / JAM_SPACING
 
 
-def queue_metres(vehicles: float) -> float:
-    return vehicles * JAM_SPACING
-
-
 def storages(network: Network, lanes: Sequence[int]) -> Iterator[Storage]:
     signalled = {network.movements[m].junction for signal in network.signals for link in signal.links for m in link}
 

@@ -1,59 +1,21 @@
-"""How each turn fares under a plan, and what the plan could not achieve."""
+"""What a new plan could not achieve, and what it assumed or mended."""
 
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.coordination.optimiser import Bounds
-from greenspin.coordination.traffic import Storage, queue_metres
 from greenspin.importing.audit_file import edited_plans
 from greenspin.network.findings import SEVERITIES, Finding
 from greenspin.retiming.problem import RetimingProblem
 from greenspin.timing.crossings import time_given
 from greenspin.timing.validation import faults, keyed_faults
 
-_LEVELS = (10, 20, 35, 55, 80)  # s of delay, up to which the level of service is A, B, C, D and E
-_NORMAL_95 = 1.645
 
-
-class Performance(NamedTuple):
-    """Of a turn's worst lane, but for `delay`, which is the mean. `queue` is the 95th percentile, in metres."""
-
-    saturation: float
-    delay: float
-    queue: float
-    storage: Storage
-
-    @property
-    def level(self) -> str:
-        return "F" if self.saturation > 1 else "ABCDEF"[bisect_left(_LEVELS, self.delay)]
-
-
-def performance(problem: RetimingProblem, system: SystemPattern | None) -> dict[int, Performance]:
-    """By turn, for those with traffic."""
-    model, found = problem.model, {}
-    model.load(system or model.existing)
-    saturation = model.lanes.flow / model.capacities()
-    queue = model.state.queue + _NORMAL_95 * np.sqrt(model.state.queue)
-    for turn, flows in enumerate(model.streams.of_turn):
-        if streams := list(flows):
-            worst = max(streams, key=lambda stream: queue[stream] / model.streams.storage[stream].metres)
-            delay = float(np.average(model.state.delay[streams], weights=list(flows.values())))
-            metres = queue_metres(float(queue[worst]))
-            found[turn] = Performance(float(saturation[streams].max()), delay, metres, model.streams.storage[worst])
-    return found
-
-
-def findings(
-    problem: RetimingProblem, system: SystemPattern | None, served: Mapping[int, Performance]
-) -> list[Finding]:
-    """By signal: demand over capacity, bounds not met, faults that remain, and what was mended. Gravest first."""
+def findings(problem: RetimingProblem, system: SystemPattern | None, others: Iterable[Finding]) -> list[Finding]:
+    """With the `others`: bounds not met, faults that remain, and what was mended. Gravest first."""
     found = [
-        *_overloads(problem, served),
+        *others,
         *_unmet(problem, system),
         *_unsteered(problem, system),
         *_assumed_crosswalks(problem, system),
@@ -65,15 +27,6 @@ def findings(
         (finding for finding in found if finding.signal in chosen),
         key=lambda finding: SEVERITIES.index(finding.severity),
     )
-
-
-def _overloads(problem: RetimingProblem, served: Mapping[int, Performance]) -> Iterator[Finding]:
-    for turn, own in served.items():
-        if own.saturation > 1:
-            signal = problem.network.signals[problem.traffic.turns[turn].signal].id
-            movement, street = problem.traffic.label(turn)
-            message = f"Demand is over capacity for {movement} from {street}: v/c is {own.saturation:.2f}."
-            yield Finding("over-capacity", "error", f"signal {signal}", message, signal)
 
 
 def _unsteered(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[Finding]:

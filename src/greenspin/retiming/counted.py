@@ -116,4 +116,5 @@ def _described(file: utdf.Utdf, node: str, group: str, count: Count, turns: int)
         number("Peds", 0, 0, 1e5),
         number("SatFlow", 0, 0, 1e5) / turns,
         number("Lost Time Adjust", 0, -10, 10, lane_hosts(file, node, group[:2]).get(group, [group])[0]),
+        number("Storage", 0, 0, 1e5) * file.metres * (file.lanes.number(node, "Lanes", group) > 0),
     )

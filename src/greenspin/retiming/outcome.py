@@ -1,14 +1,14 @@
 """What a retiming found, and the files in which machines take it: a scenario, UTDF, GMNS and retime.json."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.coordination.optimiser import CycleCost
+from greenspin.coordination.traffic import Traffic
 from greenspin.io.gmns import export as gmns_export
 from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.io.tables import clock
@@ -17,7 +17,8 @@ from greenspin.io.utdf import network_export
 from greenspin.io.utdf import sections as utdf
 from greenspin.network.findings import Finding
 from greenspin.retiming import assessment
-from greenspin.retiming.assessment import Performance
+from greenspin.retiming.appraisal import Appraisal
+from greenspin.retiming.counted import counted
 from greenspin.retiming.day_periods import EVERY_DAY
 from greenspin.retiming.feedback import Seen
 from greenspin.retiming.problem import RetimingProblem
@@ -46,8 +47,20 @@ class Outcome:
         return self.problem.plans(None), self.problem.plans(self.system)
 
     @cached_property
-    def served(self) -> tuple[dict[int, Performance], dict[int, Performance]]:
-        return assessment.performance(self.problem, None), assessment.performance(self.problem, self.system)
+    def appraisals(self) -> tuple[Appraisal, Appraisal]:
+        """Under all the scenario's traffic, even where the search had only a cut of it."""
+        problem, network = self.problem, self.problem.network
+        counts = counted(problem.scenario, network, Traffic(network, problem.journeys))
+        old = Appraisal(problem.links, self.plans[0], problem.chosen, counts, problem.options.standard)
+        return old, replace(old, plans=self.plans[1]) if self.system else old
+
+    @property
+    def checks(self) -> list[tuple[int, float, float]]:
+        """Each seed of the check in SUMO, with the delay under the old plan and the new."""
+        if not self.compared:
+            return []
+        old, new = (self.compared["controllers"][name]["by_seed"] for name in ("existing", "retimed"))
+        return list(zip(self.compared["seeds"], old, new, strict=True))
 
     @cached_property
     def simulated(self) -> list[Mapping[int, Seen]]:
@@ -56,14 +69,12 @@ class Outcome:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return assessment.findings(self.problem, self.system, self.served[1])
-
-    @cached_property
-    def turns(self) -> dict[int, list[int]]:
-        found = defaultdict(list)
-        for n, turn in enumerate(self.problem.traffic.turns):
-            found[turn.signal].append(n)
-        return found
+        worse = (
+            Finding("worse-seed", "error", f"seed {seed}", f"On seed {seed}, delay rose from {old:.1f} to {new:.1f} s.")
+            for seed, old, new in self.checks
+            if self.system and new > old
+        )
+        return assessment.findings(self.problem, self.system, [*worse, *self.appraisals[1].findings])
 
     @cached_property
     def utdf_numbers(self) -> list[int]:

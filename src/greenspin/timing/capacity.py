@@ -54,8 +54,12 @@ class Service(NamedTuple):
     """The effective green of the mean cycle."""
 
     @property
+    def over_capacity(self) -> bool:
+        return round(self.ratio, 2) > 1
+
+    @property
     def level(self) -> str:
-        return "F" if self.roads and self.ratio > 1 else "ABCDEF"[bisect_left(_LEVELS, self.delay)]
+        return "F" if self.roads and self.over_capacity else "ABCDEF"[bisect_left(_LEVELS, self.delay)]
 
 
 class Analysis(NamedTuple):
@@ -124,8 +128,8 @@ def _actuation(queues: LaneQueues, stream: int, ratio: float) -> float:
     gap = 3.0 if phase.passage is None else phase.passage
     least = min(max(-0.375 + 0.354 * gap - 0.0910 * gap**2 + 0.00889 * gap**3, 0.04), 0.5)
     shown = queues.mean.running.splits[plan.place[phase.number]] - queues.mean.phase(phase.number).clearance
-    green = float(queues.green[stream].sum()) * queues.step
-    available = ratio * green / max(green + max(longest_green(plan, phase) - shown, 0.0), 1e-3)
+    lanes, spare = queues.uses[stream], max(longest_green(plan, phase) - shown, 0.0) / queues.cycle
+    available = ratio / (1 + spare * queues.saturation[stream, lanes].sum() / queues.capacity[lanes].sum())
     return min(max((1 - 2 * least) * (available - 0.5) + least, least), 0.5)
 
 

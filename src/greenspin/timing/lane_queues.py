@@ -109,10 +109,15 @@ class LaneQueues:
             return (np.minimum if lost > 0 else np.maximum)(shows @ cover(START_UP), shows @ cover(START_UP + lost))
 
         protected, moving, stopping = shown == PROTECTED, np.isin(shown, MOVING), shown == STOP_FIRST
+        spans = list(zip(self.mean.spans(self.mean.running), self.mean.phases, strict=True))
         self.protected, self.green = np.zeros((2, len(self.streams), STEPS))
-        for n, (*_, links, count) in enumerate(self.streams):
+        for n, (_, _, kind, links, count) in enumerate(self.streams):
             going = moving[links] if moving[links].any() else stopping[links]
-            self.green[n] = effective(going.any(axis=0), count.lost_time)
+            own = [span for span, phase in spans if links[0] in phase.protected and not self.plan.staged]
+            # The yellow and red after an arrow are lost, even if the turn is permitted by then.
+            clearing = [any(span.yellow - 0.01 < start < span.end - 0.01 for span in own) for start in starts.flat]
+            going = going.any(axis=0) & ~(clearing & ~protected[links].any(axis=0) & (kind == "across"))
+            self.green[n] = effective(going, count.lost_time)
             self.protected[n] = effective(protected[links].any(axis=0), count.lost_time)
         self.permitted = np.clip(self.green - self.protected, 0, 1)
 
@@ -131,7 +136,7 @@ class LaneQueues:
 
     def _turn_speeds(self) -> tuple[np.ndarray, np.ndarray]:
         """Each turn's discharge as a share of its protected one, and whether it has sneakers at each step."""
-        going = self.green > 0.5
+        going = self.green > _TINY
         opposing = self._foes @ (going * self.flow[:, None])
         queued = (self.uses @ self._busy / self.uses.sum(axis=1)[:, None]) * going
         blocked = (self._foes[:, :, None] * queued).max(axis=1)
@@ -185,12 +190,16 @@ class LaneQueues:
         middles = (np.arange(STEPS) + 0.5) * self.step - self.mean.running.offset - START_UP
         for phase, (start, yellow, _) in zip(self.plan.phases, spans, strict=True):
             own = [n for n, numbers in enumerate(self.phases) if phase.number in numbers]
-            lanes = self.uses[own].any(axis=0)
+            going = [n for n, stream in enumerate(self.streams) if not phase.served.isdisjoint(stream.links)]
+            # A shared lane that mostly waits for another phase does not hold this one.
+            lanes = self.uses[own].any(axis=0) & (2 * self.lane_flows[going].sum(axis=0) > self.lane_flows.sum(axis=0))
             during = (middles - start) % self.cycle < max(yellow - start, self.step)
             busy = self._busy[lanes][:, during].sum(axis=1) * self.step
             service = float((busy * np.maximum(self.ratio[lanes], 1)).max(initial=0.0))
             speed = max((self.links.lane[self.streams[n].links[0]].speed for n in own), default=10.0)
-            loads[phase.number] = PhaseLoad(float(self.flow[own].sum()) / 3600, int(lanes.sum()), speed, service)
+            loads[phase.number] = PhaseLoad(
+                float(self.lane_flows[own][:, lanes].sum()) / 3600, int(lanes.sum()), speed, service
+            )
         for phase in self.plan.phases:
             called, green = mean_green(self.plan, phase, loads, self.cycle)
             earlier = self._greens.get(phase.number, (called, green))

@@ -18,7 +18,7 @@ class Count:
     """A turn's `volume` in the hour, of which a share is `heavy`, and the people an hour to whom it gives way.
 
     `saturation` is the source's own for the lanes that it lists under this turn, and 0 for a turn that only shares
-    another's. `lost_time` is added to the usual 2 s at the start of green.
+    another's. `lost_time` is added to the usual 2 s at the start of green. `storage` is the metres of its turn bay.
     """
 
     volume: float
@@ -27,6 +27,7 @@ class Count:
     people: float = 0.0
     saturation: float = 0.0
     lost_time: float = 0.0
+    storage: float = 0.0
 
     @property
     def flow(self) -> float:

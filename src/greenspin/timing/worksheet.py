@@ -10,7 +10,7 @@ from typing import NamedTuple
 from greenspin.network.legs import legs_among
 from greenspin.network.names import DIRECTIONS, compass, movement_names
 from greenspin.timing.clearance import MIN_GREEN, whole_seconds
-from greenspin.timing.lights import GREENS
+from greenspin.timing.lights import GREENS, YELLOWS
 from greenspin.timing.links import Links
 from greenspin.timing.placing import walk_phases
 from greenspin.timing.plan import Pattern, Phase, Plan, exact
@@ -18,6 +18,9 @@ from greenspin.timing.safety import Clearances
 from greenspin.timing.stages import stages_of
 from greenspin.timing.standards import Change, Standard
 from greenspin.timing.timeline import stretches, successors, timeline, with_change
+
+TIMES = ("yellow", "red", "pedestrian clearance", "walk")
+"""In the order of their mending: yellow and red count towards the pedestrian clearance."""
 
 
 class ChangeCheck(NamedTuple):
@@ -98,7 +101,7 @@ class Worksheet:
         ending = {n for n in phase.served & links.vehicles if links.network.carries_vehicles(links.movement[n])}
         if plan.staged:
             (following,) = successors(plan.pattern.order)[phase.number]
-            ending -= plan.phase(following).served
+            ending -= plan.phase(following).served - {own.link for own in phase.switches if own.light in YELLOWS}
         main = {n for n in ending if (turn := links.movement[n].turn) == "s" or (links.turns_across(n) and turn != "t")}
         return main or ending
 
@@ -165,8 +168,7 @@ def mended_times(
     A time stays short where its signal group changes apart from its stage, so that a longer change would not cure it.
     """
     said = []
-    # Yellow and red come first, because they count towards the pedestrian clearance.
-    for times in ("yellow",) * vehicles + ("red",) * vehicles + ("pedestrian clearance", "walk") * pedestrians:
+    for times in TIMES[:2] * vehicles + TIMES[2:] * pedestrians:
         for short in (own for own in Worksheet(links, plan, standard).shortfalls() if own.time == times):
             # SUMO runs a stage plan as it is written, on a clock of whole seconds.
             whole = plan.staged or times in ("walk", "pedestrian clearance")

@@ -34,11 +34,11 @@ def command(
     no_crosswalks: Annotated[
         bool, typer.Option("--no-crosswalks", help="Assume no crosswalks where the map has none.")
     ] = False,
-    standard: Annotated[str, typer.Option(help="For yellow and red: nchrp731, ite or kinematic.")] = "nchrp731",
-    walking_speed: Annotated[float | None, typer.Option(help="In m/s. Default: the MUTCD's 3.5 ft/s.")] = None,
-    walk: Annotated[float | None, typer.Option(help="The shortest walk, in s. Default: the MUTCD's 7.")] = None,
+    standard: options.Standard = "nchrp731",
+    walking_speed: options.WalkingSpeed = None,
+    walk: options.Walk = None,
     mend: Annotated[bool, typer.Option("--mend", help="Lengthen keyed times that fall short of the standard.")] = False,
-    units: Annotated[str, typer.Option(help="For the sheets: metric or us.")] = "metric",
+    units: options.Units = "metric",
     counts: Annotated[Path | None, typer.Option(help="A day of counts: make a plan for each of its periods.")] = None,
     period: Annotated[
         list[str] | None,

@@ -13,7 +13,7 @@ from greenspin.files import write_file
 from greenspin.pages.sheets.document import Alert, Cell, Page, Table
 
 _LONGEST_TAB = 31
-_WIDTHS = (16, 30, 30, *[10] * 12)  # characters
+_WIDTHS = (22, 24, 24, *[12] * 14)  # characters
 _LINE = 15  # points
 
 
@@ -41,11 +41,11 @@ def write_workbook(path: Path, pages: Sequence[Page]) -> None:
             for line, sentence in enumerate(page.sentences, 1):
                 _prose(sheet, line, 0, sentence, styles["prose"])
             line = len(page.sentences) + 2
-            for table in (table for table in page.tables if table.rows):
+            for table in page.tables:
                 line = _table(sheet, line, table, styles) + 1
             if page.to_sign:
-                sheet.write_string(line, 0, "Approved by:")
-                sheet.write_string(line, 3, "Date:")
+                for row, who in enumerate(("Checked by", "Approved by", "Put in force by"), line):
+                    sheet.write_string(row, 0, f"{who}, and date:")
     write_file(path, content.getvalue())
 
 
@@ -90,7 +90,8 @@ def _table(sheet: Any, line: int, table: Table, styles: dict[str, Any]) -> int:
     for row in table.rows:
         if table.header[-1] == "Finding":
             _row(sheet, line, row[:-1], styles["cell"], styles["alert"])
-            _prose(sheet, line, len(row) - 1, str(row[-1]), styles["finding"])
+            said = row[-1].value if isinstance(row[-1], Alert) else row[-1]
+            _prose(sheet, line, len(row) - 1, str(said), styles["finding"])
         else:
             _row(sheet, line, row, styles["cell"], styles["alert"])
         line += 1
