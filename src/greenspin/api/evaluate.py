@@ -27,6 +27,7 @@ from greenspin.timing.standards import standard_named
 from greenspin.timing.validation import faults
 
 CAPACITY_NAME = "capacity.csv"
+_IN_THE_WORKSHEET = ("short-yellow", "short-pedestrian-clearance")
 _COLUMNS = ("signal", "movement", "flow", "capacity", "v_c", "delay", "los")
 
 
@@ -84,7 +85,7 @@ def evaluate(
             fault.at(f"signal {own.signal.id}", own.signal.id)
             for own, timing in zip(links, new.plans, strict=True)
             for fault in faults(own, timing)
-            if fault.severity == "error" or not fault.code.startswith("short-")  # The worksheet has the others.
+            if fault.severity == "error" or fault.code not in _IN_THE_WORKSHEET
         ]
         rows = _rows(new)
         if out is not None:
