@@ -18,8 +18,6 @@ _HARMLESS = {
     ),
 }
 _KINDS = {key(name): kind for kind, names in _HARMLESS.items() for name in names.split(", ")}
-_READ_LATER = {key(name) for name in ("PHF", "SatFlow", "Lost Time Adjust")}
-"""Under [Lanes], by the capacity analysis."""
 _NO_VALUE = ("", "false")
 
 
@@ -42,7 +40,6 @@ def unread_records(utdf: Utdf) -> list[Finding]:
 def _unread(section: Section) -> Iterator[str]:
     """The names of records, and of columns, that hold a value other than zero and were never read."""
     records, columns = {key(record) for record, _ in section.asked}, {column for _, column in section.asked}
-    records |= _READ_LATER if key(section.title) == "lanes" else set()
     values = {name: n for name, n in section.columns.items() if name not in ("RECORDNAME", "INTID")}
     unread_columns = {name: n for name, n in values.items() if name not in columns}
     for rows in section.rows.values():
