@@ -6,10 +6,16 @@ cd "$(dirname "$0")/.."
 unset PYTHONDONTWRITEBYTECODE
 venv="${VENV:-.venv}"
 "${PYTHON:-python3}" -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[test]"
 PATH="$(cd "$venv/bin" && pwd):$PATH"
+pip install --quiet --disable-pip-version-check uv
+# uv is several times quicker, but does not read pip's settings, such as a mirror.
+uv pip install --quiet --python "$venv" -c constraints.txt -e ".[test]" ||
+    pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e ".[test]"
 ruff check .
 ruff format --check .
 lint-imports
-PYTHONHASHSEED=0 mypy
+# The kernels compile once, beside mypy, and not in every process of the tests at the same time.
+python -c "import greenspin; greenspin.run(end=5)" &
+PYTHONHASHSEED=0 mypy || { kill $!; exit 1; }
+wait $!
 pytest -n 2 --dist worksteal "$@"
