@@ -1,5 +1,6 @@
 """The `greenspin` command: finds the commands, and turns failures into messages."""
 
+import io
 import pkgutil
 import signal
 import sys
@@ -43,6 +44,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # Being told to terminate cleans up just as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Redirected on Windows, it cannot hold every street's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="greenspin")
     except GreenspinError as error:

@@ -1,8 +1,10 @@
 """OpenStreetMap files, PBF or XML, read into a street map."""
 
+import locale
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count, groupby
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,18 @@ def is_pbf(start: bytes) -> bool:
     return start[4:15] == b"\n\tOSMHeader"
 
 
+@contextmanager
+def _file_names_in_utf8() -> Iterator[None]:
+    """osmium hands a name to the C library as UTF-8, which on Windows expects the local code page."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    locale.setlocale(locale.LC_CTYPE, ".UTF8" if sys.platform == "win32" else before)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_CTYPE, before)
+
+
+@_file_names_in_utf8()
 def read(path: Path, classes: Collection[str], inside: Callable[[Point], bool] | None = None) -> StreetMap:
     """The roads of `classes` that cars may use. With `inside`, only the ways with a point for which it holds."""
     pbf = is_pbf(first_bytes(path, 16))

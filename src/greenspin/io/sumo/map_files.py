@@ -34,7 +34,7 @@ def write(
     write_elements(folder / "map.edg.xml", "edges", _lane_speeds(streets, placement.mid_block, left_hand))
     banned = (element("delete", from_=t.approach[0].id, to=t.exit.id) for t in closed if not t.open_to_buses)
     write_elements(folder / "map.con.xml", "connections", banned)
-    (folder / "whole.txt").write_text("".join(f"{turn.exit.id}\n" for turn in closed if not turn.at_junction))
+    (folder / "whole.txt").write_text("".join(f"{turn.exit.id}\n" for turn in closed if not turn.at_junction), "utf-8")
     files = ["--osm-files", "map.osm", "-n", "map.nod.xml", "-e", "map.edg.xml", "-x", "map.con.xml"]
     files += ["--geometry.remove.keep-edges.input-file", "whole.txt"]
     return files + ["--lefthand", "--proj", projection] * left_hand

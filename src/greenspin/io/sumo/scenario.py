@@ -93,7 +93,7 @@ def write(path: Path, scenario: Scenario) -> None:
     """Write the configuration. Files under its folder are named relative to it."""
 
     def listed(*files: Path) -> str:
-        inside = (os.path.relpath(f, path.parent) if f.is_relative_to(path.parent) else str(f) for f in files)
+        inside = (f.relative_to(path.parent).as_posix() if f.is_relative_to(path.parent) else str(f) for f in files)
         return ",".join(inside)
 
     options = {

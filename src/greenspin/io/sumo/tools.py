@@ -39,7 +39,7 @@ def run_tool(name: str, *arguments: str | Path, about: Path, folder: Path | None
         done = subprocess.run(
             command,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
             cwd=folder,
             env=environment(),
