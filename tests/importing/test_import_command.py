@@ -42,6 +42,8 @@ def test_import_audit_override_and_import_again(city, tmp_path):
     assert "unused-override" in greenspin("import", source, "--out", out).stdout
     network = scenario_format.read([out]).read_network()
     assert [network.lanes[lane].speed for lane in network.roads[network.road_index["1000"]].lanes] == [10] * 3
+    refused = greenspin("export", source, "--out", out)
+    assert (refused.returncode, "overrides.toml" in refused.stderr) == (2, True)
     assert (out / "overrides.toml").read_text() == corrections
 
 

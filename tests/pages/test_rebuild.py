@@ -37,6 +37,12 @@ def test_a_rebuild_does_not_adopt_the_users_files(copy):
         check_replaceable(copy)
 
 
+def test_a_rebuild_leaves_an_edited_page_alone(copy):
+    (copy / "report.html").write_text("mine")
+    with pytest.raises(InputError, match="was edited"):
+        rebuild_report(copy)
+
+
 def test_a_retiming_without_a_comparison_points_to_its_sheets(tmp_path):
     (tmp_path / "retime.json").write_text('{"format": 1}')
     with pytest.raises(InputError, match="compared no plans"):
