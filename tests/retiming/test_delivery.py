@@ -10,9 +10,11 @@ from greenspin.api.retime import retime
 from greenspin.cli.commands.export import command as export
 from greenspin.errors import InputError
 from greenspin.importing.options import Options
+from greenspin.importing.own_plan import read_plans
 from greenspin.importing.recipe import read_network
 from greenspin.io.gmns import export as gmns_export
 from greenspin.io.gmns import network as gmns
+from greenspin.io.settings import plan_file
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.io.utdf import export as utdf_export
@@ -55,6 +57,8 @@ def test_any_new_plan_reads_back_from_every_file_and_brings_no_fault(street, tmp
         assert list(map(values, scenario_format.read([folder]).read_network().plans.values())) == wanted
         gmns_export.write(folder / "gmns", network, "test")
         assert [values(plan) for plan, _ in gmns.read(folder / "gmns", None, None, None).plans.values()] == wanted
+        plan_file.write(folder / "plan.toml", network, plans)
+        assert list(map(values, read_plans(folder / "plan.toml", scenario, problem.network).values())) == wanted
         network_export.write(folder / "new.csv", network, {})
         files = [folder / "new.csv"]
         if scenario.agency_file:
@@ -62,6 +66,18 @@ def test_any_new_plan_reads_back_from_every_file_and_brings_no_fault(street, tmp
             utdf_export.write_into(files[-1], utdf.read(scenario.agency_file), plans)
         for file in map(utdf.read, files):
             assert [values(read_plan(file, node)[0]) for node in file.timeplans] == wanted
+
+
+def test_the_package_delivers_the_repairs_that_were_simulated(tmp_path):
+    """At 35 mph NCHRP 731 asks for 4.1 s of yellow, and the file keys 4."""
+    (tmp_path / "in").mkdir()
+    given, out = import_scenario([CROSSROADS], tmp_path / "in"), tmp_path / "out"
+    retime(tmp_path / "in", out=out, mend=True, end=300, **MODEL_ONLY)
+    (simulated,) = scenario_format.read([out]).read_network().plans.values()
+    assert simulated.phase(2).yellow == 4.1
+    for name in ("timing.utdf.csv", "plan.toml", "timing-sheets.xlsx"):
+        (plan,) = read_plans(out / name, given.scenario, given.network).values()
+        assert values(plan) == values(simulated), name
 
 
 def test_an_exported_utdf_holds_the_map_the_volumes_and_the_timing(street, tmp_path):

@@ -21,7 +21,7 @@ def best(problem):
 
 
 def codes(problem, system):
-    return {finding.code for finding in findings(problem, system, {})}
+    return {finding.code for finding in findings(problem, system, ())}
 
 
 def test_a_side_street_keeps_time_to_cross_the_main_one_unless_nobody_crosses(street):
