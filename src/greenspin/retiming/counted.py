@@ -73,7 +73,7 @@ def _observed(scenario: Scenario, routed: dict[Turn, float]) -> dict[Turn, float
 
 def _peaking(traffic: Traffic) -> dict[int, float]:
     """By signal, its mean quarter of an hour against its busiest."""
-    quarters, arrivals = round(traffic.seconds / _QUARTER), defaultdict(list)
+    quarters, arrivals = round(traffic.seconds / _QUARTER), defaultdict[int, list[float]](list)
     for turn in traffic.turns:
         arrivals[turn.signal] += turn.arrivals
     found = {}

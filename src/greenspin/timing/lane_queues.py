@@ -5,8 +5,8 @@ Arrays have a row for each turn or lane, and a column for each step of the cycle
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ STEPS = 240
 _TINY = 1e-9
 
 
-class Stream(NamedTuple):
+@dataclass(frozen=True)
+class Stream:
     """A turn that has traffic. `kind` is through, across or kerb."""
 
     roads: Turn
@@ -54,12 +55,14 @@ class LaneQueues:
         self._foes = self._opposing()
         self.ratio, self._busy = np.ones(len(self.lanes)), np.zeros((len(self.lanes), STEPS))
         self._greens: dict[int, tuple[float, float]] = {}
+        self._steady, self._arrived = False, self.arrivals
         self._paint()
 
     def _saturation(self, counts: Mapping[Turn, Count]) -> np.ndarray:
         """By turn and lane, were the lane full of that turn. Lanes that share turns add up to the source's figure."""
         rates, alone = np.zeros(self.uses.shape), self.uses.sum(axis=0) == 1
-        for n, (_, _, kind, links, count) in enumerate(self.streams):
+        for n, stream in enumerate(self.streams):
+            kind, links, count = stream.kind, stream.links, stream.count
             own, grade = int((self.uses[n] & alone).sum()), self.plan.grades.get(links[0], 0.0)
             rates[n] = [saturation.protected_flow(kind, max(1, own * one), count.heavy, grade) for one in alone]
         self.groups = np.arange(len(self.lanes))
@@ -111,7 +114,8 @@ class LaneQueues:
         protected, moving, stopping = shown == PROTECTED, np.isin(shown, MOVING), shown == STOP_FIRST
         spans = list(zip(self.mean.spans(self.mean.running), self.mean.phases, strict=True))
         self.protected, self.green = np.zeros((2, len(self.streams), STEPS))
-        for n, (_, _, kind, links, count) in enumerate(self.streams):
+        for n, stream in enumerate(self.streams):
+            kind, links, count = stream.kind, stream.links, stream.count
             going = moving[links] if moving[links].any() else stopping[links]
             own = [span for span, phase in spans if links[0] in phase.protected and not self.plan.staged]
             # The yellow and red after an arrow are lost, even if the turn is permitted by then.
@@ -122,8 +126,9 @@ class LaneQueues:
         self.permitted = np.clip(self.green - self.protected, 0, 1)
 
     def settle(self) -> None:
-        if not self.streams:
+        if not self.streams or (self._steady and np.allclose(self.arrivals, self._arrived, atol=0.02)):
             return
+        ratio, self._arrived, greens = self.ratio, self.arrivals.copy(), dict(self._greens)
         if self._greens:
             self.mean = mean_plan(self.plan, self._greens)
             self._paint()
@@ -133,6 +138,8 @@ class LaneQueues:
         self._queue(*self._turn_speeds())
         if self.plan.actuated:
             self._actuate()
+        stretched = (abs(own[1] - greens.get(number, (0, 0))[1]) > 0.03 for number, own in self._greens.items())
+        self._steady = np.allclose(self.ratio, ratio, rtol=1e-3) and not any(stretched)
 
     def _turn_speeds(self) -> tuple[np.ndarray, np.ndarray]:
         """Each turn's discharge as a share of its protected one, and whether it has sneakers at each step."""

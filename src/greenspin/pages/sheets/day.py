@@ -21,7 +21,7 @@ _WHEN = "the hours of the schedule"
 def day_pages(packages: Sequence[Package]) -> list[Page]:
     """Pattern k is the plan of the k-th package, at every signal."""
     first, schedule = packages[0], schedule_table(packages)
-    results = [[k, own.when, " ".join(own.verdict)] for k, own in enumerate(packages, 1)]
+    results: list[list[Cell]] = [[k, own.when, " ".join(own.verdict)] for k, own in enumerate(packages, 1)]
     attention = [[own.labels.get(signal or "", "all"), *row] for own, signal, row in _grave(packages)]
     tables = (
         Table("Needs attention", ["Signal", "Patterns", "Finding"], attention),
@@ -68,7 +68,7 @@ def _signal_page(patterns: Sequence[tuple[int, Package, int]], schedule: Table) 
     _, first, n = patterns[0]
     links, plan = first.new.links[n], first.new.plans[n]
     names, plans = link_names(links), {k: package.new.plans[at] for k, package, at in patterns}
-    rings = [
+    rings: list[Block] = [
         Drawing("rings", ring_diagram(own.new.plans[at], link_names(own.new.links[at])), f"Pattern {k}")
         for k, own, at in patterns
     ]

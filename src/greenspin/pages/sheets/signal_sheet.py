@@ -60,7 +60,7 @@ def caption(setting: str) -> str:
 def _settings(links: Links, new: Plan, old: Plan | None) -> Table:
     both = [keyed(plan) for plan in (new, old) if plan]
     unused = new.runs_free and len({(own.offset, own.offset_refers_to) for own in both}) == 1
-    rows: list[list[Cell]] = [[SIGNAL_ROW, links.signal.id, None][: 1 + len(both)]]
+    rows: list[list[Cell]] = [[SIGNAL_ROW, links.signal.id, *[None] * bool(old)]]
     for name in (name for name in _SETTINGS if not (unused and name.startswith("offset"))):
         now, *before = (getattr(own, name) for own in both)
         rows.append([caption(name), now, *("the same" if value == now else value for value in before)])
