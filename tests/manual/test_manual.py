@@ -88,7 +88,7 @@ def test_the_readme_links_to_every_page():
 
 @each_page
 def test_named_files_exist(page):
-    named = re.findall(r"(?<![\w/])(?:src|tests|benchmarks|scripts|docs)/[\w/.]*\w", "\n".join(code(page)))
+    named = re.findall(r"(?<![\w/])(?:src|tests|benchmarks|scripts|docs)/[\w/.-]*\w", "\n".join(code(page)))
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 
