@@ -11,6 +11,8 @@ import pytest
 import support
 
 import greenspin
+from greenspin.errors import InputError
+from greenspin.io.sumo import scenario as scenario_format
 
 KEYED = [
     "MinGreen,1,5,10,,7,5,10,,7",
@@ -191,3 +193,10 @@ def test_a_journal_gives_its_stored_advice(name):
 def test_a_journal_is_refused_with_another_scenario():
     done = support.greenspin("replay", "town.journal", "actuated", "--out", "advice.csv")
     assert (done.returncode, "another network" in done.stderr, Path("advice.csv").exists()) == (2, True, False)
+
+
+def test_a_stored_plan_with_an_endless_green_is_a_clear_error():
+    notes = Path("pretimed/scenario.json")
+    notes.write_text(text(notes).replace('"green": 20.5', '"green": 1e308'))
+    with pytest.raises(InputError, match="far too long"):
+        scenario_format.read([notes.parent])

@@ -76,14 +76,20 @@ def write(path: Path, notes: Notes) -> None:
 
 def read(path: Path) -> Notes:
     try:
-        return _adapter().validate_python(read_json(path, _from_format_1))
+        notes = _adapter().validate_python(read_json(path, _from_format_1))
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(
             f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg']}. Mend it, or import again."
         ) from error
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (ArithmeticError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}, ring_plans: a plan is not whole ({error!r}). Import the scenario again.") from error
+    for signal, keyed in notes.plans.items():
+        running = keyed.plan.running
+        times = (running.cycle, running.offset, *running.splits, *(phase.clearance for phase in keyed.plan.phases))
+        if not all(abs(time) < 1e9 for time in times):
+            raise InputError(f"{path}: a time of signal {signal!r} is far too long. Mend it, or import again.")
+    return notes
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
