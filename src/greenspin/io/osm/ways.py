@@ -40,7 +40,8 @@ class Way:
         self.tags, self.odd = dict(tags), set[str]()
         self.value("oneway", road_values.direction)
         self.sides = _drawn_sides(tags)
-        for side in self.sides:
+        self.has_lists = any(":lanes" in name for name in tags)
+        for side in self.sides if self.has_lists else ():
             self.drop_cycle_lanes(side)
         open_sides = tuple(side for side in self.sides if not _closed(tags, CARS, side))
         signed = _drawn_sides({name: text for name, text in tags.items() if not name.startswith("oneway:")})
@@ -76,6 +77,8 @@ class Way:
 
     def marked_lanes(self, side: str) -> int:
         """The number that its lists of lanes imply."""
+        if not self.has_lists:
+            return 0
         lists = (lane_values(self.tags, (who,), self.suffix(f"{who}:lanes", side)) for who in ("turn", "maxspeed"))
         return next(filter(None, map(len, lists)), 0)
 
@@ -124,6 +127,8 @@ class Way:
         zones = (road_values.speed(self.tags[name]) for name in _ZONES if name in self.tags)
         road = self.value(f"maxspeed:{side}", road_values.speed) or self.value("maxspeed", road_values.speed)
         road = road or next(filter(None, zones), 0.0)
+        if not self.has_lists:
+            return [road]
         suffix = self.suffix("maxspeed:lanes", side)
         if f"maxspeed:lanes{suffix}" not in self.tags:
             suffix = ""  # Mappers leave the direction out where both are alike.
