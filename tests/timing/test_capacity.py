@@ -113,3 +113,12 @@ def test_a_platoon_that_arrives_on_green_is_hardly_delayed(tmp_path):
 
     assert min(range(0, 60, 15), key=delay) == 15
     assert delay(15) < 0.45 * delay(15, cycle=62) < 0.45 * 0.6 * delay(45)
+
+
+def test_two_shared_lanes_with_left_turns_do_not_lock_each_other(simple):
+    counts = {
+        way + turn: Count(volume) for way in ("NB", "SB") for turn, volume in zip("LTR", (90, 60, 100), strict=True)
+    }
+    rows, _ = simple.rows(simple.two_phases(76, 34), **counts)
+    # Unopposed, the lane would carry about 1700 * 30 / 110 = 460. Its lefts wait for 15 s of opposing queue at most.
+    assert 230 < rows["NB"].capacity < 460

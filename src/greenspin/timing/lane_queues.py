@@ -54,6 +54,7 @@ class LaneQueues:
         self.saturation = self._saturation(counts)
         self._foes = self._opposing()
         self.ratio, self._busy = np.ones(len(self.lanes)), np.zeros((len(self.lanes), STEPS))
+        self._blocking = self._busy
         self._greens: dict[int, tuple[float, float]] = {}
         self._steady, self._arrived = False, self.arrivals
         self._paint()
@@ -145,7 +146,7 @@ class LaneQueues:
         """Each turn's discharge as a share of its protected one, and whether it has sneakers at each step."""
         going = self.green > _TINY
         opposing = self._foes @ (going * self.flow[:, None])
-        queued = (self.uses @ self._busy / self.uses.sum(axis=1)[:, None]) * going
+        queued = (self.uses @ self._blocking / self.uses.sum(axis=1)[:, None]) * going
         blocked = (self._foes[:, :, None] * queued).max(axis=1)
         across = np.array([[stream.kind == "across"] for stream in self.streams])
         people = np.array([[stream.count.people] for stream in self.streams]) * ~self._stated[:, None]
@@ -156,30 +157,33 @@ class LaneQueues:
         return self.protected + self.permitted * gaps * (1 - blocked), ends & (np.cumsum(ends, axis=1) == 1)
 
     def _queue(self, speeds: np.ndarray, sneakers: np.ndarray) -> None:
-        demand = self.lane_flows.sum(axis=0)
-        mix, service = self.lane_flows / demand, np.zeros((len(self.lanes), STEPS))
-        for lane, shares in enumerate(mix.T):
-            own = np.flatnonzero(self.uses[:, lane])
-            service[lane] = (
-                self._lane_rate(shares[own], self.saturation[own, lane, None] * speeds[own]) * self.step / 3600
-            )
+        demand, service = self.lane_flows.sum(axis=0), self._service(speeds)
         # In a shared lane, a second sneaker is there only if the next vehicle turns too.
-        service += sum(mix.T ** (n + 1) for n in range(int(saturation.SNEAKERS))) @ sneakers
+        service += sum((self.lane_flows / demand).T ** (n + 1) for n in range(saturation.SNEAKERS)) @ sneakers
         self.capacity = np.maximum(service.sum(axis=1) * 3600 / self.cycle, 1.0)
         self.ratio = demand / self.capacity
-        # What is over capacity is left to the incremental delay.
-        coming = self.lane_flows.T @ self.arrivals * self.step / 3600 / np.maximum(self.ratio, 1)[:, None]
-        balance = np.cumsum(np.tile(coming - service, 2), axis=1)
-        queue = balance - np.minimum(np.minimum.accumulate(balance, axis=1), 0)
+        arriving = self.lane_flows.T @ self.arrivals * self.step / 3600
+        coming, queue, self._busy = _polygon(arriving, service)
         before, after = queue[:, STEPS - 1 : -1], queue[:, STEPS:]
         self.leaving = before + coming - after
-        self._busy = np.where(after > _TINY, 1.0, np.clip(before / np.maximum(service - coming, _TINY), 0, 1))
         self.uniform_delay = (before + after).sum(axis=1) / 2 * self.step / coming.sum(axis=1)
         arrived = np.cumsum(np.tile(coming, 2), axis=1)
-        self.back_of_queue = (arrived - np.maximum.accumulate(arrived * (queue <= _TINY), axis=1))[:, STEPS:].max(
-            axis=1
+        joined = arrived - np.maximum.accumulate(arrived * (queue <= _TINY), axis=1)
+        self.back_of_queue = np.minimum(joined[:, STEPS:].max(axis=1), coming.sum(axis=1))
+        # A lane that stands behind its own turner blocks nobody, or two such lanes would hold each other for ever.
+        stalls = (sneakers.any(axis=1) @ self.uses) & (self.uses.sum(axis=0) > 1)
+        self._blocking = self._busy.copy()
+        if stalls.any():
+            self._blocking[stalls] = _polygon(arriving, self._service(self.green))[2][stalls]
+
+    def _service(self, speeds: np.ndarray) -> np.ndarray:
+        """The vehicles that each lane could discharge in each step."""
+        mix = (self.lane_flows / self.lane_flows.sum(axis=0)).T
+        rates = (
+            self._lane_rate(mix[lane, own], self.saturation[own, lane, None] * speeds[own])
+            for lane, own in enumerate(self.uses.T)
         )
-        self.back_of_queue = np.minimum(self.back_of_queue, coming.sum(axis=1))
+        return np.array(list(rates)) * self.step / 3600
 
     def _lane_rate(self, shares: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """A shared lane flows until the first vehicle that must wait reaches its head, one coming every 2 s."""
@@ -211,6 +215,19 @@ class LaneQueues:
             called, green = mean_green(self.plan, phase, loads, self.cycle)
             earlier = self._greens.get(phase.number, (called, green))
             self._greens[phase.number] = (called + earlier[0]) / 2, (green + earlier[1]) / 2
+
+
+def _polygon(arriving: np.ndarray, service: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arrivals that fit, the queue through two cycles, and the share of each step in which there is one.
+
+    What is over capacity is left to the incremental delay.
+    """
+    fits = np.maximum(service.sum(axis=1, keepdims=True), _TINY) / arriving.sum(axis=1, keepdims=True)
+    coming = arriving * np.minimum(fits, 1)
+    balance = np.cumsum(np.tile(coming - service, 2), axis=1)
+    queue = balance - np.minimum(np.minimum.accumulate(balance, axis=1), 0)
+    clearing = np.clip(queue[:, STEPS - 1 : -1] / np.maximum(service - coming, _TINY), 0, 1)
+    return coming, queue, np.where(queue[:, STEPS:] > _TINY, 1.0, clearing)
 
 
 def _streams(links: Links, counts: Mapping[Turn, Count]) -> tuple[list[Stream], list[set[int]]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 BASE_SATURATION = 1900.0
-SNEAKERS = 2.0
+SNEAKERS = 2
 """Permitted turns that get away as their green ends."""
 _CRITICAL_HEADWAY, _FOLLOW_UP = 4.5, 2.5  # s
 # By kind of turn: through, across the oncoming traffic, and by the kerb.
