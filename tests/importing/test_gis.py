@@ -138,3 +138,19 @@ def test_streets_drawn_twice_become_one(tmp_path, load, copies, columns):
     result = load(save(tmp_path / "twice.geojson", CROSS + copies, "EPSG:4326", **columns), crosswalks=False)
     assert [len(road.lanes) for road in streets(result)] == [1] * 8
     assert arms(result) == [4] and result.found("doubled-roads")
+
+
+def test_a_broken_feature_is_named_and_left_out(tmp_path, load):
+    path = save(tmp_path / "roads.geojson", CROSS, "EPSG:4326")
+    data = json.loads(path.read_text())
+    for points in ([[13, 42]], [[13, 42], [13, 420]], [[13, 42], ["east", 42]]):
+        data["features"].append({"type": "Feature", "geometry": {"type": "LineString", "coordinates": points}})
+    path.write_text(json.dumps(data))
+    result = load(path, crosswalks=False)
+    assert arms(result) == [4]
+    assert [f.message.partition(":")[0] for f in result.found("bad-cell")] == [
+        f"roads.geojson, feature {n}" for n in (3, 4, 5)
+    ]
+    path.write_text(json.dumps(data["features"][2]))
+    with pytest.raises(InputError, match="feature 1: its shape is broken"):
+        load(path)

@@ -15,7 +15,7 @@ from greenspin.network.streets import ALL_CLASSES, CLASSES
 def inside_test(crop: str) -> Callable[[Point], bool]:
     """`crop` is WEST,SOUTH,EAST,NORTH in degrees, or a GIS file with polygons."""
     if not re.fullmatch(r"[-+\d.,;\s]+", crop):
-        areas = [layer.geometry for layer in gis_layers.read(Path(crop)) if layer.dimension == gis_layers.AREAS]
+        areas = [layer.whole().geometry for layer in gis_layers.read(Path(crop)) if layer.dimension == gis_layers.AREAS]
         if not areas:
             raise InputError(f"{crop}: it holds no polygon to crop by. Give one that does, or WEST,SOUTH,EAST,NORTH.")
         area = shapely.union_all([shapely.make_valid(polygon) for layer in areas for polygon in layer])

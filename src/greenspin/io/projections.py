@@ -28,11 +28,16 @@ def _transformer(source: pyproj.CRS | str, target: pyproj.CRS | str) -> pyproj.T
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
+def on_earth(degrees: np.ndarray) -> np.ndarray:
+    return (np.abs(degrees) <= (180, 90)).all(axis=-1)
+
+
 def are_degrees(points: np.ndarray) -> bool:
-    return bool((np.abs(points) <= (180, 90)).all())
+    return bool(on_earth(points).all())
 
 
-def to_degrees(points: np.ndarray | Sequence[Point], name: str, about: Path) -> np.ndarray:
+def to_degrees(points: np.ndarray | Sequence[Point], name: str, about: Path, *, strays: bool = False) -> np.ndarray:
+    """With `strays`, up to a quarter of the points may be off the Earth. More show that the system is the wrong one."""
     try:
         crs = pyproj.CRS.from_user_input(name)
     except pyproj.exceptions.CRSError as error:
@@ -43,7 +48,7 @@ def to_degrees(points: np.ndarray | Sequence[Point], name: str, about: Path) -> 
         degrees = transform(points, crs, DEGREES)
     except pyproj.exceptions.ProjError as error:
         raise missing_system(about, f"{crs.name} is not tied to the Earth") from error
-    if not are_degrees(degrees):
+    if (~on_earth(degrees)).sum() > strays * len(degrees) / 4:
         raise missing_system(about, f"some coordinates lie outside {crs.name}")
     return degrees
 

@@ -15,6 +15,7 @@ from greenspin.errors import InputError
 from greenspin.io import jsonfile, projections
 from greenspin.io.archives import first_bytes
 from greenspin.io.text import encoding_of
+from greenspin.network.findings import Finding, bad_cell
 
 POINTS, LINES, AREAS = 0, 1, 2
 SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
@@ -22,7 +23,10 @@ SHAPEFILE, GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 
 @dataclass(frozen=True)
 class Layer:
-    """The features of one `dimension`. `rows` holds each one's place in the file, from 1."""
+    """The features of one `dimension`. `rows` holds each one's place in the file, from 1.
+
+    `faults` says, by that place, why a feature is left out. Its dimension is unknown, so each part of a layer has them.
+    """
 
     path: Path
     name: str
@@ -30,7 +34,19 @@ class Layer:
     geometry: np.ndarray
     columns: dict[str, list[str]]
     rows: list[int]
+    faults: dict[int, str]
     guessed_encoding: str = ""
+
+    def whole(self) -> "Layer":
+        """For a use that has no stand-in for a broken feature."""
+        if self.faults:
+            raise _refusal(self.path, self.faults)
+        return self
+
+    def findings(self) -> Iterator[Finding]:
+        for row, fault in sorted(self.faults.items()):
+            place = f"{self.path}, feature {row}"
+            yield bad_cell(f"layer {self.name}", self.path.parent, f"{place}: {fault}.", "it is left out")
 
 
 def read(path: Path, crs: str | None = None, encoding: str | None = None) -> list[Layer]:
@@ -78,7 +94,10 @@ def _gdal_layer(path: Path, name: str, crs: str | None, encoding: str | None) ->
     columns = dict(zip(meta["fields"].tolist(), (list(map(_text, values.tolist())) for values in fields), strict=True))
     if not crs and (not meta["crs"] or "Undefined" in meta["crs"]):
         raise projections.missing_system(path, "it declares none; a Shapefile needs its .prj file")
-    layers = _layers(path, name, shapely.from_wkb(shapes), columns, crs or meta["crs"])
+    geometry = shapely.from_wkb(shapes, on_invalid="ignore")
+    broken = (row for row, shape in enumerate(shapes) if shape is not None and geometry[row] is None)
+    faults = {row + 1: "its shape is broken" for row in broken}
+    layers = _layers(path, name, geometry, columns, crs or meta["crs"], faults)
     yield from map(_decoded, layers) if undeclared else layers
 
 
@@ -100,29 +119,41 @@ def _geojson(path: Path, crs: str | None) -> Iterator[Layer]:
         single = data if data["type"] == "Feature" else {"geometry": data}
         features = list(data["features"]) if data["type"] == "FeatureCollection" else [single]
         declared = ((data.get("crs") or {}).get("properties") or {}).get("name")
-    shapes, attributes = [], []
+    shapes, attributes, faults = [], [], {}
     for number, feature in enumerate(features, 1):
         with jsonfile.expecting(f"{path}, feature {number}", "GeoJSON"):
             try:
                 shapes.append(shapely.geometry.shape(feature["geometry"]) if feature["geometry"] else None)
-            except shapely.errors.ShapelyError as error:
-                raise ValueError(str(error).strip()) from error
+            except (shapely.errors.ShapelyError, TypeError, ValueError, IndexError) as error:
+                shapes.append(None)
+                faults[number] = f"its shape is broken ({str(error).strip()[:100]})"
             own_id = {"id": feature["id"]} if "id" in feature else {}
             attributes.append(own_id | dict(feature.get("properties") or {}))
     titles = dict.fromkeys(title for row in attributes for title in row)
     columns = {title: [_text(row.get(title)) for row in attributes] for title in titles}
     geometry = np.empty(len(shapes), object)
     geometry[:] = shapes
-    yield from _layers(path, path.stem, geometry, columns, crs or str(declared or projections.DEGREES))
+    yield from _layers(path, path.stem, geometry, columns, crs or str(declared or projections.DEGREES), faults)
 
 
-def _layers(path: Path, name: str, geometry: np.ndarray, columns: dict[str, list[str]], crs: str) -> Iterable[Layer]:
-    geometry = shapely.transform(geometry, lambda points: projections.to_degrees(points, crs, path))
+def _layers(
+    path: Path, name: str, geometry: np.ndarray, columns: dict[str, list[str]], crs: str, faults: dict[int, str]
+) -> Iterable[Layer]:
+    geometry = shapely.transform(geometry, lambda points: projections.to_degrees(points, crs, path, strays=True))
+    degrees, owners = shapely.get_coordinates(geometry, return_index=True)
+    for row in owners[~projections.on_earth(degrees)].tolist():
+        geometry[row], faults[row + 1] = None, "one of its points is not on the Earth"
     dimensions = np.where(shapely.is_empty(geometry), -1, shapely.get_dimensions(geometry))
+    if faults and (dimensions < 0).all():
+        raise _refusal(path, faults)
     for dimension in (POINTS, LINES, AREAS):
         if rows := np.flatnonzero(dimensions == dimension).tolist():
             kept = {title: [values[row] for row in rows] for title, values in columns.items()}
-            yield Layer(path, name, dimension, geometry[rows], kept, [row + 1 for row in rows])
+            yield Layer(path, name, dimension, geometry[rows], kept, [row + 1 for row in rows], faults)
+
+
+def _refusal(path: Path, faults: dict[int, str]) -> InputError:
+    return InputError(f"{path}, feature {min(faults)}: {faults[min(faults)]}. Draw it again.")
 
 
 def _text(value: Any) -> str:

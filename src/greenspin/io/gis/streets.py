@@ -49,7 +49,7 @@ def read(layer: Layer, classes: Collection[str], named: Mapping[str, str], cross
     attributes = _RoadAttributes(layer, named)
     kept = [(row, street) for row in range(len(layer.rows)) if (street := attributes.street(row, classes))]
     parts, owners = shapely.get_parts(layer.geometry[[row for row, _ in kept]], return_index=True)
-    streets = StreetMap({}, [], findings=list(attributes.findings()), nouns=("feature", "junction"))
+    streets = StreetMap({}, [], findings=[*layer.findings(), *attributes.findings()], nouns=("feature", "junction"))
     if not kept:
         return streets
     degrees, part_of = shapely.get_coordinates(parts, return_index=True)
@@ -88,6 +88,7 @@ def signal_rows(layer: Layer) -> list[int]:
 
 def add_signals(streets: StreetMap, layer: Layer) -> None:
     """Put each point on the road node that it stands on, or else on the nearest junction."""
+    streets.findings += [finding for finding in layer.findings() if finding not in streets.findings]
     rows = signal_rows(layer) or list(range(len(layer.rows)))
     heading = next(
         (h for name in ("signal_id", "node_id", *COLUMNS["id"]) for h in layer.columns if key(h) == key(name)), None
