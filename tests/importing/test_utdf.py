@@ -113,6 +113,7 @@ def test_faults_name_their_place(load, edited, old, new, message):
         ("Yellow,1,3,4,", "Yellow,1,3,four,", "column 'D2': 'four' is not a number.*signal 1 runs a generated", False),
         ("MaxGreen,1,", "MaxGreen,1,-", "column 'D1': MaxGreen is -.*signal 1 runs a generated", False),
         ("Lanes,1,0,1,", "Lanes,1,0,1000000,", "whole number from 0 to 12.*Lanes is taken as 1", True),
+        ("Speed,1,", "Speed,1,fast", "is not a number.*Speed is taken as 50 km/h", True),
         ("Node 0,1,1", "Offset,1,7", "repeats line.*the first is used", True),
     ],
 )

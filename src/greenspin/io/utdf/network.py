@@ -11,7 +11,7 @@ from greenspin.io.counts.labels import BEARINGS
 from greenspin.io.draft import Draft, Link, Node, Pocket, pair_lanes
 from greenspin.io.utdf import timing as utdf_timing
 from greenspin.io.utdf.crosswalks import crossings
-from greenspin.io.utdf.sections import DIRECTIONS, Utdf
+from greenspin.io.utdf.sections import DIRECTIONS, USUAL_SPEED, Utdf
 from greenspin.network.findings import Finding
 from greenspin.network.model import Point, Turn
 
@@ -19,7 +19,6 @@ _SIGNALISED, _UNSIGNALISED, _ROUNDABOUT = 0, 3, 4
 _LANE_CAPACITY = 2200  # vehicles an hour
 _FOR_CAPACITY = {"PHF": 1.0, "SatFlow": 0.0, "Lost Time Adjust": 0.0}
 _USUAL_LENGTH = 200.0  # m
-_USUAL_SPEED = 13.9  # m/s
 
 
 def link_name(start: str, end: str) -> str:
@@ -115,7 +114,7 @@ class _UtdfReader:
             origin,
             node,
             total - (pocket.kerb + pocket.median if pocket else 0),
-            links.number(node, "Speed", direction) * self.speed or _USUAL_SPEED,
+            links.number(node, "Speed", direction) * self.speed or USUAL_SPEED,
             (nodes[origin].position, nodes[node].position),
             name=links.text(node, "Name", direction),
             pocket=pocket,

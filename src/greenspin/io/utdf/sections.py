@@ -15,6 +15,7 @@ from greenspin.network.names import TURNS
 
 DIRECTIONS = ("NB", "SB", "EB", "WB", "NE", "NW", "SE", "SW")
 FOOT = 0.3048
+USUAL_SPEED = 13.9  # m/s, for a link that has none
 SIGNAL_LABEL = "greenspin signal "
 """In a file that greenspin wrote, a node's description is this and the id of its signal."""
 _SECTION = re.compile(r"\[\s*([A-Za-z ]+?)\s*\]")
@@ -89,7 +90,8 @@ class Section:
             if default is None or name in _NEEDED:
                 raise BadCell(str(error)) from error
             value = _STAND_INS.get(name, default)
-            self.report(intersection, str(error), f"{record or column} is taken as {value:g}")
+            shown = f"{USUAL_SPEED * 3.6:.0f} km/h" if name == "speed" and not value else f"{value:g}"
+            self.report(intersection, str(error), f"{record or column} is taken as {shown}")
         return value
 
     def report(self, intersection: str, fault: str, stand_in: str) -> None:
