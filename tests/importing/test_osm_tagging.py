@@ -147,13 +147,15 @@ def test_cycle_lanes_have_a_place_in_the_lists_of_lanes_and_none_in_the_network(
 
 def test_what_the_network_does_not_show_is_named(new_map, load):
     taggings = [{"lanes": 1}, {"hgv": "no", "lit": "yes"}, {"hgv": "no", "oneway:bicycle": "no"}]
-    single, first, second = comb(city := new_map(), taggings)
+    taggings.append({"motorcar": "no", "motorcar:conditional": "yes @ (07:00-19:00)"})
+    single, first, second, by_day = comb(city := new_map(), taggings)
     stop, _ = city.node((0, -150), highway="stop"), city.node((50, 50), barrier="gate")
     result = load(city, crosswalks=False)
     assert [f.source for f in result.found("guessed-lanes") if "one lane in all" in f.message] == [f"way {single}"]
     assert [(f.source, f.message.partition(",")[0]) for f in result.found("unused-tag")] == [
         (f"way {first}, {second}", "hgv"),
         (f"node {stop}", "highway=stop"),
+        (f"way {by_day}", "motorcar:conditional"),
     ]
 
 

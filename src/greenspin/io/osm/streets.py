@@ -15,7 +15,7 @@ import osmium
 from greenspin.errors import InputError
 from greenspin.io.archives import first_bytes
 from greenspin.io.osm import bus_lanes, bus_routes, restrictions, ways
-from greenspin.io.osm.tags import NODE_KEYS, Tags, unused_on_node, unused_on_way
+from greenspin.io.osm.tags import NODE_KEYS, TIMED_ACCESS, Tags, unused_on_node, unused_on_way
 from greenspin.io.sumo import xmlfile
 from greenspin.network.findings import Finding
 from greenspin.network.model import Point
@@ -179,6 +179,9 @@ class _OsmReader:
                 self.map.points |= points
                 self.add_street(way.id, kind, tuple(self.number(node) for node, _ in groupby(nodes)), tags)
         elif neighbour := _neighbour(kind, way.tags.get("railway")):
+            if kind.removesuffix("_link") in self.classes:  # It is closed to cars, perhaps only at set times.
+                met = [self.number(node.ref) for node in way.nodes]
+                self.unused += [(tag, "way", way.id, met) for tag in TIMED_ACCESS if tag in way.tags]
             signalled = neighbour == "crossing" and _has_lights(way.tags)
             for node in way.nodes:
                 if self.inside is None or not node.location.valid() or self.inside((node.lon, node.lat)):

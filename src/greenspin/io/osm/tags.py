@@ -11,6 +11,7 @@ SIDES = ("forward", "backward")
 BUSES = ("bus", "psv")
 CARS = ("motorcar", "motor_vehicle", "vehicle", "access")
 """The narrowest first, as it overrules the others."""
+TIMED_ACCESS = tuple(f"{who}:conditional" for who in CARS)
 _CLOSED = {"no", "private", "permit", "delivery", "agricultural", "forestry", "emergency", "military", *BUSES}
 
 _USERS = "|".join((*CARS, *BUSES))
