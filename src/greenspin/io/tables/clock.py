@@ -24,8 +24,8 @@ _TIME = re.compile(
 )
 _RESPELLINGS = {
     r"^(from|von|de)\s+|^[\[(]|[\])*]$|(?<=\d)\s*(hrs?|hours|uhr)\b|(?<=[:.]\d\d)\s*h\b": "",
-    r"(12([:.]00)?\s*)?\b(noon|midday)": "12:00 PM",
-    r"(12([:.]00)?\s*)?\bmidnight": "12:00 AM",
+    r"(12([:.]00)?\s*)?\b(noon|midday)|\b12([:.]00)?\s*nn?\b": "12:00 PM",
+    r"(12([:.]00)?\s*)?\bmidnight|\b12([:.]00)?\s*mn\b": "12:00 AM",
     r"\b(\d\d?)([0-5]\d)(?=\s*[ap]\.?m)": r"\1:\2",
     r"\b((?:1[3-9]|2\d):\d\d)\s*pm": r"\1",
     r"^([ap]m) ([\d:]+)$": r"\2 \1",
