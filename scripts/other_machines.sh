@@ -38,6 +38,10 @@ windows() {
     mkdir -p "Städte 1" && cd "Städte 1"
     cp "$project"/docs/example/town.osm "$project"/docs/example/counts.csv .
     greenspin() { wine "$work/.venv/Scripts/greenspin.exe" "$@"; }
+    # Wine starts its desktop from the first program to need one. From sumo.exe, it would keep a pipe open.
+    wine "$work/python/python.exe" -c "import ctypes, time; ctypes.windll.user32.GetDesktopWindow(); time.sleep(9e4)" &
+    trap 'wineserver -k' EXIT
+    sleep 10
     set -x
     greenspin import town.osm --out town
     greenspin demand town --counts counts.csv --out morning
