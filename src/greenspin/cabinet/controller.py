@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from greenspin.cabinet.calls import Calls
+from greenspin.cabinet.central import Report
 from greenspin.cabinet.coordinator import Coordinator
 from greenspin.cabinet.detection import Detection, stand_ins
 from greenspin.cabinet.event_codes import Event
@@ -13,6 +14,7 @@ from greenspin.cabinet.inputs import NO_COMMANDS, NONE, QUIET, Commands, Inputs
 from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PhaseTimer
 from greenspin.cabinet.preemption import Preemptor
 from greenspin.errors import InputError
+from greenspin.timing.clearance import MIN_GREEN
 from greenspin.timing.lights import Lights
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
@@ -63,6 +65,7 @@ class Cabinet:
         self._calls, self._greens = Calls(plan, self.timers, self._record), GreenTiming(plan, coordinator)
         self._group, self._crossing, self._now, self._changed = coordinator.main, True, now, True
         self._inputs, self._commands, self._asked = QUIET, NO_COMMANDS, NO_COMMANDS
+        self._detected: set[int] = set()
         self._due = coordinator.due(now, None)
         """The pattern that should be running."""
         self._start_up(now, tick)
@@ -89,8 +92,8 @@ class Cabinet:
         self._take(inputs, commands)
         self._start_phases()
         self._due = self._coordinator.due(now, self._commands.pattern)
-        detected = self._detection.read(now, inputs.occupied, self.timers)
-        detected.update(self._coordinator.phases if self._due else self._preemptor.phases or ())
+        self._detected = self._detection.read(now, inputs.occupied, self.timers)
+        detected = self._detected.union(self._coordinator.phases if self._due else self._preemptor.phases or ())
         self._calls.register(now, detected, inputs.pushed, self._commands)
         self._keep_cycle()
         if not self._crossing:
@@ -100,6 +103,25 @@ class Cabinet:
             self._changed = False
             return self._heads.show(now, (ring.timer for ring in self._rings if ring.timer))
         return self._heads.lights
+
+    def report(self) -> Report:
+        """What a central system can know of it after the last step."""
+        cleared = [
+            ring.timer.since + ring.timer.change.clearance if ring.timer and ring.clearing else self._now
+            for ring in self._rings
+        ]
+        ends, begins = {}, self._now
+        for ring, start in zip(self._rings, cleared, strict=True):
+            if ring.next is not None:
+                timer, start = self.timers[ring.next], max(cleared) if self._crossing else start
+                walks = timer.button_pushed < NEVER and ring.next not in self._commands.pedestrian_omit
+                ends[ring.next] = start + max(timer.phase.min_green or MIN_GREEN, walks * timer.crossing_time)
+                begins = max(begins, start)
+            elif ring.green:
+                ends[ring.green.number] = ring.green.earliest_end()
+        timers = self.timers.values()
+        detected = self._detected.union(timer.number for timer in timers if timer.locked)
+        return Report(self._heads.lights, ends, begins, detected, {t.number for t in timers if t.button_pushed < NEVER})
 
     def _take(self, inputs: Inputs, commands: Commands) -> None:
         if commands is not self._asked or inputs.pushed != self._inputs.pushed:

@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import cached_property
 
 from greenspin.cabinet.phase_timer import SOON, Indication, PedestrianIndication, PhaseTimer
-from greenspin.timing.lights import GREENS, PROTECTED, RED, RED_AMBER, YELLOW, Light, Lights
+from greenspin.timing.interstages import Interstages
+from greenspin.timing.lights import GREENS, PROTECTED, RED, YELLOW, Light, Lights
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Phase, Plan, Switch, exact
-from greenspin.timing.safety import SafetyTimes, safety_times
+from greenspin.timing.plan import Phase, Plan
+from greenspin.timing.safety import safety_times
 from greenspin.timing.stages import stages_of
-from greenspin.timing.timeline import Showing, change, stretches, successors, timeline, together
+from greenspin.timing.timeline import Showing, change, successors, together
 
 _RED_REVERT = 2.0  # s; the least red before a phase that has just ended runs again
 
@@ -28,27 +29,17 @@ class Heads:
             self._plan.staged
             and [other.number for other in others] != successors(self._plan.pattern.order)[phase.number]
         ):
-            phase = self._interstage(phase, others)
+            phase = self._interstages.between(phase, others)
         if len(others) < len(following):
             phase = replace(phase, red_clearance=max(phase.red_clearance, _RED_REVERT))
         self._changes[phase.number] = list(change(phase, others))
         return phase
 
     @cached_property
-    def _safety(self) -> SafetyTimes:
-        return safety_times(self._links, self._plan, stages_of(self._links, self._plan))
-
-    def _interstage(self, stage: Phase, following: Sequence[Phase]) -> Phase:
-        """A change that the plan does not state, from its intergreens and red-ambers."""
-        kept = {link for other in following for link in stage.served if other.lights.get(link) == stage.lights[link]}
-        ending, starting = stage.served - kept, {link for other in following for link in other.served} - kept
-        yellow = max((self._safety.yellow[link] for link in ending - stage.crosswalks), default=0.0)
-        gaps = (time for (link, foe), time in self._safety.intergreen.items() if link in ending and foe not in kept)
-        intervals = timeline(self._plan)
-        amber = {n: max((b - a for a, b in stretches(intervals, n, [RED_AMBER])), default=0.0) for n in starting}
-        total = max(yellow + max(amber.values(), default=0.0), *gaps, 0.0)
-        switches = sorted(Switch(exact(total - time), link, RED_AMBER) for link, time in amber.items() if time)
-        return replace(stage, yellow=yellow, red_clearance=exact(total - yellow), switches=tuple(switches))
+    def _interstages(self) -> Interstages:
+        return Interstages(
+            self._links, self._plan, safety_times(self._links, self._plan, stages_of(self._links, self._plan))
+        )
 
     def show(self, now: float, timers: Iterable[PhaseTimer]) -> Lights:
         """`timers` are each ring's latest phase."""

@@ -37,8 +37,7 @@ class PhaseTimer:
         self.phase, self.number, self._record = phase, phase.number, record
         self.at_maximum = phase.recall == "maximum" or not plan.actuated
         self.rests_in_walk = phase.rest_in_walk if phase.walk else bool(phase.crosswalks)
-        # Pedestrian times that fit the split but not its green are meant to run into the yellow and red.
-        self._overrun = min(max(phase.walk + phase.pedestrian_clearance - plan.green(phase), 0.0), phase.clearance)
+        self._overrun, self.crossing_time = plan.overrun(phase), plan.crossing_time(phase)
         self.shows, self.walker_sees = Indication.RED, PedestrianIndication.DONT_WALK
         self.running = False
         """From the start of its green, or of a leading walk, to the start of its yellow."""
@@ -51,11 +50,6 @@ class PhaseTimer:
     @property
     def walk(self) -> float:
         return self.phase.walk or MIN_GREEN
-
-    @property
-    def crossing_time(self) -> float:
-        """The green that a walk needs."""
-        return self.walk + self.phase.pedestrian_clearance - self._overrun
 
     def start(self, now: float, *, walking: bool) -> None:
         self.running, self.locked, self._gapped = True, False, False
@@ -99,6 +93,15 @@ class PhaseTimer:
         """Whether its minimum green and its pedestrians have had their time."""
         served = self.shows is Indication.GREEN and now + SOON >= self.since + (self.phase.min_green or MIN_GREEN)
         return served and self._crossed(now, self._overrun)
+
+    def earliest_end(self) -> float:
+        """When `may_end` comes true, if a walk does not rest."""
+        green = self.since + self.phase.leading_interval * (self.shows is Indication.LEADING_WALK)
+        walking = self.walker_sees is not PedestrianIndication.DONT_WALK
+        crossed = (
+            self._walker_since + self.crossing_time - self.walk * (self.walker_sees is not PedestrianIndication.WALK)
+        )
+        return max(green + (self.phase.min_green or MIN_GREEN), crossed if walking else -NEVER)
 
     def has_gapped(self, now: float) -> bool:
         """Without simultaneous gap-out, one gap counts until the phase ends."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints, columns_of
+from greenspin.cabinet.rounds import PHASES, PHASING, start_phases, toward
 from greenspin.cabinet.status import Requests, Status
 from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import Hold, changeover, is_green, slack
@@ -40,6 +41,7 @@ class SequencerState(NamedTuple):
     called: Floats  # [link] when the first of those waiting called; infinite if nobody waits
     last_call: Floats  # [link]
     ages: Floats  # working space
+    phasing: np.ndarray  # [signal] under street rules; the calls are those that a cabinet reported
 
 
 class Sequencer:
@@ -59,6 +61,7 @@ class Sequencer:
             called=np.full(links, np.inf),
             last_call=np.full(links, _LONG_AGO),
             ages=np.zeros(2 * widest),
+            phasing=np.zeros(len(table.rings), PHASING),
         )
         self._status = Status(
             stage=self.lights.stage,
@@ -67,7 +70,9 @@ class Sequencer:
             shown=self.lights.shown,
             green_in=np.zeros(links),
             waited=np.full(links, -1.0),
+            phasing=np.zeros(len(table.rings), PHASING),
         )
+        self.lights.phasing["begins"] = self.lights.phasing["ends"] = _LONG_AGO
         self._started = False
 
     def observe(self, now: float, calls: Flags) -> Status:
@@ -91,6 +96,16 @@ class Sequencer:
         changed = np.flatnonzero(self.lights.changed | (not self._started))
         self._started = True
         return {signal: self.state(signal) for signal in changed.tolist()}
+
+    def follow(self, now: float, stages: Ints, shown: NDArray[np.uint8]) -> None:
+        """In place of `advance`, where cabinets make the lights: take in what they have shown since `now`."""
+        _follow(self.lights, stages, shown, float(now))
+
+    def next_stages(self, now: float, requests: Requests) -> Ints:
+        """The stage that each signal may change to now on its way to the requested one, or else its own."""
+        stages = np.empty_like(requests)
+        _next_stages(self.table, self.lights, self._status, requests, stages, Tick(float(now), self.tick))
+        return stages
 
     def state(self, signal: int) -> str:
         first, last = self.table.first_link[signal : signal + 2]
@@ -139,7 +154,8 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
                 starts = lights.since[link] - now
             elif is_green(table.letters[link, stage]):
                 rested = lights.since[link] + (table.yellow[link] + tick if lights.shown[link] == YELLOW else 0.0)
-                starts = max(max(_clear_at(table, lights, link), rested) - now, 0.0)
+                begins = lights.phasing[signal].begins if len(table.rings) else now
+                starts = max(max(_clear_at(table, lights, link), rested, begins) - now, 0.0)
             status.green_in[link] = starts
             if table.crossing[link]:
                 # Vehicles keep their green until the crossing's clearance has only their yellow left to run.
@@ -156,6 +172,9 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
                 stays = table.opens[link, stage, other] == 0 and other != stage
                 status.free_in[signal, other] = max(status.free_in[signal, other], pending if stays else binds)
         # The entry for the stage in force is thus the time until every minimum has run.
+        if len(table.rings):
+            _observe_phases(table, lights, status, signal, moment)
+            continue
         busy = status.free_in[signal, stage]
         spare, oldest = slack(table, signal, status.waited, Hold(stage, False, busy), tick, lights.ages)
         if oldest >= 0 and oldest // 2 != stage:
@@ -164,10 +183,51 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
 
 
 @part
+def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, signal: int, moment: Tick) -> None:
+    """Add what street rules demand: each phase's own minimum, its calls, and a wait for every phase before it."""
+    rings, heard, phasing = table.rings[signal], lights.phasing[signal], status.phasing[signal]
+    stage, spare = lights.stage[signal], np.inf
+    phasing.called, phasing.walks = heard.called | heard.walks | rings.recalled, heard.walks
+    phasing.begins = heard.begins - moment.now
+    for link in range(table.first_link[signal], table.first_link[signal + 1]):
+        if status.waited[link] >= 0 and (phase := table.caller[link]) >= 0:
+            phasing.walks |= np.int64(table.crossing[link]) << phase
+            if status.green_in[link] == np.inf or table.crossing[link]:
+                phasing.called |= 1 << phase
+                spare = min(spare, table.max_wait[signal] - status.waited[link] - rings.reach[stage, phase])
+    if phasing.called & ~rings.phases[stage]:
+        spare = min(spare, lights.entered[signal] + table.max_green[signal] - moment.now)
+    for phase in range(PHASES):
+        running = rings.phases[stage] >> phase & 1
+        phasing.ends[phase] = max(heard.ends[phase] - moment.now, 0.0) * running
+        for other in range(rings.stages * running):
+            if other == stage or not rings.phases[other] >> phase & 1:
+                status.free_in[signal, other] = max(status.free_in[signal, other], phasing.ends[phase])
+    status.due_in[signal] = spare
+
+
+@part
+def _choose_in_turn(
+    table: SignalTable, lights: SequencerState, status: Status, signal: int, wanted: int, moment: Tick
+) -> tuple[int, bool]:
+    rings, stage, elapsed = table.rings[signal], lights.stage[signal], moment.now - lights.entered[signal]
+    if not 0 <= wanted < rings.stages:
+        wanted = stage if elapsed < table.entry[signal] + table.duration[signal, stage] else rings.following[stage]
+    if wanted != stage or status.due_in[signal] < moment.tick:
+        wanted = toward(rings, stage, wanted, status.phasing[signal].called)
+    walk_fits = status.due_in[signal] >= table.dwell[signal, stage, 1]
+    return wanted, elapsed <= table.entry[signal] or (
+        wanted == stage and (walk_fits or status.due_in[signal] < moment.tick)
+    )
+
+
+@part
 def choose(
     table: SignalTable, lights: SequencerState, status: Status, signal: int, wanted: int, moment: Tick
 ) -> tuple[int, bool]:
     """The stage to head for, and whether a walk may start in the stage in force."""
+    if len(table.rings):
+        return _choose_in_turn(table, lights, status, signal, wanted, moment)
     stage, count, tick = lights.stage[signal], table.stages[signal], moment.tick
     elapsed, busy = moment.now - lights.entered[signal], status.free_in[signal, stage]
     entry, following = changeover(table, signal, tick), (stage + 1) % count
@@ -203,6 +263,24 @@ def choose(
         if relieved > most and slack(table, signal, status.waited, hold, tick, lights.ages)[0] >= 0:
             best, most = other, relieved
     return best, False
+
+
+@kernel
+def _next_stages(
+    table: SignalTable, lights: SequencerState, status: Status, requests: Requests, stages: Ints, moment: Tick
+) -> None:
+    for signal in range(len(stages)):
+        stage = _choose_in_turn(table, lights, status, signal, requests[signal], moment)[0]
+        stages[signal] = stage if status.free_in[signal, stage] <= _SOON else lights.stage[signal]
+
+
+@kernel
+def _follow(lights: SequencerState, stages: Ints, shown: NDArray[np.uint8], now: float) -> None:
+    for signal in range(len(stages)):
+        if stages[signal] != lights.stage[signal]:
+            lights.stage[signal], lights.entered[signal] = stages[signal], now
+    for link in range(len(shown)):
+        _show(lights, 0, link, shown[link], now)
 
 
 @part
@@ -247,6 +325,8 @@ def _advance(
             stage = before
         if stage != before:
             lights.stage[signal], lights.entered[signal] = stage, now
+            if len(table.rings):
+                start_phases(table.rings[signal], lights.phasing[signal], before, stage, now)
 
         for link in range(first, last):  # Greens end before any starts, so that starts see the new intergreens.
             shown, letter, held = lights.shown[link], table.letters[link, stage], now - lights.since[link] + _SOON

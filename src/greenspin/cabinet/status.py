@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Floats, Ints
+from greenspin.cabinet.rounds import PHASING
 
 # In place of a stage, asks for the signal's fixed-time plan.
 FALL_BACK = -1
@@ -22,3 +23,4 @@ class Status(NamedTuple):
     shown: NDArray[np.uint8]  # [link]
     green_in: Floats  # [link] negative once green; infinite if not in the stage
     waited: Floats  # [link]
+    phasing: np.ndarray = np.zeros(0, PHASING)  # [signal] under street rules

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints, offsets
+from greenspin.cabinet.rounds import RINGS, fill_rings
 from greenspin.timing.clearance import MIN_YELLOW, whole_seconds
-from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED, Lights
+from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
 from greenspin.timing.safety import Limits, safety_times
-from greenspin.timing.stages import stages_of
+from greenspin.timing.stages import stages_of, street_stages
+from greenspin.timing.timeline import Interval
 
 MAX_WAIT = 120.0
 
@@ -41,13 +43,18 @@ class SignalTable(NamedTuple):
     first_foe: Ints  # [link + 1]
     foe: Ints
     intergreen: Floats  # from that foe's green to this link's
+    rings: np.ndarray  # [signal] of RINGS under street rules, and else empty
+    caller: Ints  # [link] the phase that someone waiting there calls under street rules, or -1
 
 
 class _SignalRules:
     def __init__(self, links: Links, plan: Plan, limits: Limits) -> None:
-        plan = replace(plan, actuated=False) if plan.fixed_in_sumo else plan
-        self.stages, self.oncoming, self.limits = stages_of(links, plan), links.oncoming, limits
-        self.times = safety_times(links, plan, self.stages, limits)
+        plan = self.plan = replace(plan, actuated=False) if plan.fixed_in_sumo else plan
+        self.oncoming, self.limits = links.oncoming, limits
+        self.stages = (
+            street_stages(links, plan) if limits.street else list(starmap(Interval, stages_of(links, plan).items()))
+        )
+        self.times = safety_times(links, plan, [stage.lights for stage in self.stages], limits)
         self.crossing = [link in links.crosswalks for link in range(links.count)]
         self.max_wait = limits.max_wait or max(MAX_WAIT, plan.cycle)
 
@@ -81,6 +88,8 @@ def build_table(timed: Iterable[tuple[Links, Plan, Limits]]) -> SignalTable:
         first_foe=offsets([len(found) for found in foes]),
         foe=np.array([foe for found in foes for foe, _ in found], np.int32),
         intergreen=np.array([seconds for found in foes for _, seconds in found], float),
+        rings=np.zeros(count * any(rules.limits.street for rules in signals), RINGS),
+        caller=np.full(links, -1, np.int32),
     )
     for signal, rules in enumerate(signals):
         _fill(table, signal, rules)
@@ -89,27 +98,44 @@ def build_table(timed: Iterable[tuple[Links, Plan, Limits]]) -> SignalTable:
 
 def _fill(table: SignalTable, signal: int, rules: _SignalRules) -> None:
     links = slice(table.first_link[signal], table.first_link[signal + 1])
-    stages = list(rules.stages)
+    stages = [stage.lights for stage in rules.stages]
     letters = np.array(list(map(list, stages)), np.uint8).T
     table.letters[links, : len(stages)] = letters
-    table.duration[signal, : len(stages)] = list(rules.stages.values())
+    table.duration[signal, : len(stages)] = [stage.seconds for stage in rules.stages]
     green = (letters == PROTECTED) | (letters == PERMITTED)
     # Protection first, then the stage that serves most others too.
     merit = green * (green.sum(axis=0) + len(letters) * (letters == PROTECTED))
     table.home[links] = np.where(green.any(axis=1), merit.argmax(axis=1), -1)
     for before, after in product(range(len(stages)), repeat=2):
-        table.opens[links, before, after] = _opening_times(rules, stages[before], stages[after])
+        table.opens[links, before, after] = _opening_times(rules, rules.stages[before], rules.stages[after])
     crossing = table.crossing[links]
     vehicle_gaps = (table.clearance[links][~crossing], table.yellow[links] + 1)
     table.entry[signal] = max(MIN_YELLOW, *(gaps.max(initial=0) for gaps in vehicle_gaps))
     binds = table.min_green[links] + crossing * np.maximum(table.clearance[links] - MIN_YELLOW, 0)
     table.dwell[signal, : len(stages), 0] = (green * (binds * ~crossing)[:, None]).max(axis=0)
     table.dwell[signal, : len(stages), 1] = (green * binds[:, None]).max(axis=0)
+    if rules.limits.street:
+        rings = table.rings[signal]
+        fill_rings(rings, rules.plan, [stage.phases for stage in rules.stages], table.dwell[signal, :, 0].tolist())
+        rings["recalled"] |= -1 * rules.limits.fixed_order & (1 << len(rules.plan.phases)) - 1
+        table.ordered[signal], table.caller[links] = False, _callers(rules.plan)
 
 
-def _opening_times(rules: _SignalRules, before: Lights, after: Lights) -> list[float]:
+def _callers(plan: Plan) -> list[int]:
+    """A link calls the phase that gives it most green. So a turn that may also wait for gaps needs no phase of its own."""
+    found = [-1] * plan.links
+    for n, phase in sorted(enumerate(plan.phases), key=lambda pair: plan.green(pair[1])):
+        for link in phase.served:
+            found[link] = n
+    return found
+
+
+def _opening_times(rules: _SignalRules, old: Interval, new: Interval) -> list[float]:
     """Zero for a link that stays green, and infinity for one that the next stage leaves out."""
+    before, after = old.lights, new.lights
     ending = {link for link, light in enumerate(before) if light in GREENS and after[link] not in GREENS}
+    if rules.limits.street:  # A protected turn ends with its own yellow.
+        ending |= {link for link, light in enumerate(before) if (light, after[link]) == (PROTECTED, PERMITTED)}
     # No yellow trap: oncoming traffic stops with a turn that yields to it, and then starts again.
     while (
         trapped := {j for i, j in rules.oncoming if i in ending and before[i] == PERMITTED and before[j] in GREENS}
@@ -120,8 +146,11 @@ def _opening_times(rules: _SignalRules, before: Lights, after: Lights) -> list[f
         math.inf if light not in GREENS else whole_seconds(rules.times.yellow[link]) + 1 if link in ending else 0.0
         for link, light in enumerate(after)
     ]
-    for (old, new), seconds in rules.times.intergreen.items():
-        losing = old in ending or (before[old], after[old]) == (PROTECTED, PERMITTED)
-        if losing and not rules.crossing[old] and (new in ending or before[new] not in GREENS):
-            times[new] = max(times[new], whole_seconds(seconds))
+    for (link, foe), seconds in rules.times.intergreen.items():
+        losing = link in ending or (before[link], after[link]) == (PROTECTED, PERMITTED)
+        if losing and not rules.crossing[link] and (foe in ending or before[foe] not in GREENS):
+            times[foe] = max(times[foe], whole_seconds(seconds))
+    if ending and rules.limits.street:  # The phases' own clearances hold too.
+        change = max((rules.plan.phase(number).clearance for number in {*old.phases} - {*new.phases}), default=0.0)
+        times = [max(time, change) if time or before[n] not in GREENS else 0.0 for n, time in enumerate(times)]
     return times

@@ -1,12 +1,15 @@
 """One second of control: readings in, safe light states out, whatever the controller does."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
-from greenspin.arrays import Flags, columns_of
+from greenspin.arrays import Flags, Ints, Longs, columns_of
+from greenspin.cabinet.central import Central, Report
+from greenspin.cabinet.inputs import Commands
 from greenspin.cabinet.sequencer import Sequencer
-from greenspin.cabinet.status import FALL_BACK
+from greenspin.cabinet.status import FALL_BACK, Status
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Controller
 from greenspin.io.settings.policy import Policy
@@ -21,7 +24,7 @@ _log = logging.getLogger(__name__)
 def layout_under(network: TimedNetwork, policy: Policy) -> Layout:
     settings = {signal.id: policy.at(signal.id) for signal in network.signals}
     limits = {
-        signal: Limits(**{key: value for key, value in own.items() if key not in ("eta", "leave_alone")})
+        signal: Limits(**{key: own[key] for key in own.keys() & Limits.__slots__}, street=policy.rules == "street")
         for signal, own in settings.items()
     }
     return build_layout(network, limits, {signal for signal, own in settings.items() if own.get("leave_alone")})
@@ -33,6 +36,8 @@ class Supervisor:
     def __init__(self, layout: Layout, controller: Controller, now: float, tick: float = 1.0) -> None:
         self.layout, self.controller = layout, controller
         self.sequencer = Sequencer(layout.table, now, tick)
+        plans = (layout.network.plans[signal.id] for signal in layout.signals)
+        self._centrals = list(map(Central, plans, layout.table.rings))
         self.failures = 0
         self.first_failure: str | None = None
         self._fixed_time = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
@@ -41,11 +46,37 @@ class Supervisor:
 
     def step(self, now: float, readings: Readings, untrusted: Flags | bool = False) -> dict[int, str]:
         """The new state of each signal that changes now. `untrusted` signals follow their fixed-time plans."""
+        self._decide(now, readings, untrusted)
+        return self.sequencer.advance(now, self.decision.requests, self.layout.caught(readings))
+
+    def command(self, now: float, readings: Readings, reports: Sequence[Report]) -> list[Commands]:
+        """In place of `step`, where cabinets make the lights. One that is asked for no stage runs its pattern."""
+        sequencer = self.sequencer
+        heard = zip(self._centrals, reports, sequencer.lights.phasing, strict=True)
+        stages = np.array([central.hear(report, phasing) for central, report, phasing in heard], np.int32)
+        sequencer.follow(now - sequencer.tick, stages, np.frombuffer(b"".join(r.lights for r in reports), np.uint8))
+        status, decision = self._decide(now, readings, False), self.decision
+        wanted = sequencer.next_stages(now, decision.requests)
+        holds = np.where(decision.requests == stages, np.minimum(decision.change_in, status.due_in), 0.0)
+        holds[(status.phasing["begins"] >= 0) | (status.phasing["called"] & ~self._masks(stages) == 0)] = np.inf
+        columns = stages, wanted, status.phasing["called"], status.phasing["walks"], holds
+        patterns = getattr(self.controller, "patterns", None) or [None] * len(stages)
+        return [
+            Commands(pattern=pattern) if request == FALL_BACK else central.command(*state)
+            for central, request, pattern, *state in zip(
+                self._centrals, decision.requests, patterns, *(column.tolist() for column in columns), strict=True
+            )
+        ]
+
+    def _masks(self, stages: Ints) -> Longs:
+        return self.layout.table.rings["phases"][np.arange(len(stages)), stages]
+
+    def _decide(self, now: float, readings: Readings, untrusted: Flags | bool) -> Status:
         status = self.sequencer.observe(now, self.layout.calls(readings))
         decision = self._ask(Observation(now, readings, status))
         adaptive = (decision.requests >= 0) & (decision.requests < self.layout.table.stages)
         self.decision = decision._replace(requests=np.where(untrusted | ~adaptive, FALL_BACK, decision.requests))
-        return self.sequencer.advance(now, self.decision.requests, self.layout.caught(readings))
+        return status
 
     def _ask(self, observation: Observation) -> Decision:
         """The controller's decision in the types and shapes that compiled code counts on, or else fixed time."""

@@ -12,8 +12,9 @@ from greenspin.network.model import Signal
 from greenspin.sensing.approaches import Approaches, build_approaches
 from greenspin.sensing.observation import Readings, Vehicles
 from greenspin.timing.links import Links
-from greenspin.timing.plan import TimedNetwork
+from greenspin.timing.plan import TimedNetwork, timed
 from greenspin.timing.safety import Limits
+from greenspin.timing.street import street_plan
 
 HALTED = 1.0
 """Slower than this, in m/s, a vehicle counts as standing."""
@@ -28,12 +29,19 @@ _AT_THE_LINE = 25.0
 
 @dataclass(frozen=True)
 class Layout:
-    """`signals` are those under control. Every array that is indexed by signal follows their order."""
+    """`signals` are those under control. Every array that is indexed by signal follows their order.
+
+    Under street rules the network holds their plans as a cabinet runs them.
+    """
 
     network: TimedNetwork
     signals: tuple[Signal, ...]
     table: SignalTable
     approaches: Approaches
+
+    @property
+    def street(self) -> bool:
+        return len(self.table.rings) > 0
 
     def calls(self, readings: Readings) -> Flags:
         """The links at which someone may be waiting. A queue that cannot be seen is taken to be calling."""
@@ -55,7 +63,10 @@ def build_layout(
     network: TimedNetwork, limits: Mapping[str, Limits] | None = None, left_alone: Collection[str] = ()
 ) -> Layout:
     signals = tuple(signal for signal in network.signals if signal.id not in left_alone)
-    table = build_table((Links(network, s), network.plans[s.id], (limits or {}).get(s.id, Limits())) for s in signals)
+    rules = [(Links(network, s), network.plans[s.id], (limits or {}).get(s.id, Limits())) for s in signals]
+    if held := {links.signal.id: street_plan(links, plan, own) for links, plan, own in rules if own.street}:
+        network = timed(network, {**network.plans, **held})
+    table = build_table((links, network.plans[links.signal.id], own) for links, _, own in rules)
     return Layout(network, signals, table, build_approaches(network, signals))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.detection import AT_THE_LINE, stand_ins
-from greenspin.cabinet.inputs import Inputs
+from greenspin.cabinet.inputs import NO_COMMANDS, NONE, Commands, Inputs
 from greenspin.io.sumo import detectors as sumo_detectors
 from greenspin.io.tables import event_logs
 from greenspin.io.tables.csv_out import write_csv
@@ -58,18 +58,20 @@ class Cabinets:
         for signal, links in self._links.items():
             self.cabinets[signal] = Cabinet(links, in_whole_seconds(self.plans[signal]), now, tick)
 
-    def step(self, sim: SumoSimulator) -> dict[str, str]:
-        """The new state of each signal that changes now."""
+    def step(self, sim: SumoSimulator, awaited: Collection[int], commands: Mapping[str, Commands]) -> dict[str, str]:
+        """The new state of each signal that changes now. People wait at the `awaited` movements."""
         occupied: dict[str, set[int]] = {signal: set() for signal in self.cabinets}
         for (signal, channel), vehicles in zip(self._loops, sim.vehicles_on(self._loop_ids), strict=True):
             if vehicles:
                 occupied[signal].add(channel)
         pushed: dict[str, frozenset[int]] = {}
-        for signal, phase in self._pushed(sim.walkers() if self._buttons else ()):
+        for signal, phase in self._pushed(awaited):
             pushed[signal] = pushed.get(signal, frozenset()) | {phase}
         now, changes = sim.time, {}
         for signal, cabinet in self.cabinets.items():
-            lights = cabinet.step(now, Inputs(occupied[signal], pushed.get(signal, frozenset())))
+            lights = cabinet.step(
+                now, Inputs(occupied[signal], pushed.get(signal, NONE)), commands.get(signal, NO_COMMANDS)
+            )
             if lights != self._shown.get(signal):
                 self._shown[signal], changes[signal] = lights, lights.decode()
         return changes

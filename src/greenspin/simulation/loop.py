@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from greenspin.cabinet.inputs import Commands
 from greenspin.cabinet.waiting import longest_wait
 from greenspin.control.interface import RUN_BY_SUMO, build_controller
 from greenspin.control.supervisor import Supervisor, layout_under
@@ -29,6 +30,7 @@ from greenspin.simulation.results.recording import Recorder
 from greenspin.simulation.results.starvation import starved
 from greenspin.simulation.results.trips import mean, read_trips
 from greenspin.simulation.sensors import build_sensor
+from greenspin.simulation.snapshot import Snapshot
 from greenspin.simulation.spec import DRIVEN, RunSpec
 from greenspin.simulation.sumo import SumoSimulator
 from greenspin.timing.plan import TimedNetwork
@@ -43,9 +45,10 @@ class ClosedLoop:
         self.spec, self.network = spec, network
         layout = None if spec.controller in RUN_BY_SUMO else layout_under(network, spec.settings.policy)
         commanded = [signal.id for signal in layout.signals] if layout else []
+        self._street = {s: layout.network.plans[s] for s in commanded} if layout and layout.street else {}
         self._commanded, self._trips, self._driven = commanded, scratch / "trips.xml", scratch / DRIVEN
         scenario, rewritten = self._with_own_plans(scratch)
-        driven = [*commanded, *self.cabinets.plans]
+        driven = list(dict.fromkeys([*commanded, *self.cabinets.plans]))
         config = staging.stage(scenario, scratch, {*driven, *rewritten})
         self.sim = SumoSimulator(config, network, driven, self._options(), gui=spec.gui)
         self.cabinets.start(self.sim.time, self.sim.tick)
@@ -74,8 +77,8 @@ class ClosedLoop:
             signal: plan for signal, plan in {**network.plans, **spec.plans}.items() if signal not in self._commanded
         }
         keyed = {s: plan for s, plan in own.items() if plan.source and (plan.actuated or spec.controller != "actuated")}
-        self.cabinets = Cabinets(network, keyed, spec.seed)
-        if keyed:
+        self.cabinets = Cabinets(network, keyed | self._street, spec.seed)
+        if self.cabinets.plans:
             files.append(scratch / "detectors.add.xml")
             self.cabinets.write_detectors(files[-1])
         if spec.controller == "actuated":
@@ -100,23 +103,30 @@ class ClosedLoop:
 
     def step(self) -> bool:
         """Run to the next decision, and say whether there is one."""
-        if self.supervisor or self.meter:
-            snapshot = self.sim.observe(emissions=self.meter is not None)
-            if self.meter:
-                self.meter.record(snapshot)
-                self._recorder.record(snapshot)
-            if self.supervisor:
-                readings = self._sensor.read(snapshot, self.supervisor.sequencer.lights.shown)
-                began = time.perf_counter()
-                changes = self.supervisor.step(snapshot.time, readings)
-                self._decision_seconds.append(time.perf_counter() - began)
-                self.sim.apply({self._commanded[n]: state for n, state in changes.items()})
-            if self._remote and self._remote.failure:
-                raise self._remote.failure
+        snapshot = self.sim.observe(emissions=self.meter is not None) if self.supervisor or self.meter else None
+        if snapshot and self.meter:
+            self.meter.record(snapshot)
+            self._recorder.record(snapshot)
+        commands = self._control(self.supervisor, snapshot) if snapshot and self.supervisor else {}
         if self.cabinets.plans:
-            self.sim.apply(self.cabinets.step(self.sim))
+            walkers = snapshot.walkers if snapshot else self.sim.walkers()
+            self.sim.apply(self.cabinets.step(self.sim, walkers, commands))
         self.sim.advance()
         return self.sim.time < self.sim.end
+
+    def _control(self, supervisor: Supervisor, snapshot: Snapshot) -> dict[str, Commands]:
+        """Under street rules the cabinets get commands. Under open rules the sequencer's lights go straight out."""
+        reports = [self.cabinets.cabinets[signal].report() for signal in self._street]
+        shown = np.frombuffer(bytearray().join(report.lights for report in reports), np.uint8)
+        readings = self._sensor.read(snapshot, shown if reports else supervisor.sequencer.lights.shown)
+        began = time.perf_counter()
+        commands = supervisor.command(snapshot.time, readings, reports) if reports else []
+        changes = {} if reports else supervisor.step(snapshot.time, readings)
+        self._decision_seconds.append(time.perf_counter() - began)
+        self.sim.apply({self._commanded[n]: state for n, state in changes.items()})
+        if self._remote and self._remote.failure:
+            raise self._remote.failure
+        return dict(zip(self._street, commands, strict=True))
 
     def finish(self, folder: Path) -> dict[str, Any]:
         """Close SUMO and write the run folder. Returns the metrics."""
@@ -132,6 +142,8 @@ class ClosedLoop:
         metrics = {
             "scenario": spec.scenario.name,
             "controller": spec.controller,
+            "rules": spec.settings.policy.rules,
+            "sensing": str(spec.sensing),
             "seed": spec.seed,
             "begin": sim.begin,
             "end": sim.end,

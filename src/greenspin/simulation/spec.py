@@ -48,6 +48,10 @@ class Sensing:
             shares[key or "share"] = share
         return cls(kind, **shares)
 
+    def __str__(self) -> str:
+        shares = [f"{key}={getattr(self, key):g}" for key in SENSING[self.kind] if getattr(self, key)]
+        return ":".join(filter(None, [self.kind, ",".join(shares).removeprefix("share=")]))
+
 
 @dataclass(frozen=True)
 class Remote:

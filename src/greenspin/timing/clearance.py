@@ -4,6 +4,7 @@ import math
 
 MIN_YELLOW = 3.0
 MIN_GREEN = 5.0
+THROUGH_GREEN = 10.0  # s; the usual minimum for through traffic
 LONGEST_CLEARANCE = 6.0  # s; drivers stop respecting longer yellows and all-reds
 _REACTION = 1.0  # s
 _BRAKING = 3.05  # m/s², or 10 ft/s²

@@ -40,6 +40,12 @@ class Links:
         """The links that have a movement and are no crosswalks."""
         return self.movement.keys() - self.crosswalks.keys()
 
+    @cached_property
+    def through(self) -> set[int]:
+        """The links on which cars go straight on."""
+        lanes = self.network.lanes
+        return {n for n in self.vehicles if any(m.turn == "s" and lanes[m.source].cars for m in self.movements[n])}
+
     def crosswalk_road(self, link: int) -> int:
         return next(self.network.lanes[m.crossing].road for m in self.movements[link] if m.crossing is not None)
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from greenspin.network.model import Network
+from greenspin.timing.clearance import MIN_GREEN
 from greenspin.timing.lights import PERMITTED, PROTECTED, STOP_FIRST, Light
 
 Recall = Literal["", "soft", "minimum", "pedestrian", "maximum"]
@@ -241,6 +242,14 @@ class Plan:
         """The keyed walk, or that of crosswalks that rest in it."""
         resting = exact(self.green(phase) - phase.pedestrian_clearance) if phase.crosswalks else 0.0
         return phase.walk or max(resting, 0.0)
+
+    def overrun(self, phase: Phase) -> float:
+        """Pedestrian times that fit the split but not its green are meant to run into the yellow and red."""
+        return min(max(phase.walk + phase.pedestrian_clearance - self.green(phase), 0.0), phase.clearance)
+
+    def crossing_time(self, phase: Phase) -> float:
+        """The green that the phase's walk needs."""
+        return (phase.walk or MIN_GREEN) + phase.pedestrian_clearance - self.overrun(phase)
 
     def gaps_out(self, phase: Phase) -> bool:
         """Whether a gap in its traffic can end the phase."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import NamedTuple
 
@@ -27,6 +27,9 @@ class Limits:
     yellow: float = clearance.MIN_YELLOW
     all_red: float = 0.0
     fixed_order: bool = False
+    walk: float | None = None
+    walking_speed: float | None = None
+    street: bool = False
 
 
 class SafetyTimes(NamedTuple):
@@ -96,6 +99,7 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
     limits, times = limits or Limits(), SafetyTimes([], [], {})
     # Where phases can be skipped, any may follow any other. Elsewhere no link gets less than it is shown today.
     given = Clearances(links, plan if plan.actuated else in_whole_seconds(plan), stages, keyed=plan.actuated)
+    through = _through_greens(links, plan) if limits.street and plan.staged else {}
     for link, movements in enumerate(links.movements):
         yellow, green = given.yellow(link), max(_keyed_minimum(plan, link), clearance.MIN_GREEN)
         if link in links.crosswalks:
@@ -107,11 +111,19 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
             path = max((movement.length for movement in movements), default=0.0)
             least_red = max(limits.all_red, 0.0 if yellow else clearance.red_time(path, speed))
             yellow = max(yellow or clearance.yellow_time(speed), limits.yellow, clearance.MIN_YELLOW)
-            green = max(green, limits.min_green)
+            green = max(green, limits.min_green, through.get(link, 0.0))
         times.yellow.append(yellow)
         times.min_green.append(green)
         times.intergreen.update({(link, foe): yellow + max(red, least_red) for foe, red in given.reds(link).items()})
     return times
+
+
+def _through_greens(links: Links, plan: Plan) -> dict[int, float]:
+    """What each through link gets with every stage at its minimum, up to the usual. No skipped stage may cut that."""
+    splits = tuple(exact((phase.min_green or plan.green(phase)) + phase.clearance) for phase in plan.phases)
+    intervals = timeline(plan, replace(plan.running, cycle=sum(splits), splits=splits))
+    runs = {link: [end - start for start, end in stretches(intervals, link)] for link in links.through}
+    return {link: min([clearance.THROUGH_GREEN, *own]) for link, own in runs.items()}
 
 
 def _keyed_minimum(plan: Plan, link: int) -> float:

@@ -6,7 +6,8 @@ from greenspin.errors import InputError
 from greenspin.timing.lights import CHANGING, GREENS, PERMITTED, PROTECTED, RED, Lights
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
-from greenspin.timing.timeline import displays
+from greenspin.timing.timeline import Interval, concurrent, displays
+from greenspin.timing.timeline import combinations as combinations_of
 
 MOST_STAGES = 32
 _RANK = {PROTECTED: 3, PERMITTED: 2, RED: 0}  # Other lights, such as right on red, rank 1.
@@ -19,7 +20,7 @@ def stages_of(links: Links, plan: Plan) -> dict[Lights, float]:
     for display in displays(links, plan):
         shown = [light if link in links.movement else RED for link, light in enumerate(display.lights)]
         found = passing if any(light in CHANGING for light in shown) else steady
-        lights = _yielding(links, bytearray(RED if light in CHANGING else light for light in shown))
+        lights = yielding(links, bytearray(RED if light in CHANGING else light for light in shown))
         found[lights] = found.get(lights, 0.0) + display.seconds
     for lights, seconds in passing.items():  # Some links are green only while others show yellow.
         if any(light in GREENS and all(s[link] not in GREENS for s in steady) for link, light in enumerate(lights)):
@@ -28,19 +29,31 @@ def stages_of(links: Links, plan: Plan) -> dict[Lights, float]:
     for lights, seconds in steady.items():
         if any(light in GREENS for light in lights):
             kept[next(other for other in kept if _contains(other, lights))] += seconds
-    if len(kept) > MOST_STAGES:
+    _check_count(links, len(kept))
+    return kept or {bytes([RED] * links.count): 0.0}
+
+
+def street_stages(links: Links, plan: Plan) -> list[Interval]:
+    """The phases that may run together, in the plan's order. Under street rules none is folded into another."""
+    found = list(combinations_of(plan)) if plan.staged else concurrent(links, plan)
+    _check_count(links, max(len(found), len(plan.phases)))
+    shown = (bytearray(light if n in links.movement else RED for n, light in enumerate(own.lights)) for own in found)
+    return [own._replace(lights=yielding(links, lights)) for own, lights in zip(found, shown, strict=True)]
+
+
+def _check_count(links: Links, stages: int) -> None:
+    if stages > MOST_STAGES:
         raise InputError(
-            f"signal {links.signal.id!r} has {len(kept)} different stages, and the limit is {MOST_STAGES}. "
+            f"signal {links.signal.id!r} has {stages} different stages, and the limit is {MOST_STAGES}. "
             "Split its controller, or set leave_alone for it in a policy file."
         )
-    return kept or {bytes([RED] * links.count): 0.0}
 
 
 def _contains(outer: Lights, inner: Lights) -> bool:
     return all(a == b or _RANK.get(a, 1) > _RANK.get(b, 1) for a, b in zip(outer, inner, strict=True))
 
 
-def _yielding(links: Links, lights: bytearray) -> Lights:
+def yielding(links: Links, lights: bytearray) -> Lights:
     """Of two protected greens that cross, the one that the network makes give way becomes permitted."""
 
     def precedence(link: int, other: int) -> tuple[bool, bool, int]:

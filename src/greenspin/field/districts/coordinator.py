@@ -65,6 +65,7 @@ class Cutout:
             shown=status.shown[links],
             green_in=status.green_in[links],
             waited=status.waited[links],
+            phasing=status.phasing[signals] if len(status.phasing) else status.phasing,
         )
         return Observation(observation.time, part, lights)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.settings import toml
 
+Rules = Literal["open", "street"]
 Weight = Annotated[float, Field(ge=0, le=1000)]
 
 
@@ -32,14 +33,26 @@ class SignalPolicy(_PolicyTable):
     max_wait: Annotated[float, Field(ge=20, le=3600)] | None = None
     yellow: Annotated[float, Field(ge=3, le=10)] | None = None
     all_red: Annotated[float, Field(ge=0, le=15)] | None = None
+    walk: Annotated[float, Field(ge=4, le=60)] | None = None
+    walking_speed: Annotated[float, Field(ge=0.5, le=2)] | None = None
+    swap_lefts: bool | None = None
     fixed_order: bool | None = None
     leave_alone: bool | None = None
 
 
 class Policy(_PolicyTable):
+    rules: Rules = "open"
+    coordination: bool = True
+    solver: Literal["sb", "sa", "descent"] = "sb"
     weights: Weights = Weights()
     defaults: SignalPolicy = SignalPolicy()
     signals: dict[str, SignalPolicy] = {}
+
+    def under(self, rules: str | None) -> "Policy":
+        """With the rules that a command names, if it does."""
+        if (name := (rules or self.rules).strip().lower()) not in get_args(Rules):
+            raise unknown_name("rules", str(rules), get_args(Rules))
+        return self.model_copy(update={"rules": cast(Rules, name)})
 
     def at(self, signal: str) -> dict[str, Any]:
         """The settings in force at one signal, without those that nobody set."""

@@ -1,0 +1,64 @@
+"""The central system's side of a cabinet: what it is told, and the commands that bring about a stage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from greenspin.cabinet.inputs import NONE, Commands
+from greenspin.cabinet.rounds import Rings, follows_detectors, mask_of, numbers_of
+from greenspin.timing.lights import Lights
+from greenspin.timing.plan import Plan
+
+
+class Report(NamedTuple):
+    """What a cabinet tells of itself. `ends` holds the earliest end of each phase that runs or is about to."""
+
+    lights: Lights
+    ends: dict[int, float]
+    begins: float
+    """When the last of those starts."""
+    detected: set[int]
+    pushed: set[int]
+
+
+class Central:
+    """For one signal. Sets of phases are masks, as in `rounds`."""
+
+    def __init__(self, plan: Plan, rings: Rings) -> None:
+        self._plan, self._all = plan, frozenset(plan.place)
+        self._stages: list[int] = rings["phases"][: rings["stages"]].tolist()
+        self._walking = rings["walking"].copy()
+        self._last: tuple[tuple[int, ...], Commands] | None = None
+
+    def hear(self, report: Report, phasing: np.void) -> int:
+        """Put a report into `phasing`, and return the stage that the cabinet is in or changing to."""
+        plan = self._plan
+        if follows_detectors(plan):
+            phasing["called"], phasing["walks"] = mask_of(plan, report.detected), mask_of(plan, report.pushed)
+        phasing["begins"], ends = report.begins, phasing["ends"]
+        ends[:] = -np.inf
+        for number, time in report.ends.items():
+            ends[plan.place[number]] = time
+        timing = mask_of(plan, report.ends)
+        if timing in self._stages:
+            return self._stages.index(timing)
+        return max(reversed(range(len(self._stages))), key=lambda n: (self._stages[n] & timing).bit_count())
+
+    def command(self, stage: int, wanted: int, called: int, walks: int, seconds: float) -> Commands:
+        """The stage will hold for `seconds` more, and a walk starts in its green only if it fits in those."""
+        now = self._stages[stage]
+        late = sum(1 << n for n in range(len(self._all)) if (now & walks) >> n & 1 and self._walking[n] > seconds)
+        key = (now, self._stages[wanted], called, walks, late)
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
+        return self._last[1]
+
+    def _commands(self, *phases: frozenset[int]) -> Commands:
+        now, wanted, called, walks, late = phases
+        quiet = self._all - walks
+        if wanted != now:
+            return Commands(NONE, now, self._all - wanted, wanted, quiet | now & wanted, walks, "free")
+        if now & walks - late:  # A walk starts again only while no other phase seems to wait.
+            return Commands(now, NONE, self._all - now, now, quiet | late, walks, "free")
+        # The force-off only ends a walk that rests, since the hold outranks it.
+        return Commands(now, now, NONE, now | called, quiet | late, walks, "free")
