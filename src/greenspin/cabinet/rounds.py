@@ -21,6 +21,7 @@ Phasing = Any  # one record of PHASING
 RINGS = np.dtype(
     [
         ("stages", "i8"),
+        ("phase_count", "i8"),
         ("recalled", "i8"),
         ("phases", "i8", STAGES),
         ("following", "i8", STAGES),  # the next stage when every phase is called
@@ -29,7 +30,8 @@ RINGS = np.dtype(
         ("least", "f8", PHASES),  # seconds of green
         ("walking", "f8", PHASES),  # the same with a walk
         ("change", "f8", PHASES),  # seconds of yellow and red
-    ]
+    ],
+    align=True,
 )
 # What its phases are doing.
 PHASING = np.dtype(
@@ -38,7 +40,8 @@ PHASING = np.dtype(
         ("walks", "i8"),  # those with a pedestrian call
         ("begins", "f8"),  # when the stage in force has all its greens
         ("ends", "f8", PHASES),  # the earliest at which each of its phases may end
-    ]
+    ],
+    align=True,
 )
 
 
@@ -58,7 +61,7 @@ def follows_detectors(plan: Plan) -> bool:
 def fill_rings(rings: Rings, plan: Plan, stages: Sequence[Sequence[int]], least: Sequence[float]) -> None:
     """`stages` are phase numbers, and `least` the longest minimum green of each one's links."""
     count, masks = len(stages), [mask_of(plan, stage) for stage in stages]
-    rings["stages"], rings["phases"][:count] = count, masks
+    rings["stages"], rings["phase_count"], rings["phases"][:count] = count, len(plan.phases), masks
     for n, phase in enumerate(plan.phases):
         rings["least"][n], rings["change"][n] = phase.min_green, phase.clearance
         rings["walking"][n] = max(phase.min_green, plan.crossing_time(phase))
@@ -123,7 +126,8 @@ def toward(rings: Rings, stage: int, wanted: int, called: int) -> int:
         return wanted
     best, most = stage, 1
     for following in range(rings.stages):
-        if (found := merit(rings, stage, following, called | rings.phases[wanted])) >= most:
+        found = merit(rings, stage, following, called | rings.phases[wanted])
+        if found >= most:
             best, most = following, found
     return best
 

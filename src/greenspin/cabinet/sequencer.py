@@ -168,9 +168,10 @@ def _observe(table: SignalTable, lights: SequencerState, status: Status, calls: 
                 binds, pending = starts + table.min_green[link], 0.0 if green else starts + tick
             else:
                 continue
+            waits = 0.0 if len(table.rings) else pending  # One ring may change while another still clears.
             for other in range(count):
                 stays = table.opens[link, stage, other] == 0 and other != stage
-                status.free_in[signal, other] = max(status.free_in[signal, other], pending if stays else binds)
+                status.free_in[signal, other] = max(status.free_in[signal, other], waits if stays else binds)
         # The entry for the stage in force is thus the time until every minimum has run.
         if len(table.rings):
             _observe_phases(table, lights, status, signal, moment)
@@ -190,7 +191,8 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
     phasing.called, phasing.walks = heard.called | heard.walks | rings.recalled, heard.walks
     phasing.begins = heard.begins - moment.now
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
-        if status.waited[link] >= 0 and (phase := table.caller[link]) >= 0:
+        phase = table.caller[link]
+        if status.waited[link] >= 0 and phase >= 0:
             phasing.walks |= np.int64(table.crossing[link]) << phase
             if status.green_in[link] == np.inf or table.crossing[link]:
                 phasing.called |= 1 << phase

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from greenspin.arrays import Flags, Floats, Ints, offsets
-from greenspin.cabinet.rounds import RINGS, fill_rings
+from greenspin.arrays import Flags, Floats, Ints, Longs, offsets
+from greenspin.cabinet.rounds import RINGS, fill_rings, mask_of
 from greenspin.timing.clearance import MIN_YELLOW, whole_seconds
 from greenspin.timing.lights import GREENS, PERMITTED, PROTECTED, RED
 from greenspin.timing.links import Links
@@ -45,6 +45,7 @@ class SignalTable(NamedTuple):
     intergreen: Floats  # from that foe's green to this link's
     rings: np.ndarray  # [signal] of RINGS under street rules, and else empty
     caller: Ints  # [link] the phase that someone waiting there calls under street rules, or -1
+    protectors: Longs  # [link] a mask of the phases that protect it, if another only permits it
 
 
 class _SignalRules:
@@ -90,6 +91,7 @@ def build_table(timed: Iterable[tuple[Links, Plan, Limits]]) -> SignalTable:
         intergreen=np.array([seconds for found in foes for _, seconds in found], float),
         rings=np.zeros(count * any(rules.limits.street for rules in signals), RINGS),
         caller=np.full(links, -1, np.int32),
+        protectors=np.zeros(links, np.int64),
     )
     for signal, rules in enumerate(signals):
         _fill(table, signal, rules)
@@ -115,19 +117,19 @@ def _fill(table: SignalTable, signal: int, rules: _SignalRules) -> None:
     table.dwell[signal, : len(stages), 0] = (green * (binds * ~crossing)[:, None]).max(axis=0)
     table.dwell[signal, : len(stages), 1] = (green * binds[:, None]).max(axis=0)
     if rules.limits.street:
-        rings = table.rings[signal]
-        fill_rings(rings, rules.plan, [stage.phases for stage in rules.stages], table.dwell[signal, :, 0].tolist())
-        rings["recalled"] |= -1 * rules.limits.fixed_order & (1 << len(rules.plan.phases)) - 1
-        table.ordered[signal], table.caller[links] = False, _callers(rules.plan)
+        _fill_phases(table, signal, rules)
 
 
-def _callers(plan: Plan) -> list[int]:
-    """A link calls the phase that gives it most green. So a turn that may also wait for gaps needs no phase of its own."""
-    found = [-1] * plan.links
-    for n, phase in sorted(enumerate(plan.phases), key=lambda pair: plan.green(pair[1])):
-        for link in phase.served:
-            found[link] = n
-    return found
+def _fill_phases(table: SignalTable, signal: int, rules: _SignalRules) -> None:
+    """A link calls the phase that gives it most green, so a turn that may also take gaps needs no phase of its own."""
+    plan, rings, first = rules.plan, table.rings[signal], table.first_link[signal]
+    fill_rings(rings, plan, [stage.phases for stage in rules.stages], table.dwell[signal, :, 0].tolist())
+    if rules.limits.fixed_order:
+        rings["recalled"], table.ordered[signal] = mask_of(plan, plan.place), False
+    for phase in sorted(plan.phases, key=plan.green):
+        table.caller[[first + link for link in phase.served]] = plan.place[phase.number]
+    for link in {link for phase in plan.phases for link in phase.permitted}:
+        table.protectors[first + link] = mask_of(plan, (p.number for p in plan.phases if link in p.protected))
 
 
 def _opening_times(rules: _SignalRules, old: Interval, new: Interval) -> list[float]:

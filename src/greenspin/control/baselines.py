@@ -22,7 +22,7 @@ class Rule:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         roads = self._roads = layout.approaches
         self.interval = settings.tuning.get("interval", self.interval)
-        self._learner = Learner(roads, build_topology(layout), Tuning())
+        self._learner = Learner(layout, build_topology(layout), Tuning())
         self._turn_signal = roads.queue_signal[roads.turn_queue]
         letters = layout.table.letters[roads.turn_link]
         # Between two stages that serve the same turns, the one that protects them wins.

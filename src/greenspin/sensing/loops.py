@@ -111,7 +111,9 @@ class LoopEstimator:
         vehicles = Vehicles(np.full(len(lane), UNTRACKED), lane, position, speed, np.zeros(len(lane), bool))
         passed = np.repeat(np.arange(len(estimates), dtype=np.int32), estimates["passed"])
         passages = Passages(np.full(len(passed), UNTRACKED), passed, np.full(len(passed), -1, np.int32))
-        return Readings(vehicles, passages, pedestrians, blind, doubtful)
+        sees_back = estimates["watched"][:, ADVANCE] > estimates["faulty"][:, ADVANCE]
+        sight = np.where(sees_back, estimates["advance"], PRESENCE_LENGTH)
+        return Readings(vehicles, passages, pedestrians, blind, doubtful, sight=sight)
 
 
 @part

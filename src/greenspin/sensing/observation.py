@@ -48,6 +48,7 @@ class Readings:
     blind: Flags  # [queue] its sensors are known to be out of order
     doubtful: Flags | None = None  # [queue] someone may be waiting there unseen
     coverage: float = 1.0  # the share of moving vehicles that the sensors see
+    sight: Floats | None = None  # [queue] metres before its stop line, where that is not the `VIEW`
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from greenspin.arrays import Floats
 from greenspin.compiled import kernel, part
-from greenspin.control.predictive.learning import Knowledge
+from greenspin.control.predictive.learning import REMEMBERED, Knowledge
 from greenspin.control.predictive.prediction import Arrivals, Packet, Prediction, Singles
 from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import BIN, BINS, PACKETS, Tuning
@@ -152,15 +152,20 @@ def _spread(flow: Singles, slices: float, amount: float) -> None:
 
 
 @part
+def _platoon_time(travel_time: float) -> float:
+    return 1.05 * travel_time + _PULLING_AWAY
+
+
+@part
 def add_platoon(flow: Singles, release: Singles, travel_time: float, share: float) -> None:
     """Add what arrives when `share` of `release` travels for `travel_time` at the speed limit."""
-    slices = max(1.05 * travel_time + _PULLING_AWAY, 0.0) / BIN
+    slices = max(_platoon_time(travel_time), 0.0) / BIN
     whole = int(slices)
     late = np.float32(share * (slices - whole))
     early = np.float32(share) - late
-    for t in range(BINS - whole):
+    for t in range(len(release) - whole):
         flow[t + whole] += early * release[t]
-    for t in range(BINS - whole - 1):
+    for t in range(len(release) - whole - 1):
         flow[t + whole + 1] += late * release[t]
 
 
@@ -185,7 +190,7 @@ def limit_by_room(topology: Topology, known: Knowledge, tuning: Tuning, predicti
             excess += line.packets[n].size * share
             if excess <= 0:
                 continue
-            while t < BINS and left + capacity[t] < excess:
+            while t < len(capacity) and left + capacity[t] < excess:
                 left += capacity[t]
                 t += 1
             line.packets[n].blocked_until = max(line.packets[n].blocked_until, t * BIN - 1 + wave)
@@ -195,27 +200,31 @@ def limit_by_room(topology: Topology, known: Knowledge, tuning: Tuning, predicti
 
 @part
 def add_expected(
-    topology: Topology, known: Knowledge, tuning: Tuning, prediction: Prediction, queue: int, coverage: float
+    topology: Topology, known: Knowledge, tuning: Tuning, prediction: Prediction, queue: int, coverage: float, now: float
 ) -> None:
-    """Add the platoons that neighbours plan to release, and the learnt flow of whatever else is out of sight."""
-    line, rate = prediction.arrivals[queue], known.flow[queue]
+    """Add what neighbours have released and plan to, and the learnt flow of whatever else is out of sight."""
+    line, rate, bins = prediction.arrivals[queue], known.flow[queue], prediction.outlook.release.shape[1]
+    sight = known.sight[queue]
     flow = line.flow[:]  # As a plain array, or numba would compile the parts below a second time.
-    for t in range(BINS):
+    for t in range(bins):
         flow[t] = 0.0
     for feed in range(topology.first_feed[queue], topology.first_feed[queue + 1]):
         source, share = topology.feed_source[feed], known.feed_share[feed]
         if tuning.platoons > 0 and share > LEAST_SHARE:  # The outlook is a second old.
             add_platoon(flow, prediction.outlook.release[source], topology.feed_time[feed] - 1, share)
             rate -= share * known.flow[source]
+            travel = _platoon_time(topology.feed_time[feed])
+            for ago in range(known.seen_leaving[source], min(int(travel - sight), REMEMBERED)):
+                _spread(flow, (travel - ago - 1) / BIN - 0.5, share * known.released[source, int(now - ago) % REMEMBERED])
     if line.overflowing:
         rate = max(rate, 0.8 / known.headway[queue])
-    for t in range(BINS):
-        beyond_view = min(max((t + 1) * BIN - topology.sight_time[queue], 0.0), BIN)
+    for t in range(bins):
+        beyond_view = min(max((t + 1) * BIN - sight, 0.0), BIN)
         flow[t] += max(rate, 0.0) * beyond_view + (1 - coverage) * known.flow[queue] * (BIN - beyond_view)
     flow[0] += (1 - coverage) * known.backlog[queue]
 
     size, moment, first = 0.0, 0.0, 0
-    for t in range(BINS):  # Thin flows are gathered into fewer packets.
+    for t in range(bins):  # Thin flows are gathered into fewer packets.
         if size < 1e-3:
             first = t
         size, moment = size + flow[t], moment + flow[t] * (t + 0.5) * BIN

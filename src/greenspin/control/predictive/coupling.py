@@ -10,12 +10,11 @@ from greenspin.compiled import kernel, part
 from greenspin.control.predictive.arrivals import LEAST_SHARE, add_platoon
 from greenspin.control.predictive.prediction import Plan, Prediction, Singles
 from greenspin.control.predictive.topology import Topology
-from greenspin.control.predictive.tuning import BIN, BINS
+from greenspin.control.predictive.tuning import BIN
 from greenspin.control.predictive.workspace import Workspace
 from greenspin.sensing.approaches import Approaches
 
 _BALANCE_AT = 7  # the slice at whose end queues are compared
-_PAIRED_BINS = 24  # later slices are too uncertain to price
 _TYPICAL_DELAY = 8.0
 _ZERO = np.float32(0)
 
@@ -28,11 +27,11 @@ def predict_departures(work: Workspace, prediction: Prediction, signal: int, fir
         plan, total, squares = candidates.plans[n], 0.0, 0.0
         for queue in range(first, last):
             line, capacity, standing = prediction.arrivals[queue], departures.capacity[queue, n], _ZERO
-            for t in range(BINS):
+            for t in range(len(capacity)):
                 capacity[t] = 0.0 if line.row >= 0 else 0.5
             if line.row >= 0:
                 _fill_capacity(work, plan, line.row, capacity)
-            for t in range(BINS):
+            for t in range(len(capacity)):
                 departures.release[queue, n, t] = min(standing + line.flow[t], capacity[t])
                 standing = max(standing + (line.flow[t] - capacity[t]), _ZERO)
                 if t == _BALANCE_AT:
@@ -53,9 +52,9 @@ def _fill_capacity(work: Workspace, plan: Plan, row: int, capacity: Singles) -> 
         start = max(start - 0.5, work.packets[row, 0].blocked_until, terms.first_wait if untouched else 0.0)
         headway = terms.headway * (1 + terms.yielding)
         closes = plan.until[n] + work.tuning.yellow_used if n < plan.length - 1 else np.inf
-        end = min(closes, start + run * headway, BINS * BIN)
+        end = min(closes, start + run * headway, len(capacity) * BIN)
         untouched, rate, most = untouched and end <= start, 1 / headway, BIN / terms.headway
-        for t in range(int(start / BIN), min(int(end / BIN) + 1, BINS)):
+        for t in range(int(start / BIN), min(int(end / BIN) + 1, len(capacity))):
             covered = max(min(end, (t + 1) * BIN) - max(start, t * BIN), 0.0)
             capacity[t] = min(capacity[t] + covered * rate, most)
 
@@ -64,7 +63,7 @@ def _fill_capacity(work: Workspace, plan: Plan, row: int, capacity: Singles) -> 
 def _queue_cost(work: Workspace, flow: Singles, capacity: Singles, room: float) -> float:
     """The discounted delay, stops and spillback of one queue's arrivals under one plan."""
     standing = cost = 0.0
-    for t in range(_PAIRED_BINS):
+    for t in range(work.paired):
         standing = max(standing + (flow[t] - capacity[t]), 0.0)
         delay = BIN * (standing + work.tuning.spillback * max(standing - room, 0.0))
         cost += work.discount[t] * (delay + work.tuning.stop * min(flow[t], standing))
@@ -109,12 +108,12 @@ def _price_queue(
         upstream, platoon = candidates[topology.edges[edge, 0] if edge >= 0 else signal], 0.0
         if edge < 0 or room == 0 or upstream.count == 1:
             continue
-        for t in range(BINS):
+        for t in range(outlook.release.shape[1]):
             others[t] = planned[t]
         for n in range(first, feed):
             if share[n] > LEAST_SHARE:
                 add_platoon(others, outlook.release[source[n]], topology.feed_time[n] - 1, -share[n])
-        for t in range(_PAIRED_BINS):
+        for t in range(work.paired):
             others[t] = max(others[t], _ZERO)
             platoon += work.discount[t] * (planned[t] - others[t])
         for plan in range(own.count):
@@ -122,13 +121,13 @@ def _price_queue(
         added = work.as_planned[favourite] - _queue_cost(work, others, capacity[favourite], room)
         average = (added + 0.05 * _TYPICAL_DELAY) / (platoon + 0.05)
         for source_plan in range(upstream.count):
-            for t in range(BINS):
+            for t in range(outlook.release.shape[1]):
                 trial[t] = others[t]
             for n in range(first, feed):
                 if share[n] > LEAST_SHARE:
                     add_platoon(trial, departures.release[source[n], source_plan], topology.feed_time[n], share[n])
             left_out, difference = platoon, 0.0
-            for t in range(_PAIRED_BINS):
+            for t in range(work.paired):
                 left_out -= work.discount[t] * (trial[t] - others[t])
                 difference += work.discount[t] * abs(trial[t] - planned[t])
             for plan in range(own.count if difference > 0.02 else 0):

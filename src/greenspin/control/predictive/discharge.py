@@ -6,7 +6,7 @@ from greenspin.compiled import part
 from greenspin.control.predictive.tuning import LONGEST
 from greenspin.control.predictive.workspace import Rollout, Workspace
 
-_ONE = np.uint64(1)
+_ONE, EVERY_ROW = np.uint64(1), np.uint64(2**64 - 1)
 
 
 @part
@@ -41,6 +41,8 @@ def discharge(work: Workspace, rollout: Rollout, stage: int, end: float, commit:
             row = work.members[stage, member]
             n, count, terms = rollout.next_packet[row], work.count[row], work.terms[stage, row]
             if n == count or (terms.opposing == 0) != unopposed or work.packets[row, n].time > closes:
+                continue
+            if not (commit or work.profiled >> np.uint64(row) & _ONE):
                 continue
             free, run = max(rollout.free[row], begin + work.opens[before, stage, row]), terms.run
             if n == 0:
@@ -77,8 +79,9 @@ def discharge(work: Workspace, rollout: Rollout, stage: int, end: float, commit:
 
 
 @part
-def profile(work: Workspace, rollout: Rollout, stage: int, longest: int) -> None:
-    """Fill the rollout's `served` with the weight that each duration of `stage` would serve."""
+def profile(work: Workspace, rollout: Rollout, stage: int, longest: int, rows: np.uint64) -> None:
+    """Fill the rollout's `served` with the weight that each duration of `stage` would serve in these rows."""
+    work.profiled = rows
     for t in range(LONGEST + 1):
         rollout.served[t] = 0.0
     discharge(work, rollout, stage, rollout.plan.until[rollout.plan.length - 1] + longest, False)

@@ -12,10 +12,12 @@ from greenspin.compiled import kernel
 from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.approaches import FLOW_GUESS, LIKELY, Approaches
-from greenspin.sensing.layout import HALTED
+from greenspin.sensing.layout import HALTED, Layout
 from greenspin.sensing.observation import VIEW, Observation, Passages, Vehicles
 from greenspin.timing.lights import PROTECTED, STOP_FIRST
 
+REMEMBERED = 64
+"""Seconds for which a vehicle that has crossed a stop line is remembered."""
 _TRAIL = 8
 _LOST_AFTER = 6.0
 _REFRESH = 5.0
@@ -26,6 +28,7 @@ _GUESS_VEHICLES, _GUESS_SECONDS, _GUESS_HEADWAYS = 3.0, 30.0, 12.0
 _HEADWAY_RANGE = (1.4, 3.2)
 # A longer pause in a queue's discharge is a blockage, and says nothing of its saturation flow.
 _BLOCKED_AFTER = 4.0
+_SEEN_LEAVING = 6  # seconds
 _NEAR, _CRAWL = 20.0, 3.5
 
 
@@ -57,10 +60,15 @@ class Knowledge(NamedTuple):
     stalled: Floats  # [turn, 2] seconds the first in line has stood through this turn's protected, yielding green
     stalled_at: Floats  # [turn] when it last did
     first_share: Floats  # [turn] the chance that the first in line wants it
+    last_walker: Floats  # [link] when someone last waited to cross
+    released: NDArray[np.float32]  # [queue, second of the clock modulo REMEMBERED] vehicles over its stop line
+    sight: Floats  # [queue] for how many seconds its traffic is seen coming
+    seen_leaving: Ints  # [queue] and for how many once it has crossed a stop line
 
 
 class Learner:
-    def __init__(self, roads: Approaches, topology: Topology, tuning: Tuning) -> None:
+    def __init__(self, layout: Layout, topology: Topology, tuning: Tuning) -> None:
+        roads = layout.approaches
         turns, targets, queues = len(roads.turn_link), len(roads.target_queue), len(roads.queue_lane)
         slots = 1 << max(14, (16 * queues).bit_length())
         self._roads, self._topology, self._tuning = roads, topology, tuning
@@ -92,6 +100,10 @@ class Learner:
             stalled=np.zeros((turns, 2)),
             stalled_at=np.zeros(turns),
             first_share=roads.turn_guess.copy(),
+            last_walker=np.full(len(layout.table.home), -np.inf),
+            released=np.zeros((queues, REMEMBERED), np.float32),
+            sight=topology.sight_time.copy(),
+            seen_leaving=np.full(queues, _SEEN_LEAVING, np.int32),
         )
         self._first_flow = np.full(queues, FLOW_GUESS)
         self._seconds, self._coverage = 0.0, 1.0
@@ -106,6 +118,13 @@ class Learner:
         now, readings, status = float(observation.time), observation.readings, observation.status
         vehicles, passages, self._coverage = readings.vehicles, readings.passages, readings.coverage
         crawling = np.zeros(len(vehicles.lane))
+        self.knowledge.last_walker[readings.pedestrians > 0] = now
+        released = np.bincount(passages.queue, minlength=len(self.knowledge.flow))
+        self.knowledge.released[:, int(now) % REMEMBERED] = released
+        if readings.sight is not None:
+            speed = self._roads.lane_speed[self._roads.queue_lane]
+            self.knowledge.sight[:] = np.minimum(readings.sight / speed, self._topology.sight_time)
+            self.knowledge.seen_leaving[:] = _SEEN_LEAVING * (readings.sight >= VIEW)
         _follow(self._roads, self._evidence, vehicles, passages, now, crawling)
         _watch_heads(self._roads, self._evidence, self.knowledge, vehicles, passages.queue, status, now)
         if self._refreshed is None or now - self._refreshed >= _REFRESH:

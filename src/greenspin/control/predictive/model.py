@@ -8,16 +8,17 @@ import numpy as np
 
 from greenspin.arrays import Floats, Ints
 from greenspin.cabinet.status import Requests
-from greenspin.compiled import kernel
+from greenspin.compiled import kernel, part
 from greenspin.control.predictive.arrivals import add_expected, gather_seen, limit_by_room
 from greenspin.control.predictive.coupling import predict_departures, price_pairs
 from greenspin.control.predictive.flushing import Flusher
 from greenspin.control.predictive.learning import Knowledge, Learner
-from greenspin.control.predictive.prediction import Prediction, new_prediction
+from greenspin.control.predictive.prediction import BAND, Prediction, new_prediction
+from greenspin.control.predictive.rounds import search_rounds
 from greenspin.control.predictive.search import search
 from greenspin.control.predictive.topology import build_topology
-from greenspin.control.predictive.tuning import BINS, PLANS, Tuning
-from greenspin.control.predictive.workspace import Inventory, Moment, load_signal, new_workspace
+from greenspin.control.predictive.tuning import PLANS, Tuning
+from greenspin.control.predictive.workspace import Inventory, Moment, Workspace, load_signal, new_workspace
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.observation import Observation
@@ -34,10 +35,12 @@ class PredictiveModel:
     def __init__(self, layout: Layout, tuning: Tuning, switch_cost: Floats, threads: int = 1) -> None:
         roads, topology, signals = layout.approaches, build_topology(layout), len(layout.signals)
         self._inventory, self._tuning = Inventory(layout.table, roads, topology, switch_cost), tuning
-        self.learner = Learner(roads, topology, tuning)
+        self.learner = Learner(layout, topology, tuning)
         self._flusher = Flusher(layout, topology) if tuning.platoons > 0 and topology.is_tight.any() else None
         self._flush = np.full(signals, -1, np.int32)
-        self.prediction = new_prediction(signals, len(roads.queue_lane), len(topology.feed_source))
+        self.bands = np.zeros(len(layout.table.rings), BAND)
+        self._plan = _plan_rounds if layout.street else _plan_signals
+        self.prediction = new_prediction(signals, len(roads.queue_lane), len(topology.feed_source), tuning.bins)
         self.plans, self.outlook = self.prediction.candidates["plans"], self.prediction.outlook
         shares = pairwise(np.linspace(0, signals, threads + 1).astype(int))
         self._spaces = [new_workspace(tuning, share) for share in shares]
@@ -52,8 +55,8 @@ class PredictiveModel:
         if self._flusher:
             self._flush = self._flusher.due(readings.vehicles)
         now, coverage = float(observation.time), float(readings.coverage)
-        moment = Moment(now, coverage, observation.status, readings.pedestrians, self._flush)
-        self._in_each_workspace(_plan_signals, self._inventory, known, moment, prediction)
+        moment = Moment(now, coverage, observation.status, readings.pedestrians, self._flush, self.bands)
+        self._in_each_workspace(self._plan, self._inventory, known, moment, prediction)
         edges = topology.edges if tuning.pairs > 0 and tuning.platoons > 0 else topology.edges[:0]
         tables = np.zeros((len(edges), PLANS, PLANS))
         if len(edges):
@@ -76,20 +79,38 @@ class PredictiveModel:
         return requests
 
 
+@part
+def _prepare(
+    work: Workspace, inventory: Inventory, known: Knowledge, moment: Moment, prediction: Prediction, signal: int
+) -> None:
+    for queue in range(inventory.roads.first_queue[signal], inventory.roads.first_queue[signal + 1]):
+        add_expected(inventory.topology, known, work.tuning, prediction, queue, moment.coverage, moment.time)
+        if work.tuning.platoons > 0:
+            limit_by_room(inventory.topology, known, work.tuning, prediction, queue)
+    load_signal(work, inventory, known, moment, prediction.arrivals, signal)
+
+
+# A kernel for each set of rules, so that neither is compiled for the other's sake.
 @kernel
 def _plan_signals(
     space: np.ndarray, inventory: Inventory, known: Knowledge, moment: Moment, prediction: Prediction
 ) -> None:
-    work = space[0]
+    work, first = space[0], inventory.roads.first_queue
     for signal in range(work.signals[0], work.signals[1]):
-        first, last = inventory.roads.first_queue[signal], inventory.roads.first_queue[signal + 1]
-        for queue in range(first, last):
-            add_expected(inventory.topology, known, work.tuning, prediction, queue, moment.coverage)
-            if work.tuning.platoons > 0:
-                limit_by_room(inventory.topology, known, work.tuning, prediction, queue)
-        load_signal(work, inventory, known, moment, prediction.arrivals, signal)
+        _prepare(work, inventory, known, moment, prediction, signal)
         search(work, moment.status, signal, moment.flush[signal], prediction.candidates[signal])
-        predict_departures(work, prediction, signal, first, last)
+        predict_departures(work, prediction, signal, first[signal], first[signal + 1])
+
+
+@kernel
+def _plan_rounds(
+    space: np.ndarray, inventory: Inventory, known: Knowledge, moment: Moment, prediction: Prediction
+) -> None:
+    work, first = space[0], inventory.roads.first_queue
+    for signal in range(work.signals[0], work.signals[1]):
+        _prepare(work, inventory, known, moment, prediction, signal)
+        search_rounds(work, inventory.table.rings[signal], moment.status, signal, prediction.candidates[signal])
+        predict_departures(work, prediction, signal, first[signal], first[signal + 1])
 
 
 @kernel
@@ -115,6 +136,6 @@ def _adopt(
         next_stage[signal] = plan.stage[1 if plan.length > 1 else 0]
         requests[signal] = next_stage[signal] if change_in[signal] == 0 else plan.stage[0]
         for queue in range(first_queue[signal], first_queue[signal + 1]):
-            for t in range(BINS):
+            for t in range(prediction.outlook.release.shape[1]):
                 prediction.outlook.release[queue, t] = prediction.departures.release[queue, choice[signal], t]
                 prediction.outlook.capacity[queue, t] = prediction.departures.capacity[queue, choice[signal], t]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Floats
+from greenspin.cabinet.rounds import PHASES
 from greenspin.control.predictive.tuning import BINS, PACKETS, PLANS, SEGMENTS
 
 Singles = NDArray[np.float32]
@@ -52,6 +53,16 @@ PLAN = np.dtype(
 )
 # The plans of one signal. Those beyond the count cost infinity.
 CANDIDATES = np.dtype([("count", "i8"), ("plans", PLAN, PLANS)])
+# What the network layer asks of one signal. Without a price the signal runs free.
+BAND = np.dtype(
+    [
+        ("price", "f8"),  # of each second by which the coordinated phases end before or after their force-off
+        ("cycle", "f8"),
+        ("coordinated", "i8"),  # a mask of phases
+        ("force_off", "f8", PHASES),  # on the run's clock, in any one cycle
+    ],
+    align=True,
+)
 
 
 class Departures(NamedTuple):
@@ -65,15 +76,15 @@ class Prediction(NamedTuple):
     arrivals: np.ndarray  # [queue] of ARRIVALS
     fill: Floats  # [feed] the vehicles between its two stop lines
     candidates: np.ndarray  # [signal] of CANDIDATES
-    departures: Departures  # [queue, PLANS, BINS] under each candidate
-    outlook: Departures  # [queue, BINS] under the plan last adopted: what the neighbours are told
+    departures: Departures  # [queue, PLANS, slice] under each candidate
+    outlook: Departures  # [queue, slice] under the plan last adopted: what the neighbours are told
 
 
-def new_prediction(signals: int, queues: int, feeds: int) -> Prediction:
+def new_prediction(signals: int, queues: int, feeds: int, bins: int) -> Prediction:
     return Prediction(
         arrivals=np.zeros(queues, ARRIVALS),
         fill=np.zeros(feeds),
         candidates=np.zeros(signals, CANDIDATES),
-        departures=Departures(*np.zeros((2, queues, PLANS, BINS), np.float32)),
-        outlook=Departures(np.zeros((queues, BINS), np.float32), np.ones((queues, BINS), np.float32)),
+        departures=Departures(*np.zeros((2, queues, PLANS, bins), np.float32)),
+        outlook=Departures(np.zeros((queues, bins), np.float32), np.ones((queues, bins), np.float32)),
     )

@@ -10,28 +10,13 @@ import numpy as np
 from greenspin.arrays import Floats
 from greenspin.cabinet.status import Status
 from greenspin.compiled import part
-from greenspin.control.predictive.discharge import discharge, leftover_cost, profile, shortest
-from greenspin.control.predictive.prediction import Candidates, Plan
-from greenspin.control.predictive.tuning import LONGEST, PLANS, SEGMENTS
+from greenspin.control.predictive.candidates import HOLDS, begin_search, copy_rollout, drop_hopeless, finish, gap_out
+from greenspin.control.predictive.discharge import EVERY_ROW, discharge, profile, shortest
+from greenspin.control.predictive.prediction import Candidates
+from greenspin.control.predictive.tuning import LONGEST, SEGMENTS
 from greenspin.control.predictive.workspace import Rollout, Workspace
 
-# One holding time is tried from each of these ranges of seconds.
-_HOLDS = (0, 1, 3, 6, 11, 19, 31, LONGEST)
 _CHANGE, _GLANCE = 4.0, 10.0  # the greedy rule counts what a green of _GLANCE seconds, after _CHANGE, would serve
-
-
-@part
-def _copy_plan(old: Plan, new: Plan) -> None:
-    new.cost, new.length = old.cost, old.length
-    for n in range(old.length):
-        new.stage[n], new.until[n] = old.stage[n], old.until[n]
-
-
-@part
-def _copy_rollout(work: Workspace, old: Rollout, new: Rollout) -> None:
-    for row in range(work.rows):
-        new.next_packet[row], new.free[row] = old.next_packet[row], old.free[row]
-    _copy_plan(old.plan, new.plan)
 
 
 @part
@@ -41,16 +26,6 @@ def _best_rate(rollout: Rollout, least: int, longest: int) -> int:
     for t in range(least + 1, longest + 1):
         if rollout.served[t] * duration > best * t:
             best, duration = rollout.served[t], t
-    return duration
-
-
-@part
-def _gap_out(rollout: Rollout, least: int, longest: int, price: float) -> int:
-    """The duration after which a second of green serves less than `price`."""
-    best, duration = rollout.served[least] - price * least, least
-    for t in range(least + 1, longest + 1):
-        if rollout.served[t] - price * t > best:
-            best, duration = rollout.served[t] - price * t, t
     return duration
 
 
@@ -109,55 +84,27 @@ def _play_out(work: Workspace) -> None:
         if stage < 0:
             discharge(work, trial, current, begin + min(_GLANCE, longest), True)
             continue
-        profile(work, trial, stage, longest)
+        profile(work, trial, stage, longest, EVERY_ROW)
         least = min(max(shortest(work, trial, stage), 4), longest)
         discharge(work, trial, stage, begin + _best_rate(trial, least, longest), True)
-    plan.cost += leftover_cost(work, trial)
-    for n in range(plan.length - 1):
-        plan.cost += work.switch_cost * max(1 - plan.until[n] / horizon, 0.0)
 
 
 @part
-def _keep(plan: Plan, candidates: Candidates) -> None:
-    """Put the plan in place of the dearest so far, if it is cheaper."""
-    plans, worst = candidates.plans, 0
-    for n in range(PLANS):
-        if plans[n].cost > plans[worst].cost:
-            worst = n
-    if plan.cost < plans[worst].cost:
-        _copy_plan(plan, plans[worst])
-
-
-@part
-def _drop_hopeless(candidates: Candidates, margin: float) -> None:
-    plans, best, candidates.count = candidates.plans, np.inf, 0
-    for n in range(PLANS):
-        best = min(best, plans[n].cost)
-    for n in range(PLANS):
-        if plans[n].cost <= best + margin:
-            _copy_plan(plans[n], plans[candidates.count])
-            candidates.count += 1
-        if n >= candidates.count:
-            plans[n].cost = np.inf
-
-
-@part
-def _try_follower(work: Workspace, stage: int, thorough: bool) -> None:
-    """Leave in `best` the cheapest plan that follows `held` with `stage`."""
+def _try_follower(work: Workspace, stage: int, thorough: bool, candidates: Candidates) -> None:
+    """Keep the cheapest plan that follows `held` with `stage`."""
     held, begin, least = work.held, work.held.plan.until[0], shortest(work, work.held, stage)
     longest = max(min(int(work.tuning.horizon - begin), LONGEST), least)
-    profile(work, held, stage, longest)
-    keen, patient = _best_rate(held, least, longest), _gap_out(held, least, longest, 0.5 * work.tuning.worth_holding)
+    profile(work, held, stage, longest, EVERY_ROW)
+    keen, patient = _best_rate(held, least, longest), gap_out(held, least, longest, 0.5 * work.tuning.worth_holding)
     brief = least if keen <= least + 8 and patient != least else keen
     work.best.cost = np.inf
-    for option in range(3 if thorough else 1):
-        duration = keen if option == 0 else patient if option == 1 else brief
-        if option == 0 or duration != keen:
-            _copy_rollout(work, held, work.trial)
+    for option in range(0 if thorough else 2, 3):
+        duration = brief if option == 0 else patient if option == 1 else keen
+        if option == 2 or duration != keen:
+            copy_rollout(work, held, work.trial)
             discharge(work, work.trial, stage, begin + duration, True)
             _play_out(work)
-            if work.trial.plan.cost < work.best.cost:
-                _copy_plan(work.trial.plan, work.best)
+            finish(work, candidates, option == 2)
 
 
 @part
@@ -171,17 +118,17 @@ def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: C
     latest = int(min(max(due_in, earliest), LONGEST))
     # While no change can begin, the plans serve only to tell the neighbours what is coming.
     thorough, previous = earliest == 0, -1
-    profile(work, root, current, LONGEST)
-    for window in range(len(_HOLDS) - 1):
-        first, last = earliest + _HOLDS[window], min(earliest + _HOLDS[window + 1] - 1, latest)
+    profile(work, root, current, LONGEST, EVERY_ROW)
+    for window in range(len(HOLDS) - 1):
+        first, last = earliest + HOLDS[window], min(earliest + HOLDS[window + 1] - 1, latest)
         if first > last or work.stages == 1:
             break
-        hold = _gap_out(root, first, last, work.tuning.worth_holding)
+        hold = gap_out(root, first, last, work.tuning.worth_holding)
         idle = previous >= 0 and root.served[hold] - root.served[previous] < 0.05 * (hold - previous)
         if (idle and (window % 2 == 0 or window > 3 or not thorough)) or (window == 1 and not thorough):
             continue
         previous = hold
-        _copy_rollout(work, root, work.held)
+        copy_rollout(work, root, work.held)
         discharge(work, work.held, current, float(hold), True)
         _rank_stages(work, work.held, 2 * _GLANCE)
         for stage in range(work.stages):
@@ -189,9 +136,8 @@ def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: C
         followers = (_take_best(work), _take_best(work), _take_best(work))
         for n in range(len(followers) if thorough else 1):
             if followers[n] >= 0:
-                _try_follower(work, followers[n], thorough)
-                _keep(work.best, candidates)
-    _copy_rollout(work, root, work.trial)
+                _try_follower(work, followers[n], thorough, candidates)
+    copy_rollout(work, root, work.trial)
     discharge(work, work.trial, current, max(latest, 1.0) if work.stages > 1 else work.tuning.horizon, True)
 
 
@@ -199,7 +145,7 @@ def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: C
 def _open_with(work: Workspace, wanted: int, free_in: Floats) -> None:
     """Open `trial` by reaching the stage `wanted` as soon as the rules allow, and holding it until it gaps out."""
     trial, plan, stage = work.trial, work.trial.plan, work.root.plan.stage[0]
-    _copy_rollout(work, work.root, trial)
+    copy_rollout(work, work.root, trial)
     end = 0.0
     while stage != wanted and plan.length < SEGMENTS - 1:
         following = (stage + 1) % work.stages if work.ordered else wanted
@@ -209,24 +155,20 @@ def _open_with(work: Workspace, wanted: int, free_in: Floats) -> None:
             end += shortest(work, trial, stage)
         discharge(work, trial, stage, end, True)
         stage = following
-    profile(work, trial, stage, LONGEST)
-    green = _gap_out(trial, shortest(work, trial, stage), LONGEST, work.tuning.worth_holding)
+    profile(work, trial, stage, LONGEST, EVERY_ROW)
+    green = gap_out(trial, shortest(work, trial, stage), LONGEST, work.tuning.worth_holding)
     discharge(work, trial, stage, end + green, True)
 
 
 @part
 def search(work: Workspace, status: Status, signal: int, forced: int, candidates: Candidates) -> None:
     """Fill the candidates of the signal in the workspace. If a stage is `forced`, the only plan is to run it."""
-    root, current = work.root, status.stage[signal]
-    for n in range(PLANS):
-        candidates.plans[n].cost = np.inf
-    for row in range(work.rows):
-        root.next_packet[row], root.free[row] = 0, work.first_free[row]
-    root.plan.cost, root.plan.length, root.plan.stage[0], root.plan.until[0] = 0.0, 1, current, 0.0
+    begin_search(work, status.stage[signal], candidates)
     if forced >= 0:
         _open_with(work, forced, status.free_in[signal])
     else:
         _try_openings(work, status.free_in[signal], status.due_in[signal], candidates)
     _play_out(work)
-    _keep(work.trial.plan, candidates)
-    _drop_hopeless(candidates, work.tuning.margin)
+    work.best.cost = np.inf
+    finish(work, candidates, True)
+    drop_hopeless(candidates, work.tuning.margin)

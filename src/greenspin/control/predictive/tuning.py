@@ -6,14 +6,14 @@ from greenspin.sensing.layout import ACCELERATION
 
 PLANS = 12
 """Candidate plans for each signal."""
-SEGMENTS = 10
+SEGMENTS = 16
 """The most stages in a plan."""
 LONGEST = 48
 """The most seconds that a stage is given at a time."""
 PACKETS = 48
 """The most arrivals that are predicted for a queue."""
-BIN, BINS = 2.0, 32
-"""Flows between signals are predicted in `BINS` slices of `BIN` seconds."""
+BIN, BINS = 2.0, 80
+"""Flows between signals are predicted in slices of `BIN` seconds, and at most `BINS` of them."""
 
 
 class Tuning(NamedTuple):
@@ -35,6 +35,8 @@ class Tuning(NamedTuple):
     unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
     trust: float = 60.0  # the time over which that weight falls by 1/e
     worth_holding: float = 0.25  # vehicles a second that justify holding green
+    tail: float = 0.15
+    worth_protecting: float = 2.5  # waiting vehicles that justify a protected turn
     margin: float = 30.0  # plans that cost this much more than a signal's best are dropped
     pairs: float = 0.5  # the weight of the costs between signals
     pair_trust: float = 25.0  # the time over which that weight falls by 1/e
@@ -49,3 +51,11 @@ class Tuning(NamedTuple):
     switch: float = 0.5  # η: the cost of a change of stage
     inertia: float = 15.0  # its extra cost for each vehicle of backlog: lost green also delays later arrivals
     usual_queue: float = 8.0  # the standing vehicles that a queue may average with no backlog
+    x1: float = 0.0
+    x2: float = 0.0
+    x3: float = 0.0
+
+    @property
+    def bins(self) -> int:
+        """Arrivals end before the horizon, so that a plan has time to serve the last."""
+        return int(0.8 * self.horizon / BIN)

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
+from greenspin.cabinet.rounds import PHASES
 from greenspin.cabinet.status import Status
 from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import part
 from greenspin.control.predictive.learning import Knowledge
-from greenspin.control.predictive.prediction import PLAN
+from greenspin.control.predictive.prediction import BAND, PLAN
 from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import BIN, BINS, LONGEST, PACKETS, PLANS, Tuning
 from greenspin.sensing.approaches import Approaches
@@ -39,6 +40,7 @@ _TERMS = [
     ("run", "f8"),  # the vehicles that pass before one who wants a red turn blocks the lane
     ("first_run", "f8"),  # the same from the vehicle now first in line, of which more is known
     ("first_wait", "f8"),  # how much longer that vehicle is expected to stand
+    ("calls", "i8"),  # under street rules, the phases that someone who waits there calls
 ]
 # The signal and its queues, part of the way through a plan.
 _ROLLOUT = [
@@ -46,6 +48,9 @@ _ROLLOUT = [
     ("next_packet", "i8", ROWS),
     ("free", "f8", ROWS),  # when its next vehicle can pass
     ("served", "f8", LONGEST + 1),  # the weight that t seconds of the stage being tried would serve
+    ("ends", "f8", PHASES),  # under street rules, the earliest end of each phase in force
+    ("due", "i8"),  # the phases that are called
+    ("waiting", "i8"),  # those at which people wait to cross
 ]
 _WORKSPACE = np.dtype(
     [
@@ -53,7 +58,14 @@ _WORKSPACE = np.dtype(
         ("signals", "i8", 2),  # the range that this thread plans
         ("rows", "i8"),
         ("stages", "i8"),
+        ("phases", "i8"),  # 0 under open rules
         ("ordered", "i8"),
+        ("now", "f8"),
+        ("band", BAND),
+        ("people", "f8", PHASES),  # the weight of those who wait for its walk
+        ("usual_walks", "i8"),  # the phases at which more can be expected
+        ("protects", "i8", ROWS),  # the phases that would spare its vehicles a wait for gaps
+        ("profiled", "u8"),
         ("switch_cost", "f8"),
         ("queue", "i8", ROWS),  # -1 for a crossing
         ("count", "i8", ROWS),
@@ -71,6 +83,7 @@ _WORKSPACE = np.dtype(
         ("best", PLAN),
         ("ready", "f8", ROWS),
         ("merit", "f8", STAGES),
+        ("paired", "i8"),  # the slices that are priced between signals; later ones are too uncertain
         ("discount", "f8", BINS),  # the weight of each slice in the costs between signals
         ("flow", "f4", (2, BINS)),
         ("as_planned", "f8", PLANS),
@@ -96,12 +109,13 @@ class Moment(NamedTuple):
     status: Status
     pedestrians: Floats  # [link]
     flush: Ints  # [signal] the stage that must run now, or -1
+    bands: np.ndarray  # [signal] of BAND
 
 
 def new_workspace(tuning: Tuning, signals: tuple[int, int]) -> np.ndarray:
     """An array of one workspace, which Python can pass to a kernel."""
     space = np.zeros(1, _WORKSPACE)
-    space["tuning"], space["signals"] = tuning, signals
+    space["tuning"], space["signals"], space["paired"] = tuning, signals, tuning.bins * 3 // 4
     space["discount"] = tuning.pairs * np.exp(-(np.arange(BINS) + 0.5) * BIN / tuning.pair_trust)
     return space
 
@@ -185,6 +199,32 @@ def _load_crossing(work: Workspace, table: SignalTable, row: int, link: int, wei
 
 
 @part
+def _load_phases(
+    work: Workspace, inventory: Inventory, known: Knowledge, moment: Moment, signal: int, rows: int
+) -> None:
+    """Under street rules people wait for a phase, and have no row."""
+    table, roads, rings, band = inventory.table, inventory.roads, inventory.table.rings[signal], moment.bands[signal]
+    work.phases, work.usual_walks, work.now = rings.phase_count, 0, moment.time
+    work.band.price, work.band.cycle, work.band.coordinated = band.price, band.cycle, band.coordinated
+    for phase in range(work.phases):
+        work.people[phase], work.band.force_off[phase] = 0.0, band.force_off[phase]
+    for link in range(table.first_link[signal], table.first_link[signal + 1]):
+        phase = table.caller[link]
+        if table.crossing[link] and phase >= 0:
+            work.people[phase] += moment.pedestrians[link] * work.tuning.pedestrian
+            work.usual_walks |= np.int64(moment.time - known.last_walker[link] < work.tuning.horizon) << phase
+    for row in range(rows):
+        work.protects[row] = 0
+        for stage in range(work.stages):
+            work.terms[stage, row].calls = 0
+        for turn in range(roads.first_turn[work.queue[row]], roads.first_turn[work.queue[row] + 1]):
+            link = roads.turn_link[turn]
+            work.protects[row] |= table.protectors[link] * (known.first_share[turn] > 0.3)
+            for stage in range(work.stages if table.caller[link] >= 0 else 0):
+                work.terms[stage, row].calls |= np.int64(not is_green(table.letters[link, stage])) << table.caller[link]
+
+
+@part
 def load_signal(
     work: Workspace, inventory: Inventory, known: Knowledge, moment: Moment, arrivals: np.ndarray, signal: int
 ) -> None:
@@ -204,7 +244,9 @@ def load_signal(
             rows += 1
     for row in range(rows):
         _find_opposing(work, inventory, known.turn_share, arrivals, row)
-    for link in range(table.first_link[signal], table.first_link[signal + 1]):
+    if len(table.rings):
+        _load_phases(work, inventory, known, moment, signal, rows)
+    for link in range(table.first_link[signal], 0 if len(table.rings) else table.first_link[signal + 1]):
         people, waited = moment.pedestrians[link], status.waited[link]
         if people > 0 and waited >= 0 and table.crossing[link] and rows < ROWS:
             weight = people * tuning.pedestrian * (1 + (waited / tuning.patience) ** 2)

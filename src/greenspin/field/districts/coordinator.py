@@ -56,6 +56,7 @@ class Cutout:
             readings.blind[self.queues],
             None if readings.doubtful is None else readings.doubtful[self.queues],
             readings.coverage,
+            None if readings.sight is None else readings.sight[self.queues],
         )
         signals, links = self.signals, self.links
         lights = Status(
