@@ -19,6 +19,8 @@ class Report(NamedTuple):
     """When the last of those starts."""
     detected: set[int]
     pushed: set[int]
+    walked: set[int]
+    """Those that have had a walk in this green."""
 
 
 class Central:
@@ -35,6 +37,7 @@ class Central:
         plan = self._plan
         if follows_detectors(plan):
             phasing["called"], phasing["walks"] = mask_of(plan, report.detected), mask_of(plan, report.pushed)
+        phasing["walked"] = mask_of(plan, report.walked)
         phasing["begins"], ends = report.begins, phasing["ends"]
         ends[:] = -np.inf
         for number, time in report.ends.items():
@@ -44,10 +47,11 @@ class Central:
             return self._stages.index(timing)
         return max(reversed(range(len(self._stages))), key=lambda n: (self._stages[n] & timing).bit_count())
 
-    def command(self, stage: int, wanted: int, called: int, walks: int, seconds: float) -> Commands:
-        """The stage will hold for `seconds` more, and a walk starts in its green only if it fits in those."""
+    def command(self, stage: int, wanted: int, called: int, walks: int, walked: int, seconds: float) -> Commands:
+        """The stage will hold for `seconds` more. A phase that has not walked yet may still, if that fits in those."""
         now = self._stages[stage]
         late = sum(1 << n for n in range(len(self._all)) if (now & walks) >> n & 1 and self._walking[n] > seconds)
+        late |= walked if called & ~now else 0
         key = (now, self._stages[wanted], called, walks, late)
         if self._last is None or self._last[0] != key:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))

@@ -121,7 +121,8 @@ class Cabinet:
                 ends[ring.green.number] = ring.green.earliest_end()
         timers = self.timers.values()
         detected = self._detected.union(timer.number for timer in timers if timer.locked)
-        return Report(self._heads.lights, ends, begins, detected, {t.number for t in timers if t.button_pushed < NEVER})
+        pushed = {timer.number for timer in timers if timer.button_pushed < NEVER}
+        return Report(self._heads.lights, ends, begins, detected, pushed, {t.number for t in timers if t.has_walked})
 
     def _take(self, inputs: Inputs, commands: Commands) -> None:
         if commands is not self._asked or inputs.pushed != self._inputs.pushed:

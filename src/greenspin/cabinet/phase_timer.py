@@ -94,6 +94,10 @@ class PhaseTimer:
         served = self.shows is Indication.GREEN and now + SOON >= self.since + (self.phase.min_green or MIN_GREEN)
         return served and self._crossed(now, self._overrun)
 
+    @property
+    def has_walked(self) -> bool:
+        return self.running and self._walker_since >= self.since
+
     def earliest_end(self) -> float:
         """When `may_end` comes true, if a walk does not rest."""
         green = self.since + self.phase.leading_interval * (self.shows is Indication.LEADING_WALK)

@@ -38,6 +38,7 @@ PHASING = np.dtype(
     [
         ("called", "i8"),
         ("walks", "i8"),  # those with a pedestrian call
+        ("walked", "i8"),  # those that have had a walk in this green
         ("begins", "f8"),  # when the stage in force has all its greens
         ("ends", "f8", PHASES),  # the earliest at which each of its phases may end
     ],
@@ -146,3 +147,4 @@ def start_phases(rings: Rings, phasing: Phasing, before: int, stage: int, now: f
             phasing.ends[phase] = phasing.begins + (rings.walking if phasing.walks >> phase & 1 else rings.least)[phase]
         phase += 1
     phasing.called &= ~starting
+    phasing.walked = phasing.walked & ~starting | phasing.walks & starting

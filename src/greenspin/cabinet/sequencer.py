@@ -189,7 +189,7 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
     rings, heard, phasing = table.rings[signal], lights.phasing[signal], status.phasing[signal]
     stage, spare = lights.stage[signal], np.inf
     phasing.called, phasing.walks = heard.called | heard.walks | rings.recalled, heard.walks
-    phasing.begins = heard.begins - moment.now
+    phasing.begins, phasing.walked = heard.begins - moment.now, heard.walked
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         phase = table.caller[link]
         if status.waited[link] >= 0 and phase >= 0:
@@ -217,9 +217,10 @@ def _choose_in_turn(
         wanted = stage if elapsed < table.entry[signal] + table.duration[signal, stage] else rings.following[stage]
     if wanted != stage or status.due_in[signal] < moment.tick:
         wanted = toward(rings, stage, wanted, status.phasing[signal].called)
-    walk_fits = status.due_in[signal] >= table.dwell[signal, stage, 1]
+    phasing = status.phasing[signal]
+    walk_fits = not phasing.called & ~rings.phases[stage]
     return wanted, elapsed <= table.entry[signal] or (
-        wanted == stage and (walk_fits or status.due_in[signal] < moment.tick)
+        wanted == stage and walk_fits
     )
 
 

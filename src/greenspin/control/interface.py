@@ -19,6 +19,8 @@ CONTROLLERS = {
     "greedy": "greenspin.control.baselines:Greedy",
     "max-pressure": "greenspin.control.baselines:MaxPressure",
     "advanced-pressure": "greenspin.control.baselines:AdvancedPressure",
+    "cyclic-pressure": "greenspin.control.baselines:CyclicPressure",
+    "patterns": "greenspin.control.network_layer:PatternController",
     "balance": "greenspin.paper.controller:BalanceController",
 }
 DIVISIBLE = ("greenspin",)
@@ -33,7 +35,6 @@ class Settings:
 
     seed: int = 1
     policy: Policy = field(default_factory=Policy)
-    solver: str = "sb"
     threads: int = 1
     tuning: Mapping[str, float] = field(default_factory=dict)
     inflow: Mapping[str, float] = field(default_factory=dict)

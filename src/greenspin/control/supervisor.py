@@ -59,7 +59,7 @@ class Supervisor:
         wanted = sequencer.next_stages(now, decision.requests)
         holds = np.where(decision.requests == stages, np.minimum(decision.change_in, status.due_in), 0.0)
         holds[(status.phasing["begins"] >= 0) | (status.phasing["called"] & ~self._masks(stages) == 0)] = np.inf
-        columns = stages, wanted, status.phasing["called"], status.phasing["walks"], holds
+        columns = stages, wanted, status.phasing["called"], status.phasing["walks"], status.phasing["walked"], holds
         patterns = getattr(self.controller, "patterns", None) or [None] * len(stages)
         return [
             Commands(pattern=pattern) if request == FALL_BACK else central.command(*state)

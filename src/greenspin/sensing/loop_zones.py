@@ -18,6 +18,7 @@ PRESENCE_LENGTH = 10.0
 ADVANCE_DISTANCE = 100.0
 """Metres before the stop line, or as far back as the road goes."""
 _ADVANCE_LENGTH = 1.5  # m
+_STOPS_SHORT = 1.5  # m; a zone that reaches no farther back misses the first vehicle to wait
 _AT_THE_LINE = 3.0  # m; the first vehicle to wait stands beyond a zone that ends farther back
 
 
@@ -68,7 +69,7 @@ def own_zones(layout: Layout) -> LoopZones:
     for number, (detector, first_link) in enumerate(detectors):
         loop, reach = ADVANCE if detector.setback > _AT_THE_LINE else STOP_LINE, detector.setback + detector.length
         for queue in {queue for link in detector.links for queue in queues[first_link + link]}:
-            if reach > far[queue, loop]:
+            if reach > max(far[queue, loop], _STOPS_SHORT):
                 near[queue, loop], far[queue, loop], channel[queue, loop] = detector.setback, reach, number
     fitted = channel >= 0
     channel[fitted] = np.unique(channel[fitted], return_inverse=True)[1]

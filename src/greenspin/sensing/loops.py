@@ -17,6 +17,7 @@ from greenspin.sensing.approaches import FLOW_GUESS, Approaches
 from greenspin.sensing.layout import ACCELERATION, SPACING, Layout
 from greenspin.sensing.loop_zones import ADVANCE, PRESENCE_LENGTH, STOP_LINE, LoopZones, usual_zones
 from greenspin.sensing.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
+from greenspin.timing.lights import PROTECTED
 
 _MOST = 40
 # A loop is stuck when occupied, with no count, through this much green.
@@ -25,6 +26,9 @@ _STUCK_UNCOUNTED = 600.0  # The same for one that cannot count, which a long que
 _UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
 # It is dead when silent while its partner counts this many, or for this long if it has no partner.
 _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
+# Vehicles in an occupied second of green: while a queue leaves, the share of that for a turn that yields, and later.
+_SATURATION, _YIELDING, _PASSING = 0.5, 0.35, 0.4
+_STILL_TO_COME = 5.0  # vehicles
 
 
 class Detections(NamedTuple):
@@ -45,6 +49,9 @@ _ESTIMATE = np.dtype(
         ("doubt", "f8"),  # seconds that the stop-line loop has been wrongly empty; negative: occupied through green
         ("rate", "f8"),  # vehicles a second
         ("owed", "f8"),  # the fraction of an uncounted vehicle
+        ("lanes", "f8"),  # that share its stop-line channel
+        ("queue", "f8"),  # vehicles, where only presence is known
+        ("flowing", "f8"),  # seconds of green without a gap; negative once there has been one
         ("held", "f8", 2),  # seconds of green through which each loop has stayed occupied
         ("missed", "f8", 2),  # its partner's counts since its own last
         ("silent", "f8", 2),
@@ -97,6 +104,7 @@ class LoopEstimator:
         estimates = self._estimates = np.zeros(len(roads.queue_lane), _ESTIMATE)
         estimates["advance"], estimates["limit"] = zones.far[:, ADVANCE], roads.lane_speed[roads.queue_lane]
         estimates["rate"], estimates["watched"], estimates["counts"] = FLOW_GUESS, zones.watched, zones.counts
+        estimates["lanes"] = np.append(Channels(zones).lanes, 1)[zones.channel[:, STOP_LINE]]
         self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
 
@@ -179,43 +187,80 @@ def _correct_drift(line: _Estimate, sees_line: bool, occupied: bool, green: bool
             _add(line, PRESENCE_LENGTH / 2, 4.0 * green)
 
 
+@part
+def _follow_counts(line: _Estimate, count: Ints, loops: Flags, sees_line: bool, sees_back: bool, green: bool) -> None:
+    counted, occupied = sees_line and line.counts[STOP_LINE] > 0, sees_line and loops[STOP_LINE]
+    # A loop that stays occupied through green holds a vehicle that cannot go.
+    _drive(line, green and not (occupied and line.doubt < -3))
+    line.passed = count[STOP_LINE] if counted else green and line.count > 0 and line.distance[0] == 0
+    for _ in range(line.passed):
+        if line.distance[0] < 4 * line.limit:
+            _drop_first(line)
+    line.rate += ((line.passed if sees_line or sees_back else _UNSEEN_RATE) - line.rate) / 300
+    _correct_drift(line, sees_line, occupied, green)
+
+    arrived = count[ADVANCE] if sees_back else 0
+    covered = sees_back and loops[ADVANCE] and not arrived
+    hidden = (occupied and not (green and counted)) or not (sees_line or green)
+    if (hidden and not sees_back) or covered:  # Out of sight, it fills as usual.
+        line.owed += max(line.rate, 0.02 if sees_line else _UNSEEN_RATE)
+    if line.owed >= 1:
+        line.owed -= 1
+        _add(line, min(SPACING * (line.count + 1), VIEW), 0.0)
+    for _ in range(arrived):
+        last = line.count - 1
+        if last >= 0 and line.distance[last] > line.advance and line.speed[last] < line.limit / 2:
+            continue  # It was already reckoned to be standing behind the loop.
+        _add(line, max(line.advance - PRESENCE_LENGTH, 0.0), line.limit)
+
+
+@part
+def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: float) -> None:
+    """A zone that cannot count: until its first gap in green, a queue is leaving at saturation flow.
+
+    Its length is unknown, so it is never taken to be about to end. After the gap, vehicles pass one by one.
+    """
+    was_empty, leaving = line.queue == 0, 0.0
+    if green <= 0.5:
+        line.flowing = 0.0
+        line.queue = max(line.queue + line.rate * (not was_empty), 1 / line.lanes) * occupied
+    elif not occupied:
+        line.flowing, line.queue = -1.0, 0.0
+    elif line.flowing < 0:
+        leaving, line.queue = _PASSING / line.lanes**0.75, 0.0
+    else:
+        line.flowing += 1
+        leaving = (line.flowing > 2) * _SATURATION * (_YIELDING + (1 - _YIELDING) * protected / green)
+        line.queue = max(line.queue + line.rate - leaving, min(1 + line.flowing / 3, _STILL_TO_COME))
+    line.owed += leaving
+    line.passed = int(line.owed)
+    line.owed -= line.passed
+    line.rate += (leaving - line.rate) / 300
+    line.count = min(max(int(line.queue + 0.5), occupied), _MOST)
+    for n in range(line.count):
+        line.speed[n] = line.limit if green > 0.5 and line.flowing < 0 else min(2 * line.flowing, 8.0)
+        line.distance[n] = 1 + n * (SPACING + line.speed[n])
+
+
 @kernel
 def _update(
     estimates: np.ndarray, seen: Detections, roads: Approaches, shown: NDArray[np.uint8], blind: Flags, doubtful: Flags
 ) -> None:
     for queue in range(len(estimates)):
-        line, open_share = estimates[queue], 0.0
+        line, open_share, protected = estimates[queue], 0.0, 0.0
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             open_share += roads.turn_guess[turn] * is_green(shown[roads.turn_link[turn]])
+            protected += roads.turn_guess[turn] * (shown[roads.turn_link[turn]] == PROTECTED)
         green = open_share > 0.5
         _diagnose(line, seen.count[queue], seen.occupied[queue], open_share > 0.99)
         sees_line = line.watched[STOP_LINE] > line.faulty[STOP_LINE]
         sees_back = line.watched[ADVANCE] > line.faulty[ADVANCE]
         counted = sees_line and line.counts[STOP_LINE] > 0
         occupied = sees_line and seen.occupied[queue, STOP_LINE]
-        # A loop that stays occupied through green holds a vehicle that cannot go.
-        _drive(line, green and not (occupied and line.doubt < -3))
-        line.passed = seen.count[queue, STOP_LINE] if counted else green and line.count > 0 and line.distance[0] == 0
-        for _ in range(line.passed):
-            if line.distance[0] < 4 * line.limit:
-                _drop_first(line)
-        line.rate += ((line.passed if sees_line or sees_back else _UNSEEN_RATE) - line.rate) / 300
-        _correct_drift(line, sees_line, occupied, green)
-
-        arrived = seen.count[queue, ADVANCE] if sees_back else 0
-        covered = sees_back and seen.occupied[queue, ADVANCE] and not arrived
-        hidden = (occupied and not (green and counted)) or not (sees_line or green)
-        if (hidden and not sees_back) or covered:  # Out of sight, it fills as usual.
-            line.owed += max(line.rate, 0.02 if sees_line else _UNSEEN_RATE)
-        if line.owed >= 1:
-            line.owed -= 1
-            _add(line, min(SPACING * (line.count + 1), VIEW), 0.0)
-        for _ in range(arrived):
-            last = line.count - 1
-            if last >= 0 and line.distance[last] > line.advance and line.speed[last] < line.limit / 2:
-                continue  # It was already reckoned to be standing behind the loop.
-            _add(line, max(line.advance - PRESENCE_LENGTH, 0.0), line.limit)
-
+        if sees_line and not (counted or sees_back):
+            _follow_presence(line, occupied, open_share, protected)
+        else:
+            _follow_counts(line, seen.count[queue], seen.occupied[queue], sees_line, sees_back, green)
         # Without its stop-line loop a queue may hide a waiting vehicle, so it is served as if it did.
         suspect = line.silent[STOP_LINE] > _DEAD_SILENCE / 4 and line.missed[STOP_LINE] > 0
         doubtful[queue] = not sees_line or suspect or min(line.silent[STOP_LINE], line.silent[ADVANCE]) > _DEAD_SILENCE

@@ -118,6 +118,7 @@ class Loops(Sensor):
         at_line = distance <= zones.far[queue, STOP_LINE]
         count = [np.bincount(found, minlength=queues) for found in (self.passages(snapshot).queue, queue[crossed])]
         occupied = [np.bincount(queue[found], minlength=queues) > 0 for found in (at_line, over)]
+        occupied[STOP_LINE] |= (count[STOP_LINE] > 0) & ~zones.counts[:, STOP_LINE]  # Its tail is still over the zone.
         working = ~(self._dead | self._stuck)
         pulses = self._channels.total(np.stack(count, 1) * zones.counts) * working
         # Vehicles that pass side by side make one pulse.

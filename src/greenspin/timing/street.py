@@ -89,4 +89,4 @@ def _refitted(plan: Plan, phases: list[Phase]) -> Plan:
         return exact(max(plan.split(old), max(new.min_green, walking) + new.clearance))
 
     pattern = replace(plan.pattern, splits=tuple(map(split, plan.phases, phases)))
-    return replace(plan, phases=tuple(phases), pattern=pattern, fixed_in_sumo=False, spare=())
+    return replace(plan, phases=tuple(phases), pattern=pattern, fixed_in_sumo=False, own_logic="", spare=())

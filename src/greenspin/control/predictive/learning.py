@@ -52,6 +52,7 @@ class Evidence(NamedTuple):
 class Knowledge(NamedTuple):
     turn_share: Floats  # [turn] of its queue
     target_share: Floats  # [target] of its lane
+    path_share: Floats  # [path] the share of its source's vehicles
     feed_share: Floats  # [feed] the share of its source's vehicles
     flow: Floats  # [queue] vehicles a second
     headway: Floats  # [queue]
@@ -92,6 +93,7 @@ class Learner:
         self.knowledge = Knowledge(
             turn_share=roads.turn_guess.copy(),
             target_share=roads.target_guess.copy(),
+            path_share=np.zeros(len(topology.path_feed)),
             feed_share=np.zeros(len(topology.feed_source)),
             flow=np.zeros(queues),
             headway=np.full(queues, tuning.headway),
@@ -105,6 +107,8 @@ class Learner:
             sight=topology.sight_time.copy(),
             seen_leaving=np.full(queues, _SEEN_LEAVING, np.int32),
         )
+        ends = np.column_stack([topology.path_turn, topology.queue_road[topology.feed_target[topology.path_feed]]])
+        self._path_road = np.unique(ends, axis=0, return_inverse=True)[1].ravel()
         self._first_flow = np.full(queues, FLOW_GUESS)
         self._seconds, self._coverage = 0.0, 1.0
         self._refreshed: float | None = None
@@ -133,6 +137,18 @@ class Learner:
             self._refreshed = now
         return crawling
 
+    def _path_shares(self) -> Floats:
+        """Where nobody is followed, a turn's traffic is shared among the lanes ahead as their counts are."""
+        topology, known = self._topology, self.knowledge
+        shares = known.turn_share[topology.path_turn] * known.target_share[topology.path_target]
+        if not len(shares) or self._evidence.lanes.any():
+            return shares
+        source, target = topology.feed_source[topology.path_feed], topology.feed_target[topology.path_feed]
+        road = self._path_road
+        shares = np.bincount(road, shares)[road] * known.flow[target] / np.bincount(road, known.flow[target])[road]
+        arriving = np.bincount(target, shares * known.flow[source], len(known.flow))
+        return shares * np.minimum(known.flow[target] / arriving[target], 1.0)
+
     def _refresh(self, elapsed: float) -> None:
         roads, topology, seen, known = self._roads, self._topology, self._evidence, self.knowledge
         self._seconds += elapsed
@@ -140,11 +156,11 @@ class Learner:
         known.turn_share[:] = (seen.turns + _GUESS_VEHICLES * roads.turn_guess) / (totals + _GUESS_VEHICLES)
         on_lane = seen.lanes[self._target_lane]
         known.target_share[:] = (seen.targets + _GUESS_VEHICLES * roads.target_guess) / (on_lane + _GUESS_VEHICLES)
-        by_path = known.turn_share[topology.path_turn] * known.target_share[topology.path_target]
-        known.feed_share[:] = np.bincount(topology.path_feed, by_path, len(known.feed_share))
         known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (
             self._seconds + _GUESS_SECONDS
         )
+        known.path_share[:] = self._path_shares()
+        known.feed_share[:] = np.bincount(topology.path_feed, known.path_share, len(known.feed_share))
         seconds = seen.saturated_seconds + _GUESS_HEADWAYS * self._tuning.headway
         known.headway[:] = np.clip(seconds / (seen.saturated_vehicles + _GUESS_HEADWAYS), *_HEADWAY_RANGE)
         if self._coverage < 1:  # Unseen vehicles leave between those that are seen.

@@ -35,8 +35,9 @@ class PredictiveModel:
     def __init__(self, layout: Layout, tuning: Tuning, switch_cost: Floats, threads: int = 1) -> None:
         roads, topology, signals = layout.approaches, build_topology(layout), len(layout.signals)
         self._inventory, self._tuning = Inventory(layout.table, roads, topology, switch_cost), tuning
+        self.topology = topology
         self.learner = Learner(layout, topology, tuning)
-        self._flusher = Flusher(layout, topology) if tuning.platoons > 0 and topology.is_tight.any() else None
+        self._flusher = Flusher(layout, topology) if topology.is_tight.any() else None
         self._flush = np.full(signals, -1, np.int32)
         self.bands = np.zeros(len(layout.table.rings), BAND)
         self._plan = _plan_rounds if layout.street else _plan_signals

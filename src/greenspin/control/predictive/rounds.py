@@ -157,7 +157,7 @@ def _play_out(work: Workspace, rings: Rings, first_price: float, price: float) -
 def _hold(work: Workspace, rings: Rings, seconds: float) -> None:
     """Open `trial` at the present. People at the stage in force walk at once if it holds long enough."""
     copy_rollout(work, work.root, work.trial)
-    running = rings.phases[work.root.plan.stage[0]]
+    running = rings.phases[work.root.plan.stage[0]] & ~work.walked
     for phase in range(work.phases):
         if running >> phase & 1 and seconds >= rings.walking[phase]:
             work.trial.waiting &= ~(1 << phase)
@@ -196,6 +196,7 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
     running = rings.phases[stage]
     starting = running * (phasing.begins >= 0)
     root.due, root.waiting = phasing.called & ~starting | rings.recalled, phasing.walks & ~starting
+    work.walked = phasing.walked
     for phase in range(work.phases):
         root.ends[phase] = phasing.ends[phase]
     soon, tried = _earliest(work, root, running) + 2 * _GLANCE, 1 << stage

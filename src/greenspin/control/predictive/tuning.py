@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from greenspin.control.interface import Settings
 from greenspin.sensing.layout import ACCELERATION
 
 PLANS = 12
@@ -51,6 +52,8 @@ class Tuning(NamedTuple):
     switch: float = 0.5  # η: the cost of a change of stage
     inertia: float = 15.0  # its extra cost for each vehicle of backlog: lost green also delays later arrivals
     usual_queue: float = 8.0  # the standing vehicles that a queue may average with no backlog
+    transition: float = 0.02  # the vehicles held up, for each one a second, by moving a pattern a second
+    band: float = 1.0
     x1: float = 0.0
     x2: float = 0.0
     x3: float = 0.0
@@ -59,3 +62,13 @@ class Tuning(NamedTuple):
     def bins(self) -> int:
         """Arrivals end before the horizon, so that a plan has time to serve the last."""
         return int(0.8 * self.horizon / BIN)
+
+
+STREET = {"horizon": 80.0}
+
+
+def tuning_of(settings: Settings) -> Tuning:
+    policy = settings.policy
+    chosen = (STREET if policy.rules == "street" else {}) | ({} if policy.coordination else {"platoons": 0.0})
+    chosen |= policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
+    return Tuning()._replace(**{name: float(value) for name, value in chosen.items()})

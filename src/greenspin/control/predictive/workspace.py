@@ -63,6 +63,7 @@ _WORKSPACE = np.dtype(
         ("now", "f8"),
         ("band", BAND),
         ("people", "f8", PHASES),  # the weight of those who wait for its walk
+        ("walked", "i8"),  # the phases that have had their walk in this green
         ("usual_walks", "i8"),  # the phases at which more can be expected
         ("protects", "i8", ROWS),  # the phases that would spare its vehicles a wait for gaps
         ("profiled", "u8"),

@@ -1,0 +1,118 @@
+"""The network layer: every cycle or so, new patterns for the whole network from the flows that were measured."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from greenspin.arrays import Floats
+from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.decision import Decision
+from greenspin.control.interface import Settings
+from greenspin.control.predictive.learning import Knowledge, Learner
+from greenspin.control.predictive.topology import Topology, build_topology
+from greenspin.control.predictive.tuning import Tuning, tuning_of
+from greenspin.coordination.constraints import Constraints, constraints_of
+from greenspin.coordination.model import Model, SystemPattern
+from greenspin.coordination.optimiser import Bounds, Optimiser
+from greenspin.coordination.revision import Revision, revise
+from greenspin.coordination.streams import Streams
+from greenspin.coordination.traffic import Journeys, Segment, Traffic
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.observation import Observation
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Pattern
+
+_FIRST, _EVERY = 240.0, 120.0  # seconds of counting before the first revision, and between two
+_SPREAD_OVER = 60  # seconds
+_PIECES_A_SIGNAL, _LEAST_PIECES = 10, 30
+_SHORTEST_CYCLE = 40
+_DEMAND_LASTS = 900.0  # s
+
+
+class NetworkLayer:
+    """Call `step` once a second. `revision` is the latest, and None until enough has been counted."""
+
+    def __init__(self, layout: Layout, topology: Topology, settings: Settings, tuning: Tuning) -> None:
+        self._layout, self._topology, self._policy, self._price = layout, topology, settings.policy, tuning.transition
+        network = replace(layout.network, signals=layout.signals)
+        self.plans = [replace(layout.network.plans[signal.id], coordinated=True) for signal in layout.signals]
+        self._constraints = [self._allowed(Links(network, signal), n) for n, signal in enumerate(layout.signals)]
+        self._traffic = Traffic(network, Journeys({}, _DEMAND_LASTS))
+        way_of = {way.movement: (n, m) for n, turn in enumerate(self._traffic.turns) for m, way in enumerate(turn.ways)}
+        self._ways = [way_of[network.movements[movement]] for movement in layout.approaches.turn_movement]
+        self._bounds = Bounds(_SHORTEST_CYCLE, max(_SHORTEST_CYCLE, int(layout.table.max_wait.min()) // 2 * 2))
+        self._pieces = max(_LEAST_PIECES, math.ceil(_PIECES_A_SIGNAL * len(layout.signals) / _SPREAD_OVER))
+        self._waiting, self._people = np.zeros((2, len(layout.table.home)))
+        self._began: float | None = None
+        self._due, self._work = math.inf, iter(())
+        self.revision: Revision | None = None
+
+    def _allowed(self, links: Links, signal: int) -> Constraints:
+        allowed = constraints_of(links, self.plans[signal])
+        swaps = self._policy.at(links.signal.id).get("swap_lefts")
+        return allowed if swaps else replace(allowed, orders=allowed.orders[:1])
+
+    def step(self, observation: Observation, known: Knowledge) -> bool:
+        """Do a second's work, and say whether it finished a revision."""
+        now, waiting, before = observation.time, observation.readings.pedestrians, self.revision
+        self._people += np.maximum(waiting - self._waiting, 0)
+        self._waiting = waiting.copy()
+        if self._began is None:
+            self._began, self._due = now, now + _FIRST
+        if now >= self._due:
+            self._due, self._work = math.inf, self._revising(now, now - self._began, known)
+        for _ in zip(range(self._pieces), self._work, strict=False):
+            pass
+        return self.revision is not before
+
+    def _revising(self, now: float, counted: float, known: Knowledge) -> Iterator[None]:
+        self._measure(known)
+        yield from [None] * self._pieces
+        first = self._layout.table.first_link
+        owner = np.searchsorted(first, np.arange(first[-1]), "right") - 1
+        people = {(int(owner[n]), int(n - first[owner[n]])): self._people[n] / counted for n in self._people.nonzero()[0]}
+        optimiser = Optimiser(Model(Streams(self._traffic, self.plans), self._constraints, people), self._bounds)
+        yield from [None] * self._pieces
+        today = SystemPattern(tuple(plan.running for plan in self.plans), (0,) * len(self.plans))
+        running, policy = self.revision.system if self.revision else today, self._policy
+        self.revision = yield from revise(optimiser, running, now, self._price, policy.solver, together=policy.coordination)
+        self._due = now + _EVERY
+
+    def _measure(self, known: Knowledge) -> None:
+        """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""
+        roads, topology, turns = self._layout.approaches, self._topology, self._traffic.turns
+        flows: Floats = known.flow[roads.turn_queue] * known.turn_share
+        for turn in turns:
+            turn.choices.clear()
+            turn.arrivals = list(np.arange(30.0, _DEMAND_LASTS, 60.0))
+        for (turn, way), flow in zip(self._ways, flows.tolist(), strict=True):
+            turns[turn].choices[way,] += flow
+        sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(3))
+        carried = known.flow[roads.turn_queue[topology.path_turn]] * known.path_share
+        for path in np.flatnonzero(carried > 0.002):
+            feed = topology.path_feed[path]
+            target, way = topology.feed_target[feed], np.array([1, topology.feed_length[feed], topology.feed_time[feed]])
+            for onward in range(roads.first_turn[target], roads.first_turn[target + 1]):
+                pair = self._ways[topology.path_turn[path]][0], self._ways[onward][0]
+                sums[pair] += carried[path] * known.turn_share[onward] * way
+        self._traffic.segments = {pair: Segment(own[0], *own[1:] / own[0]) for pair, own in sums.items()}
+
+
+class PatternController:
+    """The network layer alone. Cabinets run its patterns from their own detectors."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        topology, tuning = build_topology(layout), tuning_of(settings)
+        self._learner, self.layer = Learner(layout, topology, tuning), NetworkLayer(layout, topology, settings, tuning)
+        self._decision = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
+        self.patterns: list[Pattern] = []
+
+    def decide(self, observation: Observation) -> Decision:
+        self._learner.learn(observation)
+        if self.layer.step(observation, self._learner.knowledge) and self.layer.revision:
+            running = zip(self.layer.plans, self.layer.revision.system.patterns, strict=True)
+            self.patterns = [plan.under(pattern).pattern for plan, pattern in running]
+        return self._decision
