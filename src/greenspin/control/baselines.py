@@ -109,3 +109,32 @@ class AdvancedPressure(Rule):
         scores, current = self._by_stage(self._pressure(observation)), (np.arange(len(stage)), stage)
         scores[current] = np.maximum(scores[current], running[current])
         return scores
+
+
+class CyclicPressure(Rule):
+    """Le et al. (2015), in proportion: stages run in the plan's order and cycle, and share its green by their pressure.
+
+    A stage's pressure is taken as it starts. One with none gets its minimum.
+    """
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        super().__init__(layout, settings)
+        table, plans = layout.table, layout.network.plans
+        self._following = (np.arange(self._exists.shape[1]) + 1) % table.stages[:, None]
+        if layout.street:
+            self._following = table.rings["following"]
+        self._cycle = np.array([plans[signal.id].cycle for signal in layout.signals])
+        self._pressures, self._stage = np.zeros(self._exists.shape), np.full(len(layout.signals), -1)
+
+    def decide(self, observation: Observation) -> Decision:
+        stage, now, signals = observation.status.stage, observation.time, np.arange(len(self._stage))
+        self._learner.learn(observation)
+        if (begun := stage != self._stage).any():
+            own = self._by_stage(self._pressure(observation))[signals, stage].clip(0)
+            self._pressures[begun, stage[begun]], self._stage = own[begun], stage.copy()
+            green = (self._cycle - self._entry * (self._pressures > 0).sum(axis=1)).clip(0)
+            # The one vehicle more keeps a lone arrival from taking the whole cycle.
+            ends = now + self._entry + green * own / (self._pressures.sum(axis=1) + 1)
+            self._next_decision[begun] = ends[begun]
+        requests = np.where(self._next_decision <= now, self._following[signals, stage], stage)
+        return Decision.without_plan(requests.astype(np.int32))
