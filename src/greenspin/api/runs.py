@@ -71,6 +71,7 @@ def run(
     seed: int = 1,
     end: float | None = None,
     teleport: float | None = None,
+    rules: str | None = None,
     sensing: str = "cameras",
     policy: PathLike | None = None,
     out: PathLike | None = None,
@@ -84,7 +85,8 @@ def run(
     """Simulate a scenario under one controller.
 
     `scenario` is a .sumocfg, a list of a network and its route files, or None for the built-in example. `end` is a
-    time on the simulation clock. Stuck vehicles are teleported only after `teleport` seconds. With `out`, the
+    time on the simulation clock. Stuck vehicles are teleported only after `teleport` seconds. `rules` are "open",
+    unless the policy names others, or "street". With `out`, the
     results and a report are kept in that folder. `progress` is called with the share that is done. `remote` is the
     URL of a `greenspin serve` that makes the decisions; a share `loss` of its messages is lost, and its advice comes
     `lag` seconds late. `inflow` is a forecast in vehicles a second by road id, as `forecast_inflow` gives; the
@@ -94,12 +96,12 @@ def run(
         raise InputError("loss and lag belong to the line to a service. Add --remote URL.")
     line = None if remote is None else Remote(remote, loss, lag)
     (controller,), sensors, sources = _names([controller]), Sensing.parse(sensing), source_paths(scenario)
-    with _opened(sources, policy, out) as (study, folder, inputs):
+    with _opened(sources, policy, rules, out) as (study, folder, inputs):
         study.check_sensing(sensors)
         settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
         spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
         (metrics,) = run_all([(spec, folder)], progress=progress)
-        flags = {"controller": controller, "seed": seed, **_flags(end, teleport, sensing, policy)}
+        flags = {"controller": controller, "seed": seed, **_flags(end, teleport, rules, sensing, policy)}
         flags |= {"remote": remote, "loss": loss or None, "lag": lag or None}
         write_json(folder / "provenance.json", provenance("run", sources, flags, study.scenario, inputs))
         if out is not None:
@@ -115,6 +117,7 @@ def compare(
     seeds: Iterable[int] = (1, 2, 3),
     end: float | None = None,
     teleport: float | None = None,
+    rules: str | None = None,
     sensing: str = "cameras",
     policy: PathLike | None = None,
     out: PathLike | None = None,
@@ -134,7 +137,7 @@ def compare(
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give the number of simulations to run at once, 1 or more.")
     with (
-        _opened(sources, policy, out, files.values()) as (study, folder, inputs),
+        _opened(sources, policy, rules, out, files.values()) as (study, folder, inputs),
         spreading(ray),
         resuming(Path(out or folder)) as store,
     ):
@@ -162,7 +165,7 @@ def compare(
         for name in summary["controllers"]:
             summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in chosen]
         write_json(folder / "compare.json", summary)
-        flags = _flags(end, teleport, sensing, policy)
+        flags = _flags(end, teleport, rules, sensing, policy)
         record = provenance(
             "compare", sources, {"controllers": names, "seeds": chosen, **flags}, study.scenario, inputs
         )
@@ -178,7 +181,7 @@ def compare(
 
 @contextmanager
 def _opened(
-    sources: list[Path], policy: PathLike | None, out: PathLike | None, more: Iterable[Path] = ()
+    sources: list[Path], policy: PathLike | None, rules: str | None, out: PathLike | None, more: Iterable[Path] = ()
 ) -> Iterator[tuple[Study, Path, list[Path]]]:
     """The study, a folder for its results that becomes `out` on success, and the files that it rests on."""
     policy_file = None if policy is None else Path(policy)
@@ -187,6 +190,7 @@ def _opened(
         target = Path(scratch, "results") if out is None else Path(out)
         with output_folder(target, given) as folder:
             study = open_study(sources, policy_file, folder / "scenario")
+            study = replace(study, policy=study.policy.under(rules))
             check_replaceable(target, study.scenario.files)
             yield study, folder, [*given, *study.scenario.files]
 
@@ -223,5 +227,8 @@ def _seeds(seeds: Iterable[int], controllers: int) -> list[int]:
     return chosen
 
 
-def _flags(end: float | None, teleport: float | None, sensing: str, policy: PathLike | None) -> dict[str, object]:
-    return {"end": end, "teleport": teleport, "sensing": None if sensing == "cameras" else sensing, "policy": policy}
+def _flags(
+    end: float | None, teleport: float | None, rules: str | None, sensing: str, policy: PathLike | None
+) -> dict[str, object]:
+    named = None if sensing == "cameras" else sensing
+    return {"end": end, "teleport": teleport, "rules": rules, "sensing": named, "policy": policy}

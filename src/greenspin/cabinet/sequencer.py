@@ -219,9 +219,7 @@ def _choose_in_turn(
         wanted = toward(rings, stage, wanted, status.phasing[signal].called)
     phasing = status.phasing[signal]
     walk_fits = not phasing.called & ~rings.phases[stage]
-    return wanted, elapsed <= table.entry[signal] or (
-        wanted == stage and walk_fits
-    )
+    return wanted, elapsed <= table.entry[signal] or (wanted == stage and walk_fits)
 
 
 @part

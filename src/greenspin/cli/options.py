@@ -8,7 +8,9 @@ import typer
 
 from greenspin.errors import InputError
 
-CONTROLLERS = "greenspin, existing, actuated, greedy, max-pressure, advanced-pressure or balance"
+CONTROLLERS = (
+    "greenspin, patterns, existing, actuated, greedy, max-pressure, advanced-pressure, cyclic-pressure or balance"
+)
 _MOST_SEEDS = 10_000
 
 Scenario = Annotated[
@@ -23,6 +25,14 @@ End = Annotated[
 ]
 Teleport = Annotated[
     float | None, typer.Option(help="Move a stuck vehicle on after this many seconds. Default: never.")
+]
+Rules = Annotated[
+    str | None,
+    typer.Option(
+        help="street: phases in order, real minimums and pedestrian times, by commands to each cabinet. "
+        "open: any order, as in research benchmarks. Default: open.",
+        show_default=False,
+    ),
 ]
 Sensing = Annotated[
     str,

@@ -25,6 +25,8 @@ CONTROLLERS = {
 }
 DIVISIBLE = ("greenspin",)
 """Those that are a `DivisibleController`."""
+NEEDS_CABINETS = ("patterns",)
+"""Those that run under street rules, whichever are asked for."""
 RUN_BY_SUMO = ("existing", "actuated")
 NAMES = ("greenspin", *RUN_BY_SUMO, *list(CONTROLLERS)[1:])
 

@@ -73,12 +73,16 @@ class NetworkLayer:
         yield from [None] * self._pieces
         first = self._layout.table.first_link
         owner = np.searchsorted(first, np.arange(first[-1]), "right") - 1
-        people = {(int(owner[n]), int(n - first[owner[n]])): self._people[n] / counted for n in self._people.nonzero()[0]}
+        people = {
+            (int(owner[n]), int(n - first[owner[n]])): self._people[n] / counted for n in self._people.nonzero()[0]
+        }
         optimiser = Optimiser(Model(Streams(self._traffic, self.plans), self._constraints, people), self._bounds)
         yield from [None] * self._pieces
         today = SystemPattern(tuple(plan.running for plan in self.plans), (0,) * len(self.plans))
         running, policy = self.revision.system if self.revision else today, self._policy
-        self.revision = yield from revise(optimiser, running, now, self._price, policy.solver, together=policy.coordination)
+        self.revision = yield from revise(
+            optimiser, running, now, self._price, policy.solver, together=policy.coordination
+        )
         self._due = now + _EVERY
 
     def _measure(self, known: Knowledge) -> None:
@@ -94,7 +98,10 @@ class NetworkLayer:
         carried = known.flow[roads.turn_queue[topology.path_turn]] * known.path_share
         for path in np.flatnonzero(carried > 0.002):
             feed = topology.path_feed[path]
-            target, way = topology.feed_target[feed], np.array([1, topology.feed_length[feed], topology.feed_time[feed]])
+            target, way = (
+                topology.feed_target[feed],
+                np.array([1, topology.feed_length[feed], topology.feed_time[feed]]),
+            )
             for onward in range(roads.first_turn[target], roads.first_turn[target + 1]):
                 pair = self._ways[topology.path_turn[path]][0], self._ways[onward][0]
                 sums[pair] += carried[path] * known.turn_share[onward] * way

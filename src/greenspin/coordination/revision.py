@@ -67,10 +67,17 @@ def revise(
     for signal, pattern in enumerate(running.patterns):
         if not states[signal]:  # It is locked to a cycle of its own, or has no traffic.
             states[signal], unary[signal] = [_State(0, pattern)], [np.zeros(1)]
-    moves = [np.array([_shift(old, state.pattern, now) for state in own]) for old, own in zip(running.patterns, states, strict=True)]
-    own_costs = [np.concatenate(costs) + price * flow * move for costs, flow, move in zip(unary, flows, moves, strict=True)]
+    moves = [
+        np.array([_shift(old, state.pattern, now) for state in own])
+        for old, own in zip(running.patterns, states, strict=True)
+    ]
+    own_costs = [
+        np.concatenate(costs) + price * flow * move for costs, flow, move in zip(unary, flows, moves, strict=True)
+    ]
     problem, drifting = _joined(own_costs, blocks)
-    start = np.array([_nearest(own, move, period) for own, move, period in zip(states, moves, running.periods, strict=True)])
+    start = np.array(
+        [_nearest(own, move, period) for own, move, period in zip(states, moves, running.periods, strict=True)]
+    )
     yield from [None] * len(states)
     chosen = solve(problem, solver, steps=_SB_STEPS, start=start).state
     yield from [None] * len(states)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from greenspin.control.interface import CONTROLLERS, Controller, Settings, build_controller
+from greenspin.control.interface import CONTROLLERS, NEEDS_CABINETS, Controller, Settings, build_controller
 from greenspin.control.supervisor import layout_under
 from greenspin.errors import InputError, unknown_name
 from greenspin.field.districts.coordinator import Districts
@@ -44,18 +44,31 @@ def read_network(sources: Sequence[Path], workspace: Path) -> TimedNetwork:
     return (scenario_format.read(sources) if sources else write_example(workspace)).read_network()
 
 
-def read_setup(sources: Sequence[Path], controller: str, policy: Path | None, workspace: Path, shadow: bool) -> Setup:
-    if (name := controller.strip().lower().replace("_", "-")) not in CONTROLLERS:
+def read_setup(
+    sources: Sequence[Path],
+    controller: str,
+    policy: Path | None,
+    workspace: Path,
+    shadow: bool,
+    rules: str | None = None,
+) -> Setup:
+    if (name := controller.strip().lower().replace("_", "-")) in NEEDS_CABINETS:
+        raise InputError(
+            f"{name} downloads patterns to cabinets, which this service cannot. Try it with greenspin run."
+        )
+    if name not in CONTROLLERS:
         raise unknown_name("controller", controller, CONTROLLERS)
     network = read_network(sources, workspace)
-    rules = policy_format.read(policy, {signal.id for signal in network.signals}) if policy else Policy()
-    layout = layout_under(network, rules)
+    chosen = (policy_format.read(policy, {signal.id for signal in network.signals}) if policy else Policy()).under(
+        rules
+    )
+    layout = layout_under(network, chosen)
     if not layout.signals:
         raise InputError(f"{policy or sources[0]}: it leaves no road signal to control. Check the path.")
     return Setup(
         layout,
         name,
-        Settings(policy=rules, threads=threads_for(layout)),
+        Settings(policy=chosen, threads=threads_for(layout)),
         tuple(str(path.absolute()) for path in sources),
         shadow,
     )

@@ -6,6 +6,7 @@ from greenspin.control.interface import Settings, build_controller
 from greenspin.control.supervisor import Supervisor
 from greenspin.sensing.layout import Layout, build_layout
 from greenspin.sensing.observation import Passages, Readings, Vehicles
+from greenspin.timing.safety import Limits
 
 _MOST_SIGNALS, _IN_A_QUEUE, _SECONDS = 200, 5, 3
 
@@ -13,8 +14,9 @@ _MOST_SIGNALS, _IN_A_QUEUE, _SECONDS = 200, 5, 3
 def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
     """Decide a few seconds of made-up traffic, and keep nothing."""
     if len(layout.signals) > _MOST_SIGNALS:
-        sample = {signal.id for signal in layout.signals[:_MOST_SIGNALS]}
-        layout = build_layout(layout.network, left_alone={signal.id for signal in layout.network.signals} - sample)
+        sample = layout.signals[:_MOST_SIGNALS]
+        others = {signal.id for signal in layout.network.signals} - {signal.id for signal in sample}
+        layout = build_layout(layout.network, {signal.id: Limits(street=layout.street) for signal in sample}, others)
     roads = layout.approaches
     lane = np.repeat(roads.queue_lane, _IN_A_QUEUE)
     random = np.random.default_rng(0)

@@ -22,7 +22,7 @@ class BalanceController(Rule):
         self.model = MovementModel.of(layout)
         eta = settings.tuning.get("eta", ETA)
         self._eta = np.array([settings.policy.at(signal.id).get("eta", eta) for signal in layout.signals], float)
-        self._solver, self._seed = settings.solver, settings.seed
+        self._solver, self._seed = settings.policy.solver, settings.seed
 
     def _scores(self, observation: Observation) -> Floats:
         stage, free_in = observation.status.stage, observation.status.free_in

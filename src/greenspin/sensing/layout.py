@@ -1,7 +1,7 @@
 """Everything fixed that controllers, sensors and the sequencer need to know about a network."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from greenspin.network.model import Signal
 from greenspin.sensing.approaches import Approaches, build_approaches
 from greenspin.sensing.observation import Readings, Vehicles
 from greenspin.timing.links import Links
-from greenspin.timing.plan import TimedNetwork, timed
+from greenspin.timing.plan import TimedNetwork
 from greenspin.timing.safety import Limits
 from greenspin.timing.street import street_plan
 
@@ -63,9 +63,10 @@ def build_layout(
     network: TimedNetwork, limits: Mapping[str, Limits] | None = None, left_alone: Collection[str] = ()
 ) -> Layout:
     signals = tuple(signal for signal in network.signals if signal.id not in left_alone)
-    rules = [(Links(network, s), network.plans[s.id], (limits or {}).get(s.id, Limits())) for s in signals]
+    strictest = {s.id: (limits or {}).get(s.id, Limits()).covering(network.later.get(s.id, ())) for s in signals}
+    rules = [(Links(network, s), network.plans[s.id], strictest[s.id]) for s in signals]
     if held := {links.signal.id: street_plan(links, plan, own) for links, plan, own in rules if own.street}:
-        network = timed(network, {**network.plans, **held})
+        network = replace(network, plans={**network.plans, **held})
     table = build_table((links, network.plans[links.signal.id], own) for links, _, own in rules)
     return Layout(network, signals, table, build_approaches(network, signals))
 

@@ -185,7 +185,7 @@ class ClosedLoop:
 
 
 def run_loop(spec: RunSpec, folder: Path, scratch: Path, progress: Progress) -> dict[str, Any]:
-    loop = ClosedLoop(spec, spec.scenario.read_network(), scratch)
+    loop = ClosedLoop(spec, spec.scenario.read_network(spec.ends_at), scratch)
     while loop.step():
         progress((loop.sim.time - loop.sim.begin) / (loop.sim.end - loop.sim.begin))
     return loop.finish(folder)

@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from urllib.parse import urlsplit
 
-from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
+from greenspin.control.interface import NAMES, NEEDS_CABINETS, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.extras import require
 from greenspin.io.sumo.scenario import DEFAULT_PERIOD, Scenario
@@ -101,6 +101,8 @@ class RunSpec:
             raise unknown_name("controller", str(self.controller), NAMES)
         if self.remote and self.controller in RUN_BY_SUMO:
             raise InputError(f"SUMO itself runs {self.controller}, so no service can. Leave out --remote.")
+        if self.controller in NEEDS_CABINETS:
+            object.__setattr__(self, "settings", replace(self.settings, policy=self.settings.policy.under("street")))
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"the seed is {self.seed!r}. Give a whole number from 0 to {MAX_SEED}.")
         if self.teleport is not None and not math.isfinite(self.teleport):

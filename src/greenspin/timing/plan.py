@@ -359,6 +359,8 @@ class TimedNetwork(Network):
     """A network with the plan in force at each signal, by the signal's id."""
 
     plans: Mapping[str, Plan] = field(default_factory=dict)
+    later: Mapping[str, Sequence[Plan]] = field(default_factory=dict)
+    """The plans that a timetable brings in afterwards."""
 
 
 def timed(network: Network, plans: Mapping[str, Plan]) -> TimedNetwork:

@@ -31,6 +31,12 @@ class Limits:
     walking_speed: float | None = None
     street: bool = False
 
+    def covering(self, plans: Sequence[Plan]) -> "Limits":
+        """With the longest yellow and red of plans that may come into force."""
+        phases = [phase for plan in plans for phase in plan.phases]
+        reds = (min(phase.red_clearance, clearance.LONGEST_CLEARANCE) for phase in phases)
+        return replace(self, yellow=max([self.yellow, *(p.yellow for p in phases)]), all_red=max([self.all_red, *reds]))
+
 
 class SafetyTimes(NamedTuple):
     """By link. For a crosswalk, `min_green` is the walk and the intergreen is its clearance."""

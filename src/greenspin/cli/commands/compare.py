@@ -26,6 +26,7 @@ def command(
     seeds: Annotated[str, typer.Option(help="Such as 1,2,3 or 1-5. Every controller runs each.")] = "1,2,3",
     end: options.End = None,
     teleport: options.Teleport = None,
+    rules: options.Rules = None,
     sensing: options.Sensing = "cameras",
     policy: options.Policy = None,
     jobs: options.Jobs = None,
@@ -41,6 +42,7 @@ def command(
     with progress_bar("Simulating") as progress:
         result = compare(
             scenario, controllers=controllers, seeds=chosen, end=end, teleport=teleport, sensing=sensing,
+            rules=rules,
             policy=policy, plans=_named(plan or []), out=out, jobs=jobs, ray=ray, progress=progress,
         )  # fmt: skip
     summary = result.summary

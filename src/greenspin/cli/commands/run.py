@@ -12,6 +12,7 @@ def command(
     seed: Annotated[int, typer.Option(help="The random seed, whatever the scenario says.")] = 1,
     end: options.End = None,
     teleport: options.Teleport = None,
+    rules: options.Rules = None,
     sensing: options.Sensing = "cameras",
     policy: options.Policy = None,
     gui: Annotated[bool, typer.Option("--gui", help="Show the run in sumo-gui.")] = False,
@@ -24,14 +25,17 @@ def command(
     from greenspin.api.runs import run
     from greenspin.cli.printing import print_closing, print_table, progress_bar
     from greenspin.simulation.results import starvation
-    from greenspin.simulation.results.comparison import assumed_occupancy
+    from greenspin.simulation.results.comparison import assumed_occupancy, conditions
 
     with progress_bar("Simulating") as progress:
         result = run(
-            scenario, controller=controller, seed=seed, end=end, teleport=teleport, sensing=sensing, policy=policy,
+            scenario, controller=controller, seed=seed, end=end, teleport=teleport, sensing=sensing,
+            rules=rules, policy=policy,
             out=out, gui=gui, remote=remote, loss=loss, lag=lag, progress=progress,
         )  # fmt: skip
     metrics = result.metrics
     print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
     starved = starvation.warning(metrics.get("starved", ()))
-    print_closing([*starved, assumed_occupancy(metrics["occupancy"]), *result.caveats], out)
+    print_closing(
+        [*filter(None, [conditions(metrics)]), *starved, assumed_occupancy(metrics["occupancy"]), *result.caveats], out
+    )

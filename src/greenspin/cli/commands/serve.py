@@ -14,8 +14,9 @@ def command(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     host: Annotated[str, typer.Option(help="Any but loopback needs a token in GREENSPIN_TOKEN.")] = "127.0.0.1",
     controller: Annotated[
-        str, typer.Option(help="Any that greenspin run has, but existing or actuated.")
+        str, typer.Option(help="Any that greenspin run has, but existing, actuated or patterns.")
     ] = "greenspin",
+    rules: options.Rules = None,
     policy: options.Policy = None,
     journal: Annotated[Path | None, typer.Option(help="Append observations and decisions to this file.")] = None,
     shadow: Annotated[bool, typer.Option("--shadow", help="Give no advice; only journal what it would be.")] = False,
@@ -44,7 +45,7 @@ def command(
         raise InputError("--ray runs districts on a cluster. Say how many with --districts.")
     typer.echo("Starting (the first start also compiles).", err=True)
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
-        setup = read_setup(scenario or (), controller, policy, Path(scratch), shadow)
+        setup = read_setup(scenario or (), controller, policy, Path(scratch), shadow, rules)
     name = f"[{host}]" if ":" in host else host
     doing = f"{'Shadowing' if shadow else 'Advising'} {len(setup.layout.signals):,} signals"
     serve(

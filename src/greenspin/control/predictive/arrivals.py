@@ -200,7 +200,13 @@ def limit_by_room(topology: Topology, known: Knowledge, tuning: Tuning, predicti
 
 @part
 def add_expected(
-    topology: Topology, known: Knowledge, tuning: Tuning, prediction: Prediction, queue: int, coverage: float, now: float
+    topology: Topology,
+    known: Knowledge,
+    tuning: Tuning,
+    prediction: Prediction,
+    queue: int,
+    coverage: float,
+    now: float,
 ) -> None:
     """Add what neighbours have released and plan to, and the learnt flow of whatever else is out of sight."""
     line, rate, bins = prediction.arrivals[queue], known.flow[queue], prediction.outlook.release.shape[1]
@@ -215,7 +221,9 @@ def add_expected(
             rate -= share * known.flow[source]
             travel = _platoon_time(topology.feed_time[feed])
             for ago in range(known.seen_leaving[source], min(int(travel - sight), REMEMBERED)):
-                _spread(flow, (travel - ago - 1) / BIN - 0.5, share * known.released[source, int(now - ago) % REMEMBERED])
+                _spread(
+                    flow, (travel - ago - 1) / BIN - 0.5, share * known.released[source, int(now - ago) % REMEMBERED]
+                )
     if line.overflowing:
         rate = max(rate, 0.8 / known.headway[queue])
     for t in range(bins):

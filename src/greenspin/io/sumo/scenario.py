@@ -1,6 +1,7 @@
 """A scenario: a SUMO configuration, or a network with route files, and greenspin's notes beside it."""
 
 import os
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -54,18 +55,15 @@ class Scenario:
         path = (self.config or self.net).with_name(Path(self.notes.utdf).name or "-")
         return path if path.is_file() else None
 
-    def read_network(self) -> TimedNetwork:
-        """With the plans that are in force at the beginning."""
-        in_force = self.read_programmes()
+    def read_network(self, until: float = math.inf) -> TimedNetwork:
+        """With the plans that are in force at the beginning, and those that timetables bring in before `until`."""
+        used = programmes.read_used([self.net, *self.additional], self.begin, until)
         turn_names = {(origin, target): name for origin, target, name in self.notes.turn_names}
-        network = replace(sumo_net.read(self.net, in_force), turn_names=turn_names)
-        return timed(
-            network,
-            {
-                s.id: plans.plan_in_force(Links(network, s), in_force[s.id], self.notes.plans.get(s.id))
-                for s in network.signals
-            },
-        )
+        network = replace(sumo_net.read(self.net, {s: own[0] for s, own in used.items()}), turn_names=turn_names)
+        links = {signal.id: Links(network, signal) for signal in network.signals}
+        in_force = {s: plans.plan_in_force(own, used[s][0], self.notes.plans.get(s)) for s, own in links.items()}
+        later = {s: [plans.plan_of(own, p) for p in used[s][1:] if p.steps] for s, own in links.items() if used[s][1:]}
+        return replace(timed(network, in_force), later=later)
 
 
 def read(paths: Sequence[Path]) -> Scenario:

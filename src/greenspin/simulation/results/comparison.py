@@ -33,6 +33,17 @@ MEASURES = {
     "decision_ms": Measure("Decision time", "ms", 2),
 }
 
+_RULES = {
+    "open": "open rules (stages in any order, 5 s greens), which no agency allows",
+    "street": "street rules (phases in order, real minimum greens and pedestrian times)",
+}
+_SENSING = {
+    "cameras": "traffic through cameras on every approach",
+    "loops": "traffic through two loops in every lane",
+    "own": "traffic through the source's own detectors",
+    "connected": "only connected vehicles",
+}
+
 
 def interval(values: Sequence[float]) -> list[float] | None:
     """Student's 95% confidence interval of the mean. One value gives none."""
@@ -62,8 +73,11 @@ def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]
     controllers = {name: _controller(own, None if name == baseline else runs[baseline]) for name, own in runs.items()}
     starved = starvation.worst_waits(row for run in runs.get("existing", ()) for row in run.get("starved", ()))
     verdict = [_verdict(name, found, baseline) for name, found in controllers.items() if name != baseline]
+    live = [own[0] for own in runs.values() if own[0].get("decision_ms") is not None]
+    verdict += dict.fromkeys(filter(None, map(conditions, live if verdict else ())))
     return {
         **{key: first[key] for key in ("scenario", "begin", "end")},
+        **{key: first.get(key) for key in ("rules", "sensing")},
         "seeds": [run["seed"] for run in runs[baseline]],
         "baseline": baseline,
         "controllers": controllers,
@@ -71,6 +85,16 @@ def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]
         "starved": starved,
         "verdict": verdict + starvation.warning(starved),
     }
+
+
+def conditions(metrics: Mapping[str, Any]) -> str:
+    """What a live controller's result rests on. Nothing for a plan, or for a run that did not record it."""
+    if metrics.get("decision_ms") is None or "rules" not in metrics:
+        return ""
+    kind, _, detail = metrics["sensing"].partition(":")
+    return (
+        f"Live control ran under {_RULES[metrics['rules']]}, and saw {_SENSING[kind]}{f' ({detail})' * bool(detail)}."
+    )
 
 
 def assumed_occupancy(occupancy: Mapping[str, float]) -> str:
