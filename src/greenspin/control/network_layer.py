@@ -53,7 +53,8 @@ class NetworkLayer:
     def _allowed(self, links: Links, signal: int) -> Constraints:
         allowed = constraints_of(links, self.plans[signal])
         swaps = self._policy.at(links.signal.id).get("swap_lefts")
-        return allowed if swaps else replace(allowed, orders=allowed.orders[:1])
+        # Splits are to hold with every phase at its longest, since nothing simulates them before they run.
+        return replace(allowed, plan=replace(allowed.plan, actuated=False), orders=allowed.orders[: None if swaps else 1])
 
     def step(self, observation: Observation, known: Knowledge) -> bool:
         """Do a second's work, and say whether it finished a revision."""
@@ -88,7 +89,7 @@ class NetworkLayer:
     def _measure(self, known: Knowledge) -> None:
         """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""
         roads, topology, turns = self._layout.approaches, self._topology, self._traffic.turns
-        flows: Floats = known.flow[roads.turn_queue] * known.turn_share
+        flows: Floats = known.demand[roads.turn_queue] * known.turn_share
         for turn in turns:
             turn.choices.clear()
             turn.arrivals = list(np.arange(30.0, _DEMAND_LASTS, 60.0))

@@ -23,11 +23,11 @@ _MOST = 40
 # A loop is stuck when occupied, with no count, through this much green.
 _STUCK_GREEN = 45.0
 _STUCK_UNCOUNTED = 600.0  # The same for one that cannot count, which a long queue keeps occupied for cycles.
-_UNSEEN_RATE = 0.05  # vehicles a second assumed in a lane that no loop watches
+_UNSEEN_RATE, _LEAST_RATE = 0.05, 0.02  # vehicles a second assumed in a lane that no loop watches, and in any
 # It is dead when silent while its partner counts this many, or for this long if it has no partner.
 _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
 # Vehicles in an occupied second of green: while a queue leaves, the share of that for a turn that yields, and later.
-_SATURATION, _YIELDING, _PASSING = 0.5, 0.35, 0.4
+_SATURATION, _YIELDING, _PASSING = 0.43, 0.4, 0.28
 _STILL_TO_COME = 5.0  # vehicles
 
 
@@ -196,14 +196,16 @@ def _follow_counts(line: _Estimate, count: Ints, loops: Flags, sees_line: bool, 
     for _ in range(line.passed):
         if line.distance[0] < 4 * line.limit:
             _drop_first(line)
-    line.rate += ((line.passed if sees_line or sees_back else _UNSEEN_RATE) - line.rate) / 300
+    # A lone loop that has fallen silent more likely has no traffic than a fault.
+    unseen = _LEAST_RATE if sees_line or (line.watched[STOP_LINE] and not line.watched[ADVANCE]) else _UNSEEN_RATE
+    line.rate += ((line.passed if sees_line or sees_back else unseen) - line.rate) / 300
     _correct_drift(line, sees_line, occupied, green)
 
     arrived = count[ADVANCE] if sees_back else 0
     covered = sees_back and loops[ADVANCE] and not arrived
     hidden = (occupied and not (green and counted)) or not (sees_line or green)
     if (hidden and not sees_back) or covered:  # Out of sight, it fills as usual.
-        line.owed += max(line.rate, 0.02 if sees_line else _UNSEEN_RATE)
+        line.owed += max(line.rate, unseen)
     if line.owed >= 1:
         line.owed -= 1
         _add(line, min(SPACING * (line.count + 1), VIEW), 0.0)
@@ -227,10 +229,12 @@ def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: f
     elif not occupied:
         line.flowing, line.queue = -1.0, 0.0
     elif line.flowing < 0:
-        leaving, line.queue = _PASSING / line.lanes**0.75, 0.0
+        leaving, line.queue = _PASSING, 0.0
     else:
         line.flowing += 1
-        leaving = (line.flowing > 2) * _SATURATION * (_YIELDING + (1 - _YIELDING) * protected / green)
+        leaving = _SATURATION * (_YIELDING + (1 - _YIELDING) * protected / green)
+        if line.flowing <= 2:  # The first vehicle stands at the line, and the second takes longer.
+            leaving = min(line.queue, 1.0) * (line.flowing == 1)
         line.queue = max(line.queue + line.rate - leaving, min(1 + line.flowing / 3, _STILL_TO_COME))
     line.owed += leaving
     line.passed = int(line.owed)

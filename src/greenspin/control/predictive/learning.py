@@ -29,6 +29,7 @@ _HEADWAY_RANGE = (1.4, 3.2)
 # A longer pause in a queue's discharge is a blockage, and says nothing of its saturation flow.
 _BLOCKED_AFTER = 4.0
 _SEEN_LEAVING = 6  # seconds
+_QUEUE_LEFT, _BY_CHANCE = 70.0, 2.0  # More vehicles than this, so near the line as green ends, are a queue that it left.
 _NEAR, _CRAWL = 20.0, 3.5
 
 
@@ -37,6 +38,9 @@ class Evidence(NamedTuple):
     targets: Floats  # [target]
     lanes: Floats  # [lane]
     passed: Floats  # [queue]
+    left_behind: Floats  # [queue] vehicles near the line as its greens ended
+    green: Flags  # [queue] in the last second
+    near: Floats  # [queue] working space: the vehicles near the line
     saturated_seconds: Floats  # [queue]
     saturated_vehicles: Floats  # [queue]
     saturated: Flags  # [queue] it discharges at saturation flow in the coming second
@@ -55,6 +59,7 @@ class Knowledge(NamedTuple):
     path_share: Floats  # [path] the share of its source's vehicles
     feed_share: Floats  # [feed] the share of its source's vehicles
     flow: Floats  # [queue] vehicles a second
+    demand: Floats  # [queue] the same, with those that its greens have been leaving behind
     headway: Floats  # [queue]
     backlog: Floats  # [queue] those that would be waiting if its flow were steady; for sensors that miss many
     last_passage: Floats  # [queue]
@@ -79,6 +84,9 @@ class Learner:
             targets=np.zeros(targets),
             lanes=np.zeros(len(roads.lane_length)),
             passed=np.zeros(queues),
+            left_behind=np.zeros(queues),
+            green=np.zeros(queues, bool),
+            near=np.zeros(queues),
             saturated_seconds=np.zeros(queues),
             saturated_vehicles=np.zeros(queues),
             saturated=np.zeros(queues, bool),
@@ -96,6 +104,7 @@ class Learner:
             path_share=np.zeros(len(topology.path_feed)),
             feed_share=np.zeros(len(topology.feed_source)),
             flow=np.zeros(queues),
+            demand=np.zeros(queues),
             headway=np.full(queues, tuning.headway),
             backlog=np.zeros(queues),
             last_passage=np.full(queues, -np.inf),
@@ -159,6 +168,7 @@ class Learner:
         known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (
             self._seconds + _GUESS_SECONDS
         )
+        known.demand[:] = known.flow + self._tuning.unmet * seen.left_behind / (self._seconds + _GUESS_SECONDS)
         known.path_share[:] = self._path_shares()
         known.feed_share[:] = np.bincount(topology.path_feed, known.path_share, len(known.feed_share))
         seconds = seen.saturated_seconds + _GUESS_HEADWAYS * self._tuning.headway
@@ -168,7 +178,7 @@ class Learner:
         self._seconds *= np.exp(-elapsed / _FLOW_MEMORY)
         for memory, counts in (
             (_SHARE_MEMORY, (seen.turns, seen.targets, seen.lanes)),
-            (_FLOW_MEMORY, (seen.passed,)),
+            (_FLOW_MEMORY, (seen.passed, seen.left_behind)),
             (_HEADWAY_MEMORY, (seen.saturated_seconds, seen.saturated_vehicles)),
         ):
             for count in counts:
@@ -234,12 +244,14 @@ def _watch_heads(
         seen.saturated_vehicles[queue] += seen.saturated[queue]
     for queue in range(len(seen.head)):
         seen.head[queue], seen.head_distance[queue], seen.saturated[queue] = -1, _NEAR, False
+        seen.near[queue] = 0.0
     for n in range(len(vehicles.lane)):
         lane = vehicles.lane[n]
         for target in range(roads.first_target[lane], roads.first_target[lane + 1]):
             queue, ahead = roads.target_queue[target], roads.target_distance[target]
             distance = max(roads.lane_length[lane] - vehicles.position[n], 0.0) + ahead
             in_line = roads.queue_lane[queue] == lane or (ahead > 0 and known.target_share[target] > LIKELY)
+            seen.near[queue] += in_line and distance < _QUEUE_LEFT
             if in_line and distance < seen.head_distance[queue]:
                 seen.head[queue], seen.head_distance[queue] = n, distance
     for queue in range(len(seen.head)):
@@ -262,6 +274,9 @@ def _watch_heads(
             likely += known.first_share[turn]
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             known.first_share[turn] /= likely
+        if seen.green[queue] and served <= 0.5:
+            seen.left_behind[queue] += min(max(seen.near[queue] - _BY_CHANCE, 0.0), _BY_CHANCE)
+        seen.green[queue] = served > 0.5
         known.backlog[queue] = min(max(known.backlog[queue] + known.flow[queue] - served / known.headway[queue], 0), 20)
         flowing = now - known.last_passage[queue] < _BLOCKED_AFTER
         if head >= 0 and protected > 0.85 and flowing and vehicles.track[head] >= 0:
