@@ -52,6 +52,8 @@ _ESTIMATE = np.dtype(
         ("lanes", "f8"),  # that share its stop-line channel
         ("queue", "f8"),  # vehicles, where only presence is known
         ("flowing", "f8"),  # seconds of green without a gap; negative once there has been one
+        ("failures", "f8"),  # greens in a row that ended without one
+        ("growth", "f8"),
         ("held", "f8", 2),  # seconds of green through which each loop has stayed occupied
         ("missed", "f8", 2),  # its partner's counts since its own last
         ("silent", "f8", 2),
@@ -105,6 +107,7 @@ class LoopEstimator:
         estimates["advance"], estimates["limit"] = zones.far[:, ADVANCE], roads.lane_speed[roads.queue_lane]
         estimates["rate"], estimates["watched"], estimates["counts"] = FLOW_GUESS, zones.watched, zones.counts
         estimates["lanes"] = np.append(Channels(zones).lanes, 1)[zones.channel[:, STOP_LINE]]
+        estimates["growth"] = float(__import__("os").environ.get("GROWTH", 0.5))
         self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
 
@@ -222,8 +225,10 @@ def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: f
 
     Its length is unknown, so it is never taken to be about to end. After the gap, vehicles pass one by one.
     """
-    was_empty, leaving = line.queue == 0, 0.0
+    was_empty, leaving, still = line.queue == 0, 0.0, min(1 + line.growth * line.failures, 3.0)
     if green <= 0.5:
+        if line.flowing:
+            line.failures = line.failures + 1 if line.flowing > 0 else 0.0
         line.flowing = 0.0
         line.queue = max(line.queue + line.rate * (not was_empty), 1 / line.lanes) * occupied
     elif not occupied:
@@ -235,7 +240,7 @@ def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: f
         leaving = _SATURATION * (_YIELDING + (1 - _YIELDING) * protected / green)
         if line.flowing <= 2:  # The first vehicle stands at the line, and the second takes longer.
             leaving = min(line.queue, 1.0) * (line.flowing == 1)
-        line.queue = max(line.queue + line.rate - leaving, min(1 + line.flowing / 3, _STILL_TO_COME))
+        line.queue = max(line.queue + line.rate - leaving, min(1 + line.flowing / 3, _STILL_TO_COME) * still)
     line.owed += leaving
     line.passed = int(line.owed)
     line.owed -= line.passed

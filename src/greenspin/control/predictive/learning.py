@@ -30,6 +30,7 @@ _HEADWAY_RANGE = (1.4, 3.2)
 _BLOCKED_AFTER = 4.0
 _SEEN_LEAVING = 6  # seconds
 _QUEUE_LEFT, _BY_CHANCE = 70.0, 2.0  # More vehicles than this, so near the line as green ends, are a queue that it left.
+_STANDING = 3.0  # seconds for which an estimated vehicle is taken to have stood
 _NEAR, _CRAWL = 20.0, 3.5
 
 
@@ -147,14 +148,16 @@ class Learner:
         return crawling
 
     def _path_shares(self) -> Floats:
-        """Where nobody is followed, a turn's traffic is shared among the lanes ahead as their counts are."""
+        """Where nobody is followed, a turn's traffic is shared among the lanes ahead as their counts are.
+
+        No lane is sent more than it counts.
+        """
         topology, known = self._topology, self.knowledge
         shares = known.turn_share[topology.path_turn] * known.target_share[topology.path_target]
-        if not len(shares) or self._evidence.lanes.any():
-            return shares
         source, target = topology.feed_source[topology.path_feed], topology.feed_target[topology.path_feed]
-        road = self._path_road
-        shares = np.bincount(road, shares)[road] * known.flow[target] / np.bincount(road, known.flow[target])[road]
+        if not self._evidence.lanes.any():
+            road = self._path_road
+            shares = np.bincount(road, shares)[road] * known.flow[target] / np.bincount(road, known.flow[target])[road]
         arriving = np.bincount(target, shares * known.flow[source], len(known.flow))
         return shares * np.minimum(known.flow[target] / arriving[target], 1.0)
 
@@ -207,6 +210,7 @@ def _follow(
         seen.track[slot] = -1
     for n in range(len(vehicles.lane)):
         slot, lane = vehicles.track[n] & mask, vehicles.lane[n]
+        crawling[n] = _STANDING * (vehicles.track[n] < 0 and vehicles.speed[n] < HALTED)
         if vehicles.track[n] < 0 or not roads.to_stop_line[lane] < VIEW:
             continue
         if seen.track[slot] != vehicles.track[n]:

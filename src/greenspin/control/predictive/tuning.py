@@ -54,7 +54,7 @@ class Tuning(NamedTuple):
     usual_queue: float = 8.0  # the standing vehicles that a queue may average with no backlog
     transition: float = 0.02  # the vehicles held up, for each one a second, by moving a pattern a second
     unmet: float = 0.8
-    band: float = 1.0
+    band: float = 0.0
     x1: float = 0.0
     x2: float = 0.0
     x3: float = 0.0

@@ -24,6 +24,7 @@ class SafetyRule(StrEnum):
     MAX_WAIT = "maximum wait"
     MAX_GREEN = "maximum green"
     ORDER = "fixed order"
+    SKIP = "skipped call"
 
 
 class Breach(NamedTuple):
@@ -43,7 +44,7 @@ class Inspection(NamedTuple):
 
     def breaches(self) -> list[Breach]:
         checks = self._conflicts, self._lengths, self._gaps, self._traps, self._waits, self._long_greens, self._order
-        return [breach for check in checks for breach in check()]
+        return [breach for check in (*checks, self._skips) for breach in check()]
 
     def _name(self, link: int) -> str:
         return f"link {link} ({self.promises.links[link].name})" if link in self.promises.links else f"link {link}"
@@ -80,7 +81,7 @@ class Inspection(NamedTuple):
                 # A plan's rings may start a yielding turn at any time beside the crosswalk. The sequencer may not.
                 beside_a_walk |= (
                     on_foot
-                    and not self.commanded
+                    and (self.promises.street or not self.commanded)
                     and now.lights[start] == PERMITTED
                     and (n, start) in self.promises.together
                 )
@@ -111,6 +112,23 @@ class Inspection(NamedTuple):
                 if length > limit + self.rounding:
                     words = f"someone waits {length:g} s at {self._name(n)}, and the limit is {limit:g} s"
                     yield Breach(SafetyRule.MAX_WAIT, start, words)
+
+    def _skips(self) -> Iterator[Breach]:
+        """Someone waits at red while a link that is never green with theirs comes round again."""
+        links, states = self.promises.links, self.promises.states
+        if not self.promises.street:
+            return
+        shown = {n: spells(self.shown, n) for n in links}
+        visits = {n: sum(a[n] != b[n] in GREENS for a, b in pairwise([*states, states[0]])) for n in links}
+        for n, since, until in (wait for wait in self.waits if wait.link in links and not links[wait.link].crossing):
+            for red in (s for s in shown[n] if s.colour == RED and s.start < until and s.end > since):
+                first, last = max(red.start, since) + _DETECTION, min(red.end, until)
+                for foe in (foe for foe in links[n].conflicts & links.keys() if (n, foe) not in self.promises.together):
+                    greens = [s.start for s in shown[foe] if s.colour == GREEN and first < s.start < last]
+                    if len(greens) > max(visits[foe], 1):
+                        words = f"someone waits at {self._name(n)} while {self._name(foe)} comes round again"
+                        yield Breach(SafetyRule.SKIP, greens[-1], words)
+                        break
 
     def _long_greens(self) -> Iterator[Breach]:
         """Minimum times come before the maximum, and so does a changeover."""

@@ -21,6 +21,7 @@ class LinkGeometry(NamedTuple):
     """The foes that cross or merge with it."""
     oncoming: set[int]
     """For a turn across traffic, the through links that it waits for."""
+    through: bool
 
 
 def links_of(network: Network, signal: Signal) -> dict[int, LinkGeometry]:
@@ -43,5 +44,6 @@ def links_of(network: Network, signal: Signal) -> dict[int, LinkGeometry]:
             foes={other for other in ways.keys() - {n} if (n, other) in signal.foes or signal.unchecked & {n, other}},
             conflicts=conflicts,
             oncoming={other for other in conflicts if any(meet(*pair) for pair in product(own, ways[other]))},
+            through=any(way.turn == "s" and way.crossing is None and lanes[way.source].cars for way in own),
         )
     return links

@@ -21,6 +21,8 @@ class StatedTimes(NamedTuple):
     green: dict[int, float]
     red: dict[tuple[int, int], float]
     """From the end of a link's yellow to a foe's green."""
+    shortest: dict[int, float]
+    """Its green when every step has its stated minimum, or else its duration."""
 
 
 def stated_times(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
@@ -52,7 +54,10 @@ def _listed(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes
             if gaps[n, start] <= (_LONGEST_CROSSING if links[n].crossing else LONGEST_RED):
                 usual[n] = max(usual[n], gaps[n, start])
     red = {(n, foe): min(gaps.get((n, foe), math.inf), usual[n]) for n in links for foe in links[n].foes}
-    return StatedTimes(states, times[len(steps)], yellow, green, red)
+    least = accumulate((min(step.duration, step.minimum or math.inf) for step in steps * 3), initial=0.0)
+    hurried = [LoggedLights(*span, lights) for span, lights in zip(pairwise(least), states * 3, strict=True)]
+    runs = {n: [s.end - s.start for s in spells(hurried, n)[1:-1] if s.colour == GREEN] for n in links}
+    return StatedTimes(states, times[len(steps)], yellow, green, red, {n: min(own, default=0.0) for n, own in runs.items()})
 
 
 def _nema(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
@@ -77,4 +82,5 @@ def _nema(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
         yellow[n] = min((phase.yellow or 0.0 for phase in serving if not links[n].crossing), default=0.0)
         green[n] = min((phase.minimum or 0.0 for phase in serving), default=0.0)
         red[n] = min((phase.red or 0.0 for phase in serving), default=0.0)
-    return StatedTimes(states, cycle, yellow, green, {(n, foe): red[n] for n in links for foe in links[n].foes})
+    reds = {(n, foe): red[n] for n in links for foe in links[n].foes}
+    return StatedTimes(states, cycle, yellow, green, reds, green)

@@ -11,6 +11,7 @@ from greenspin.timing.lights import GREENS, Lights
 # The manual's figures, written out again so that a slip in the sequencer's does not pass.
 _MIN_YELLOW, _MAX_YELLOW, _MIN_GREEN, _MAX_WAIT = 3.0, 6.0, 5.0, 120.0
 _BRAKING, _VEHICLE_LENGTH, _WALKING_SPEED = 3.05, 6.1, 1.2
+_THROUGH_GREEN, _WALK, _CLEARING_SPEED = 10.0, 7.0, 3.5 * 0.3048
 
 
 class Promises(NamedTuple):
@@ -27,6 +28,7 @@ class Promises(NamedTuple):
     max_wait: float
     max_green: float
     fixed_order: bool
+    street: bool
 
 
 def promises_of(
@@ -41,23 +43,27 @@ def promises_of(
     together = {(a, b) for shown in greens for a in shown for b in shown}
     links = {n: link for n, link in links.items() if (n, n) in together}
     yellow, green, intergreen = {}, {}, {}
+    street = policy.get("rules") == "street"
     for n, link in links.items():
         own_yellow, own_green = min(times.yellow[n] for times in stated), min(times.green[n] for times in stated)
         if link.crossing:
-            walk, clearance = walks.get(n, (own_green, link.length / _WALKING_SPEED))
+            standard = policy.get("walk", _WALK), (link.length - 0.005) / policy.get("walking_speed", _CLEARING_SPEED)
+            walk, clearance = walks.get(n, standard if street else (own_green, link.length / _WALKING_SPEED))
             yellow[n], green[n], least_red = own_yellow, max(walk, _MIN_GREEN), clearance - own_yellow
         else:
             braking = min(1 + link.speed / (2 * _BRAKING), _MAX_YELLOW)
             clearing = min(max((link.length + _VEHICLE_LENGTH) / max(link.speed, 1) - 1, 1), LONGEST_RED)
             yellow[n] = max(own_yellow or braking, policy.get("yellow", _MIN_YELLOW))
             green[n] = max(own_green, policy.get("min_green", _MIN_GREEN))
+            if street and link.through:
+                green[n] = max(green[n], min(_THROUGH_GREEN, *(times.shortest[n] for times in stated)))
             least_red = max(0 if own_yellow else clearing, policy.get("all_red", 0))
         for foe in link.foes & links.keys():
             if foe in link.conflicts or (n, foe) not in together:
                 intergreen[n, foe] = yellow[n] + max(min(times.red[n, foe] for times in stated), least_red)
     max_wait = policy.get("max_wait", max(_MAX_WAIT, *(times.cycle for times in stated)))
     limits = policy.get("max_green", math.inf), policy.get("fixed_order", False)
-    return Promises(links, states, together, yellow, green, intergreen, max_wait, *limits)
+    return Promises(links, states, together, yellow, green, intergreen, max_wait, *limits, street)
 
 
 def longest_visits(promises: Promises) -> tuple[float, float]:

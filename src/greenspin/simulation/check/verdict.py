@@ -79,7 +79,9 @@ def _promises(run: StoredRun) -> tuple[dict[str, Promises], set[str]]:
     # SUMO's files cannot hold the pedestrian times that an agency keyed.
     promises, keyed = {}, network.plans if scenario.notes.plans else {}
     for signal in signals:
-        used, limits = (timetabled[signal][:1], policy.at(signal)) if signal in commanded else (timetabled[signal], {})
+        used, limits = timetabled[signal], {}
+        if signal in commanded:
+            used, limits = used[:1], policy.at(signal) | {"rules": run.metrics.get("rules")}
         links, phases = links_of(network, signals[signal]), keyed[signal].phases if signal in keyed else ()
         walks = {link: (p.walk, p.pedestrian_clearance) for p in phases if p.walk for link in p.crosswalks}
         own = promises_of(links, [stated_times(each, links) for each in used if each.steps], walks, limits)

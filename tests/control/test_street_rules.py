@@ -1,0 +1,142 @@
+"""Whatever a controller asks for, the commands that reach a cabinet keep street rules."""
+
+from itertools import groupby, pairwise, permutations
+
+import numpy as np
+import pytest
+from rings import LEFT, THROUGH, changed, eight_phases
+from streets import configured, crossroads, programme, readings
+
+from greenspin.cabinet.controller import Cabinet
+from greenspin.cabinet.event_codes import Event
+from greenspin.control.decision import Decision
+from greenspin.control.supervisor import Supervisor, layout_under
+from greenspin.io.settings.policy import Policy, SignalPolicy
+from greenspin.io.sumo import scenario
+from greenspin.timing.links import Links
+from greenspin.timing.plan import timed
+
+WALKS = ("--sidewalks.guess", "--crossings.guess")
+# Links are right, straight and left from north, east, south and west. North and south end with their own lefts.
+STAGES = (
+    *(("uuurrruuurrr", 1), ("GGgrrrGGgrrr", 30), ("yygrrryygrrr", 3), ("rrGrrrrrGrrr", 8), ("rryrrrrryrrr", 3)),
+    *(("rrruuurrrrrr", 1), ("rrrGGGrrrrrr", 7), ("rrryyyrrrrrr", 3)),
+    *(("rrrrrrrrruuu", 1), ("rrrrrrrrrGGG", 20), ("rrrrrrrrryyy", 3)),
+)
+
+
+class Asking:
+    def __init__(self, ask):
+        self.ask = ask
+
+    def decide(self, observation):
+        return Decision.without_plan(np.array([self.ask(observation)], np.int32))
+
+
+def street(network, **limits):
+    return layout_under(network, Policy(rules="street", defaults=SignalPolicy(**limits)))
+
+
+def drive(layout, ask, seconds, arrives=lambda second: ()):
+    """The lights of each second, the cabinet's log, and each wait as (link, start, end). Callers stay until green."""
+    signal, roads = layout.signals[0], layout.approaches
+    cabinet = Cabinet(Links(layout.network, signal), layout.network.plans[signal.id], 0.0)
+    supervisor, shown, waiting, waits = Supervisor(layout, Asking(ask), 0.0), [], {}, []
+    lane = {link: layout.network.lanes[roads.queue_lane[q]].id for link, q in zip(roads.turn_link, roads.turn_queue, strict=True)}
+    for now in range(seconds):
+        waiting = dict.fromkeys(arrives(now), now) | waiting
+        seen = readings(layout, *((lane[link], 1.0, 0.0) for link in waiting if link in lane))
+        seen.pedestrians[[link for link in waiting if link not in lane]] = 1
+        (commands,) = supervisor.command(now, seen, [cabinet.report()])
+        shown.append(cabinet.step(now, commands=commands).decode())
+        waits += [(link, waiting.pop(link), now) for link in list(waiting) if shown[-1][link] in "Gg"]
+    return shown, cabinet.events, waits + [(link, since, seconds) for link, since in waiting.items()]
+
+
+def spells(shown, link):
+    """Each colour with its seconds, but for the first and the last, which the run cuts short."""
+    return [(colour, len(list(run))) for colour, run in groupby(state[link].replace("g", "G") for state in shown)][1:-1]
+
+
+def greens(events):
+    return [phase for _, code, phase in events if code == Event.BEGIN_GREEN]
+
+
+@pytest.fixture(scope="module")
+def staged(tmp_path_factory):
+    net = crossroads(tmp_path_factory.mktemp("stages"))
+    return scenario.read([configured(net, "", additional=programme(*STAGES))]).read_network()
+
+
+@pytest.fixture(scope="module")
+def walked(tmp_path_factory):
+    return scenario.read([crossroads(tmp_path_factory.mktemp("walks"), *WALKS, lanes=2)]).read_network()
+
+
+@pytest.fixture(scope="module")
+def ringed(walked):
+    return timed(walked, {"C": eight_phases()})
+
+
+@pytest.mark.parametrize("kind", ["staged", "walked", "ringed"])
+@pytest.mark.parametrize("seed", range(3))
+def test_random_requests_cut_no_time_and_pass_nobody_over(kind, seed, request):
+    layout, random = street(request.getfixturevalue(kind)), np.random.default_rng(seed)
+    links, table = Links(layout.network, layout.signals[0]), layout.table
+    asked = np.repeat(random.integers(0, table.stages[0], 900), (1, 7, 300)[seed])
+
+    def arrives(_):
+        return np.flatnonzero(random.random(links.count) < 0.02).tolist()
+
+    shown, _, waits = drive(layout, lambda observation: asked[int(observation.time)], 900, arrives)
+    for link in range(links.count):
+        least = 7 if link in links.crosswalks else {4: 7}.get(link, 10) if link in links.through else 5
+        for (colour, seconds), (after, _) in pairwise(spells(shown, link)):
+            assert seconds >= {"G": least, "y": 3}.get(colour, 0)
+            assert colour != "G" or after == ("r" if link in links.crosswalks else "y")
+    assert not [s for s in shown for i, j in links.signal.crossing_foes if s[i] == s[j] == "G"]
+    traps = [new for old, new in pairwise(shown) for i, j in links.oncoming if old[i] + new[i] + new[j] == "gyG"]
+    assert not traps
+    assert len(waits) > 50
+    for link, start, end in waits:
+        assert end - start <= table.max_wait[0]
+        for foe in links.crossed[link] & links.through if link in links.through else ():
+            assert sum(a[foe] not in "Gg" and b[foe] in "Gg" for a, b in pairwise(shown[start:end])) <= 1
+
+
+def test_rings_run_their_called_phases_in_order_and_skip_the_rest(ringed):
+    layout = street(ringed)
+    side = layout.table.stages[0] - 1  # Phases 4 and 8.
+    callers = {0: [LEFT[3], THROUGH[4]], 60: [THROUGH[2], LEFT[5]]}
+    _, events, _ = drive(layout, lambda seen: side if seen.time < 60 else 3, 120, lambda now: callers.get(now, ()))
+    ring_one, ring_two = ([phase for phase in greens(events) if (phase > 4) == second] for second in (False, True))
+    assert ring_one[-3:] == [3, 4, 2]
+    assert ring_two[-2:] == [5, 6]
+
+
+@pytest.mark.parametrize(("first", "second"), permutations((0, 2, 3), 2))
+def test_every_change_has_its_red_amber_even_over_a_skipped_stage(staged, first, second):
+    shown, _, _ = drive(street(staged), lambda seen: first if seen.time < 60 else second, 90)
+    link = {0: 1, 2: 4, 3: 10}[second]
+    assert "".join(state[link] for state in shown[60:]).lstrip("r").startswith("uG")
+
+
+@pytest.mark.parametrize(("limits", "walk", "speed"), [({}, 7, 3.5 * 0.3048), ({"walk": 12, "walking_speed": 0.8}, 12, 0.8)])
+def test_an_unkeyed_crosswalk_gets_the_standard_in_force(walked, limits, walk, speed):
+    layout = street(walked, **limits)
+    links = Links(layout.network, layout.signals[0])
+    link, length = next(iter(links.crosswalks.items()))
+    shown, _, _ = drive(layout, lambda seen: int(seen.time) % layout.table.stages[0], 200, lambda now: [link] * (now == 60))
+    walking = [n for n, state in enumerate(shown) if state[link] == "G" and n > 60]
+    stopped, _ = links.over(links.leg(link))
+    traffic = next(n for n in range(walking[-1], 200) if any(shown[n][foe] in "Gg" for foe in stopped))
+    assert len(walking) == walk
+    assert traffic - walking[-1] - 1 >= length / speed
+
+
+def test_a_turn_that_the_keyed_order_would_trap_waits_for_its_own_phase(walked):
+    plan = changed(eight_phases(), p2={"permitted": frozenset({0, LEFT[5]})}, p6={"permitted": frozenset({8, LEFT[1]})})
+    lagging = plan.under(plan.running.__class__(100, plan.pattern.splits, (((1, 2), (6, 5)), ((3, 4), (7, 8)))))
+    held = street(timed(walked, {"C": lagging})).network.plans["C"]
+    assert LEFT[1] not in held.phase(6).permitted
+    assert LEFT[5] in held.phase(2).permitted
