@@ -77,7 +77,8 @@ class PredictiveModel:
         """Tell the neighbours of each signal's chosen plan, and return the stages that those plans ask for now."""
         requests, first_queue = np.zeros(len(choice), np.int32), self._inventory.roads.first_queue
         _adopt(self.prediction, first_queue, choice.astype(np.int32), self.next_stage, self.change_in, requests)
-        return requests
+        # Under street rules the way to a flush leads through other phases, and is left to the sequencer.
+        return np.where(self._flush >= 0, self._flush, requests) if len(self.bands) else requests
 
 
 @part

@@ -183,7 +183,7 @@ def _try_change(
         for option in range(3 if thorough else 1):
             _hold(work, rings, hold)
             _change(work, rings, work.trial, hold, following)
-            price = work.tuning.tail * (-1 if banded else 1)
+            price = work.tuning.tail * (-1 if banded and work.tuning.x2 > 0 else 1)
             _play_out(work, rings, price if option == 0 else abs(price) * (0.4 if option == 1 else 2.5), price)
             finish(work, candidates, option == (2 if thorough else 0))
 
@@ -216,7 +216,7 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
         work.best.cost = np.inf
         _hold(work, rings, rest)
         discharge(work, work.trial, stage, rest, True)
-        price = work.tuning.tail * (-1 if work.band.price > 0 else 1)
+        price = work.tuning.tail * (-1 if work.band.price > 0 and work.tuning.x2 > 0 else 1)
         _play_out(work, rings, price, price)
         finish(work, candidates, True)
     drop_hopeless(candidates, work.tuning.margin)

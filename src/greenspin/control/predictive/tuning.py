@@ -57,7 +57,7 @@ class Tuning(NamedTuple):
     band: float = 0.0
     x1: float = 0.0
     x2: float = 0.0
-    x3: float = 0.0
+    x3: float = 2.0
 
     @property
     def bins(self) -> int:

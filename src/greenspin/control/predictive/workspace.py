@@ -27,6 +27,7 @@ ROWS = 64
 """A row is a queue with arrivals, or a crossing with people waiting. Any more are left to the maximum wait."""
 _UNLIMITED = 1e3
 _NOTICE = 20.0  # seconds before the maximum wait at which a turn counts as overdue
+_WAIT_AT_THE_KERB = 30.0  # seconds, after which people begin to cross on red
 _STOP_SIGN = 0.6  # how much longer the headway is where each vehicle must stop first
 
 Rollout = Any  # one record of _ROLLOUT
@@ -200,6 +201,18 @@ def _load_crossing(work: Workspace, table: SignalTable, row: int, link: int, wei
 
 
 @part
+def _impatience(work: Workspace, known: Knowledge, rows: int, walk: float, waited: float) -> float:
+    """The extra weight of a crossing, which grows as people wait.
+
+    Traffic that is further off counts for less, so to put a walk off always seems to pay. This cancels that.
+    """
+    flow = 0.0
+    for row in range(rows):
+        flow += known.flow[work.queue[row]] if work.queue[row] >= 0 else 0.0
+    return work.tuning.x3 * flow * walk * walk / work.tuning.trust * min(max(waited, 0.0) / _WAIT_AT_THE_KERB, 1.0)
+
+
+@part
 def _load_phases(
     work: Workspace, inventory: Inventory, known: Knowledge, moment: Moment, signal: int, rows: int
 ) -> None:
@@ -212,7 +225,8 @@ def _load_phases(
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         phase = table.caller[link]
         if table.crossing[link] and phase >= 0:
-            work.people[phase] += moment.pedestrians[link] * work.tuning.pedestrian
+            extra = _impatience(work, known, rows, rings.walking[phase], moment.status.waited[link])
+            work.people[phase] += moment.pedestrians[link] * work.tuning.pedestrian + extra
             work.usual_walks |= np.int64(moment.time - known.last_walker[link] < work.tuning.horizon) << phase
     for row in range(rows):
         work.protects[row] = 0
@@ -250,7 +264,8 @@ def load_signal(
     for link in range(table.first_link[signal], 0 if len(table.rings) else table.first_link[signal + 1]):
         people, waited = moment.pedestrians[link], status.waited[link]
         if people > 0 and waited >= 0 and table.crossing[link] and rows < ROWS:
-            weight = people * tuning.pedestrian * (1 + (waited / tuning.patience) ** 2)
+            walk = table.min_green[link] + table.clearance[link]
+            weight = people * tuning.pedestrian + _impatience(work, known, rows, walk, waited)
             _load_crossing(work, table, rows, link, weight, status.green_in[link])
             work.deadline[rows] = table.max_wait[signal] - _NOTICE - waited
             rows += 1
