@@ -42,7 +42,10 @@ def drive(layout, ask, seconds, arrives=lambda second: ()):
     signal, roads = layout.signals[0], layout.approaches
     cabinet = Cabinet(Links(layout.network, signal), layout.network.plans[signal.id], 0.0)
     supervisor, shown, waiting, waits = Supervisor(layout, Asking(ask), 0.0), [], {}, []
-    lane = {link: layout.network.lanes[roads.queue_lane[q]].id for link, q in zip(roads.turn_link, roads.turn_queue, strict=True)}
+    lane = {
+        link: layout.network.lanes[roads.queue_lane[q]].id
+        for link, q in zip(roads.turn_link, roads.turn_queue, strict=True)
+    }
     for now in range(seconds):
         waiting = dict.fromkeys(arrives(now), now) | waiting
         seen = readings(layout, *((lane[link], 1.0, 0.0) for link in waiting if link in lane))
@@ -121,12 +124,16 @@ def test_every_change_has_its_red_amber_even_over_a_skipped_stage(staged, first,
     assert "".join(state[link] for state in shown[60:]).lstrip("r").startswith("uG")
 
 
-@pytest.mark.parametrize(("limits", "walk", "speed"), [({}, 7, 3.5 * 0.3048), ({"walk": 12, "walking_speed": 0.8}, 12, 0.8)])
+@pytest.mark.parametrize(
+    ("limits", "walk", "speed"), [({}, 7, 3.5 * 0.3048), ({"walk": 12, "walking_speed": 0.8}, 12, 0.8)]
+)
 def test_an_unkeyed_crosswalk_gets_the_standard_in_force(walked, limits, walk, speed):
     layout = street(walked, **limits)
     links = Links(layout.network, layout.signals[0])
     link, length = next(iter(links.crosswalks.items()))
-    shown, _, _ = drive(layout, lambda seen: int(seen.time) % layout.table.stages[0], 200, lambda now: [link] * (now == 60))
+    shown, _, _ = drive(
+        layout, lambda seen: int(seen.time) % layout.table.stages[0], 200, lambda now: [link] * (now == 60)
+    )
     walking = [n for n, state in enumerate(shown) if state[link] == "G" and n > 60]
     stopped, _ = links.over(links.leg(link))
     traffic = next(n for n in range(walking[-1], 200) if any(shown[n][foe] in "Gg" for foe in stopped))

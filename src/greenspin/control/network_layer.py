@@ -13,7 +13,7 @@ from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.learning import Knowledge, Learner
 from greenspin.control.predictive.topology import Topology, build_topology
-from greenspin.control.predictive.tuning import Tuning, tuning_of
+from greenspin.control.predictive.tuning import tuning_of
 from greenspin.coordination.constraints import Constraints, constraints_of
 from greenspin.coordination.model import Model, SystemPattern
 from greenspin.coordination.optimiser import Bounds, Optimiser
@@ -29,14 +29,15 @@ _FIRST, _EVERY = 240.0, 120.0  # seconds of counting before the first revision, 
 _SPREAD_OVER = 60  # seconds
 _PIECES_A_SIGNAL, _LEAST_PIECES = 10, 30
 _SHORTEST_CYCLE = 40
+_TRANSITION = 0.02  # vehicles held up by moving a pattern a second, for each one a second that passes
 _DEMAND_LASTS = 900.0  # s
 
 
 class NetworkLayer:
     """Call `step` once a second. `revision` is the latest, and None until enough has been counted."""
 
-    def __init__(self, layout: Layout, topology: Topology, settings: Settings, tuning: Tuning) -> None:
-        self._layout, self._topology, self._policy, self._price = layout, topology, settings.policy, tuning.transition
+    def __init__(self, layout: Layout, topology: Topology, settings: Settings) -> None:
+        self._layout, self._topology, self._policy = layout, topology, settings.policy
         network = replace(layout.network, signals=layout.signals)
         self.plans = [replace(layout.network.plans[signal.id], coordinated=True) for signal in layout.signals]
         self._constraints = [self._allowed(Links(network, signal), n) for n, signal in enumerate(layout.signals)]
@@ -54,7 +55,9 @@ class NetworkLayer:
         allowed = constraints_of(links, self.plans[signal])
         swaps = self._policy.at(links.signal.id).get("swap_lefts")
         # Splits are to hold with every phase at its longest, since nothing simulates them before they run.
-        return replace(allowed, plan=replace(allowed.plan, actuated=False), orders=allowed.orders[: None if swaps else 1])
+        return replace(
+            allowed, plan=replace(allowed.plan, actuated=False), orders=allowed.orders[: None if swaps else 1]
+        )
 
     def step(self, observation: Observation, known: Knowledge) -> bool:
         """Do a second's work, and say whether it finished a revision."""
@@ -82,7 +85,7 @@ class NetworkLayer:
         today = SystemPattern(tuple(plan.running for plan in self.plans), (0,) * len(self.plans))
         running, policy = self.revision.system if self.revision else today, self._policy
         self.revision = yield from revise(
-            optimiser, running, now, self._price, policy.solver, together=policy.coordination
+            optimiser, running, now, _TRANSITION, policy.solver, together=policy.coordination
         )
         self._due = now + _EVERY
 
@@ -114,7 +117,7 @@ class PatternController:
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         topology, tuning = build_topology(layout), tuning_of(settings)
-        self._learner, self.layer = Learner(layout, topology, tuning), NetworkLayer(layout, topology, settings, tuning)
+        self._learner, self.layer = Learner(layout, topology, tuning), NetworkLayer(layout, topology, settings)
         self._decision = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
         self.patterns: list[Pattern] = []
 

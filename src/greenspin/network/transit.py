@@ -9,6 +9,8 @@ DWELL = 20.0
 """Seconds at a stop, where the source gives none."""
 HEADWAY = 900.0
 USUAL_START = 8 * 3600.0
+OCCUPANCY = {"vehicle": 1.3, "bus": 20.0}
+"""The people assumed to be in a bus or tram, and in any other vehicle."""
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,6 @@ _ESTIMATE = np.dtype(
         ("queue", "f8"),  # vehicles, where only presence is known
         ("flowing", "f8"),  # seconds of green without a gap; negative once there has been one
         ("failures", "f8"),  # greens in a row that ended without one
-        ("growth", "f8"),
         ("held", "f8", 2),  # seconds of green through which each loop has stayed occupied
         ("missed", "f8", 2),  # its partner's counts since its own last
         ("silent", "f8", 2),
@@ -107,7 +106,6 @@ class LoopEstimator:
         estimates["advance"], estimates["limit"] = zones.far[:, ADVANCE], roads.lane_speed[roads.queue_lane]
         estimates["rate"], estimates["watched"], estimates["counts"] = FLOW_GUESS, zones.watched, zones.counts
         estimates["lanes"] = np.append(Channels(zones).lanes, 1)[zones.channel[:, STOP_LINE]]
-        estimates["growth"] = float(__import__("os").environ.get("GROWTH", 0.5))
         self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
 
@@ -223,9 +221,10 @@ def _follow_counts(line: _Estimate, count: Ints, loops: Flags, sees_line: bool, 
 def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: float) -> None:
     """A zone that cannot count: until its first gap in green, a queue is leaving at saturation flow.
 
-    Its length is unknown, so it is never taken to be about to end. After the gap, vehicles pass one by one.
+    Its length is unknown, so it is never taken to be about to end, least of all after greens that left it behind.
+    After the gap, vehicles pass one by one.
     """
-    was_empty, leaving, still = line.queue == 0, 0.0, min(1 + line.growth * line.failures, 3.0)
+    was_empty, leaving, still = line.queue == 0, 0.0, min(1 + line.failures / 2, 3.0)
     if green <= 0.5:
         if line.flowing:
             line.failures = line.failures + 1 if line.flowing > 0 else 0.0

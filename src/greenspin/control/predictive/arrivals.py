@@ -11,7 +11,7 @@ from greenspin.control.predictive.prediction import Arrivals, Packet, Prediction
 from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import BIN, BINS, PACKETS, Tuning
 from greenspin.sensing.approaches import Approaches
-from greenspin.sensing.layout import HALTED, SLOW, SPACING
+from greenspin.sensing.layout import ACCELERATION, HALTED, SLOW, SPACING
 from greenspin.sensing.observation import VIEW, Vehicles
 
 LEAST_SHARE = 0.04
@@ -42,12 +42,12 @@ def _make_room(line: Arrivals, key: float, by_time: bool) -> int:
 
 
 @part
-def _travel_time(distance: float, speed: float, limit: float, acceleration: float) -> float:
+def _travel_time(distance: float, speed: float, limit: float) -> float:
     limit = max(limit, speed)
-    speeding_up = (limit * limit - speed * speed) / (2 * acceleration)
+    speeding_up = (limit * limit - speed * speed) / (2 * ACCELERATION)
     if distance <= speeding_up:
-        return (math.sqrt(speed * speed + 2 * acceleration * distance) - speed) / acceleration
-    return (limit - speed) / acceleration + (distance - speeding_up) / limit
+        return (math.sqrt(speed * speed + 2 * ACCELERATION * distance) - speed) / ACCELERATION
+    return (limit - speed) / ACCELERATION + (distance - speeding_up) / limit
 
 
 @kernel
@@ -82,7 +82,7 @@ def gather_seen(
             packet, limit = arrivals[queue].packets[place], roads.lane_speed[roads.queue_lane[queue]]
             if roads.target_distance[target] > 0 and math.isinf(roads.from_stop_line[lane]):
                 limit = (limit * roads.target_distance[target] + roads.lane_speed[lane] * left) / distance
-            packet.time = _travel_time(distance, speed, limit, tuning.acceleration)
+            packet.time = _travel_time(distance, speed, limit)
             packet.size, packet.distance, packet.crawling = size, distance, crawling[n]
             packet.weight = size * (tuning.bus if vehicles.bus[n] else 1.0)
             packet.stop = 0.0 if speed < HALTED else min(speed / limit + distance / 60, 1.0)

@@ -50,6 +50,18 @@ def gap_out(rollout: Rollout, least: int, longest: int, price: float) -> int:
 
 
 @part
+def hold_in(work: Workspace, window: int, earliest: int, latest: int, previous: int) -> int:
+    """The holding time to try from one range of `HOLDS`, by the root's profile, or -1 if it would add nothing."""
+    first, last = earliest + HOLDS[window], min(earliest + HOLDS[window + 1] - 1, latest)
+    if first > last:
+        return -1
+    root, locked = work.root, earliest > 0
+    hold = gap_out(root, first, last, work.tuning.worth_holding)
+    idle = previous >= 0 and root.served[hold] - root.served[previous] < 0.05 * (hold - previous)
+    return -1 if (idle and (window % 2 == 0 or window > 3 or locked)) or (window == 1 and locked) else hold
+
+
+@part
 def finish(work: Workspace, candidates: Candidates, last_of_its_kind: bool) -> None:
     """Price what `trial` leaves, and hold it in `best` if it is cheaper. The best of a kind becomes a candidate."""
     plan, plans, worst = work.trial.plan, candidates.plans, 0

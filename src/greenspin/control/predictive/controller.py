@@ -5,10 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
-from greenspin.cabinet.coordinator import coordinated_phases
-from greenspin.cabinet.rounds import mask_of
-from greenspin.control.network_layer import NetworkLayer
-from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.model import PredictiveModel
@@ -21,7 +17,7 @@ from greenspin.sensing.observation import Observation
 
 class PredictiveController:
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        tuning = self._tuning = tuning_of(settings)
+        tuning = tuning_of(settings)
         eta = np.array([settings.policy.at(signal.id).get("eta", tuning.switch) for signal in layout.signals], float)
         self.model = PredictiveModel(layout, tuning, eta, settings.threads)
         if settings.inflow:
@@ -29,33 +25,18 @@ class PredictiveController:
         self.last: tuple[PairwiseProblem, Ints] | None = None
         """The latest problem and its warm start."""
         self._settings = settings
-        self.layer = None
-        if layout.street and tuning.band:
-            self.layer = NetworkLayer(layout, self.model.topology, settings, tuning)
         warm_up(settings.policy.solver)  # Or it would compile in the first second that needs it.
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
     def decide(self, observation: Observation) -> Decision:
-        if self.layer and self.layer.step(observation, self.model.learner.knowledge):
-            self._set_bands(self.layer)
         problem, start = self.last = self.model.problem(observation), self.model.warm_start()
         settings = self._settings
         seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
         solution = solve(problem, settings.policy.solver, seed=seed, threads=settings.threads, start=start)
-        requests = self.model.adopt(solution.state)
-        if (blind := observation.readings.blind).any():
-            requests[2 * np.bincount(self._queue_signal, blind, len(requests)) > self._queues] = FALL_BACK
+        blind = np.bincount(self._queue_signal, observation.readings.blind, len(self._queues))
+        requests = self.model.adopt(solution.state, 2 * blind > self._queues)
         return Decision(requests, self.model.next_stage.copy(), self.model.change_in.copy())
-
-    def _set_bands(self, layer: NetworkLayer) -> None:
-        """A quarter of a cycle out of step loses all that coordination gains."""
-        system, gains, *_ = layer.revision or ()
-        for band, plan, pattern, gain in zip(self.model.bands, layer.plans, system.patterns, gains, strict=True):
-            main = [max(plan.phases, key=plan.green).number] if plan.staged else coordinated_phases(plan)
-            band["price"], band["cycle"] = self._tuning.band * gain + self._tuning.x1, pattern.cycle
-            band["coordinated"] = mask_of(plan, main)
-            band["force_off"][: len(plan.phases)] = [pattern.offset + span.yellow for span in plan.spans(pattern)]
 
     def plans_of(self, queues: Ints) -> Boundary:
         return np.stack([self.model.outlook.release[queues], self.model.outlook.capacity[queues]])

@@ -29,7 +29,10 @@ _HEADWAY_RANGE = (1.4, 3.2)
 # A longer pause in a queue's discharge is a blockage, and says nothing of its saturation flow.
 _BLOCKED_AFTER = 4.0
 _SEEN_LEAVING = 6  # seconds
-_QUEUE_LEFT, _BY_CHANCE = 70.0, 2.0  # More vehicles than this, so near the line as green ends, are a queue that it left.
+_QUEUE_LEFT, _BY_CHANCE = (
+    70.0,
+    2.0,
+)  # More vehicles than this, so near the line as green ends, are a queue that it left.
 _STANDING = 3.0  # seconds for which an estimated vehicle is taken to have stood
 _NEAR, _CRAWL = 20.0, 3.5
 
@@ -171,7 +174,7 @@ class Learner:
         known.flow[:] = (seen.passed / self._coverage + _GUESS_SECONDS * self._first_flow) / (
             self._seconds + _GUESS_SECONDS
         )
-        known.demand[:] = known.flow + self._tuning.unmet * seen.left_behind / (self._seconds + _GUESS_SECONDS)
+        known.demand[:] = known.flow + seen.left_behind / (self._seconds + _GUESS_SECONDS)
         known.path_share[:] = self._path_shares()
         known.feed_share[:] = np.bincount(topology.path_feed, known.path_share, len(known.feed_share))
         seconds = seen.saturated_seconds + _GUESS_HEADWAYS * self._tuning.headway

@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from greenspin.arrays import Floats, Ints
-from greenspin.cabinet.status import Requests
+from greenspin.arrays import Flags, Floats, Ints
+from greenspin.cabinet.status import FALL_BACK, Requests
 from greenspin.compiled import kernel, part
 from greenspin.control.predictive.arrivals import add_expected, gather_seen, limit_by_room
 from greenspin.control.predictive.coupling import predict_departures, price_pairs
 from greenspin.control.predictive.flushing import Flusher
 from greenspin.control.predictive.learning import Knowledge, Learner
-from greenspin.control.predictive.prediction import BAND, Prediction, new_prediction
+from greenspin.control.predictive.prediction import Prediction, new_prediction
 from greenspin.control.predictive.rounds import search_rounds
 from greenspin.control.predictive.search import search
 from greenspin.control.predictive.topology import build_topology
-from greenspin.control.predictive.tuning import PLANS, Tuning
+from greenspin.control.predictive.tuning import BIN, PLANS, Tuning
 from greenspin.control.predictive.workspace import Inventory, Moment, Workspace, load_signal, new_workspace
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.sensing.layout import Layout
@@ -35,11 +35,9 @@ class PredictiveModel:
     def __init__(self, layout: Layout, tuning: Tuning, switch_cost: Floats, threads: int = 1) -> None:
         roads, topology, signals = layout.approaches, build_topology(layout), len(layout.signals)
         self._inventory, self._tuning = Inventory(layout.table, roads, topology, switch_cost), tuning
-        self.topology = topology
         self.learner = Learner(layout, topology, tuning)
         self._flusher = Flusher(layout, topology) if topology.is_tight.any() else None
         self._flush = np.full(signals, -1, np.int32)
-        self.bands = np.zeros(len(layout.table.rings), BAND)
         self._plan = _plan_rounds if layout.street else _plan_signals
         self.prediction = new_prediction(signals, len(roads.queue_lane), len(topology.feed_source), tuning.bins)
         self.plans, self.outlook = self.prediction.candidates["plans"], self.prediction.outlook
@@ -56,7 +54,7 @@ class PredictiveModel:
         if self._flusher:
             self._flush = self._flusher.due(readings.vehicles)
         now, coverage = float(observation.time), float(readings.coverage)
-        moment = Moment(now, coverage, observation.status, readings.pedestrians, self._flush, self.bands)
+        moment = Moment(now, coverage, observation.status, readings.pedestrians, self._flush)
         self._in_each_workspace(self._plan, self._inventory, known, moment, prediction)
         edges = topology.edges if tuning.pairs > 0 and tuning.platoons > 0 else topology.edges[:0]
         tables = np.zeros((len(edges), PLANS, PLANS))
@@ -73,12 +71,21 @@ class PredictiveModel:
         _most_alike(self.prediction.candidates, self.next_stage, self.change_in, start)
         return start
 
-    def adopt(self, choice: np.ndarray) -> Requests:
-        """Tell the neighbours of each signal's chosen plan, and return the stages that those plans ask for now."""
-        requests, first_queue = np.zeros(len(choice), np.int32), self._inventory.roads.first_queue
-        _adopt(self.prediction, first_queue, choice.astype(np.int32), self.next_stage, self.change_in, requests)
-        # Under street rules the way to a flush leads through other phases, and is left to the sequencer.
-        return np.where(self._flush >= 0, self._flush, requests) if len(self.bands) else requests
+    def adopt(self, choice: np.ndarray, blind: Flags) -> Requests:
+        """Tell the neighbours of each signal's chosen plan, and return the stages that those plans ask for now.
+
+        A signal that is `blind` falls back to its own plan, so its neighbours are told only its mean flows.
+        """
+        requests, roads = np.zeros(len(choice), np.int32), self._inventory.roads
+        _adopt(self.prediction, roads.first_queue, choice.astype(np.int32), self.next_stage, self.change_in, requests)
+        if self._plan is _plan_rounds:  # The way to a flush leads through other phases, and is left to the sequencer.
+            requests = np.where(self._flush >= 0, self._flush, requests)
+        if blind.any():
+            queues, known = blind[roads.queue_signal], self.learner.knowledge
+            self.outlook.release[queues] = BIN * known.flow[queues, None]
+            self.outlook.capacity[queues] = BIN / 2 / known.headway[queues, None]
+            requests[blind] = FALL_BACK
+        return requests
 
 
 @part

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Floats
-from greenspin.cabinet.rounds import PHASES
 from greenspin.control.predictive.tuning import BINS, PACKETS, PLANS, SEGMENTS
 
 Singles = NDArray[np.float32]
@@ -53,16 +52,6 @@ PLAN = np.dtype(
 )
 # The plans of one signal. Those beyond the count cost infinity.
 CANDIDATES = np.dtype([("count", "i8"), ("plans", PLAN, PLANS)])
-# What the network layer asks of one signal. Without a price the signal runs free.
-BAND = np.dtype(
-    [
-        ("price", "f8"),  # of each second by which the coordinated phases end before or after their force-off
-        ("cycle", "f8"),
-        ("coordinated", "i8"),  # a mask of phases
-        ("force_off", "f8", PHASES),  # on the run's clock, in any one cycle
-    ],
-    align=True,
-)
 
 
 class Departures(NamedTuple):

@@ -10,7 +10,15 @@ import numpy as np
 from greenspin.arrays import Floats
 from greenspin.cabinet.status import Status
 from greenspin.compiled import part
-from greenspin.control.predictive.candidates import HOLDS, begin_search, copy_rollout, drop_hopeless, finish, gap_out
+from greenspin.control.predictive.candidates import (
+    HOLDS,
+    begin_search,
+    copy_rollout,
+    drop_hopeless,
+    finish,
+    gap_out,
+    hold_in,
+)
 from greenspin.control.predictive.discharge import EVERY_ROW, discharge, profile, shortest
 from greenspin.control.predictive.prediction import Candidates
 from greenspin.control.predictive.tuning import LONGEST, SEGMENTS
@@ -120,12 +128,8 @@ def _try_openings(work: Workspace, free_in: Floats, due_in: float, candidates: C
     thorough, previous = earliest == 0, -1
     profile(work, root, current, LONGEST, EVERY_ROW)
     for window in range(len(HOLDS) - 1):
-        first, last = earliest + HOLDS[window], min(earliest + HOLDS[window + 1] - 1, latest)
-        if first > last or work.stages == 1:
-            break
-        hold = gap_out(root, first, last, work.tuning.worth_holding)
-        idle = previous >= 0 and root.served[hold] - root.served[previous] < 0.05 * (hold - previous)
-        if (idle and (window % 2 == 0 or window > 3 or not thorough)) or (window == 1 and not thorough):
+        hold = hold_in(work, window, earliest, latest, previous)
+        if hold < 0 or work.stages == 1:
             continue
         previous = hold
         copy_rollout(work, root, work.held)

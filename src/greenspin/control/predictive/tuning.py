@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from greenspin.control.interface import Settings
-from greenspin.sensing.layout import ACCELERATION
+from greenspin.network.transit import OCCUPANCY
 
 PLANS = 12
 """Candidate plans for each signal."""
@@ -27,7 +27,6 @@ class Tuning(NamedTuple):
     overdue: float = 3.0  # the extra weight of a wait that runs into the maximum
     start_up: float = 1.5  # from green to the first vehicle
     yellow_used: float = 0.5  # how far into yellow vehicles still pass
-    acceleration: float = ACCELERATION
     stop: float = 4.0  # the cost of a stop from full speed
     gap: float = 4.0  # in oncoming traffic, for a turn that yields
     bus: float = 1.0  # the weight of a bus, a pedestrian, against a car's 1
@@ -36,8 +35,6 @@ class Tuning(NamedTuple):
     unseen: float = 0.8  # the weight of a vehicle that is expected but not yet seen
     trust: float = 60.0  # the time over which that weight falls by 1/e
     worth_holding: float = 0.25  # vehicles a second that justify holding green
-    tail: float = 0.15
-    worth_protecting: float = 2.5  # waiting vehicles that justify a protected turn
     margin: float = 30.0  # plans that cost this much more than a signal's best are dropped
     pairs: float = 0.5  # the weight of the costs between signals
     pair_trust: float = 25.0  # the time over which that weight falls by 1/e
@@ -52,12 +49,6 @@ class Tuning(NamedTuple):
     switch: float = 0.5  # η: the cost of a change of stage
     inertia: float = 15.0  # its extra cost for each vehicle of backlog: lost green also delays later arrivals
     usual_queue: float = 8.0  # the standing vehicles that a queue may average with no backlog
-    transition: float = 0.02  # the vehicles held up, for each one a second, by moving a pattern a second
-    unmet: float = 0.8
-    band: float = 0.0
-    x1: float = 0.0
-    x2: float = 0.0
-    x3: float = 2.0
 
     @property
     def bins(self) -> int:
@@ -65,11 +56,12 @@ class Tuning(NamedTuple):
         return int(0.8 * self.horizon / BIN)
 
 
-STREET = {"horizon": 80.0}
+# Under street rules people count, not vehicles. Changes are fewer, so more plans are worth pricing with neighbours.
+_STREET = {"bus": OCCUPANCY["bus"] / OCCUPANCY["vehicle"], "margin": 200.0}
 
 
 def tuning_of(settings: Settings) -> Tuning:
     policy = settings.policy
-    chosen = (STREET if policy.rules == "street" else {}) | ({} if policy.coordination else {"platoons": 0.0})
+    chosen = (_STREET if policy.rules == "street" else {}) | {"platoons": policy.coordination}
     chosen |= policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
     return Tuning()._replace(**{name: float(value) for name, value in chosen.items()})

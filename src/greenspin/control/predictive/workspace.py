@@ -15,7 +15,7 @@ from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import part
 from greenspin.control.predictive.learning import Knowledge
-from greenspin.control.predictive.prediction import BAND, PLAN
+from greenspin.control.predictive.prediction import PLAN
 from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import BIN, BINS, LONGEST, PACKETS, PLANS, Tuning
 from greenspin.sensing.approaches import Approaches
@@ -61,8 +61,6 @@ _WORKSPACE = np.dtype(
         ("stages", "i8"),
         ("phases", "i8"),  # 0 under open rules
         ("ordered", "i8"),
-        ("now", "f8"),
-        ("band", BAND),
         ("people", "f8", PHASES),  # the weight of those who wait for its walk
         ("walked", "i8"),  # the phases that have had their walk in this green
         ("usual_walks", "i8"),  # the phases at which more can be expected
@@ -111,7 +109,6 @@ class Moment(NamedTuple):
     status: Status
     pedestrians: Floats  # [link]
     flush: Ints  # [signal] the stage that must run now, or -1
-    bands: np.ndarray  # [signal] of BAND
 
 
 def new_workspace(tuning: Tuning, signals: tuple[int, int]) -> np.ndarray:
@@ -209,7 +206,7 @@ def _impatience(work: Workspace, known: Knowledge, rows: int, walk: float, waite
     flow = 0.0
     for row in range(rows):
         flow += known.flow[work.queue[row]] if work.queue[row] >= 0 else 0.0
-    return work.tuning.x3 * flow * walk * walk / work.tuning.trust * min(max(waited, 0.0) / _WAIT_AT_THE_KERB, 1.0)
+    return 2 * flow * walk * walk / work.tuning.trust * min(max(waited, 0.0) / _WAIT_AT_THE_KERB, 1.0)
 
 
 @part
@@ -217,11 +214,10 @@ def _load_phases(
     work: Workspace, inventory: Inventory, known: Knowledge, moment: Moment, signal: int, rows: int
 ) -> None:
     """Under street rules people wait for a phase, and have no row."""
-    table, roads, rings, band = inventory.table, inventory.roads, inventory.table.rings[signal], moment.bands[signal]
-    work.phases, work.usual_walks, work.now = rings.phase_count, 0, moment.time
-    work.band.price, work.band.cycle, work.band.coordinated = band.price, band.cycle, band.coordinated
+    table, roads, rings = inventory.table, inventory.roads, inventory.table.rings[signal]
+    work.phases, work.usual_walks = rings.phase_count, 0
     for phase in range(work.phases):
-        work.people[phase], work.band.force_off[phase] = 0.0, band.force_off[phase]
+        work.people[phase] = 0.0
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         phase = table.caller[link]
         if table.crossing[link] and phase >= 0:

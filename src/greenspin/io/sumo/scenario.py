@@ -1,7 +1,7 @@
 """A scenario: a SUMO configuration, or a network with route files, and greenspin's notes beside it."""
 
-import os
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path

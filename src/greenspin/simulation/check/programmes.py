@@ -57,7 +57,9 @@ def _listed(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes
     least = accumulate((min(step.duration, step.minimum or math.inf) for step in steps * 3), initial=0.0)
     hurried = [LoggedLights(*span, lights) for span, lights in zip(pairwise(least), states * 3, strict=True)]
     runs = {n: [s.end - s.start for s in spells(hurried, n)[1:-1] if s.colour == GREEN] for n in links}
-    return StatedTimes(states, times[len(steps)], yellow, green, red, {n: min(own, default=0.0) for n, own in runs.items()})
+    return StatedTimes(
+        states, times[len(steps)], yellow, green, red, {n: min(own, default=0.0) for n, own in runs.items()}
+    )
 
 
 def _nema(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from greenspin.io.sumo import xmlfile
+from greenspin.network.transit import OCCUPANCY
 
-OCCUPANCY = {"vehicle": 1.3, "bus": 20.0}
-"""The people assumed to be in a bus or tram, and in any other vehicle."""
 _TRIP = np.dtype([("due", float), ("delay", float), ("stops", int), ("finished", bool), ("bus", bool), ("co2", float)])
 
 
