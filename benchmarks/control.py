@@ -1,4 +1,4 @@
-"""Every controller on every public scenario: delay, lock-ups, stress, ablations and sensing, as Markdown tables.
+"""Open rules on every public scenario: delay, lock-ups, stress, ablations and sensing, as Markdown tables.
 
     python benchmarks/control.py [PART ...] [--seeds 5] [--within 1.25] [--ray local] [--work greenspin-control]
 
@@ -12,7 +12,7 @@ import math
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
@@ -21,6 +21,7 @@ from xml.sax.saxutils import quoteattr
 
 from greenspin.control.interface import RUN_BY_SUMO, Settings
 from greenspin.files import read_json, write_file
+from greenspin.io.settings.policy import Policy
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.simulation.executors.executor import finished, run_all, spreading
@@ -41,17 +42,22 @@ STRESS_SECONDS = 1800  # A jammed hour takes SUMO several times as long.
 @dataclass(frozen=True)
 class Variant:
     controller: str = "greenspin"
-    solver: str = "sb"
+    policy: dict[str, Any] = field(default_factory=dict)
     tuning: dict[str, float] = field(default_factory=dict)
     sensing: str = "cameras"
+    detailed: bool = False
+
+    def spec(self, scenario: Scenario, seed: int) -> RunSpec:
+        settings = Settings(seed, Policy(**self.policy), tuning=self.tuning)
+        return RunSpec(scenario, self.controller, settings, sensing=Sensing.parse(self.sensing), detailed=self.detailed)
 
 
 VARIANTS = {
     **{name: Variant(name) for name in ("greenspin", *BASELINES)},
-    "alone": Variant(tuning={"platoons": 0}),
+    "alone": Variant(policy={"coordination": False}),
     "no-pair-costs": Variant(tuning={"pairs": 0}),
-    "descent": Variant(solver="descent"),
-    "annealing": Variant(solver="sa"),
+    "descent": Variant(policy={"solver": "descent"}),
+    "annealing": Variant(policy={"solver": "sa"}),
     "balance-term": Variant(tuning={"balance": 1}),
     "loops": Variant(sensing="loops"),
     "dead-loops": Variant(sensing="loops:dead=0.1"),
@@ -61,6 +67,8 @@ Results = dict[tuple[str, str], list[dict[str, Any]]]
 
 
 class Bench:
+    variants = VARIANTS
+
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.data, self.work, self.jobs = arguments.data, arguments.work, arguments.jobs
         self.seeds = range(1, arguments.seeds + 1)
@@ -97,6 +105,9 @@ class Bench:
     def folder(self, name: str, variant: str, seed: int, stress: str = "") -> Path:
         return self.work / "_".join(filter(None, (name, stress, variant, str(seed))))
 
+    def spec(self, name: str, scenario: Scenario, label: str, seed: int) -> RunSpec:
+        return self.variants[label].spec(scenario, seed)
+
     def results(
         self, names: Sequence[str], variants: Sequence[str], seeds: Iterable[int] = (), stress: str = ""
     ) -> Results:
@@ -104,12 +115,8 @@ class Bench:
         for name in names:
             scenario = self.scenario(name, stress)
             for label, seed in ((label, seed) for seed in chosen for label in variants):
-                variant, folder = VARIANTS[label], self.folder(name, label, seed, stress)
-                settings = Settings(seed, solver=variant.solver, tuning=variant.tuning)
-                spec = RunSpec(
-                    scenario, variant.controller, settings, sensing=Sensing.parse(variant.sensing), detailed=False
-                )
-                jobs += [] if finished(folder) else [(spec, folder)]
+                folder = self.folder(name, label, seed, stress)
+                jobs += [] if finished(folder) else [(self.spec(name, scenario, label, seed), folder)]
         run_all(jobs, self.jobs)
         return {
             (name, label): [read_json(self.folder(name, label, seed, stress) / "metrics.json") for seed in chosen]
@@ -178,21 +185,31 @@ def delay(bench: Bench) -> None:
     against("95th percentile of delay", means(results, "delay_p95"), ["greenspin"], BASELINES, bracketed=once)
 
 
-def judge(bench: Bench) -> None:
+def judge(bench: Bench, label: str = "greenspin", *flags: str) -> None:
     rows, script = [], bench.data.parent / "tools" / "judge.py"
-    for (name, _), runs in bench.results(bench.names, ["greenspin"]).items():
+    for (name, _), runs in bench.results(bench.names, [label]).items():
         found = []
         for run in runs:
-            log, config = bench.folder(name, "greenspin", run["seed"]) / "signals.csv", bench.scenario(name).config
-            command = [sys.executable, script, config, log, "--seed", str(run["seed"])]
+            log, config = bench.folder(name, label, run["seed"]) / "signals.csv", bench.scenario(name).config
+            command = [
+                sys.executable,
+                script,
+                config,
+                log,
+                "--seed",
+                str(run["seed"]),
+                "--end",
+                str(run["end"]),
+                *flags,
+            ]
             found.append(json.loads(subprocess.run(command, capture_output=True, text=True).stdout.splitlines()[-1]))
         apart = max(abs(run["delay"] - replay["delay"]) for run, replay in zip(runs, found, strict=True))
         rows.append([name, len(runs), f"{apart:.2f}", sum(replay["breaches"] for replay in found)])
     print_table("Replayed in plain SUMO", ["Scenario", "Runs", "Largest difference in delay (s)", "Breaches"], rows)
 
 
-def lockups(bench: Bench) -> None:
-    delays = [run["delay"] for run in bench.results(["ingolstadt21"], ["greenspin"], range(1, 21)).popitem()[1]]
+def lockups(bench: Bench, label: str = "greenspin") -> None:
+    delays = [run["delay"] for run in bench.results(["ingolstadt21"], [label], range(1, 21)).popitem()[1]]
     row = [f"{figure:.2f}" for figure in (min(delays), median(delays), max(delays), max(delays) / median(delays))]
     print_table("ingolstadt21 over 20 seeds", ["Least", "Median", "Most", "Most / median"], [row])
 
@@ -225,21 +242,28 @@ def sensing(bench: Bench) -> None:
 
 PARTS = {part.__name__: part for part in (delay, judge, lockups, stress, coordination, ablations, sensing)}
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+
+def main(
+    kind: type[Bench], parts: Mapping[str, Callable[[Any], None]], names: Collection[str], usage: str | None
+) -> None:
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument(
         "--within", type=float, default=math.inf, help="drop a rule that seed 1 puts this many times behind the best"
     )
     parser.add_argument("--ray", help="local, or the address of a Ray cluster")
-    parser.add_argument("--scenarios", default=",".join(FOLDERS))
+    parser.add_argument("--scenarios", default=",".join(names))
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--work", type=Path, default=Path("greenspin-control"))
     parser.add_argument("--jobs", type=int)
     parsed = parser.parse_args()
-    if unknown := ({*parsed.parts} - {*PARTS}) | ({*parsed.scenarios.split(",")} - {*FOLDERS}):
-        parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*PARTS, *FOLDERS])}.")
+    if unknown := ({*parsed.parts} - {*parts}) | ({*parsed.scenarios.split(",")} - {*names}):
+        parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join([*parts, *names])}.")
     with spreading(parsed.ray):
-        for part in parsed.parts or PARTS:
-            PARTS[part](Bench(parsed))
+        for part in parsed.parts or parts:
+            parts[part](kind(parsed))
+
+
+if __name__ == "__main__":
+    main(Bench, PARTS, FOLDERS, __doc__)

@@ -155,6 +155,7 @@ class ClosedLoop:
             waits = [wait for found in self.meter.crossing_waits().values() for wait in found]
             metrics |= {
                 "longest_wait": round(self.meter.longest_wait, 1),
+                "side_street_delay": self.meter.side_street_delay(self.network.plans),
                 "pedestrian_wait": mean(waits),
                 "longest_pedestrian_wait": round(max(waits), 1) if waits else None,
                 "signals": self.meter.by_signal(period),

@@ -105,7 +105,7 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
     limits, times = limits or Limits(), SafetyTimes([], [], {})
     # Where phases can be skipped, any may follow any other. Elsewhere no link gets less than it is shown today.
     given = Clearances(links, plan if plan.actuated else in_whole_seconds(plan), stages, keyed=plan.actuated)
-    through = _through_greens(links, plan) if limits.street and plan.staged else {}
+    through = through_greens(links, plan) if limits.street and plan.staged else {}
     for link, movements in enumerate(links.movements):
         yellow, green = given.yellow(link), max(_keyed_minimum(plan, link), clearance.MIN_GREEN)
         if link in links.crosswalks:
@@ -124,7 +124,7 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
     return times
 
 
-def _through_greens(links: Links, plan: Plan) -> dict[int, float]:
+def through_greens(links: Links, plan: Plan) -> dict[int, float]:
     """What each through link gets with every stage at its minimum, up to the usual. No skipped stage may cut that."""
     splits = tuple(exact((phase.min_green or plan.green(phase)) + phase.clearance) for phase in plan.phases)
     intervals = timeline(plan, replace(plan.running, cycle=sum(splits), splits=splits))

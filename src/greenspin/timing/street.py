@@ -7,7 +7,7 @@ from greenspin.timing.interstages import Interstages
 from greenspin.timing.lights import PERMITTED
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Phase, Plan, exact
-from greenspin.timing.safety import Limits, safety_times
+from greenspin.timing.safety import Limits, safety_times, through_greens
 from greenspin.timing.stages import stages_of, yielding
 from greenspin.timing.standards import standard_named
 from greenspin.timing.timeline import combinations, concurrent, in_whole_seconds, together
@@ -29,6 +29,8 @@ def least_green(links: Links, plan: Plan, phase: Phase) -> float:
 def street_plan(links: Links, plan: Plan, limits: Limits) -> Plan:
     """Its splits are the plan's own, lengthened where they cannot hold the times that the rules add."""
     phases = [_with_minimums(links, plan, phase, limits) for phase in plan.phases]
+    if not all(detector.channel for detector in plan.detectors):  # SUMO's own have no channels.
+        plan = replace(plan, detectors=tuple(own._replace(channel=n) for n, own in enumerate(plan.detectors, 1)))
     if plan.staged:
         return _with_safe_changes(links, plan, phases, limits)
     # A turn that the keyed order would trap keeps only its protected phase.
@@ -71,12 +73,23 @@ def _with_safe_changes(links: Links, plan: Plan, stages: list[Phase], limits: Li
         shown = yielding(links, bytearray(together(plan, [stage.lights])))
         demoted = {link for link in stage.protected if shown[link] == PERMITTED}
         stages[n] = replace(stage, protected=stage.protected - demoted, permitted=stage.permitted | demoted)
+    owed = through_greens(links, _refitted(plan, stages))
     changes = Interstages(links, plan, safety_times(links, plan, stages_of(links, plan), limits))
     for n, stage in enumerate(stages):
         following = stages[(n + 1) % len(stages)]
         switches = tuple(switch for switch in stage.switches if switch.link not in links.crosswalks)
         stage = replace(stage, switches=switches)
         stages[n] = stage if changes.is_safe(stage, following) else changes.between(stage, [following])
+    # A link that ran on into the plan's own change has lost those seconds.
+    while short := {n for n, green in through_greens(links, _refitted(plan, stages)).items() if green < owed[n]}:
+        n = min(
+            (n for n, stage in enumerate(stages) if stage.served & short),
+            key=lambda n: stages[n].min_green,
+            default=None,
+        )
+        if n is None or stages[n].min_green >= THROUGH_GREEN:
+            break
+        stages[n] = replace(stages[n], min_green=stages[n].min_green + 1)
     return _refitted(plan, stages)
 
 

@@ -21,6 +21,7 @@ MEASURES = {
     "delay": Measure("Delay", "s/vehicle"),
     "person_delay": Measure("Person delay", "s/person"),
     "pedestrian_delay": Measure("Pedestrian delay", "s/walk"),
+    "side_street_delay": Measure("Side-street delay", "s/visit"),
     "bus_delay": Measure("Bus delay", "s/bus"),
     "delay_p95": Measure("Delay, 95th percentile", "s"),
     "stops": Measure("Stops", "per vehicle", 2),

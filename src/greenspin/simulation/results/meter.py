@@ -5,6 +5,7 @@ belongs to no signal, so these delays do not add up to the network's.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from greenspin.sensing.approaches import REACH, Approaches
 from greenspin.sensing.observation import Vehicles
 from greenspin.simulation.results.trips import mean, percentile_95
 from greenspin.simulation.snapshot import Snapshot
+from greenspin.timing.links import Links
+from greenspin.timing.plan import Plan
 
 DELAY, STOPS, LONGEST, CO2, BUS, TELEPORTS, STANDING, TURN, TRACK = range(9)
 _STANDSTILL = 0.1  # m/s, as SUMO counts waiting
@@ -97,6 +100,19 @@ class Meter:
         whole = np.add.reduceat(rows, first)
         whole[:, LONGEST] = np.maximum.reduceat(rows[:, LONGEST], first)
         return whole, np.logical_and.reduceat(finished, first), owner[first]
+
+    def side_street_delay(self, plans: Mapping[str, Plan]) -> float | None:
+        """Seconds a visit on the roads that no coordinated phase serves, at the ring plans that name any."""
+        network, side = self._network, set[int]()
+        for signal in network.signals:
+            plan, links = plans[signal.id], Links(network, signal)
+            if not plan.staged and (main := plan.place.keys() & plan.pattern.reference.phases):
+                served = {link for number in main for link in plan.phase(number).served} & links.vehicles
+                through = served & links.through or served
+                side |= {links.lane[n].road for n in links.vehicles} - {links.lane[n].road for n in through}
+        rows, roads = self._whole_visits()[0], self._roads
+        on_side = np.array([network.lanes[lane].road in side for lane in roads.queue_lane[roads.turn_queue]], bool)
+        return mean(rows[on_side[rows[:, TURN].astype(int)], DELAY])
 
     def by_signal(self, period: float) -> dict[str, dict[str, Any]]:
         rows, finished, owner = self._whole_visits()
