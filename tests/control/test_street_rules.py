@@ -117,7 +117,7 @@ def test_rings_run_their_called_phases_in_order_and_skip_the_rest(ringed):
     assert ring_two[-2:] == [5, 6]
 
 
-@pytest.mark.parametrize(("first", "second"), permutations((0, 2, 3), 2))
+@pytest.mark.parametrize(("first", "second"), list(permutations((0, 2, 3), 2)))
 def test_every_change_has_its_red_amber_even_over_a_skipped_stage(staged, first, second):
     shown, _, _ = drive(street(staged), lambda seen: first if seen.time < 60 else second, 90)
     link = {0: 1, 2: 4, 3: 10}[second]

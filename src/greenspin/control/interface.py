@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast, runtime_checkable
 
 from greenspin.io.settings.policy import Policy
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from greenspin.control.decision import Boundary, Decision
     from greenspin.sensing.layout import Layout
     from greenspin.sensing.observation import Observation
+    from greenspin.timing.plan import Pattern
 
 # Each is a class that takes (layout, settings). Its module is imported when it is first used.
 CONTROLLERS = {
@@ -45,6 +46,12 @@ class Settings:
 class Controller(Protocol):
     def decide(self, observation: "Observation") -> "Decision":
         """Called once a second; it never touches a simulator."""
+
+
+@runtime_checkable
+class SetsPatterns(Protocol):
+    patterns: "list[Pattern | None]"
+    """What each cabinet runs while no stage is asked of it. None is its own."""
 
 
 class DivisibleController(Controller, Protocol):

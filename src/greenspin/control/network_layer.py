@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
-from greenspin.arrays import Floats
+from greenspin.arrays import Floats, owners
 from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
@@ -17,7 +18,7 @@ from greenspin.control.predictive.tuning import tuning_of
 from greenspin.coordination.constraints import Constraints, constraints_of
 from greenspin.coordination.model import Model, SystemPattern
 from greenspin.coordination.optimiser import Bounds, Optimiser
-from greenspin.coordination.revision import Revision, revise
+from greenspin.coordination.revision import Revision, Work, revise
 from greenspin.coordination.streams import Streams
 from greenspin.coordination.traffic import Journeys, Segment, Traffic
 from greenspin.sensing.layout import Layout
@@ -48,16 +49,16 @@ class NetworkLayer:
         self._pieces = max(_LEAST_PIECES, math.ceil(_PIECES_A_SIGNAL * len(layout.signals) / _SPREAD_OVER))
         self._waiting, self._people = np.zeros((2, len(layout.table.home)))
         self._began: float | None = None
-        self._due, self._work = math.inf, iter(())
+        self._due = math.inf
+        self._work: Iterator[int] = iter(())
         self.revision: Revision | None = None
 
     def _allowed(self, links: Links, signal: int) -> Constraints:
         allowed = constraints_of(links, self.plans[signal])
         swaps = self._policy.at(links.signal.id).get("swap_lefts")
         # Splits are to hold with every phase at its longest, since nothing simulates them before they run.
-        return replace(
-            allowed, plan=replace(allowed.plan, actuated=False), orders=allowed.orders[: None if swaps else 1]
-        )
+        plan, orders = replace(allowed.plan, actuated=False), allowed.orders[: None if swaps else 1]
+        return replace(allowed, plan=plan, orders=orders)
 
     def step(self, observation: Observation, known: Knowledge) -> bool:
         """Do a second's work, and say whether it finished a revision."""
@@ -68,26 +69,27 @@ class NetworkLayer:
             self._began, self._due = now, now + _FIRST
         if now >= self._due:
             self._due, self._work = math.inf, self._revising(now, now - self._began, known)
-        for _ in zip(range(self._pieces), self._work, strict=False):
-            pass
+        for done in accumulate(self._work):
+            if done >= self._pieces:
+                break
         return self.revision is not before
 
-    def _revising(self, now: float, counted: float, known: Knowledge) -> Iterator[None]:
-        self._measure(known)
-        yield from [None] * self._pieces
-        first = self._layout.table.first_link
-        owner = np.searchsorted(first, np.arange(first[-1]), "right") - 1
-        people = {
-            (int(owner[n]), int(n - first[owner[n]])): self._people[n] / counted for n in self._people.nonzero()[0]
-        }
-        optimiser = Optimiser(Model(Streams(self._traffic, self.plans), self._constraints, people), self._bounds)
-        yield from [None] * self._pieces
+    def _revising(self, now: float, counted: float, known: Knowledge) -> Work[None]:
+        first, policy = self._layout.table.first_link, self._policy
+        rates = zip(owners(first).tolist(), (self._people / counted).tolist(), strict=True)
+        people = {(signal, link - first[signal]): rate for link, (signal, rate) in enumerate(rates) if rate}
         today = SystemPattern(tuple(plan.running for plan in self.plans), (0,) * len(self.plans))
-        running, policy = self.revision.system if self.revision else today, self._policy
-        self.revision = yield from revise(
-            optimiser, running, now, _TRANSITION, policy.solver, together=policy.coordination
-        )
-        self._due = now + _EVERY
+        running = self.revision.system if self.revision else today
+        try:
+            self._measure(known)
+            yield self._pieces
+            optimiser = Optimiser(Model(Streams(self._traffic, self.plans), self._constraints, people), self._bounds)
+            yield self._pieces
+            self.revision = yield from revise(
+                optimiser, running, now, _TRANSITION, policy.solver, together=policy.coordination
+            )
+        finally:  # One that fails must not be the last.
+            self._due = now + _EVERY
 
     def _measure(self, known: Knowledge) -> None:
         """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""
@@ -102,13 +104,10 @@ class NetworkLayer:
         carried = known.flow[roads.turn_queue[topology.path_turn]] * known.path_share
         for path in np.flatnonzero(carried > 0.002):
             feed = topology.path_feed[path]
-            target, way = (
-                topology.feed_target[feed],
-                np.array([1, topology.feed_length[feed], topology.feed_time[feed]]),
-            )
+            target, per_vehicle = topology.feed_target[feed], (1, topology.feed_length[feed], topology.feed_time[feed])
             for onward in range(roads.first_turn[target], roads.first_turn[target + 1]):
                 pair = self._ways[topology.path_turn[path]][0], self._ways[onward][0]
-                sums[pair] += carried[path] * known.turn_share[onward] * way
+                sums[pair] += np.multiply(per_vehicle, carried[path] * known.turn_share[onward])
         self._traffic.segments = {pair: Segment(own[0], *own[1:] / own[0]) for pair, own in sums.items()}
 
 
@@ -116,10 +115,11 @@ class PatternController:
     """The network layer alone. Cabinets run its patterns from their own detectors."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        topology, tuning = build_topology(layout), tuning_of(settings)
-        self._learner, self.layer = Learner(layout, topology, tuning), NetworkLayer(layout, topology, settings)
+        topology = build_topology(layout)
+        self._learner = Learner(layout, topology, tuning_of(settings))
+        self.layer = NetworkLayer(layout, topology, settings)
         self._decision = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
-        self.patterns: list[Pattern] = []
+        self.patterns: list[Pattern | None] = [None] * len(layout.signals)
 
     def decide(self, observation: Observation) -> Decision:
         self._learner.learn(observation)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from greenspin.arrays import Flags, Ints, Longs, columns_of
+from greenspin.arrays import Flags, columns_of
 from greenspin.cabinet.central import Central, Report
 from greenspin.cabinet.inputs import Commands
 from greenspin.cabinet.sequencer import Sequencer
 from greenspin.cabinet.status import FALL_BACK, Status
 from greenspin.control.decision import Decision
-from greenspin.control.interface import Controller
+from greenspin.control.interface import Controller, SetsPatterns
 from greenspin.io.settings.policy import Policy
 from greenspin.sensing.layout import Layout, build_layout
 from greenspin.sensing.observation import Observation, Readings
@@ -57,19 +57,18 @@ class Supervisor:
         sequencer.follow(now - sequencer.tick, stages, np.frombuffer(b"".join(r.lights for r in reports), np.uint8))
         status, decision = self._decide(now, readings, False), self.decision
         wanted = sequencer.next_stages(now, decision.requests)
+        phasing, running = status.phasing, self.layout.table.rings["phases"][np.arange(len(stages)), stages]
         holds = np.where(decision.requests == stages, np.minimum(decision.change_in, status.due_in), 0.0)
-        holds[(status.phasing["begins"] >= 0) | (status.phasing["called"] & ~self._masks(stages) == 0)] = np.inf
-        columns = stages, wanted, status.phasing["called"], status.phasing["walks"], status.phasing["walked"], holds
-        patterns = getattr(self.controller, "patterns", None) or [None] * len(stages)
+        # A walk always has time where its phase is still to start, or where nobody else waits.
+        holds[(phasing["begins"] >= 0) | (phasing["called"] & ~running == 0)] = np.inf
+        columns = stages, wanted, phasing["called"], phasing["walks"], phasing["walked"], holds
+        patterns = self.controller.patterns if isinstance(self.controller, SetsPatterns) else [None] * len(stages)
         return [
             Commands(pattern=pattern) if request == FALL_BACK else central.command(*state)
             for central, request, pattern, *state in zip(
                 self._centrals, decision.requests, patterns, *(column.tolist() for column in columns), strict=True
             )
         ]
-
-    def _masks(self, stages: Ints) -> Longs:
-        return self.layout.table.rings["phases"][np.arange(len(stages)), stages]
 
     def _decide(self, now: float, readings: Readings, untrusted: Flags | bool) -> Status:
         status = self.sequencer.observe(now, self.layout.calls(readings))
