@@ -18,11 +18,11 @@ from control import FOLDERS, Bench, Variant, against, judge, lockups, main, mean
 
 import greenspin
 from greenspin.importing.options import Options
-from greenspin.importing.recipe import import_scenario
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
 from greenspin.optimise.solvers import solve
 from greenspin.simulation.loop import ClosedLoop
+from greenspin.simulation.scenarios.sources import import_scenario
 from greenspin.simulation.spec import RunSpec
 
 CITIES = ("cologne3", "cologne8", "ingolstadt7", "ingolstadt21", "bologna-joined", "hamburg-tavf")

@@ -12,6 +12,8 @@ from greenspin.api.runs import run
 from greenspin.errors import InputError
 from greenspin.field.replay import replay
 from greenspin.io.messages import journal
+from greenspin.simulation.check.stored import find_runs
+from greenspin.simulation.check.verdict import check_run
 from greenspin.simulation.client import Client
 
 
@@ -47,6 +49,15 @@ def test_the_service_decides_exactly_as_one_process_does_and_its_journal_replays
 def test_other_sensing_also_gives_the_same_delay(town, service, sensing):
     here, there = (run(town, sensing=sensing, end=100, remote=url).metrics for url in (None, service[0]))
     assert there["delay"] == here["delay"]
+
+
+def test_a_service_under_street_rules_advises_cabinets_without_a_breach(town, serving, service, tmp_path):
+    with serving("--rules", "street") as started:
+        advised = run(town, controller="greedy", rules="street", end=150, remote=started.url, out=tmp_path / "run")
+    assert check_run(*find_runs(advised.folder)).passed
+    assert advised.delay < run(town, controller="existing", end=150).delay
+    with pytest.raises(InputError, match="--rules"):
+        run(town, rules="street", remote=service[0])
 
 
 def test_over_a_bad_line_it_is_safe_and_still_beats_the_existing_plans(town, service, greedy, breaches, tmp_path):

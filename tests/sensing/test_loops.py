@@ -87,3 +87,13 @@ def test_a_long_zone_that_a_moving_queue_keeps_occupied_is_not_stuck(layout, lis
     readings = watch(layout, estimator, 100, PROTECTED, covered=[STOP_LINE])
     assert not estimator.faulty.any()
     assert layout.approaches.queue_lane[0] in readings.vehicles.lane
+
+
+def test_a_long_zone_counts_its_occupied_green_as_a_queue_that_leaves(layout, listed):
+    estimator = LoopEstimator(layout, listed)
+    watch(layout, estimator, 30, RED, covered=[STOP_LINE])
+    seconds = [watch(layout, estimator, 1, PROTECTED, covered=[STOP_LINE]) for _ in range(40)]
+    # A lane passes 1,500 to 1,900 vehicles in an hour of green.
+    assert 40 * 1500 / 3600 <= sum((second.passages.queue == 0).sum() for second in seconds) <= 40 * 1900 / 3600
+    assert len(seconds[-1].vehicles.where(seconds[-1].vehicles.lane == layout.approaches.queue_lane[0]).lane) > 1
+    assert layout.approaches.queue_lane[0] not in watch(layout, estimator, 1, PROTECTED).vehicles.lane

@@ -43,13 +43,18 @@ def runs(tmp_path_factory):
         "no yellow": ((), flows(BUSY), programme((NS, 30), (EW, 30)), None),
         "crossings": (("--sidewalks.guess", "--crossings.guess"), WALKERS + flows({"NC CS": 400}), CROSSINGS, None),
         "policy": ((), flows(BUSY), THREE_STAGES, folder / "policy.toml"),
+        "street": ((), flows({"NC CS": 400}) + CROSS_STREET, THREE_STAGES, None),
+        "street nema": ((), flows(BUSY), NEMA, None),
+        "street crossings": (("--sidewalks.guess", "--crossings.guess"), WALKERS + flows(BUSY), CROSSINGS, None),
     }
 
     def made(kind):
         options, demand, plan, policy = kinds[kind]
         if not (out := folder / kind / "run").exists():
             config = configured(crossroads(folder / kind, *options), demand, additional=plan, end=200)
-            greenspin.run(config, controller="max-pressure", policy=policy, out=out)
+            greenspin.run(
+                config, controller="max-pressure", rules="street" if "street" in kind else None, policy=policy, out=out
+            )
         return out
 
     return made
@@ -67,7 +72,9 @@ def broken(run):
     return {breach.rule for breach in check_run(stored).breaches["C"]}
 
 
-@pytest.mark.parametrize("kind", ["plain", "nema", "no yellow", "crossings", "policy"])
+@pytest.mark.parametrize(
+    "kind", ["plain", "nema", "no yellow", "crossings", "policy", "street", "street nema", "street crossings"]
+)
 def test_a_real_run_passes(runs, kind):
     (stored,) = find_runs(runs(kind))
     verdict = check_run(stored)
@@ -130,6 +137,11 @@ LOGS = {
     "the policy's all-red": ("policy", in_turn(*ROUND, red=3), {SafetyRule.INTERGREEN}),
     "the policy's maximum green": ("policy", in_turn(*ROUND, green=30), {SafetyRule.MAX_GREEN}),
     "the policy's maximum wait": ("policy", in_turn(*ROUND, red=22), {SafetyRule.MAX_WAIT}),
+    "ten seconds for through traffic": ("street", in_turn(*ROUND, green=10), set()),
+    "nine seconds for through traffic": ("street", in_turn(*ROUND, green=9), {SafetyRule.MIN_GREEN}),
+    "a driver passed over": ("street", in_turn(ROUND[0], ROUND[2], ROUND[0], *ROUND[:0:-1]), {SafetyRule.SKIP}),
+    "the standard's walk and clearance": ("street crossings", walk(7, 6), set()),
+    "less than the standard's walk": ("street crossings", walk(6, 6), {SafetyRule.WALK}),
     "the policy's order": ("policy", in_turn(*ROUND[::-1]), {SafetyRule.ORDER}),
 }
 

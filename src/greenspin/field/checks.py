@@ -68,6 +68,8 @@ def check_batch(batch: Batch, layout: Layout, addresses: Addresses) -> None:
     within("pedestrian_count", 0, MOST_PEOPLE)
     stop_lines("blind_lane")
     stop_lines("doubtful_lane")
+    stop_lines("sight_lane")
+    within("sight_metres", 0, FURTHEST)
     queues = layout.approaches.queue_signal
     reported("detector", queues[within("detector", 0, len(LOOPS) * len(queues) - 1) // len(LOOPS)])
     within("detector_count", 0, MOST_COUNTED)

@@ -8,7 +8,7 @@ from greenspin.io.messages.wire import Batch
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.loops import Detections, LoopEstimator
-from greenspin.sensing.observation import VIEW, Passages, Readings
+from greenspin.sensing.observation import Passages, Readings
 
 LOOPS = ("stop", "advance")
 """Detector 2q is at the stop line of queue q, and 2q + 1 is its advance loop."""
@@ -47,5 +47,5 @@ class Detectors:
             seen.blind | (found.blind & used),
             np.where(used, found.doubtful, False) | seen.doubtful,  # type: ignore[arg-type]
             seen.coverage,
-            np.where(used, found.sight, VIEW),  # type: ignore[arg-type]
+            np.where(used, found.sight, seen.sight),  # type: ignore[arg-type]
         )

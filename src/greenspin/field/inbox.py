@@ -10,7 +10,7 @@ from greenspin.field.detectors import Detectors
 from greenspin.io.messages.wire import Batch, Column
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.observation import UNTRACKED, Passages, Readings, Vehicles
+from greenspin.sensing.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
 
 _MOST_PARTS = 64
 # Odd, so that no two signals get the same shift, and with bits so mixed that their runs of numbers lie far apart.
@@ -51,7 +51,7 @@ class Inbox:
         self._steady_from = np.full(signals, -np.inf)
         self._pedestrians = np.zeros(links)
         self._blind, self._doubtful = np.zeros((2, len(layout.approaches.queue_lane)), bool)
-        self._coverage = 1.0
+        self._coverage, self._sight = 1.0, np.full(len(self._blind), VIEW)
         self._detectors: Detectors | None = None
         self._seen: list[_Seen] = []
         self._passed: list[Passages] = []
@@ -83,7 +83,10 @@ class Inbox:
             queues = addresses.lane_queue[lanes]
             flags[new[roads.queue_signal]] = False
             flags[queues[new[roads.queue_signal[queues]]]] = True
-        self._coverage = batch.coverage
+        self._coverage, self._sight[new[roads.queue_signal]] = batch.coverage, VIEW
+        queues = addresses.lane_queue[batch.sight_lane]
+        kept = new[roads.queue_signal[queues]]
+        self._sight[queues[kept]] = batch.sight_metres[kept]
         if len(batch.detector) or self._detectors:
             self._detectors = self._detectors or Detectors(self._layout, addresses)
             self._detectors.take(batch, new)
@@ -129,5 +132,6 @@ class Inbox:
         passages = Passages(*map(np.concatenate, zip(*self._passed, strict=True)))
         self._passed = [Passages._make(column[:0].copy() for column in columns_of(passages))]
         blind = self._blind | silent[roads.queue_signal]
-        found = Readings(vehicles, passages, self._pedestrians.copy(), blind, self._doubtful.copy(), self._coverage)
+        doubtful, sight = self._doubtful.copy(), self._sight.copy()
+        found = Readings(vehicles, passages, self._pedestrians.copy(), blind, doubtful, self._coverage, sight)
         return self._detectors.added_to(found, shown, silent) if self._detectors else found

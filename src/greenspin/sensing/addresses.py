@@ -26,6 +26,7 @@ class Addresses:
             digest.update(json.dumps(names).encode())
         for column in (table.first_link, table.letters, table.yellow, table.min_green, table.intergreen):
             digest.update(column.tobytes())
+        digest.update(b"street" * layout.street)
         self.fingerprint = digest.hexdigest()[:16]
         """Differs between networks whose numbers or timing rules differ."""
 

@@ -18,7 +18,7 @@ from greenspin.io.messages import wire
 from greenspin.io.messages.wire import Batch, Decisions
 from greenspin.sensing.addresses import Addresses, lane_watchers
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.observation import Observation
+from greenspin.sensing.observation import VIEW, Observation
 from greenspin.simulation.spec import Remote
 
 _PATIENCE = 60.0  # for a service that is restarting
@@ -49,7 +49,7 @@ class RemoteController:
         if health.get("fingerprint") != self._addresses.fingerprint:
             raise InputError(
                 f"{self._remote.url} serves another network, or other timing limits. "
-                "Give run and serve the same scenario and the same --policy."
+                "Give run and serve the same scenario, --rules and --policy."
             )
         if health["controller"] != controller:
             raise InputError(
@@ -100,6 +100,8 @@ class RemoteController:
         track, queue, turn = (column[sent[roads.queue_signal[readings.passages.queue]]] for column in readings.passages)
         doubtful = False if readings.doubtful is None else readings.doubtful
         crossings = np.flatnonzero((readings.pedestrians > 0) & sent[addresses.link_signal])
+        sight = np.full(len(roads.queue_lane), VIEW) if readings.sight is None else readings.sight
+        short = (sight != VIEW) & sent[roads.queue_signal]
         return Batch.of(
             observation.time,
             complete=True,
@@ -118,4 +120,6 @@ class RemoteController:
             pedestrian_count=readings.pedestrians[crossings],
             blind_lane=roads.queue_lane[readings.blind & sent[roads.queue_signal]],
             doubtful_lane=roads.queue_lane[doubtful & sent[roads.queue_signal]],
+            sight_lane=roads.queue_lane[short],
+            sight_metres=sight[short],
         )

@@ -72,6 +72,8 @@ class Batch:
     detector_occupancy: Annotated[Column, _Format("<f8", "detector")]
     blind_lane: Annotated[Column, _Format("<i4")]
     doubtful_lane: Annotated[Column, _Format("<i4")]
+    sight_lane: Annotated[Column, _Format("<i4")]
+    sight_metres: Annotated[Column, _Format("<f8", "sight_lane")]
 
     @classmethod
     def of(
