@@ -33,7 +33,7 @@ TEMPE = {
     "tempe": "",
 }
 CORRIDORS = ("rural", "downtown", "southern", "chattanooga")
-HALF_AN_HOUR = 1800
+TEN_MINUTES, HALF_AN_HOUR = 600, 1800
 SHIFT = 0.4
 _STREET = {"rules": "street"}
 
@@ -68,8 +68,8 @@ class StreetBench(Bench):
 
     def scenario(self, name: str, stress: str = "") -> Scenario:
         scenario = scenario_format.read([self.source(name)])
-        if name in TEMPE:
-            scenario = replace(scenario, end=scenario.begin + HALF_AN_HOUR)
+        if name not in CITIES:
+            scenario = replace(scenario, end=scenario.begin + (TEN_MINUTES if name == "tempe" else HALF_AN_HOUR))
         if stress == "lane-closed":
             return self._with_a_lane_closed(name, scenario)
         return self._with_shifted_demand(name, scenario) if stress else scenario
@@ -79,7 +79,7 @@ class StreetBench(Bench):
         network, draws, routes = scenario.read_network(), random.Random(1), ET.Element("routes")
         for element in ET.parse(scenario.routes[0]).getroot():
             copies = 1
-            if element.tag == "vehicle" and float(element.attrib["depart"]) > scenario.begin + 600:
+            if element.tag == "vehicle" and float(element.attrib["depart"]) > scenario.begin + TEN_MINUTES:
                 road = network.roads[network.road_index[element[0].attrib["edges"].split()[0]]]
                 rising = abs(math.cos(network.lanes[road.lanes[-1]].heading)) > math.sqrt(0.5)
                 copies += (draws.random() < SHIFT) * (1 if rising else -1)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from greenspin.arrays import Floats
 from greenspin.compiled import part
 from greenspin.timing.plan import Plan
 from greenspin.timing.stages import MOST_STAGES as STAGES
@@ -73,16 +74,27 @@ def fill_rings(rings: Rings, plan: Plan, stages: Sequence[Sequence[int]], least:
     for stage in range(count):
         onward = [n for n in range(count) if n != stage and not rings["passes"][stage, n]] or [(stage + 1) % count]
         rings["following"][stage] = max(onward, key=lambda n: (masks[n] & ~masks[stage]).bit_count())
-    rings["reach"][:] = np.inf
-    for first in range(count):
-        stage, time = first, 0.0
-        for _ in range(count):
-            before, stage = stage, rings["following"][stage]
-            time += max(plan.phase(number).clearance for number in stages[before]) + 1
-            starting = [plan.place[number] for number in set(stages[stage]) - set(stages[before])]
-            rings["reach"][first, starting] = np.minimum(rings["reach"][first, starting], time)
-            time += max([least[stage], *rings["walking"][starting]])
-        rings["reach"][first, np.isinf(rings["reach"][first])] = time
+    greens = np.maximum(rings["walking"][:count], least[:count]) if plan.staged else rings["walking"]
+    for n, stage in enumerate(stages):
+        for number, seconds in _reach(plan, stage, greens).items():
+            rings["reach"][n, plan.place[number]] = seconds
+
+
+def _reach(plan: Plan, stage: Sequence[int], greens: Sequence[float]) -> dict[int, float]:
+    """The seconds from the end of a stage until each phase next starts, if every one on the way runs for `greens`."""
+    order, starts, barrier = plan.pattern.order, dict[int, float](), 0.0
+    first = next(n for n, group in enumerate(order) if stage[0] in set().union(*group))
+    for lap, group in enumerate((*order[first:], *order[: first + 1])):
+        latest = barrier
+        for ring in group:
+            begun = max((n + 1 for n, number in enumerate(ring) if number in stage and not lap), default=0)
+            time = barrier + (plan.phase(ring[begun - 1]).clearance + 1 if begun else 0.0)
+            for number in ring[begun:]:
+                starts.setdefault(number, time)
+                time += greens[plan.place[number]] + plan.phase(number).clearance + 1
+            latest = max(latest, time)
+        barrier = latest
+    return starts
 
 
 def _passed_over(plan: Plan, before: Sequence[int], after: Sequence[int]) -> list[int]:
@@ -148,3 +160,15 @@ def start_phases(rings: Rings, phasing: Phasing, before: int, stage: int, now: f
         phase += 1
     phasing.called &= ~starting
     phasing.walked = phasing.walked & ~starting | phasing.walks & starting
+
+
+@part
+def soonest(rings: Rings, stage: int, called: int, free_in: Floats) -> int:
+    """Of the changes that answer a call, the best that can begin first."""
+    best, most = stage, 0
+    for following in range(rings.stages):
+        found = merit(rings, stage, following, called)
+        sooner = free_in[following] < free_in[best] or (free_in[following] == free_in[best] and found >= most)
+        if found and (sooner or not most):
+            best, most = following, found
+    return best

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from greenspin.arrays import Flags, Floats, Ints, columns_of
-from greenspin.cabinet.rounds import PHASES, PHASING, start_phases, toward
+from greenspin.cabinet.rounds import PHASES, PHASING, soonest, start_phases, toward
 from greenspin.cabinet.status import Requests, Status
 from greenspin.cabinet.table import SignalTable
 from greenspin.cabinet.waiting import Hold, changeover, is_green, slack
@@ -215,9 +215,11 @@ def _choose_in_turn(
     rings, stage, elapsed = table.rings[signal], lights.stage[signal], moment.now - lights.entered[signal]
     if not 0 <= wanted < rings.stages:
         wanted = stage if elapsed < table.entry[signal] + table.duration[signal, stage] else rings.following[stage]
-    if wanted != stage or status.due_in[signal] < moment.tick:
-        wanted = toward(rings, stage, wanted, status.phasing[signal].called)
     phasing = status.phasing[signal]
+    if wanted != stage:
+        wanted = toward(rings, stage, wanted, phasing.called)
+    if status.due_in[signal] < moment.tick and (wanted == stage or status.free_in[signal, wanted] > _SOON):
+        wanted = soonest(rings, stage, phasing.called, status.free_in[signal])
     walk_fits = not phasing.called & ~rings.phases[stage]
     return wanted, elapsed <= table.entry[signal] or (wanted == stage and walk_fits)
 

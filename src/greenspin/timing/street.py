@@ -82,13 +82,10 @@ def _with_safe_changes(links: Links, plan: Plan, stages: list[Phase], limits: Li
         stages[n] = stage if changes.is_safe(stage, following) else changes.between(stage, [following])
     # A link that ran on into the plan's own change has lost those seconds.
     while short := {n for n, green in through_greens(links, _refitted(plan, stages)).items() if green < owed[n]}:
-        n = min(
-            (n for n, stage in enumerate(stages) if stage.served & short),
-            key=lambda n: stages[n].min_green,
-            default=None,
-        )
-        if n is None or stages[n].min_green >= THROUGH_GREEN:
+        serving = [n for n, stage in enumerate(stages) if stage.served & short and stage.min_green < THROUGH_GREEN]
+        if not serving:
             break
+        n = min(serving, key=lambda n: stages[n].min_green)
         stages[n] = replace(stages[n], min_green=stages[n].min_green + 1)
     return _refitted(plan, stages)
 

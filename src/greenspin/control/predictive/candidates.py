@@ -34,7 +34,7 @@ def copy_rollout(work: Workspace, old: Rollout, new: Rollout) -> None:
     for row in range(work.rows):
         new.next_packet[row], new.free[row] = old.next_packet[row], old.free[row]
     for phase in range(work.phases):
-        new.ends[phase] = old.ends[phase]
+        new.ends[phase], new.latest[phase] = old.ends[phase], old.latest[phase]
     new.due, new.waiting = old.due, old.waiting
     _copy_plan(old.plan, new.plan)
 

@@ -80,10 +80,14 @@ def _end(work: Workspace, rings: Rings, rollout: Rollout, following: int, price:
     """When the stage in force should give way to `following`."""
     stage, begin = rollout.plan.stage[rollout.plan.length - 1], rollout.plan.until[rollout.plan.length - 1]
     earliest = _earliest(work, rollout, rings.phases[stage] & ~rings.phases[following])
-    if earliest >= begin + LONGEST:
+    latest = begin + LONGEST
+    for phase in range(work.phases):
+        if not rings.phases[stage] >> phase & 1:
+            latest = min(latest, rollout.latest[phase] - rings.reach[stage, phase])
+    if earliest + 1 > latest:
         return np.ceil(earliest)
     _profile_until(work, rollout, following)
-    return begin + gap_out(rollout, int(earliest - begin + 0.999), LONGEST, price)
+    return begin + gap_out(rollout, int(earliest - begin + 0.999), int(latest - begin), price)
 
 
 @part
@@ -97,6 +101,8 @@ def _change(work: Workspace, rings: Rings, rollout: Rollout, end: float, followi
     for phase in range(work.phases):
         begins = max(begins, end + rings.change[phase] * (ending >> phase & 1))
     for phase in range(work.phases):
+        if ending >> phase & 1:
+            rollout.latest[phase] = end + work.max_wait + _GLANCE
         if starting >> phase & 1:
             walks = (rollout.waiting | work.usual_walks) >> phase & 1
             rollout.ends[phase] = begins + (rings.walking[phase] if walks else rings.least[phase])
@@ -183,8 +189,6 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
     starting = running * (phasing.begins >= 0)
     root.due, root.waiting = phasing.called & ~starting | rings.recalled, phasing.walks & ~starting
     work.walked = phasing.walked
-    for phase in range(work.phases):
-        root.ends[phase] = phasing.ends[phase]
     soon, tried = _earliest(work, root, running) + 2 * _GLANCE, 1 << stage
     due_in = min(max(status.due_in[signal], 0.0), LONGEST)
     for option in range(-3, work.phases if bit_count(running) > 1 else 0):
@@ -193,8 +197,9 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
         # Those who call now; those who soon will; and those too whom a protected turn would help.
         called = root.due if option == -3 else _calls(work, root, soon, _A_CALL if option == -1 else np.inf)
         following = _follower(rings, stage, called, _ANY if option < 0 else 1 << option)
-        if not tried >> following & 1 and free_in[following] < LONGEST:
-            tried, earliest = tried | 1 << following, int(free_in[following] + 0.999)
+        earliest = int(free_in[following] + 0.999)
+        if not tried >> following & 1 and earliest < LONGEST:
+            tried |= 1 << following
             _try_change(work, rings, following, earliest, max(int(due_in), earliest), candidates)
     # One plan always rests, and one follows the rule from the start.
     for option in range(2):

@@ -50,6 +50,7 @@ _ROLLOUT = [
     ("free", "f8", ROWS),  # when its next vehicle can pass
     ("served", "f8", LONGEST + 1),  # the weight that t seconds of the stage being tried would serve
     ("ends", "f8", PHASES),  # under street rules, the earliest end of each phase in force
+    ("latest", "f8", PHASES),  # and the start that the maximum wait demands of each other one
     ("due", "i8"),  # the phases that are called
     ("waiting", "i8"),  # those at which people wait to cross
 ]
@@ -61,6 +62,7 @@ _WORKSPACE = np.dtype(
         ("stages", "i8"),
         ("phases", "i8"),  # 0 under open rules
         ("ordered", "i8"),
+        ("max_wait", "f8"),
         ("people", "f8", PHASES),  # the weight of those who wait for its walk
         ("walked", "i8"),  # the phases that have had their walk in this green
         ("usual_walks", "i8"),  # the phases at which more can be expected
@@ -201,12 +203,17 @@ def _load_crossing(work: Workspace, table: SignalTable, row: int, link: int, wei
 def _impatience(work: Workspace, known: Knowledge, rows: int, walk: float, waited: float) -> float:
     """The extra weight of a crossing, which grows as people wait.
 
-    Traffic that is further off counts for less, so to put a walk off always seems to pay. This cancels that.
+    Traffic that is further off counts for less, so to put a walk off always seems to pay. This cancels that, unless
+    vehicles that stand in line will bring the change about anyway.
     """
-    flow = 0.0
+    flow = standing = 0.0
     for row in range(rows):
-        flow += known.flow[work.queue[row]] if work.queue[row] >= 0 else 0.0
-    return 2 * flow * walk * walk / work.tuning.trust * min(max(waited, 0.0) / _WAIT_AT_THE_KERB, 1.0)
+        if work.queue[row] >= 0:
+            flow += known.flow[work.queue[row]]
+            for n in range(work.count[row]):
+                standing += work.packets[row, n].size * (work.packets[row, n].stop == 0)
+    growth = min(max(waited, 0.0) / _WAIT_AT_THE_KERB, 1.0) / max(standing, 1.0) ** 2
+    return 2 * flow * walk * walk / work.tuning.trust * growth
 
 
 @part
@@ -215,11 +222,14 @@ def _load_phases(
 ) -> None:
     """Under street rules people wait for a phase, and have no row."""
     table, roads, rings = inventory.table, inventory.roads, inventory.table.rings[signal]
-    work.phases, work.usual_walks = rings.phase_count, 0
+    work.phases, work.usual_walks, work.max_wait = rings.phase_count, 0, table.max_wait[signal]
     for phase in range(work.phases):
-        work.people[phase] = 0.0
+        work.people[phase], work.root.latest[phase] = 0.0, np.inf
+        work.root.ends[phase] = moment.status.phasing[signal].ends[phase]
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         phase = table.caller[link]
+        if phase >= 0 and moment.status.waited[link] >= 0:
+            work.root.latest[phase] = min(work.root.latest[phase], work.max_wait - moment.status.waited[link])
         if table.crossing[link] and phase >= 0:
             extra = _impatience(work, known, rows, rings.walking[phase], moment.status.waited[link])
             work.people[phase] += moment.pedestrians[link] * work.tuning.pedestrian + extra

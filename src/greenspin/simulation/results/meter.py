@@ -110,7 +110,7 @@ class Meter:
                 served = {link for number in main for link in plan.phase(number).served} & links.vehicles
                 through = served & links.through or served
                 side |= {links.lane[n].road for n in links.vehicles} - {links.lane[n].road for n in through}
-        rows, roads = self._whole_visits()[0], self._roads
+        rows, roads = self.visits().rows, self._roads
         on_side = np.array([network.lanes[lane].road in side for lane in roads.queue_lane[roads.turn_queue]], bool)
         return mean(rows[on_side[rows[:, TURN].astype(int)], DELAY])
 
