@@ -13,7 +13,7 @@ from greenspin.control.predictive.model import PredictiveModel
 from greenspin.control.predictive.topology import build_topology
 from greenspin.control.predictive.tuning import BIN, BINS, Tuning
 from greenspin.io.sumo import scenario
-from greenspin.sensing.layout import SPACING, build_layout
+from greenspin.sensing.layout import ACCELERATION, SPACING, build_layout
 from greenspin.sensing.observation import VIEW, Observation
 from greenspin.timing.lights import GREENS, PROTECTED, RED
 
@@ -72,7 +72,7 @@ def plan(model, layout, green, vehicles, locked_for=0.0, now=0.0, people=0.0):
     seen = readings(layout, *vehicles)
     seen.pedestrians[:] = people
     costs = model.problem(Observation(now, seen, status)).unary
-    return costs.min(axis=1).sum(), model.adopt(costs.argmin(axis=1))
+    return costs.min(axis=1).sum(), model.adopt(costs.argmin(axis=1), np.zeros(len(costs), bool))
 
 
 @pytest.mark.parametrize(("cars", "headway"), [(1, 2.0), (3, 2.0), (8, 2.0), (8, 3.0)])
@@ -81,7 +81,7 @@ def test_a_standing_queue_has_the_delay_of_a_deterministic_server(lone, cars, he
     cost, _ = plan(new_model(lone, PLAIN._replace(headway=headway)), lone, ["NC_0"], waiting)
     first = intergreen(lone, "NC_0", "EC_0") + PLAIN.start_up
     # Delay is counted from when each car could reach the line, pulling away now.
-    a = PLAIN.acceleration
+    a = ACCELERATION
     driving = sum(
         d / SPEED + SPEED / (2 * a) if d > SPEED**2 / (2 * a) else math.sqrt(2 * d / a) for _, d, _ in waiting
     )
@@ -148,7 +148,7 @@ def test_a_platoon_reaches_the_next_signal_whole_after_its_travel_time(tmp_path,
     took = 1 + np.average(MIDDLES, weights=arriving) - np.average(MIDDLES, weights=release)
     # No sooner than at the speed limit, and no later than from a standstill.
     limit = roads.lane_speed[roads.queue_lane[target]]
-    assert spacing / limit < took < spacing / limit + limit / (2 * PLAIN.acceleration)
+    assert spacing / limit < took < spacing / limit + limit / (2 * ACCELERATION)
 
 
 def cars_that_fit(layout, lane):

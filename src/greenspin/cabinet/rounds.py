@@ -26,7 +26,7 @@ RINGS = np.dtype(
         ("recalled", "i8"),
         ("phases", "i8", STAGES),
         ("following", "i8", STAGES),  # the next stage when every phase is called
-        ("passes", "u4", (STAGES, STAGES)),  # the phases that a change passes over
+        ("passes", "i8", (STAGES, STAGES)),  # the phases that a change passes over
         ("reach", "f4", (STAGES, PHASES)),  # the longest from leaving a stage until a phase starts, all at minimum
         ("least", "f8", PHASES),  # seconds of green
         ("walking", "f8", PHASES),  # the same with a walk
@@ -75,8 +75,8 @@ def fill_rings(rings: Rings, plan: Plan, stages: Sequence[Sequence[int]], least:
         onward = [n for n in range(count) if n != stage and not rings["passes"][stage, n]] or [(stage + 1) % count]
         rings["following"][stage] = max(onward, key=lambda n: (masks[n] & ~masks[stage]).bit_count())
     greens = np.maximum(rings["walking"][:count], least[:count]) if plan.staged else rings["walking"]
-    for n, stage in enumerate(stages):
-        for number, seconds in _reach(plan, stage, greens).items():
+    for n, numbers in enumerate(stages):
+        for number, seconds in _reach(plan, numbers, greens).items():
             rings["reach"][n, plan.place[number]] = seconds
 
 
@@ -127,7 +127,7 @@ def merit(rings: Rings, stage: int, following: int, called: int) -> int:
 
     A ring that has no call enters with its last phase, which is the through traffic's.
     """
-    passed = np.int64(rings.passes[stage, following])
+    passed = rings.passes[stage, following]
     answered = bit_count(rings.phases[following] & ~rings.phases[stage] & called)
     return 0 if passed & called or not answered else answered * 2 * PHASES + bit_count(passed)
 
@@ -135,7 +135,7 @@ def merit(rings: Rings, stage: int, following: int, called: int) -> int:
 @part
 def toward(rings: Rings, stage: int, wanted: int, called: int) -> int:
     """The next stage on the way to `wanted`, or to whoever calls if that is the stage in force."""
-    if wanted != stage and not np.int64(rings.passes[stage, wanted]) & called:
+    if wanted != stage and not rings.passes[stage, wanted] & called:
         return wanted
     best, most = stage, 1
     for following in range(rings.stages):

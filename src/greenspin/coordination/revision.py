@@ -54,7 +54,7 @@ def revise(
     for own, old, period, flow in zip(states, running.patterns, running.periods, flows, strict=True):
         moves = np.array([_shift(old, state.pattern, now) for state in own])
         unary.append([state.cost for state in own] + price * flow * moves)
-        start.append(np.lexsort((moves, [abs(state.period - period) for state in own]))[0])
+        start.append(np.lexsort((moves, np.abs([state.period - period for state in own])))[0])
     problem = _joined(unary, blocks if together else {})
     yield len(states)
     chosen = [own[n] for own, n in zip(states, solve(problem, solver, steps=_SB_STEPS, start=start).state, strict=True)]

@@ -42,7 +42,8 @@ class Interstages:
     def is_safe(self, stage: Phase, following: Phase) -> bool:
         """Whether the stage's own change keeps every yellow and intergreen, and traps no turn."""
         shown = [*change(stage, [following]), (stage.clearance, stage.clearance, following.lights)]
-        before, ended, started = {n: stage.lights[n] for n in stage.protected | stage.permitted}, {}, {}
+        before = {link: stage.lights[link] for link in stage.protected | stage.permitted}
+        ended, started = dict[int, float](), dict[int, float]()
         for start, _, lights in shown:
             now = {link: light for link, light in lights.items() if light in GREENS}
             ending = before.keys() - now.keys()
