@@ -14,7 +14,8 @@ from greenspin.coordination.optimiser import Optimiser
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import staging
 from greenspin.io.sumo.tools import run_tool
-from greenspin.retiming.problem import RetimingOptions, RetimingProblem
+from greenspin.retiming.options import RetimingOptions
+from greenspin.retiming.problem import RetimingProblem
 from greenspin.retiming.routes import journeys_of
 
 

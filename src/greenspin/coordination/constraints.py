@@ -16,6 +16,7 @@ from greenspin.timing.plan import BarrierGroup, Pattern, Phase, PhaseOrder, Plan
 from greenspin.timing.safety import safety_times
 from greenspin.timing.stages import stages_of
 from greenspin.timing.standards import Standard
+from greenspin.timing.street import least_green
 from greenspin.timing.validation import faults, yellow_traps
 
 Move = tuple[tuple[int, ...], tuple[int, ...]]
@@ -132,15 +133,6 @@ def _least_split(links: Links, plan: Plan, phase: Phase) -> float:
 
 def _least_green(links: Links, plan: Plan, phase: Phase) -> float:
     return max(least_green(links, plan, phase), min(MIN_GREEN, plan.green(phase)))
-
-
-def least_green(links: Links, plan: Plan, phase: Phase) -> float:
-    through = any(links.movement[n].turn == "s" and links.lane[n].cars for n in phase.served & links.vehicles)
-    usual = min(10.0 if through else MIN_GREEN, plan.green(phase))
-    if plan.actuated and not plan.fixed_in_sumo:
-        return phase.min_green or usual
-    stated = min(phase.min_green, plan.green(phase))
-    return stated if stated and plan.staged else max(stated, usual)
 
 
 def _rings_are_independent(links: Links, plan: Plan, groups: PhaseOrder) -> bool:

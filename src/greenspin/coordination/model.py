@@ -13,10 +13,10 @@ from greenspin.coordination.actuation import Actuation
 from greenspin.coordination.constraints import Constraints, moved
 from greenspin.coordination.painting import strokes_of
 from greenspin.coordination.streams import Streams
+from greenspin.network.transit import OCCUPANCY
 from greenspin.timing.plan import Pattern, Plan
 
 LONGEST_PERIOD = 600
-PEOPLE_IN_A_VEHICLE = 1.3
 _WORTHWHILE = 1e-4
 _LEAST_CAPACITY = 1e-3
 _ALL = slice(None)
@@ -81,7 +81,7 @@ class Model:
         cost = profiles.evaluate(
             self.lanes, self.state, signal, strokes, flat, float(pattern.offset), whole(pattern.cycle)
         )
-        return cost + self.people_waiting(signal, pattern) / PEOPLE_IN_A_VEHICLE
+        return cost + self.people_waiting(signal, pattern) / OCCUPANCY["vehicle"]
 
     def people_waiting(self, signal: int, pattern: Pattern) -> float:
         """Their mean number. They come at random, and set off at any time in the walk."""
@@ -106,7 +106,7 @@ class Model:
             for signal, pattern in enumerate(system.patterns):
                 self.cost(signal, pattern)
         people = sum(self.people_waiting(signal, pattern) for signal, pattern in enumerate(system.patterns))
-        return float(self.state.cost.sum()) + people / PEOPLE_IN_A_VEHICLE
+        return float(self.state.cost.sum()) + people / OCCUPANCY["vehicle"]
 
     def capacities(self, rows: slice = _ALL) -> np.ndarray:
         """Each stream's vehicles a second under the patterns in force, with actuated phases at their longest."""
