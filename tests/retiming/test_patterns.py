@@ -14,6 +14,7 @@ from greenspin.coordination.constraints import constraints_of, moved
 from greenspin.coordination.model import SystemPattern
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.plans import programme_of
+from greenspin.retiming.assessment import findings
 from greenspin.retiming.mending import mended
 from greenspin.simulation.executors.executor import run_all
 from greenspin.simulation.spec import RunSpec
@@ -158,6 +159,8 @@ def test_settings_that_starve_a_movement_are_mended_and_listed(street):
     assert float(programme.parameters["detector-length-leftTurnLane"]) > 6
     assert [phase.number for phase in plan.phases if not phase.passage] == [2, 6]
     assert [finding.signal for finding in problem.mendings] == ["s0"] * 7
+    kept = [finding.message for finding in findings(problem, None, ()) if "It now has" in finding.message]
+    assert len(kept) == 6 and all("repair was not made" in message for message in kept)
 
 
 def test_a_phase_that_no_detector_calls_goes_on_recall(eight_phases):

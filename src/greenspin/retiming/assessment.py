@@ -21,12 +21,17 @@ def findings(problem: RetimingProblem, system: SystemPattern | None, others: Ite
         *_assumed_crosswalks(problem, system),
         *edited_plans(problem.network, problem.scenario.notes),
     ]
-    found += problem.mendings if system else [replace(f, severity="warning", code="to-mend") for f in problem.mendings]
+    found += problem.mendings if system else map(_not_delivered, problem.mendings)
     chosen = {None, *(problem.network.signals[n].id for n in problem.chosen)}
     return sorted(
         (finding for finding in found if finding.signal in chosen),
         key=lambda finding: SEVERITIES.index(finding.severity),
     )
+
+
+def _not_delivered(mending: Finding) -> Finding:
+    message = f"Today's plan is kept, so this repair was not made and is still to be keyed: {mending.message}"
+    return replace(mending, severity="warning", code="to-mend", message=message)
 
 
 def _unsteered(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[Finding]:
