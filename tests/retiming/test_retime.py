@@ -66,6 +66,11 @@ def test_an_interrupted_job_goes_on_without_repeating_a_simulation(street, tmp_p
     assert programmes(out) == programmes(config)
 
 
+def test_with_nothing_to_change_the_verdict_says_why(street, tmp_path):
+    result = retime(street(signals=1).config(), out=tmp_path / "out", lock=["s0"], **MODEL_ONLY)
+    assert result.summary["verdict"] == ["Each signal is left alone, because it is locked. The existing plan is kept."]
+
+
 def test_a_spent_time_budget_still_gives_a_result_that_says_so(street, tmp_path):
     result = retime(street().config(), out=tmp_path / "out", minutes=1e-4)
     assert "time budget" in str(result)

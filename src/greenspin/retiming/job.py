@@ -70,7 +70,7 @@ class RetimingJob:
             if system and self.seeds:
                 progress = deadline.enforced(partial(self.progress, "Checking on new seeds"))
                 compared = check(problem, system, self.seeds, store, workers, progress, folder)
-        verdict = _verdict(system, trials.done, compared)
+        verdict = _all_locked(problem) or _verdict(system, trials.done, compared)
         if compared and _lost(compared):
             system = system if self.options.overrule_delay else None
             verdict.append("The new plan is written all the same, because the options ask for it." if system else _KEPT)
@@ -124,6 +124,12 @@ def _basis(problem: RetimingProblem, system: SystemPattern | None) -> Iterator[s
     if count := sum(not any(phase.walk for phase in plan.phases) for plan in plans):
         reason = "are no town junctions" if problem.options.crosswalks else "come under --no-crosswalks"
         yield f"No time is kept for pedestrians at {count} of the retimed signals, which {reason}."
+
+
+def _all_locked(problem: RetimingProblem) -> list[str]:
+    """The verdict if there was nothing to search."""
+    locks = dict.fromkeys(problem.constraints[n].lock for n in problem.chosen)
+    return [f"Each signal is left alone, because {' or '.join(locks)}. {_KEPT}"] if all(locks) else []
 
 
 def _lost(compared: Mapping[str, Any]) -> bool:
