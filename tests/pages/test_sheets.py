@@ -16,6 +16,7 @@ from greenspin.errors import InputError
 from greenspin.importing.own_plan import read_plans
 from greenspin.io.settings import plan_file
 from greenspin.io.sumo.tools import run_tool
+from greenspin.pages.sheets.signal_sheet import reference_note
 from greenspin.simulation.scenarios.sources import import_scenario
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "docs" / "example" / "main-street.csv"
@@ -104,6 +105,13 @@ def test_any_timing_survives_its_plan_file(street, read, tmp_path):
 def test_a_mistake_in_a_plan_is_named_with_its_place(read, lines, cause):
     with pytest.raises(InputError, match=rf"plan, \[signals\.\d\]: .*{cause}"):
         read(f"[signals.1]\n{lines}\n")
+
+
+def test_the_sheet_says_which_phase_the_offset_is_to_under_lead_and_lag(street, read):
+    assert not reference_note(street.network.plans["1"])
+    for sequence, first_to_end in (("2 1 | 4 / 5 6 | 8", 2), ("1 2 | 4 / 6 5 | 8", 6)):
+        (plan,) = read(f'[signals.1]\nsequence = "{sequence}"').values()
+        assert reference_note(plan).endswith(f"phase {first_to_end}.")
 
 
 def test_compare_simulates_ones_own_plan(street, mine, tmp_path):

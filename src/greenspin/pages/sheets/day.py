@@ -9,7 +9,7 @@ from greenspin.io.tables import clock
 from greenspin.pages.sheets.document import Block, Cell, Drawing, Page, Table, stacked
 from greenspin.pages.sheets.package import Package, days_text
 from greenspin.pages.sheets.ring_diagram import ring_diagram
-from greenspin.pages.sheets.signal_sheet import link_names, phase_table, switch_table, worksheet_band
+from greenspin.pages.sheets.signal_sheet import link_names, phase_table, reference_note, switch_table, worksheet_band
 from greenspin.pages.sheets.sketch import sketch
 from greenspin.pages.sheets.summary import cycle_cell, finding_text, heading, offset_cell
 from greenspin.timing.keying import keyed
@@ -100,5 +100,6 @@ def _pattern_table(patterns: Sequence[tuple[int, Package, int]]) -> Table:
     references = {k: keyed(plan).offset_refers_to for k, plan in plans.items() if not plan.runs_free}
     each = " ".join(f"Pattern {k}'s offset is to the {text}." for k, text in references.items())
     note = f"Offsets are to the {min(map(str, references.values()))}." if len({*references.values()}) == 1 else each
+    note += "".join(f" Pattern {k}: {text}" for k, plan in plans.items() if (text := reference_note(plan)))
     header = ["Pattern", "Cycle (s)", "Offset (s)", "Sequence", *(f"Split of phase (s)|{own}" for own in numbers)]
     return Table("Patterns", header, rows, f"{note} Each period's own sheets have its capacity analysis.")

@@ -14,7 +14,7 @@ from greenspin.pages.sheets.summary import finding_text, heading, service_cells
 from greenspin.timing.keying import keyed
 from greenspin.timing.lights import WORDS
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Phase, Plan
+from greenspin.timing.plan import Phase, Plan, Reference, exact
 
 _SETTINGS = ("control", "cycle", "offset", "offset_refers_to", "sequence")
 _GREEN = "Green, from the split"
@@ -64,7 +64,17 @@ def _settings(links: Links, new: Plan, old: Plan | None) -> Table:
     for name in (name for name in _SETTINGS if not (unused and name.startswith("offset"))):
         now, *before = (getattr(own, name) for own in both)
         rows.append([caption(name), now, *("the same" if value == now else value for value in before)])
-    return Table("Settings", ["", "New", "Old"] if old else ["", "In force"], rows)
+    return Table("Settings", ["", "New", "Old"] if old else ["", "In force"], rows, reference_note(new))
+
+
+def reference_note(plan: Plan) -> str:
+    """Where the coordinated phases reach the offset's point at different times, as under lead and lag, which counts."""
+    numbers, point = plan.pattern.reference
+    moments = {n: exact(plan.moment(plan.running, Reference((n,), point))) for n in numbers if n in plan.place}
+    if plan.runs_free or len(set(moments.values())) < 2:
+        return ""
+    number = (max if point == "green" else min)(moments, key=moments.__getitem__)
+    return f"The coordinated phases reach that point at different times, and the offset is to phase {number}."
 
 
 def _served(names: Mapping[int, str], phase: Phase) -> str:
