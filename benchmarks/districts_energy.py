@@ -40,7 +40,7 @@ class Scored:
         best = solve(problem, seed=int(observation.time), start=self.whole.warm_start())
         choice = self._their_plans()
         self.energies.append((problem.energy(choice), best.energy, problem.energy(problem.unary.argmin(axis=1))))
-        self.whole.adopt(choice)
+        self.whole.adopt(choice, np.zeros(len(choice), bool))
         return decision
 
     def _their_plans(self) -> np.ndarray:

@@ -34,7 +34,7 @@ class Cameras:
 
 def test_a_car_stands_on_whatever_its_namesake_at_another_signal_does(greedy):
     layout, cameras = greedy.layout, Cameras(greedy.layout)
-    learner = Learner(layout.approaches, build_topology(layout), Tuning())
+    learner = Learner(layout, build_topology(layout), Tuning())
     status = Sequencer(layout.table, 0).observe(0, np.zeros(len(layout.table.home), bool))
     for now in range(10):
         passing = [{"lane": cameras.lanes[1], "track": 7}] * (now == 5)
