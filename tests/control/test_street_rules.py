@@ -9,6 +9,7 @@ from streets import configured, crossroads, programme, readings
 
 from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.event_codes import Event
+from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.decision import Decision
 from greenspin.control.supervisor import Supervisor, layout_under
 from greenspin.io.settings.policy import Policy, SignalPolicy
@@ -147,3 +148,11 @@ def test_a_turn_that_the_keyed_order_would_trap_waits_for_its_own_phase(walked):
     held = street(timed(walked, {"C": lagging})).network.plans["C"]
     assert LEFT[1] not in held.phase(6).permitted
     assert LEFT[5] in held.phase(2).permitted
+
+
+def test_a_cabinet_that_runs_its_own_plan_still_gets_every_call_and_the_policys_limits(ringed):
+    """Its detectors are silent here, and its own plan would hold the main street for 30 s."""
+    _, _, waits = drive(street(ringed), lambda _: FALL_BACK, 300, lambda now: [THROUGH[4]] * (now == 20))
+    assert [end - start <= 120 for _, start, end in waits] == [True]
+    shown, _, _ = drive(street(ringed, max_green=20), lambda _: FALL_BACK, 300, lambda _: [THROUGH[4], THROUGH[2]])
+    assert max(seconds for colour, seconds in spells(shown, THROUGH[2]) if colour == "G") <= 20

@@ -7,7 +7,7 @@ import numpy as np
 from greenspin.cabinet.inputs import NONE, Commands
 from greenspin.cabinet.rounds import Rings, follows_detectors, mask_of, numbers_of
 from greenspin.timing.lights import Lights
-from greenspin.timing.plan import Plan
+from greenspin.timing.plan import Pattern, Plan
 
 
 class Report(NamedTuple):
@@ -56,6 +56,11 @@ class Central:
         if self._last is None or self._last[0] != key:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
         return self._last[1]
+
+    def let_go(self, stage: int, called: int, walks: int, pattern: Pattern | None) -> Commands:
+        """The cabinet runs a pattern, or its own. It is still told of those whom its detectors may have missed."""
+        calls = numbers_of(self._plan, called & ~self._stages[stage])
+        return Commands(call=calls, pedestrian_call=numbers_of(self._plan, walks), pattern=pattern)
 
     def _commands(self, *phases: frozenset[int]) -> Commands:
         now, wanted, called, walks, late = phases

@@ -67,6 +67,8 @@ def slack(table: SignalTable, signal: int, waited: Floats, hold: Hold, tick: flo
 
 def longest_wait(table: SignalTable, tick: float = 1.0) -> Floats:
     """The wait that each signal guarantees: its maximum, unless one round of shortest stages takes longer."""
+    if len(table.rings):
+        return np.maximum(table.max_wait, table.rings["reach"].max(axis=(1, 2)) + table.rings["walking"].max(axis=1))
     entry = (table.entry + 2 * tick - 1)[:, None]
     used = np.arange(table.dwell.shape[1]) < table.stages[:, None]
     walks = np.zeros_like(used)

@@ -10,6 +10,7 @@ from greenspin.cabinet.central import Central, Report
 from greenspin.cabinet.inputs import Commands
 from greenspin.cabinet.sequencer import Sequencer
 from greenspin.cabinet.status import FALL_BACK, Status
+from greenspin.cabinet.table import MAX_WAIT
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Controller, SetsPatterns
 from greenspin.io.settings.policy import Policy
@@ -36,7 +37,10 @@ class Supervisor:
     def __init__(self, layout: Layout, controller: Controller, now: float, tick: float = 1.0) -> None:
         self.layout, self.controller = layout, controller
         self.sequencer = Sequencer(layout.table, now, tick)
-        plans = (layout.network.plans[signal.id] for signal in layout.signals)
+        plans, table = [layout.network.plans[signal.id] for signal in layout.signals], layout.table
+        # A cabinet keeps the usual limits by itself. Tighter ones must be forced on it.
+        usual = np.array([max(MAX_WAIT, plan.cycle) for plan in plans])
+        self._limited = np.isfinite(table.max_green) | (table.max_wait < usual)
         self._centrals = list(map(Central, plans, layout.table.rings))
         self.failures = 0
         self.first_failure: str | None = None
@@ -63,10 +67,11 @@ class Supervisor:
         holds[(phasing["begins"] >= 0) | (phasing["called"] & ~running == 0)] = np.inf
         columns = stages, wanted, phasing["called"], phasing["walks"], phasing["walked"], holds
         patterns = self.controller.patterns if isinstance(self.controller, SetsPatterns) else [None] * len(stages)
+        let_go = (decision.requests == FALL_BACK) & ~(self._limited & (status.due_in < sequencer.tick))
         return [
-            Commands(pattern=pattern) if request == FALL_BACK else central.command(*state)
-            for central, request, pattern, *state in zip(
-                self._centrals, decision.requests, patterns, *(column.tolist() for column in columns), strict=True
+            central.let_go(stage, called, walks, pattern) if free else central.command(stage, to, called, walks, *rest)
+            for central, free, pattern, stage, to, called, walks, *rest in zip(
+                self._centrals, let_go, patterns, *(column.tolist() for column in columns), strict=True
             )
         ]
 

@@ -55,8 +55,8 @@ def _with_minimums(links: Links, plan: Plan, phase: Phase, limits: Limits) -> Ph
         return phase
     longest = max(links.crosswalks[link] for link in crosswalks)
     walk, clearance = standard_named(walking_speed=limits.walking_speed, walk=limits.walk).pedestrian_times(longest)
-    if phase.walk and not (limits.walk or limits.walking_speed):
-        walk = clearance = 0
+    if phase.walk:
+        walk, clearance = walk * bool(limits.walk), clearance * bool(limits.walking_speed)
     return replace(
         phase,
         protected=phase.protected - crosswalks,

@@ -30,6 +30,7 @@ def command(
         failed += not verdict.passed
     typer.echo(
         "Checked: the delay, conflicting greens, yellows, intergreens, minimum greens, walks, pedestrian clearances, "
+        f"{'skipped calls, ' * any(run.metrics.get('rules') == 'street' for run in runs)}"
         f"yellow traps{', the limits of the policy' * any(run.policy for run in runs)} and the maximum wait."
     )
     typer.echo(f"Passed: {len(runs) - failed} of {len(runs)} runs.")
