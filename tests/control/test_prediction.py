@@ -11,7 +11,7 @@ from greenspin.cabinet.status import Status
 from greenspin.control.predictive.flushing import LONGEST_FLUSH, Flusher
 from greenspin.control.predictive.model import PredictiveModel
 from greenspin.control.predictive.topology import build_topology
-from greenspin.control.predictive.tuning import BIN, BINS, Tuning
+from greenspin.control.predictive.tuning import BIN, Tuning
 from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import ACCELERATION, SPACING, build_layout
 from greenspin.sensing.observation import VIEW, Observation
@@ -20,6 +20,7 @@ from greenspin.timing.lights import GREENS, PROTECTED, RED
 # Nothing counts but delay.
 PLAIN = Tuning(stop=0.0, tight=0.0, metering=0.0)
 SPEED = 5.0  # so that a minute of arrivals fits on an arm of the crossroads
+BINS = Tuning().bins
 MIDDLES = (np.arange(BINS) + 0.5) * BIN
 
 

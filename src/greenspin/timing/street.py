@@ -8,9 +8,9 @@ from greenspin.timing.lights import PERMITTED
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Phase, Plan, exact
 from greenspin.timing.safety import Limits, safety_times, through_greens
-from greenspin.timing.stages import stages_of, yielding
+from greenspin.timing.stages import stages_of, street_stages
 from greenspin.timing.standards import standard_named
-from greenspin.timing.timeline import combinations, concurrent, in_whole_seconds, together
+from greenspin.timing.timeline import combinations, concurrent, in_whole_seconds
 from greenspin.timing.validation import yellow_traps
 
 
@@ -28,7 +28,7 @@ def least_green(links: Links, plan: Plan, phase: Phase) -> float:
 
 def street_plan(links: Links, plan: Plan, limits: Limits) -> Plan:
     """Its splits are the plan's own, lengthened where they cannot hold the times that the rules add."""
-    phases = [_with_minimums(links, plan, phase, limits) for phase in plan.phases]
+    phases = _giving_way(links, plan, [_with_minimums(links, plan, phase, limits) for phase in plan.phases])
     if not all(detector.channel for detector in plan.detectors):  # SUMO's own have no channels.
         plan = replace(plan, detectors=tuple(own._replace(channel=n) for n, own in enumerate(plan.detectors, 1)))
     if plan.staged:
@@ -67,12 +67,18 @@ def _with_minimums(links: Links, plan: Plan, phase: Phase, limits: Limits) -> Ph
     )
 
 
+def _giving_way(links: Links, plan: Plan, phases: list[Phase]) -> list[Phase]:
+    """Of two protected greens that cross and may run together, the one that must yield becomes permitted."""
+    for stage in street_stages(links, plan):
+        for n in map(plan.place.__getitem__, stage.phases):
+            own = phases[n]
+            demoted = {link for link in own.protected if stage.lights[link] == PERMITTED}
+            phases[n] = replace(own, protected=own.protected - demoted, permitted=own.permitted | demoted)
+    return phases
+
+
 def _with_safe_changes(links: Links, plan: Plan, stages: list[Phase], limits: Limits) -> Plan:
     """A change that breaks a rule, or in which people walk, gives way to one made from the intergreens."""
-    for n, stage in enumerate(stages):
-        shown = yielding(links, bytearray(together(plan, [stage.lights])))
-        demoted = {link for link in stage.protected if shown[link] == PERMITTED}
-        stages[n] = replace(stage, protected=stage.protected - demoted, permitted=stage.permitted | demoted)
     owed = through_greens(links, _refitted(plan, stages))
     changes = Interstages(links, plan, safety_times(links, plan, stages_of(links, plan), limits))
     for n, stage in enumerate(stages):
