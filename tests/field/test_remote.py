@@ -90,7 +90,7 @@ def test_advice_stays_safe_across_a_kill_and_the_journal_still_replays(town, ser
 
 def test_a_run_that_does_not_match_the_service_is_told_so(town, service, tmp_path):
     (tmp_path / "policy.toml").write_text("[defaults]\nmin_green = 12\n")
-    with pytest.raises(InputError, match="same --policy"):
+    with pytest.raises(InputError, match="--rules and --policy"):
         run(town, remote=service[0], policy=tmp_path / "policy.toml")
 
 

@@ -31,17 +31,18 @@ def names(network, signal):
 
 
 def table(page, title):
-    rows = re.findall(r"<tr>(.*?)</tr>", page.partition(title)[2].partition("</table>")[0], re.DOTALL)
-    return [cells for row in rows if (cells := re.findall(r"<td[^>]*>\s*(.*?)\s*</td>", row, re.DOTALL))]
+    rows = re.findall(r"<tr[^>]*>(.*?)</tr>", page.partition(title)[2].partition("</table>")[0], re.DOTALL)
+    return [cells for row in rows if (cells := re.findall(r"<t[dh][^>]*>\s*(.*?)\s*</t[dh]>", row, re.DOTALL))]
 
 
 def test_one_yellow_and_one_name_on_the_sheet_and_in_the_files(imported, tmp_path):
     """Phase 4 is keyed with 3.5 s of yellow, which SUMO's fixed-time programme has to round up."""
     out = retime(imported, out=tmp_path / "out", trials=0, seeds=(), end=600).folder
     page = (out / "timing-sheets.html").read_text(encoding="utf-8")
-    phase = next(row for row in table(page, "Phases<") if row[0] == "4")
-    assert "SWT" in phase[1] and phase[9] == "3.5"
-    assert next(row for row in table(page, "Clearance worksheet") if row[0] == "SWT")[5] == "3.5"
+    phases = {row[0]: row for row in table(page, "Phases<")}
+    column = phases["Phase"].index("4")
+    assert "SWT" in phases["Serves"][column] and phases["Yellow"][column] == "3.5"
+    assert next(row for row in table(page, "Yellow and red worksheet") if row[1] == "SWT")[8] == "3.5"
     plan, (written, _) = (
         scenario.read([out]).read_network().plans["1"],
         read_plan(utdf.read(out / "timing.utdf.csv"), "1"),
