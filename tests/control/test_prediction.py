@@ -127,7 +127,7 @@ def test_vehicles_are_conserved(lone):
     unseen = flow * (BIN * BINS - VIEW / SPEED)  # Whatever is out of sight now needs that long to reach the line.
     for cars, lane in enumerate(lanes, 2):
         own = queue_at(lone, lane)
-        arrived = model.prediction.arrivals["flow"][own].cumsum()
+        arrived = model.prediction.arrivals["flow"][own, :BINS].cumsum()
         left, capacity = model.outlook.release[own].cumsum(), model.outlook.capacity[own].cumsum()
         assert arrived[-1] == pytest.approx(cars + unseen, rel=1e-5)
         # The departures of any work-conserving queue, in closed form (Reich's formula).
@@ -143,7 +143,7 @@ def test_a_platoon_reaches_the_next_signal_whole_after_its_travel_time(tmp_path,
     plan(model, pair, green, queue("left0A0_0", 5))
     release = model.outlook.release[source].copy()
     plan(model, pair, green, [], now=1.0)
-    arriving = model.prediction.arrivals["flow"][target]
+    arriving = model.prediction.arrivals["flow"][target, :BINS]
     through = (roads.turn_queue == source) & (roads.turn_exit == roads.queue_lane[target])
     assert arriving.sum() == pytest.approx(5 * roads.turn_guess[through].sum(), rel=1e-4)
     took = 1 + np.average(MIDDLES, weights=arriving) - np.average(MIDDLES, weights=release)

@@ -95,9 +95,9 @@ class NetworkLayer:
         """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""
         roads, topology, turns = self._layout.approaches, self._topology, self._traffic.turns
         flows: Floats = known.demand[roads.turn_queue] * known.turn_share
-        for turn in turns:
-            turn.choices.clear()
-            turn.arrivals = list(np.arange(30.0, _DEMAND_LASTS, 60.0))
+        for own in turns:
+            own.choices.clear()
+            own.arrivals = list(np.arange(30.0, _DEMAND_LASTS, 60.0))
         for (turn, way), flow in zip(self._ways, flows.tolist(), strict=True):
             turns[turn].choices[way,] += flow
         sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(3))
