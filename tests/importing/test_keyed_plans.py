@@ -37,7 +37,7 @@ def table(page, title):
 
 def test_one_yellow_and_one_name_on_the_sheet_and_in_the_files(imported, tmp_path):
     """Phase 4 is keyed with 3.5 s of yellow, which SUMO's fixed-time programme has to round up."""
-    out = retime(imported, out=tmp_path / "out", trials=0, seeds=(), end=600).folder
+    out = retime(imported, out=tmp_path / "out", trials=0, seeds=(), end=600, cycles={"1": (100, 100)}).folder
     page = (out / "timing-sheets.html").read_text(encoding="utf-8")
     phases = {row[0]: row for row in table(page, "Phases<")}
     column = phases["Phase"].index("4")
