@@ -48,6 +48,9 @@ def street_plan(links: Links, plan: Plan, limits: Limits) -> Plan:
 def _with_minimums(links: Links, plan: Plan, phase: Phase, limits: Limits) -> Phase:
     """Every crosswalk walks on a call. Its times are the standard's unless the plan keys them."""
     green = least_green(links, plan, phase)
+    if plan.staged and phase.min_green and phase.served & links.through:
+        # A stage states its minimum for the walk, and its vehicles stay green through the clearance too.
+        green = max(green, min(THROUGH_GREEN, phase.min_green + phase.pedestrian_clearance))
     if phase.served & links.vehicles and limits.min_green > MIN_GREEN:
         green = max(green, limits.min_green)
     phase = replace(phase, min_green=green)
