@@ -1,9 +1,6 @@
 """The data that the page's scripts work on, as compressed text."""
 
-import base64
 import csv
-import gzip
-import json
 from bisect import bisect_left
 from pathlib import Path
 
@@ -12,9 +9,10 @@ import numpy as np
 from greenspin.errors import InputError
 from greenspin.files import read_json
 from greenspin.io.tables.csv_out import csv_text
+from greenspin.pages.kit.wording import titled
 from greenspin.pages.report.folder import Json, Results
 from greenspin.pages.report.geography import fit_degrees
-from greenspin.pages.report.verdict import label, title
+from greenspin.pages.report.verdict import label
 
 MOST_EVENTS = 2_000_000
 """Standstills, passes and changes of lights in one page. Past that the replay ends early, so the page can be mailed."""
@@ -31,18 +29,13 @@ def payload(results: Results, figures: Json) -> Json:
         "span": span,
         "credit": credit(results),
         "labels": [[name, label(name)] for name in results.names],
-        "map": drawing | {"signals": [signal | {"title": title(signal)} for signal in drawing["signals"]]},
+        "map": titled(drawing),
         "degrees": fit_degrees(drawing),
         "figures": figures,
         "findings": findings(results),
         "csv": _signal_table(results, figures),
         "replays": {name: _packed(replay, span) for name, replay in replays.items()},
     }
-
-
-def compressed(data: Json) -> str:
-    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
 def credit(results: Results) -> str:

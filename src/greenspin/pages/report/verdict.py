@@ -1,27 +1,15 @@
 """The first screen, in plain words: what changed, how sure that is, and who lost."""
 
 import re
-from typing import Literal
 
+from greenspin.pages.kit.wording import Outcome, outcome, title
 from greenspin.pages.report.folder import Json, Results
 
-Outcome = Literal["better", "worse", "unclear", "same"]
-_LONGEST_ID = 30
 _LABELS = {"existing": "Existing plans", "retimed": "Retimed plans"}
 
 
 def label(name: str) -> str:
     return _LABELS.get(name, name)
-
-
-def outcome(change: Json, more_is_better: bool = False) -> Outcome:
-    """A change whose confidence interval holds zero is unclear. One seed has no interval, and goes by its sign."""
-    low, high = change["interval"] or (change["mean"], change["mean"])
-    if low == high == 0:
-        return "same"
-    if low <= 0 <= high:
-        return "unclear"
-    return "better" if (low > 0) == more_is_better else "worse"
 
 
 def headline(results: Results) -> str:
@@ -70,11 +58,6 @@ def losing_movements(results: Results, figures: Json) -> list[Json]:
         if change and outcome(change) == "worse"
     ]
     return sorted(found, key=lambda row: -row["change"])
-
-
-def title(signal: Json) -> str:
-    """SUMO's ids of joined junctions run to hundreds of characters."""
-    return signal["name"] or f"Signal {signal['id'][:_LONGEST_ID]}{'…' * (len(signal['id']) > _LONGEST_ID)}"
 
 
 def warnings(results: Results) -> list[str]:

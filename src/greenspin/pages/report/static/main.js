@@ -1,7 +1,7 @@
 // Starts each part of the page once all scripts are read. The other files only declare things.
 
 addEventListener("DOMContentLoaded", async () => {
-  const study = await loadStudy(), palette = readPalette(), [baseline] = study.controllers;
+  const study = await loadStudy(), [baseline] = study.controllers;
   const lost = ({ id }) => baseline.signals[id].delay * baseline.signals[id].vehicles;
   const choices = new Choices({
     shown: study.controllers.slice(0, 2),
@@ -17,6 +17,6 @@ addEventListener("DOMContentLoaded", async () => {
     choices.set({ shown: [baseline, study.controllers.find(({ name }) => name === target.value)] });
   });
   for (const start of [startTable, startDownloads, startChart, startJunction, startCorridor, startPlayer, startSearch, startMap]) {
-    start(study, choices, palette);
+    start(study, choices);
   }
 });

@@ -1,32 +1,55 @@
 // The map section: two panes that move together, and their toolbar.
 
-function startMap(study, choices, palette) {
-  const overlay = new Overlay(study, palette), Basemap = hasWebGL() ? GlBasemap : FlatBasemap, panes = [];
+function startMap(study, choices) {
+  const overlay = new ResultsOverlay(study), panes = [];
   let following = false;
-  const follow = (leader) => {
+  const onMove = (leader) => {
     if (following) return;
     following = true;
     for (const pane of panes) if (pane !== leader) pane.basemap.view = leader.basemap.view;
     following = false;
   };
-  for (const node of document.querySelectorAll(".pane")) panes.push(new Pane(node, study, choices, overlay, Basemap, follow));
-  const ground = groundStrokes(study), main = panes.at(-1);
-  for (const pane of panes) pane.basemap.draw("ground", ground);
+  const draw = (n, canvas, frame) => {
+    const { mode, time, signal, found } = choices, controller = choices.shown[n];
+    const standing = mode === "replay" ? controller.replay.standing(time) : [];
+    const remark = {
+      change: ` against ${study.controllers[0].label}`,
+      replay: ` · ${formatNumber(standing.length, 0)} standing at ${formatClock(study.begin + time)}`,
+    }[mode];
+    panes[n].caption.replaceChildren(html("b", {}, controller.label), remark ?? "");
+    overlay.draw(canvas, frame, { controller, mode, time, signal, found, standing });
+  };
+  document.querySelectorAll(".pane").forEach((node, n) => panes.push(new Pane(node, study, {
+    onMove,
+    draw: (canvas, frame) => draw(n, canvas, frame),
+    describe: (under) => tooltip(under, choices.shown[n], choices.mode === "change" && study.controllers[0]),
+    pick: ({ signal }) => signal && openSignal(choices, signal),
+  })));
 
+  const main = panes.at(-1);
   choices.watch(["mode", "shown"], () => {
+    const scale = SCALES[choices.mode];
     document.querySelector(`#modes [value=${choices.mode}]`).checked = true;
-    byId("legend").replaceChildren(...legendOf(choices.mode, palette));
+    byId("legend").replaceChildren(...legendOf(choices.mode, overlay.palette));
     panes[0].node.hidden = choices.mode === "change";
-    panes.forEach((pane, n) => pane.node.hidden || pane.show(choices.shown[n]));
+    panes.forEach((pane, n) => pane.node.hidden || pane.basemap.draw("traffic", scale ? trafficStrokes(study, scale, choices.shown[n]) : []));
   });
-  choices.on(["time", "signal", "found"], () => panes.forEach((pane) => pane.redraw()));
+  choices.watch(["mode", "shown", "time", "signal", "found"], () => panes.forEach((pane) => pane.redraw()));
+  choices.on(["focus"], () => main.look(choices.focus, 200));
   byId("modes").onchange = (event) => choices.set({ mode: event.target.value });
+  byId("zoom-in").onclick = () => main.zoom(2);
+  byId("zoom-out").onclick = () => main.zoom(0.5);
+  byId("zoom-all").onclick = () => main.look(study.roads.flatMap((road) => road.line), 100);
+  main.look(study.signals.map((signal) => signal.position), 500);
+}
 
-  const look = (points, least) => (main.basemap.view = viewOf(points, main.node.clientWidth, main.node.clientHeight, least));
-  const zoom = (factor) => (main.basemap.view = { ...main.basemap.view, scale: main.basemap.view.scale * factor });
-  choices.on(["focus"], () => look(choices.focus, 200));
-  byId("zoom-in").onclick = () => zoom(2);
-  byId("zoom-out").onclick = () => zoom(0.5);
-  byId("zoom-all").onclick = () => look(study.roads.flatMap((road) => road.line), 100);
-  look(study.signals.map((signal) => signal.position), 500);
+/** With `before`, the baseline, it gives the delay under both. */
+function tooltip({ signal, road }, controller, before) {
+  const delay = (of) => (before ? `${formatNumber(of(before))} → ` : "") + `${formatNumber(of(controller))} s a vehicle`;
+  if (signal) return `${signal.title}\n${delay((own) => own.signals[signal.id].delay)}`;
+  if (!road) return "";
+  const { index } = road, { roads } = controller, title = road.name ? `${road.name} (${road.id})` : roadTitle(road);
+  if (roads.delay[index] === null) return `${title}\nNo traffic`;
+  const counts = `${formatNumber(roads.vehicles[index])} vehicles, longest queue ${formatNumber(roads.queue[index])}`;
+  return `${title}\n${delay((own) => own.roads.delay[index])}\n${counts}`;
 }

@@ -26,37 +26,6 @@ const SCALES = {
   },
 };
 
-function readPalette() {
-  const named = Object.fromEntries([...ASPECTS, "standing", "ink", "muted", "line", "font"].map((name) => [name, styleValue(`--${name}`)]));
-  const level = (letter) => ({
-    fill: styleValue("--level", `level-${letter}`),
-    text: styleValue("--on-level", `level-${letter}`) || named.ink,
-  });
-  return { ...named, levels: Object.fromEntries([..."ABCDEF"].map((letter) => [letter, level(letter)])) };
-}
-
-// A stroke is { colour, pixels, metres, aside, lines }. It is as wide as the greater of its two widths.
-// With `aside` it keeps to its kerb when zoomed out, so that both directions of a street stay in sight.
-// One that is `only` "near" or "far" is drawn on that side of NEAR_ZOOM, which spares a whole city most of its lines.
-
-function groundStrokes(study) {
-  const kinds = [...groupBy(study.roads, (road) => road.cars * road.lanes)].sort(([a], [b]) => a - b);
-  const stroke = ([lanes, roads], colour, edge) => ({
-    colour,
-    only: "near",
-    pixels: Math.min(0.6 + 0.5 * lanes, 2.5) + edge,
-    metres: (lanes || 0.5) * LANE_WIDTH + edge,
-    lines: roads.flatMap((road) => [road.line, ...connectors(road)]),
-  });
-  const streets = kinds.filter(([lanes]) => lanes);
-  return [
-    { colour: "#cbd2cf", only: "far", pixels: 1, metres: 0, lines: study.roads.filter((road) => road.cars).map((road) => road.line) },
-    ...kinds.filter(([lanes]) => !lanes).map((kind) => stroke(kind, "#d9ded9", 0)),
-    ...streets.map((kind) => stroke(kind, "#bcc6c2", 1.2)),
-    ...streets.map((kind) => stroke(kind, "#ffffff", 0)),
-  ];
-}
-
 /** Busier roads are wider, and those far from calm are drawn last. */
 function trafficStrokes(study, scale, controller) {
   const [baseline] = study.controllers, { vehicles } = baseline.roads;

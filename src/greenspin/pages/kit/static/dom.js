@@ -23,6 +23,15 @@ function styleValue(property, className = "") {
   return value;
 }
 
+function readPalette() {
+  const named = Object.fromEntries(["green", "yield", "yellow", "red", "standing", "accent", "ink", "muted", "line", "font"].map((name) => [name, styleValue(`--${name}`)]));
+  const level = (letter) => ({
+    fill: styleValue("--level", `level-${letter}`),
+    text: styleValue("--on-level", `level-${letter}`) || named.ink,
+  });
+  return { ...named, levels: Object.fromEntries([..."ABCDEF"].map((letter) => [letter, level(letter)])) };
+}
+
 /** A blank context the size of its canvas on the screen, measured in CSS pixels. */
 function freshContext(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));

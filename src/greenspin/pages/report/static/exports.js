@@ -1,10 +1,4 @@
-// The results as files: the table of signals as CSV, and signals and roads as GeoJSON.
-
-function save(name, type, text) {
-  const url = URL.createObjectURL(new Blob([text], { type }));
-  html("a", { href: url, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(url), 60_000);
-}
+// The results as files.
 
 /** Longitude and latitude, by the polynomials of geography.py. */
 function toDegrees({ centre, reach, terms }, [x, y]) {
@@ -34,7 +28,6 @@ function geoJson(study) {
 }
 
 function startDownloads(study) {
-  // Without the byte order mark, Excel reads accented and Chinese names wrongly.
   byId("save-csv").onclick = () => save("signal-results.csv", "text/csv", "\ufeff" + study.csv);
   byId("save-geojson").onclick = () => save("results.geojson", "application/geo+json", JSON.stringify(geoJson(study)));
 }
