@@ -9,11 +9,16 @@ from streets import configured, crossroads, programme, readings
 
 from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.event_codes import Event
+from greenspin.cabinet.inputs import NO_COMMANDS, Inputs
+from greenspin.cabinet.monitor import Monitor
 from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.central_system import CentralSystem
+from greenspin.control.commander import Commander
 from greenspin.control.decision import Decision
 from greenspin.control.supervisor import Supervisor, layout_under
 from greenspin.io.settings.policy import Policy, SignalPolicy
 from greenspin.io.sumo import scenario
+from greenspin.sensing.wiring import Wiring
 from greenspin.timing.links import Links
 from greenspin.timing.plan import timed
 
@@ -42,7 +47,8 @@ def drive(layout, ask, seconds, arrives=lambda second: ()):
     """The lights of each second, the cabinet's log, and each wait as (link, start, end). Callers stay until green."""
     signal, roads = layout.signals[0], layout.approaches
     cabinet = Cabinet(Links(layout.network, signal), layout.network.plans[signal.id], 0.0)
-    supervisor, shown, waiting, waits = Supervisor(layout, Asking(ask), 0.0), [], {}, []
+    commander, shown, waiting, waits = Commander(Supervisor(layout, Asking(ask), 0.0)), [], {}, []
+    monitor, commands = Monitor(Links(layout.network, signal), cabinet.plan), NO_COMMANDS
     lane = {
         link: layout.network.lanes[roads.queue_lane[q]].id
         for link, q in zip(roads.turn_link, roads.turn_queue, strict=True)
@@ -51,7 +57,8 @@ def drive(layout, ask, seconds, arrives=lambda second: ()):
         waiting = dict.fromkeys(arrives(now), now) | waiting
         seen = readings(layout, *((lane[link], 1.0, 0.0) for link in waiting if link in lane))
         seen.pedestrians[[link for link in waiting if link not in lane]] = 1
-        (commands,) = supervisor.command(now, seen, [cabinet.report()])
+        assert monitor.hear(now - 1, cabinet.status(), commands)[:3] == cabinet.report()[:3] or now < 60
+        (commands,) = commander.command(now, seen, [cabinet.report()])
         shown.append(cabinet.step(now, commands=commands).decode())
         waits += [(link, waiting.pop(link), now) for link in list(waiting) if shown[-1][link] in "Gg"]
     return shown, cabinet.events, waits + [(link, since, seconds) for link, since in waiting.items()]
@@ -156,3 +163,32 @@ def test_a_cabinet_that_runs_its_own_plan_still_gets_every_call_and_the_policys_
     assert [end - start <= 120 for _, start, end in waits] == [True]
     shown, _, _ = drive(street(ringed, max_green=20), lambda _: FALL_BACK, 300, lambda _: [THROUGH[4], THROUGH[2]])
     assert max(seconds for colour, seconds in spells(shown, THROUGH[2]) if colour == "G") <= 20
+
+
+@pytest.mark.parametrize("says_next", [True, False])
+def test_phases_and_channels_alone_give_the_commands_of_the_simulation(ringed, says_next):
+    """The simulation reads the cabinet's own timers. Without `next`, a guess may differ until the phase starts."""
+    layout, random = street(ringed), np.random.default_rng(0)
+    asked = np.repeat(random.integers(0, layout.table.stages[0], 100), 9)
+    controller = Asking(lambda observation: asked[int(observation.time)])
+    cabinet = Cabinet(Links(layout.network, layout.signals[0]), layout.network.plans["C"], 0.0)
+    central, wiring = CentralSystem(layout, controller, 0.0), Wiring(layout)
+    commander, alike = Commander(Supervisor(layout, controller, 0.0)), []
+    for now in range(900):
+        status, report = cabinet.status(), cabinet.report()
+        seen = wiring.read([status], np.frombuffer(bytearray(report.lights), np.uint8))
+        (commands,) = central.step(now, [status if says_next else status._replace(next=frozenset())])
+        alike.append([commands] == commander.command(now, seen, [report]))
+        occupied, pushed = (frozenset(n for n in range(2, 9, k) if random.random() < 0.05 / k**2) for k in (1, 2))
+        cabinet.step(now, Inputs(occupied, pushed), commands)
+    assert len(greens(cabinet.events)) > 50
+    assert np.mean(alike[60:]) >= (1 if says_next else 0.8)
+
+
+def test_a_signal_that_is_silent_or_overridden_is_left_alone(ringed):
+    layout = street(ringed)
+    status = Cabinet(Links(layout.network, layout.signals[0]), layout.network.plans["C"], 0.0).status()
+    central = CentralSystem(layout, Asking(lambda observation: observation.status.stage[0]), 0.0)
+    heard = [None, status, *[None] * 6, status, status._replace(overridden=True)]
+    commanded = [central.step(now, [own]) != [NO_COMMANDS] for now, own in enumerate(heard)]
+    assert commanded == [False, *[True] * 6, False, True, False]

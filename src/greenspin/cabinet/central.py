@@ -1,26 +1,11 @@
 """The central system's side of a cabinet: what it is told, and the commands that bring about a stage."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from greenspin.cabinet.inputs import NONE, Commands
+from greenspin.cabinet.reports import Report
 from greenspin.cabinet.rounds import Rings, follows_detectors, mask_of, numbers_of
-from greenspin.timing.lights import Lights
 from greenspin.timing.plan import Pattern, Plan
-
-
-class Report(NamedTuple):
-    """What a cabinet tells of itself. `ends` holds the earliest end of each phase that runs or is about to."""
-
-    lights: Lights
-    ends: dict[int, float]
-    begins: float
-    """When the last of those starts."""
-    detected: set[int]
-    pushed: set[int]
-    walked: set[int]
-    """Those that have had a walk in this green."""
 
 
 class Central:

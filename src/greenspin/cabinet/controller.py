@@ -1,40 +1,21 @@
 """An actuated, coordinated signal controller: rings, barriers, and which phase runs next."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 
 from greenspin.cabinet.calls import Calls
-from greenspin.cabinet.central import Report
 from greenspin.cabinet.coordinator import Coordinator
 from greenspin.cabinet.detection import Detection, stand_ins
 from greenspin.cabinet.event_codes import Event
 from greenspin.cabinet.greens import GreenTiming
 from greenspin.cabinet.heads import Heads
 from greenspin.cabinet.inputs import NO_COMMANDS, NONE, QUIET, Commands, Inputs
-from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PhaseTimer
+from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PedestrianIndication, PhaseTimer
 from greenspin.cabinet.preemption import Preemptor
+from greenspin.cabinet.reports import PhaseStatus, Report, RingState, report_on, starts_of
 from greenspin.errors import InputError
-from greenspin.timing.clearance import MIN_GREEN
 from greenspin.timing.lights import Lights
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
-
-
-@dataclass
-class _RingState:
-    """`timer` is the last phase that it started since the barrier, and `next` the one that it is committed to."""
-
-    index: int
-    timer: PhaseTimer | None = None
-    next: int | None = None
-
-    @property
-    def green(self) -> PhaseTimer | None:
-        return self.timer if self.timer and self.timer.running else None
-
-    @property
-    def clearing(self) -> bool:
-        return self.timer is not None and not self.timer.running and self.timer.shows is not Indication.RED
 
 
 class Cabinet:
@@ -54,7 +35,7 @@ class Cabinet:
         self._detection, self._heads = Detection(self.detectors, self._record), Heads(links, plan)
         self._coordinator = coordinator = Coordinator(plan, self.timers, self._record, weekday)
         self._preemptor = Preemptor(plan.preemptions, self._record)
-        self._rings = [_RingState(index) for index in range(max(map(len, coordinator.order)))]
+        self._rings = [RingState(index) for index in range(max(map(len, coordinator.order)))]
         self._group_of = {phase.number: barrier - 1 for phase, barrier, _, _ in plan.positions()}
         self._trapping = {
             (p.number, other.number)
@@ -104,25 +85,26 @@ class Cabinet:
             return self._heads.show(now, (ring.timer for ring in self._rings if ring.timer))
         return self._heads.lights
 
-    def report(self) -> Report:
-        """What a central system can know of it after the last step."""
-        cleared = [
-            ring.timer.since + ring.timer.change.clearance if ring.timer and ring.clearing else self._now
-            for ring in self._rings
-        ]
-        ends, begins = {}, self._now
-        for ring, start in zip(self._rings, cleared, strict=True):
-            if ring.next is not None:
-                timer, start = self.timers[ring.next], max(cleared) if self._crossing else start
-                walks = timer.button_pushed < NEVER and ring.next not in self._commands.pedestrian_omit
-                ends[ring.next] = start + max(timer.phase.min_green or MIN_GREEN, walks * timer.crossing_time)
-                begins = max(begins, start)
-            elif ring.green:
-                ends[ring.green.number] = ring.green.earliest_end()
+    def status(self) -> PhaseStatus:
+        """What it tells a central system after the last step."""
         timers = self.timers.values()
-        detected = self._detected.union(timer.number for timer in timers if timer.locked)
-        pushed = {timer.number for timer in timers if timer.button_pushed < NEVER}
-        return Report(self._heads.lights, ends, begins, detected, pushed, {t.number for t in timers if t.has_walked})
+        return PhaseStatus(
+            green=frozenset(t.number for t in timers if t.shows is Indication.GREEN),
+            yellow=frozenset(t.number for t in timers if t.shows is Indication.YELLOW),
+            walk=frozenset(t.number for t in timers if t.walker_sees is PedestrianIndication.WALK),
+            pedestrian_clearance=frozenset(t.number for t in timers if t.walker_sees is PedestrianIndication.CLEARANCE),
+            next=frozenset(ring.next for ring in self._rings if ring.next is not None),
+            calls=frozenset(t.number for t in timers if t.called < NEVER),
+            pedestrian_calls=frozenset(t.number for t in timers if t.button_pushed < NEVER),
+            occupied=frozenset(self._inputs.occupied),
+            overridden=self._preemptor.phases is not None,
+        )
+
+    def report(self) -> Report:
+        """What a `Monitor` makes of its status, without the work of following it."""
+        now, omitted = self._now, self._commands.pedestrian_omit
+        starts = starts_of(self._rings, now, self._crossing)
+        return report_on(now, self.timers, starts, self._heads.lights, self._detected, omitted)
 
     def _take(self, inputs: Inputs, commands: Commands) -> None:
         if commands is not self._asked or inputs.pushed != self._inputs.pushed:
@@ -166,7 +148,7 @@ class Cabinet:
             elif arrival + SOON >= coordinator.ends and not self._wanted():
                 coordinator.begin_cycle(pattern, arrival)
 
-    def _phases(self, ring: _RingState) -> tuple[int, ...]:
+    def _phases(self, ring: RingState) -> tuple[int, ...]:
         rings = self._coordinator.order[self._group]
         return rings[ring.index] if ring.index < len(rings) else ()
 
@@ -228,7 +210,7 @@ class Cabinet:
             len(coordinator.order) == 1 and ending in coordinator.windows and coordinator.windows[ending].opens > -NEVER
         )
 
-    def _choices(self, ring: _RingState, wanted: set[int]) -> tuple[int | None, int | None]:
+    def _choices(self, ring: RingState, wanted: set[int]) -> tuple[int | None, int | None]:
         """The ring's first phase that is wanted after its present one, and its first up to there."""
         phases = self._phases(ring)
         passed = phases.index(ring.timer.number) + 1 if ring.timer else 0
@@ -256,7 +238,7 @@ class Cabinet:
         for timer, reason in ending.items():
             self._end(timer, reason, [ring.next for ring in self._rings])
 
-    def _entries(self, ring: _RingState, wanted: set[int], again: Collection[int]) -> Iterator[int]:
+    def _entries(self, ring: RingState, wanted: set[int], again: Collection[int]) -> Iterator[int]:
         """Where a ring may enter a barrier group, best first."""
         phases = self._phases(ring)
         yield from (number for number in phases if number in wanted)

@@ -10,7 +10,7 @@ from greenspin.arrays import Flags, Floats, Ints
 from greenspin.errors import InputError
 from greenspin.sensing.approaches import likeliest_queues
 from greenspin.sensing.layout import Layout
-from greenspin.timing.plan import Detector, Plan
+from greenspin.timing.plan import Plan
 
 STOP_LINE, ADVANCE = 0, 1
 PRESENCE_LENGTH = 10.0
@@ -30,6 +30,7 @@ class LoopZones(NamedTuple):
     channel: Ints  # numbered from 0 over the whole network, or -1 where there is no loop
     watched: Flags  # there is a loop, and it lies where it is of use
     counts: Flags  # otherwise it tells only whether it is occupied
+    wires: tuple[tuple[int, int], ...] = ()  # [channel] its signal and its number there, if a plan lists it
 
 
 def usual_zones(layout: Layout) -> LoopZones:
@@ -61,16 +62,14 @@ def own_zones(layout: Layout) -> LoopZones:
         queues[link].append(queue)
     shape = (len(roads.queue_lane), 2)
     near, far, channel = np.zeros(shape), np.zeros(shape), np.full(shape, -1, np.int32)
-    detectors: list[tuple[Detector, int]] = [
-        (detector, first)
-        for plan, first in zip(plans, layout.table.first_link, strict=False)
-        for detector in plan.detectors
-    ]
-    for number, (detector, first_link) in enumerate(detectors):
+    detectors = [(signal, detector) for signal, plan in enumerate(plans) for detector in plan.detectors]
+    for number, (signal, detector) in enumerate(detectors):
+        first_link = layout.table.first_link[signal]
         loop, reach = ADVANCE if detector.setback > _AT_THE_LINE else STOP_LINE, detector.setback + detector.length
         for queue in {queue for link in detector.links for queue in queues[first_link + link]}:
             if reach > max(far[queue, loop], _STOPS_SHORT):
                 near[queue, loop], far[queue, loop], channel[queue, loop] = detector.setback, reach, number
     fitted = channel >= 0
-    channel[fitted] = np.unique(channel[fitted], return_inverse=True)[1]
-    return LoopZones(near, far, channel, fitted, fitted & (far - near <= (PRESENCE_LENGTH, np.inf)))
+    used, channel[fitted] = np.unique(channel[fitted], return_inverse=True)
+    wires = tuple((detectors[n][0], detectors[n][1].channel) for n in used)
+    return LoopZones(near, far, channel, fitted, fitted & (far - near <= (PRESENCE_LENGTH, np.inf)), wires)

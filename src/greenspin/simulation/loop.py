@@ -12,6 +12,7 @@ import numpy as np
 
 from greenspin.cabinet.inputs import Commands
 from greenspin.cabinet.waiting import longest_wait
+from greenspin.control.commander import Commander
 from greenspin.control.interface import RUN_BY_SUMO, build_controller
 from greenspin.control.supervisor import Supervisor, layout_under
 from greenspin.errors import InputError
@@ -62,6 +63,7 @@ class ClosedLoop:
                 )
             controller = self._remote or build_controller(spec.controller, layout, spec.settings)
             self.supervisor = Supervisor(layout, controller, self.sim.time, self.sim.tick)
+            self._commander = Commander(self.supervisor)
             self._sensor = build_sensor(layout, spec.seed, spec.sensing)
         self.meter: Meter | None = None
         if spec.detailed:
@@ -120,7 +122,7 @@ class ClosedLoop:
         shown = np.frombuffer(bytearray().join(report.lights for report in reports), np.uint8)
         readings = self._sensor.read(snapshot, shown if reports else supervisor.sequencer.lights.shown)
         began = time.perf_counter()
-        commands = supervisor.command(snapshot.time, readings, reports) if reports else []
+        commands = self._commander.command(snapshot.time, readings, reports) if reports else []
         changes = {} if reports else supervisor.step(snapshot.time, readings)
         self._decision_seconds.append(time.perf_counter() - began)
         self.sim.apply({self._commanded[n]: state for n, state in changes.items()})

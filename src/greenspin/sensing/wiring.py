@@ -1,0 +1,42 @@
+"""From the detector channels and push buttons that cabinets report, to readings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from greenspin.cabinet.reports import PhaseStatus
+from greenspin.sensing.layout import Layout
+from greenspin.sensing.loop_zones import own_zones
+from greenspin.sensing.loops import Channels, LoopEstimator
+from greenspin.sensing.observation import Readings
+
+
+class Wiring:
+    """For the detectors that the plans list. Call `read` once a second."""
+
+    def __init__(self, layout: Layout) -> None:
+        zones, plans = own_zones(layout), [layout.network.plans[signal.id] for signal in layout.signals]
+        self._channels, self._estimator, self._wires = Channels(zones), LoopEstimator(layout, zones), zones.wires
+        self._counts = self._channels.any_of(zones.counts)
+        self._links = len(layout.table.home)
+        self._crosswalks = [
+            {p.number: [first + link for link in p.crosswalks] for p in plan.phases if p.recall != "pedestrian"}
+            for plan, first in zip(plans, layout.table.first_link.tolist(), strict=False)
+        ]
+        self._was_occupied = np.zeros(len(self._wires), bool)
+
+    def read(self, statuses: Sequence[PhaseStatus], shown: NDArray[np.uint8]) -> Readings:
+        """`shown` holds the light at each link in the second that was reported."""
+        occupied = np.array([channel in statuses[signal].occupied for signal, channel in self._wires], bool)
+        count = (self._was_occupied & ~occupied).astype(np.int32)
+        for n, (signal, channel) in enumerate(self._wires):
+            if (counts := statuses[signal].counts) is not None:
+                count[n] = counts.get(channel, 0)
+        self._was_occupied, pedestrians = occupied, np.zeros(self._links)
+        for status, crosswalks in zip(statuses, self._crosswalks, strict=True):
+            for number in status.pedestrian_calls & crosswalks.keys():
+                pedestrians[crosswalks[number]] = 1
+        # A zone too long to count still held the vehicle that came and went between two reports.
+        detections = self._channels.by_lane(count * self._counts, occupied | (count > 0) & ~self._counts)
+        return self._estimator.read(detections, shown, pedestrians)
