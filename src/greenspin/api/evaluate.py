@@ -2,33 +2,22 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from greenspin.api.runs import PathLike, Sources, source_paths
-from greenspin.coordination.traffic import Traffic
 from greenspin.errors import InputError
 from greenspin.folders import check_replaceable, output_folder
-from greenspin.importing.own_plan import read_plans
-from greenspin.io.tables.csv_out import write_csv
+from greenspin.importing.own_plan import Alternative, read_alternative
 from greenspin.pages.sheets.document import units_named, units_of
+from greenspin.pages.sheets.evaluated import write_evaluation
 from greenspin.pages.sheets.package import Package
-from greenspin.pages.sheets.page import write_sheets
-from greenspin.retiming.appraisal import Appraisal
 from greenspin.retiming.corridors import main_corridors
-from greenspin.retiming.counted import PEAK_HOUR_FACTORS, counted
-from greenspin.retiming.routes import journeys_of
+from greenspin.retiming.counted import PEAK_HOUR_FACTORS
+from greenspin.retiming.evaluation import Evaluator, all_findings, capacity_rows, mean_delay, verdict
 from greenspin.simulation.scenarios.study import open_study
-from greenspin.simulation.spec import RunSpec
-from greenspin.timing.capacity import total
-from greenspin.timing.links import Links
 from greenspin.timing.standards import standard_named
-from greenspin.timing.validation import faults
-
-CAPACITY_NAME = "capacity.csv"
-_IN_THE_WORKSHEET = ("short-yellow", "short-pedestrian-clearance")
-_COLUMNS = ("signal", "movement", "flow", "capacity", "v_c", "delay", "los")
 
 
 @dataclass(frozen=True)
@@ -72,64 +61,21 @@ def evaluate(
         check_replaceable(Path(out), [*sources, *own])
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
         study = open_study(sources, None, Path(scratch))
-        source, network, end = study.scenario, study.network, RunSpec(study.scenario).ends_at
-        changes = read_plans(own[0], source, network) if own else {}
-        traffic, links = Traffic(network, journeys_of(source, end)), [Links(network, s) for s in network.signals]
-        plans, counts = [network.plans[s.id] for s in network.signals], counted(source, network, traffic, phf)
-        old = Appraisal(links, plans, range(len(links)), counts, rules)
-        new = replace(old, plans=[changes.get(s.id, network.plans[s.id]) for s in network.signals]) if changes else old
+        source, network, everyone = study.scenario, study.network, range(len(study.network.signals))
+        changes, volumes, _ = read_alternative(own[0], source, network) if own else Alternative()
+        evaluator = Evaluator(source, network, rules, phf)
+        old = evaluator.appraisal({}, volumes, everyone)
+        new = evaluator.appraisal(changes, volumes, everyone) if changes else old
         if not any(analysis.rows for analysis in new.analyses.values()):
             raise InputError(f"{source.config or source.net}: no route passes a signal. Check the route files.")
-        verdict = _verdict(old, new, own[0].name if own else "", len(changes))
-        findings = new.findings + [
-            fault.at(f"signal {own.signal.id}", own.signal.id)
-            for own, timing in zip(links, new.plans, strict=True)
-            for fault in faults(own, timing)
-            if fault.severity == "error" or fault.code not in _IN_THE_WORKSHEET
-        ]
-        rows = _rows(new)
+        judged, findings = verdict(old, new, own[0].name if own else "", len(changes)), all_findings(new, everyone)
         if out is not None:
-            before, hours = old if changes else None, (source.begin, end)
-            shown = shown or units_of(network)
-            package = Package(source, traffic, before, new, shown, hours, verdict, findings, main_corridors(traffic))
+            package = Package(
+                source, evaluator.traffic, old if changes else None, new, shown or units_of(network), evaluator.hours,
+                judged, findings, main_corridors(evaluator.traffic), volumes=volumes,
+            )  # fmt: skip
             with output_folder(Path(out), [*sources, *own, *source.files]) as folder:
-                write_csv(folder / CAPACITY_NAME, _COLUMNS, ([row[name] for name in _COLUMNS] for row in rows))
-                write_sheets(folder, package)
+                write_evaluation(folder, package)
     said = [f"{own.source}: {own.message}" for own in sorted(findings, key=lambda own: own.severity != "error")]
-    verdict += [counts.basis, *source.notes.caveats]
-    return Evaluation(rows, round(_delay(new), 2), verdict, said, None if out is None else Path(out))
-
-
-def _delay(appraisal: Appraisal) -> float:
-    return total("", [row for analysis in appraisal.analyses.values() for row in analysis.movements]).delay
-
-
-def _verdict(old: Appraisal, new: Appraisal, file: str, changed: int) -> list[str]:
-    def overloads(appraisal: Appraisal) -> int:
-        return sum(row.over_capacity for analysis in appraisal.analyses.values() for row in analysis.movements)
-
-    if not changed:
-        said = f"Delay is {_delay(new):.1f} s a vehicle at a signal. Movements over capacity: {overloads(new)}."
-        return [f"{file} has the timing that is in force already."] * bool(file) + [said]
-    return [
-        f"{file} changes {changed} of {len(new.plans)} signals. Delay goes from {_delay(old):.1f} to "
-        f"{_delay(new):.1f} s a vehicle at a signal, "
-        f"and movements over capacity from {overloads(old)} to {overloads(new)}."
-    ]
-
-
-def _rows(appraisal: Appraisal) -> list[dict[str, Any]]:
-    return [
-        {
-            "signal": appraisal.links[n].signal.id,
-            "movement": row.name,
-            "flow": round(row.volume),
-            "capacity": round(row.capacity),
-            "v_c": round(row.ratio, 2),
-            "delay": round(row.delay, 1),
-            "los": row.level,
-            "queue": round(row.queue, 1),
-        }
-        for n, analysis in appraisal.analyses.items()
-        for row in analysis.rows
-    ]
+    judged += [new.counted.basis, *source.notes.caveats]
+    return Evaluation(capacity_rows(new), round(mean_delay(new), 2), judged, said, None if out is None else Path(out))

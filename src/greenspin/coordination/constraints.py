@@ -21,6 +21,8 @@ from greenspin.timing.validation import faults, yellow_traps
 
 Move = tuple[tuple[int, ...], tuple[int, ...]]
 """The indices of the phases that gain time, and of those that lose as much."""
+Need = tuple[float, str]
+"""Seconds, and what they are for."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Constraints:
     orders: tuple[PhaseOrder, ...]
     lock: str = ""
     cycles: tuple[int, int] | None = None
+    reasons: tuple[str, ...] = ()
+    """What each phase needs its shortest split for."""
 
     @cached_property
     def _rings(self) -> list[list[tuple[int, ...]]]:
@@ -106,29 +110,44 @@ def constraints_of(
     if plan.staged:
         if len(timeline.timeline(plan)) < 2 or not any(phase.served for phase in plan.phases):
             lock = lock or "it has no stage whose length could change"
-        return Constraints(plan, _least_stages(links, plan, assumed, standard), order, (order,), lock)
-    walks = [(phase, own.needed) for own in assumed for phase in best_phase_for(links, plan, own.leg)]
+        least, reasons = zip(*_least_stages(links, plan, assumed, standard), strict=True)
+        return Constraints(plan, least, order, (order,), lock, reasons=reasons)
+    walks = [(phase, _to_cross(own)) for own in assumed for phase in best_phase_for(links, plan, own.leg)]
     walks += [
-        (phase, sum(standard.pedestrian_times(links.crosswalks[link])))
+        (phase, _to_walk(links, link, standard))
         for phase in plan.phases
         for link in phase.served & links.crosswalks.keys()
         if not phase.walk
     ]
-    least = tuple(
-        max([_least_split(links, plan, phase), *(needed for own, needed in walks if own is phase)])
-        for phase in plan.phases
-    )
+    needs = ([*_split_needs(links, plan, p), *(need for own, need in walks if own is p)] for p in plan.phases)
+    least, reasons = zip(*map(max, needs), strict=True)
     if _rings_are_independent(links, plan, order):
-        return Constraints(plan, least, order, tuple(_safe_orders(links, plan)), lock)
+        return Constraints(plan, least, order, tuple(_safe_orders(links, plan)), lock, reasons=reasons)
     tied = tuple(_cut_where_rings_meet(plan))
     if not _rings_are_independent(links, plan, tied):
         lock = lock or "only its present splits keep its rings from a conflict"
-    return Constraints(plan, least, tied, (order,), lock)
+    return Constraints(plan, least, tied, (order,), lock, reasons=reasons)
 
 
-def _least_split(links: Links, plan: Plan, phase: Phase) -> float:
-    green = max(_least_green(links, plan, phase), phase.min_green, phase.walk + phase.pedestrian_clearance)
-    return whole_seconds(max(green + phase.clearance, phase.min_split))
+def _split_needs(links: Links, plan: Plan, phase: Phase) -> Iterator[Need]:
+    green = max(_least_green(links, plan, phase), phase.min_green)
+    people = f"its walk of {phase.walk:g} s and pedestrian clearance of {phase.pedestrian_clearance:g} s"
+    for seconds, reason in (_minimum(green), (phase.walk + phase.pedestrian_clearance, people)):
+        yield whole_seconds(seconds + phase.clearance), f"{reason}, and {phase.clearance:g} s of yellow and red"
+    yield whole_seconds(phase.min_split), "a minimum split that the agency keyed"
+
+
+def _minimum(green: float) -> Need:
+    return green, f"its minimum green of {green:g} s"
+
+
+def _to_cross(assumed: Crossing) -> Need:
+    return assumed.needed, f"the {assumed.needed} s in which pedestrians are assumed to cross the {assumed.name}"
+
+
+def _to_walk(links: Links, crosswalk: int, standard: Standard) -> Need:
+    seconds = sum(standard.pedestrian_times(links.crosswalks[crosswalk]))
+    return seconds, f"the {seconds:g} s of walk and pedestrian clearance that its crosswalk needs"
 
 
 def _least_green(links: Links, plan: Plan, phase: Phase) -> float:
@@ -182,28 +201,32 @@ def _safe_orders(links: Links, plan: Plan) -> Iterator[PhaseOrder]:
     )
 
 
-def _least_stages(links: Links, plan: Plan, assumed: Sequence[Crossing], standard: Standard) -> tuple[float, ...]:
+def _least_stages(links: Links, plan: Plan, assumed: Sequence[Crossing], standard: Standard) -> list[Need]:
     """A stage may shrink only as far as every minimum green and intergreen still holds."""
     intervals = timeline.timeline(plan)
     at = {exact(time): n for n, time in enumerate(accumulate((i.seconds for i in intervals), initial=0.0))}
     greens = [at.get(exact(span.start), 0) for span in plan.spans(plan.running)]
     seconds = [interval.seconds for interval in intervals]
-    least = list(seconds)
+    least, reasons = list(seconds), [""] * len(seconds)
     for n, phase in zip(greens, plan.phases, strict=True):
         least[n] = min(seconds[n], math.ceil(_least_green(links, plan, phase)))
-    walks = [(run, own.needed) for own in assumed if (run := window(links, intervals, own.leg))]
-    for run, needed in (*walks, *_needs(links, plan, intervals, standard)):
+        reasons[n] = _minimum(least[n])[1]
+    walks = [(run, _to_cross(own)) for own in assumed if (run := window(links, intervals, own.leg))]
+    for run, (needed, reason) in (*walks, *_needs(links, plan, intervals, standard)):
         for n in sorted(run, key=lambda n: least[n] - seconds[n]):
-            least[n] = min(seconds[n], least[n] + max(0.0, whole_seconds(needed - sum(least[m] for m in run))))
-    for run, needed in walks:
+            if (lacking := whole_seconds(needed - sum(least[m] for m in run))) > 0:
+                least[n], reasons[n] = min(seconds[n], least[n] + lacking), reason
+    for run, (needed, reason) in walks:
         longest = max((n for n in run if n in greens), key=seconds.__getitem__, default=run[0])
-        least[longest] += max(0.0, whole_seconds(needed - sum(least[n] for n in run)))
-    return tuple(exact(split - seconds[n] + least[n]) for n, split in zip(greens, plan.running.splits, strict=True))
+        if (lacking := whole_seconds(needed - sum(least[n] for n in run))) > 0:
+            least[longest], reasons[longest] = least[longest] + lacking, reason
+    splits = zip(greens, plan.running.splits, strict=True)
+    return [(exact(split - seconds[n] + least[n]), f"{reasons[n]}, and its change") for n, split in splits]
 
 
 def _needs(
     links: Links, plan: Plan, intervals: Sequence[timeline.Interval], standard: Standard
-) -> Iterator[tuple[list[int], float]]:
+) -> Iterator[tuple[list[int], Need]]:
     """Runs of intervals with the time that they must last together: each green, and each gap before a foe's green."""
     count, times = len(intervals), safety_times(links, plan, stages_of(links, plan))
     green = [[interval.lights[link] in GREENS for interval in intervals] for link in range(links.count)]
@@ -214,12 +237,11 @@ def _needs(
 
     for link, shown in enumerate(green):
         least = max(times.min_green[link], standard.walk if link in links.crosswalks else 0.0)
-        yield from ((run(n, shown, True), least) for n in range(count) if shown[n] and not shown[n - 1])
+        need = least, f"a {'walk' if link in links.crosswalks else 'minimum green'} of {least:g} s"
+        yield from ((run(n, shown, True), need) for n in range(count) if shown[n] and not shown[n - 1])
     for (link, foe), time in times.intergreen.items():
         ends = (n for n in range(count) if green[link][n - 1] and not green[link][n])
-        yield from ((run(n, green[foe], False), time) for n in ends)
+        yield from ((run(n, green[foe], False), (time, f"an intergreen of {time:g} s")) for n in ends)
         if link in links.crosswalks:  # From the start of its walk, there must be time for the walk and the clearance.
             starts = (n for n in range(count) if green[link][n] and not green[link][n - 1])
-            yield from (
-                (run(n, green[foe], False), sum(standard.pedestrian_times(links.crosswalks[link]))) for n in starts
-            )
+            yield from ((run(n, green[foe], False), _to_walk(links, link, standard)) for n in starts)

@@ -1,19 +1,21 @@
 """An engineer's own timing for a scenario's signals, from a plan file, the sheets' workbook or a UTDF."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.io.archives import first_bytes
 from greenspin.io.settings import plan_file
+from greenspin.io.settings.plan_file import Stated
 from greenspin.io.sumo import nema
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.tables.records import Sheet, key, plain_id, read_sheets
 from greenspin.io.text import opening
 from greenspin.io.utdf import sections as utdf
 from greenspin.io.utdf.timing import read_plan
+from greenspin.network.model import Turn
 from greenspin.timing.keying import BLANK, Keyed, keyed, rekeyed
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan, TimedNetwork, exact
@@ -22,25 +24,56 @@ from greenspin.timing.validation import faults
 SIGNAL_ROW = "Signal id"
 """The row that makes a workbook's sheet a signal's."""
 _WORDS = ("control", "offset_refers_to", "sequence", "recall")
-
-Stated = dict[str, tuple[Keyed, str]]
-"""By signal, its settings and their place in the file."""
+VOLUMES = (1, 10_000)  # vehicles an hour
 
 
-def read_plans(path: Path, scenario: Scenario, network: TimedNetwork) -> dict[str, Plan]:
-    """The plans that the file changes, by signal."""
-    if not (stated := _stated(path, scenario, network)):
+class Alternative(NamedTuple):
+    """The plans that differ from the scenario's, by signal; volumes in place of its own; and signals not to edit."""
+
+    plans: Mapping[str, Plan] = {}
+    volumes: Mapping[Turn, float] = {}
+    locked: frozenset[str] = frozenset()
+
+
+def read_plans(path: Path, scenario: Scenario, network: TimedNetwork) -> Mapping[str, Plan]:
+    return read_alternative(path, scenario, network).plans
+
+
+def read_alternative(path: Path, scenario: Scenario, network: TimedNetwork) -> Alternative:
+    stated = _stated(path, scenario, network)
+    if not (stated.settings or stated.volumes):
         raise InputError(
             f"{path}: it times none of the scenario's signals. Give a plan file, a workbook of timing sheets or a "
             f"UTDF that was made for this scenario; greenspin evaluate writes a {plan_file.NAME} to start from."
         )
-    signals, changes = {signal.id: signal for signal in network.signals}, {}
-    for name, (settings, place) in stated.items():
+    signals, changes, volumes = {signal.id: signal for signal in network.signals}, {}, {}
+    places = dict.fromkeys([*stated.locked, *stated.volumes], str(path))
+    for name, place in (places | {name: place for name, (_, place) in stated.settings.items()}).items():
         if name not in signals:
             raise unknown_name("signal", name, signals, place)
-        if (plan := rekeyed(old := network.plans[name], settings, place)) != old:
-            changes[name] = _checked(Links(network, signals[name]), old, plan, place)
-    return changes
+    for name, (settings, place) in stated.settings.items():
+        if (plan := keyed_in(Links(network, signals[name]), network.plans[name], settings, place)) != network.plans[
+            name
+        ]:
+            changes[name] = plan
+    for name, own in stated.volumes.items():
+        turns, place = plan_file.named_turns(network, signals[name]), f"{path}, [volumes.{name}]"
+        volumes |= dict(stated_volume(turns, movement, volume, place) for movement, volume in own.items())
+    return Alternative(changes, volumes, frozenset(stated.locked))
+
+
+def stated_volume(turns: Mapping[str, Turn], movement: str, volume: object, place: str) -> tuple[Turn, float]:
+    if (name := movement.strip().upper()) not in turns:
+        raise unknown_name("movement", movement, turns, place)
+    if isinstance(volume, bool) or not isinstance(volume, int | float) or not VOLUMES[0] <= volume <= VOLUMES[1]:
+        raise InputError(f"{place}: {name} is {volume!r}. Give {VOLUMES[0]} to {VOLUMES[1]:,} vehicles an hour.")
+    return turns[name], float(volume)
+
+
+def keyed_in(links: Links, old: Plan, settings: Keyed, place: str) -> Plan:
+    """The plan with these settings, unless they make greens conflict."""
+    new = rekeyed(old, settings, place)
+    return old if new == old else _checked(links, old, new, place)
 
 
 def _checked(links: Links, old: Plan, new: Plan, place: str) -> Plan:
@@ -59,15 +92,15 @@ def _stated(path: Path, scenario: Scenario, network: TimedNetwork) -> Stated:
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         sheets = read_sheets(path)
         if not utdf.recognises(" ".join(row.cell(0) for row in sheets[0].rows)):
-            return _from_workbook(sheets)
+            return Stated(_from_workbook(sheets))
     elif not (utdf.recognises(text := opening(start)) and "recordname" in key(text)):
         return plan_file.read(path)
-    return dict(_from_utdf(utdf.read(path), scenario, network))
+    return Stated(dict(_from_utdf(utdf.read(path), scenario, network)))
 
 
-def _from_workbook(sheets: list[Sheet]) -> Stated:
+def _from_workbook(sheets: list[Sheet]) -> dict[str, tuple[Keyed, str]]:
     """On each signal's sheet, the first row that begins with a setting's name holds its value."""
-    found: Stated = {}
+    found: dict[str, tuple[Keyed, str]] = {}
     for sheet in sheets:
         rows = {key(row.cell(0)): row for row in reversed(sheet.rows)}
         if (named := rows.get(key(SIGNAL_ROW))) is None or "phase" not in rows:

@@ -52,12 +52,11 @@ class Appraisal:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        ids = {n: self.links[n].signal.id for n in self.chosen}
-        return [
-            Finding(code, severity, f"signal {signal}", message, signal)
-            for n, signal in ids.items()
-            for code, severity, message in self._findings(n)
-        ]
+        return [finding for n in self.chosen for finding in self.findings_at(n)]
+
+    def findings_at(self, n: int) -> list[Finding]:
+        name = self.links[n].signal.id
+        return [Finding(code, severity, f"signal {name}", text, name) for code, severity, text in self._findings(n)]
 
     def _findings(self, n: int) -> Iterator[tuple[str, Severity, str]]:
         movements = self.analyses[n].movements

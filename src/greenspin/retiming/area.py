@@ -28,30 +28,29 @@ def with_neighbours(traffic: Traffic, signals: Collection[int]) -> set[int]:
 
 def cut(scenario: Scenario, traffic: Traffic, routes: Path, area: Collection[int], folder: Path) -> Scenario:
     """Of all the `routes`, the stretches through the signals of `area`, begun when they would be on empty roads."""
-    network, copy = traffic.network, copy_without_routes(scenario, folder)
+    network, everything = traffic.network, list(xmlfile.read(routes))
     junctions = {junction for n in area for junction in network.junctions_of(network.signals[n])}
     beside = {road.id for road in network.roads if road.start in junctions or road.end in junctions}
-    known = {kind.get("id") for path in copy.additional for kind in xmlfile.read(path).iter() if kind.tag in _TYPES}
-    types, trips = list[Element](), list[Element]()
-    for element in xmlfile.read(routes):
-        if element.tag in _TYPES:
-            types += [element] * (element.get("id") not in known)
-        elif not element.get("depart", "")[:1].isdecimal():
-            continue
-        elif element.tag == "vehicle" and element.find(".//stop") is None:
+    trips = list[Element]()
+    for element in (own for own in everything if own.get("depart", "")[:1].isdecimal()):
+        if element.tag == "vehicle" and element.find(".//stop") is None:
             trips += _stretches(element, traffic, area)
         elif any(beside.intersection(part.get("edges", "").split()) for part in element.iter()):
             trips.append(element)
-    root = Element("routes")
-    root.extend([*types, *sorted(trips, key=lambda trip: float(trip.attrib["depart"]))])
-    ElementTree(root).write(folder / "area.rou.xml", encoding="utf-8", xml_declaration=True)
     inside = {network.signals[n].id for n in area}
     notes = replace(scenario.notes, plans={name: own for name, own in scenario.notes.plans.items() if name in inside})
+    return write_with_trips(replace(scenario, notes=notes), everything, trips, folder)
+
+
+def write_with_trips(scenario: Scenario, routed: Sequence[Element], trips: Sequence[Element], folder: Path) -> Scenario:
+    """A copy in `folder` whose traffic is `trips`, with the vehicle types of all that was `routed`."""
+    copy, root = copy_without_routes(scenario, folder), Element("routes")
+    known = {kind.get("id") for path in copy.additional for kind in xmlfile.read(path).iter() if kind.tag in _TYPES}
+    root.extend([own for own in routed if own.tag in _TYPES and own.get("id") not in known])
+    root.extend(sorted(trips, key=lambda trip: float(trip.attrib["depart"])))
+    ElementTree(root).write(path := folder / "area.rou.xml", encoding="utf-8", xml_declaration=True)
     options = {**copy.options, "scale": scenario.options.get("scale", "")}
-    return scenario_format.save(
-        replace(copy, routes=(folder / "area.rou.xml",), notes=notes, options={k: v for k, v in options.items() if v}),
-        folder,
-    )
+    return scenario_format.save(replace(copy, routes=(path,), options={k: v for k, v in options.items() if v}), folder)
 
 
 def _stretches(vehicle: Element, traffic: Traffic, area: Collection[int]) -> Iterator[Element]:

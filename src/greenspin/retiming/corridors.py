@@ -7,6 +7,8 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import dok_matrix
+from scipy.sparse.csgraph import dijkstra
 
 from greenspin.coordination.traffic import Traffic
 from greenspin.errors import InputError, unknown_name
@@ -16,7 +18,7 @@ from greenspin.timing.timeline import stretches, timeline
 
 MOST_CORRIDORS, _MOST_SIGNALS = 8, 20
 _LEAST_SHARE = 0.3  # of a turn's traffic that must go on to the next, for the corridor to continue
-_STRAIGHT_BONUS = 3
+_STRAIGHT_BONUS, _TURN_SECONDS = 3, 30.0
 _RESOLUTION = 0.1  # s
 
 
@@ -70,6 +72,24 @@ def named_corridor(traffic: Traffic, name: str, flag: str) -> Corridor:
     if not (chain := _chain(traffic, signals) or _chain(traffic, signals[::-1])):
         raise InputError(f"{flag} {name!r}: no traffic passes these signals in turn. List every signal, in order.")
     return _corridor(traffic, chain)
+
+
+def corridor_between(traffic: Traffic, first: int, last: int) -> Corridor | None:
+    """Along the quickest way that traffic takes from one signal to another, with as few turns as it can."""
+    turns = traffic.turns
+    graph = dok_matrix((len(turns), len(turns)))
+    for (a, b), segment in traffic.segments.items():
+        graph[a, b] = segment.time + _TURN_SECONDS * sum(turns[turn].letter != "s" for turn in (a, b))
+    for ends in ((first, last), (last, first)):
+        starts, stops = ([n for n, turn in enumerate(turns) if turn.signal == signal] for signal in ends)
+        if starts and stops and first != last:
+            times, before, _ = dijkstra(graph, indices=starts, min_only=True, return_predecessors=True)
+            chain = [min(stops, key=times.__getitem__)]
+            while before[chain[0]] >= 0:
+                chain.insert(0, int(before[chain[0]]))
+            if len(chain) > 1:
+                return _corridor(traffic, chain)
+    return None
 
 
 def _grown(
@@ -142,11 +162,19 @@ def band(traffic: Traffic, plans: Sequence[Plan], periods: Sequence[int], turns:
     own = {periods[traffic.turns[turn].signal] for turn in turns}
     if len(own) > 1 or not (period := own.pop()):
         return None
+    cycles = [plans[traffic.turns[turn].signal].cycle for turn in turns]
+    return widest_band([greens(traffic, plans, turn) for turn in turns], cycles, travel(traffic, turns)[1], period)
+
+
+def widest_band(
+    shown: Sequence[Sequence[tuple[float, float]]], cycles: Sequence[float], reached: Sequence[float], period: int
+) -> Band:
+    """From each stop line's greens, its cycle, and the seconds after which it is reached."""
     times = np.arange(0, 2 * period, _RESOLUTION) + _RESOLUTION / 2
     through = np.ones(len(times), bool)
-    for turn, later in zip(turns, travel(traffic, turns)[1], strict=True):
-        cycle, green = plans[traffic.turns[turn].signal].cycle, np.zeros(len(times), bool)
-        for start, end in greens(traffic, plans, turn):
+    for own, cycle, later in zip(shown, cycles, reached, strict=True):
+        green = np.zeros(len(times), bool)
+        for start, end in own:
             green |= (times + later - start) % cycle < end - start
         through &= green
     edges = np.flatnonzero(np.diff(through, prepend=False, append=False)).reshape(-1, 2)

@@ -19,7 +19,7 @@ from greenspin.retiming.outcome import Outcome
 from greenspin.retiming.problem import RetimingProblem, problem_of
 from greenspin.retiming.search import SEARCH_SEEDS, PatternSearch, Progress
 from greenspin.retiming.trials import Trial, Trials
-from greenspin.retiming.verification import check
+from greenspin.retiming.verification import check, in_words
 from greenspin.simulation.executors.executor import places
 from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.provenance import provenance
@@ -69,7 +69,10 @@ class RetimingJob:
             system, compared = system if problem.changes(system) else None, None
             if system and self.seeds:
                 progress = deadline.enforced(partial(self.progress, "Checking on new seeds"))
-                compared = check(problem, system, self.seeds, store, workers, progress, folder)
+                changes = problem.changes(system)
+                compared = check(
+                    problem.simulated, problem.network, changes, self.seeds, store, workers, progress, folder
+                )
         verdict = _all_locked(problem) or _verdict(system, trials.done, compared)
         if compared and _lost(compared):
             system = system if self.options.overrule_delay else None
@@ -140,8 +143,7 @@ def _verdict(system: SystemPattern | None, trials: Sequence[Trial], compared: Ma
     if system is None:
         return [f"No plan beat the existing one in {'SUMO' if len(trials) > 1 else 'the flow model'}. {_KEPT}"]
     if compared:
-        sentence = compared["verdict"][0].replace("retimed", "the new plan")
-        return [sentence[0].upper() + sentence[1:], *compared["verdict"][1:]]
+        return in_words(compared)
     seeds = {trial.seed for trial in trials if trial.system == system}
     if not seeds:
         return ["The new plan comes from the flow model alone and has not been simulated. Check it before use."]

@@ -8,8 +8,9 @@ from typing import Any
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.coordination.optimiser import CycleCost
-from greenspin.coordination.traffic import Traffic
+from greenspin.coordination.traffic import Journeys, Traffic
 from greenspin.io.gmns import export as gmns_export
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.io.tables import clock
 from greenspin.io.utdf import export as utdf_export
@@ -23,7 +24,7 @@ from greenspin.retiming.day_periods import EVERY_DAY
 from greenspin.retiming.feedback import Seen
 from greenspin.retiming.problem import RetimingProblem
 from greenspin.retiming.trials import Trial
-from greenspin.timing.plan import Plan, timed
+from greenspin.timing.plan import Plan, TimedNetwork, timed
 
 UTDF_NAME, GMNS_NAME = "timing.utdf.csv", "gmns"
 
@@ -100,14 +101,25 @@ class Outcome:
         }
 
     def write(self, folder: Path) -> None:
-        scenario, network = self.problem.scenario, self.problem.network
-        changes = self.problem.changes(self.system)
-        hours = "_".join(clock.hhmm(time).replace(":", "") for time in self.hours)
-        retimed = timed(network, {**network.plans, **changes})
-        gmns_export.write(folder / GMNS_NAME, retimed, scenario.name, hours, self.days)
-        if given := scenario.agency_file:
-            source = utdf.read(given)
-            utdf_export.write_into(folder / UTDF_NAME, source, utdf_export.plans_in(source, changes.values()))
-        else:
-            network_export.write(folder / UTDF_NAME, retimed, self.problem.journeys.hourly_turns())
-        with_plans(scenario, network, changes, folder, scenario.notes.utdf and UTDF_NAME)
+        problem, changes = self.problem, self.problem.changes(self.system)
+        write_for_machines(folder, problem.scenario, problem.network, problem.journeys, changes, self.hours, self.days)
+
+
+def write_for_machines(
+    folder: Path,
+    scenario: Scenario,
+    network: TimedNetwork,
+    journeys: Journeys,
+    changes: Mapping[str, Plan],
+    hours: tuple[float, float],
+    days: frozenset[int] = EVERY_DAY,
+) -> None:
+    period = "_".join(clock.hhmm(time).replace(":", "") for time in hours)
+    retimed = timed(network, {**network.plans, **changes})
+    gmns_export.write(folder / GMNS_NAME, retimed, scenario.name, period, days)
+    if given := scenario.agency_file:
+        source = utdf.read(given)
+        utdf_export.write_into(folder / UTDF_NAME, source, utdf_export.plans_in(source, changes.values()))
+    else:
+        network_export.write(folder / UTDF_NAME, retimed, journeys.hourly_turns())
+    with_plans(scenario, network, changes, folder, scenario.notes.utdf and UTDF_NAME)

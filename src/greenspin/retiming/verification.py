@@ -2,26 +2,28 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from greenspin.control.interface import Settings
-from greenspin.coordination.model import SystemPattern
 from greenspin.files import read_json, write_json
+from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.scenario_copy import with_plans
+from greenspin.network.model import Network
 from greenspin.retiming.deadline import OutOfTime
-from greenspin.retiming.problem import RetimingProblem
 from greenspin.simulation.executors.executor import finished
 from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.comparison import summarise
 from greenspin.simulation.spec import RunSpec
+from greenspin.timing.plan import Plan
 
 
 def check(
-    problem: RetimingProblem,
-    system: SystemPattern,
+    scenario: Scenario,
+    network: Network,
+    changes: Mapping[str, Plan],
     seeds: Sequence[int],
     store: ResumeStore,
     workers: int,
@@ -30,8 +32,8 @@ def check(
 ) -> dict[str, Any] | None:
     """Write compare.json and its runs into `folder`, for as many seeds as the time allows. None if for none."""
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch, suppress(OutOfTime):
-        retimed = with_plans(problem.simulated, problem.network, problem.changes(system), Path(scratch))
-        scenarios = {"existing": problem.simulated, "retimed": retimed}
+        retimed = with_plans(scenario, network, changes, Path(scratch))
+        scenarios = {"existing": scenario, "retimed": retimed}
         specs = {(n, seed): RunSpec(scenarios[n], "existing", Settings(seed)) for seed in seeds for n in scenarios}
         runs = {label: store.folder_of(spec) for label, spec in specs.items()}
         store.simulate(specs.values(), workers, progress)
@@ -48,3 +50,8 @@ def check(
         summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in paired]
     write_json(folder / "compare.json", summary)
     return summary
+
+
+def in_words(compared: Mapping[str, Any]) -> list[str]:
+    sentence = compared["verdict"][0].replace("retimed", "the new plan")
+    return [sentence[0].upper() + sentence[1:], *compared["verdict"][1:]]

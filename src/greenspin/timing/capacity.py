@@ -61,12 +61,32 @@ class Service(NamedTuple):
     def level(self) -> str:
         return "F" if self.roads and self.over_capacity else "ABCDEF"[bisect_left(_LEVELS, self.delay)]
 
+    def rounded(self) -> dict[str, str | float]:
+        """As tables state it."""
+        return {
+            "movement": self.name,
+            "flow": round(self.volume),
+            "capacity": round(self.capacity),
+            "v_c": round(self.ratio, 2),
+            "delay": round(self.delay, 1),
+            "los": self.level,
+            "queue": round(self.queue, 1),
+        }
+
+
+class Profile(NamedTuple):
+    """For each of the equal steps of a cycle on the master clock: the vehicles that leave, and the metres of queue."""
+
+    leaving: np.ndarray
+    queue: np.ndarray
+
 
 class Analysis(NamedTuple):
     """`rows` hold each approach's movements and then its total, and last the junction's. `mean` is the mean cycle."""
 
     rows: list[Service]
     mean: Plan
+    profiles: dict[Turn, Profile]
 
     @property
     def movements(self) -> list[Service]:
@@ -88,7 +108,14 @@ def analyse(
             for n, stream in enumerate(own.streams if rounds % 4 == 3 else ()):
                 own.arrivals[n] = _arrivals(own, near.get(stream.roads, ()))
             own.settle()
-    return [Analysis(_rows(own, near), own.mean) for own in queues]
+    return [Analysis(_rows(own, near), own.mean, _profiles(own)) for own in queues]
+
+
+def _profiles(queues: LaneQueues) -> dict[Turn, Profile]:
+    return {
+        stream.roads: Profile(queues.leaving_of(n), _CAR * queues.queue[queues.uses[n]].max(axis=0))
+        for n, stream in enumerate(queues.streams)
+    }
 
 
 def _arrivals(queues: LaneQueues, feeds: Iterable[tuple[Feed, LaneQueues, int]]) -> np.ndarray:
@@ -98,7 +125,7 @@ def _arrivals(queues: LaneQueues, feeds: Iterable[tuple[Feed, LaneQueues, int]])
         times = max(source.cycle, queues.cycle) / min(source.cycle, queues.cycle)
         if source.plan.runs_free or queues.plan.runs_free or abs(times - round(times)) > 1e-3:
             continue
-        leaving = source.lane_flows[n] / source.lane_flows.sum(axis=0) @ source.leaving
+        leaving = source.leaving_of(n)
         smoothing = 1 / (1 + (0.138 * feed.seconds + 0.315) / source.step)
         lag = max(0.0, feed.seconds / source.step - 1 / smoothing + 1)
         weights = np.zeros(STEPS)

@@ -142,6 +142,10 @@ class LaneQueues:
         stretched = (abs(own[1] - greens.get(number, (0, 0))[1]) > 0.03 for number, own in self._greens.items())
         self._steady = np.allclose(self.ratio, ratio, rtol=1e-3) and not any(stretched)
 
+    def leaving_of(self, stream: int) -> np.ndarray:
+        """Its vehicles in each step."""
+        return self.lane_flows[stream] / self.lane_flows.sum(axis=0) @ self.leaving
+
     def _turn_speeds(self) -> tuple[np.ndarray, np.ndarray]:
         """Each turn's discharge as a share of its protected one, and whether it has sneakers at each step."""
         going = self.green > _TINY
@@ -165,7 +169,7 @@ class LaneQueues:
         arriving = self.lane_flows.T @ self.arrivals * self.step / 3600
         coming, queue, self._busy = _polygon(arriving, service)
         before, after = queue[:, STEPS - 1 : -1], queue[:, STEPS:]
-        self.leaving = before + coming - after
+        self.leaving, self.queue = before + coming - after, after
         self.uniform_delay = (before + after).sum(axis=1) / 2 * self.step / coming.sum(axis=1)
         arrived = np.cumsum(np.tile(coming, 2), axis=1)
         joined = arrived - np.maximum.accumulate(arrived * (queue <= _TINY), axis=1)

@@ -26,9 +26,10 @@ def command(
     from rich import box
     from rich.table import Column, Table
 
-    from greenspin.api.evaluate import CAPACITY_NAME, evaluate
+    from greenspin.api.evaluate import evaluate
     from greenspin.cli.printing import console
     from greenspin.io.settings.plan_file import NAME
+    from greenspin.pages.sheets.evaluated import CAPACITY_NAME
     from greenspin.pages.sheets.page import SHEETS
 
     result = evaluate(

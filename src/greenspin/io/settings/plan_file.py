@@ -1,9 +1,9 @@
 """The plan file: each signal's timing in TOML, for a person to edit."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -11,7 +11,8 @@ from greenspin.errors import InputError, unknown_name
 from greenspin.files import VERSIONS, refuse_newer, write_file
 from greenspin.io.settings import toml
 from greenspin.io.tables.records import key
-from greenspin.network.model import Network
+from greenspin.network.model import Network, Signal, Turn
+from greenspin.network.names import movement_names
 from greenspin.timing.keying import BLANK, Keyed, keyed
 from greenspin.timing.plan import Plan
 
@@ -29,16 +30,49 @@ class _PlanFile(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     format: int = 1
+    locked: list[str | int] = []
     signals: dict[str, dict[str, Any]] = {}
+    volumes: dict[str, dict[str, Any]] = {}
 
 
-def write(path: Path, network: Network, plans: Mapping[str, Plan]) -> None:
-    lines = [f"{_HEAD}format = {VERSIONS[NAME]}"]
+class Stated(NamedTuple):
+    """By signal: its settings with their place in the file, and its volumes by movement."""
+
+    settings: dict[str, tuple[Keyed, str]]
+    volumes: Mapping[str, Mapping[str, Any]] = {}
+    locked: Sequence[str] = ()
+
+
+def write(path: Path, network: Network, plans: Mapping[str, Plan], volumes: Mapping[Turn, float] | None = None) -> None:
+    write_file(path, text_of(network, plans, volumes or {}))
+
+
+def text_of(
+    network: Network, plans: Mapping[str, Plan], volumes: Mapping[Turn, float], locked: Collection[str] = ()
+) -> str:
+    lines = [
+        f"{_HEAD}format = {VERSIONS[NAME]}",
+        *[f"locked = [{', '.join(map(_text, sorted(locked)))}]"] * bool(locked),
+    ]
     for signal in (signal for signal in network.signals if signal.id in plans):
         streets = "".join(filter(str.isprintable, network.name_of(signal)))
         lines += ["", f"[signals.{_text(signal.id)}]" + f"  # {streets}" * bool(streets)]
         lines += _lines(keyed(plans[signal.id]))
-    write_file(path, "\n".join(lines) + "\n")
+    for signal in network.signals if volumes else ():
+        stated = (f"{_text(n)} = {_text(volumes[t])}" for n, t in named_turns(network, signal).items() if t in volumes)
+        if own := list(stated):
+            lines += ["", f"[volumes.{_text(signal.id)}]  # vehicles an hour", *own]
+    return "\n".join(lines) + "\n"
+
+
+def named_turns(network: Network, signal: Signal) -> dict[str, Turn]:
+    """By such names as NBL."""
+    movements = ((name, network.movements[n]) for n, name in movement_names(network, signal).items())
+    return {
+        str(name): (network.road_of(own.source).id, network.road_of(own.target).id)
+        for name, own in movements
+        if network.carries_vehicles(own)
+    }
 
 
 def _text(value: str | float | None) -> str:
@@ -60,13 +94,14 @@ def _lines(settings: Keyed) -> Iterator[str]:
         yield f"{'detector_lengths':<20} = [{', '.join(map(_text, settings.detector_lengths))}]"
 
 
-def read(path: Path) -> dict[str, tuple[Keyed, str]]:
-    """By signal, its settings and their place in the file."""
+def read(path: Path) -> Stated:
     content = toml.read(path)
     if isinstance(version := content.get("format"), int):
         refuse_newer(path, NAME, version)
-    places = {name: f"{path}, [signals.{name}]" for name in toml.validated(_PlanFile, content, path).signals}
-    return {name: (settings_in(content["signals"][name], place), place) for name, place in places.items()}
+    file = toml.validated(_PlanFile, content, path)
+    places = {name: f"{path}, [signals.{name}]" for name in file.signals}
+    settings = {name: (settings_in(file.signals[name], place), place) for name, place in places.items()}
+    return Stated(settings, file.volumes, list(map(str, file.locked)))
 
 
 def settings_in(values: Mapping[str, Any], place: str) -> Keyed:

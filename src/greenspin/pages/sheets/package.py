@@ -9,7 +9,7 @@ from greenspin.coordination.traffic import Traffic
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.tables import clock
 from greenspin.network.findings import SEVERITIES, Finding
-from greenspin.network.model import Turn
+from greenspin.network.model import Network, Turn
 from greenspin.pages.sheets.document import Table, Units
 from greenspin.retiming.appraisal import Appraisal
 from greenspin.retiming.corridors import Corridor
@@ -42,6 +42,8 @@ class Package:
     assumed: Mapping[int, Sequence[CrossingCheck]] = field(default_factory=dict)
     origins: Mapping[int, str] = field(default_factory=dict)
     """Where a signal is found in the files that are delivered."""
+    volumes: Mapping[Turn, float] = field(default_factory=dict)
+    """Those that the engineer stated."""
 
     @property
     def appraisals(self) -> list[Appraisal]:
@@ -53,11 +55,7 @@ class Package:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """By id. A long id gives way to the signal's number in the network."""
-        ids = [signal.id for signal in self.traffic.network.signals]
-        taken = set(ids)
-        short = (f"S{n}" + "*" * (f"S{n}" in taken) for n in range(1, len(ids) + 1))
-        return {name: label if len(name) > _LONGEST_ID else name for name, label in zip(ids, short, strict=True)}
+        return signal_labels(self.traffic.network)
 
     def label(self, n: int) -> str:
         return self.labels[self.traffic.network.signals[n].id]
@@ -88,6 +86,14 @@ class Package:
         return "Offsets count from a master clock that is zero at midnight." + "".join(
             f" Signal {name} is a master." for name in masters[:3]
         )
+
+
+def signal_labels(network: Network) -> dict[str, str]:
+    """By id. A long id gives way to the signal's number in the network."""
+    ids = [signal.id for signal in network.signals]
+    taken = set(ids)
+    short = (f"S{n}" + "*" * (f"S{n}" in taken) for n in range(1, len(ids) + 1))
+    return {name: label if len(name) > _LONGEST_ID else name for name, label in zip(ids, short, strict=True)}
 
 
 def days_text(days: frozenset[int]) -> str:

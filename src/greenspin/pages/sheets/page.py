@@ -24,7 +24,7 @@ def write_sheets(folder: Path, package: Package) -> None:
     pages = [summary_page(package), *corridors, *(signal_page(package, n) for n in new.chosen)]
     _write(folder, pages, [("Plan file", plan_file.NAME)])
     plans = {new.links[n].signal.id: new.plans[n] for n in new.chosen}
-    plan_file.write(folder / plan_file.NAME, package.traffic.network, plans)
+    plan_file.write(folder / plan_file.NAME, package.traffic.network, plans, package.volumes)
 
 
 def write_day(folder: Path, packages: Mapping[str, Package]) -> None:

@@ -25,8 +25,8 @@ class RingDiagram(NamedTuple):
     height: int
 
 
-def ring_diagram(plan: Plan, names: Mapping[int, str]) -> RingDiagram:
-    scale, spans, bars = WIDTH / plan.cycle, plan.spans(plan.running), []
+def ring_diagram(plan: Plan, names: Mapping[int, str], width: int = WIDTH) -> RingDiagram:
+    scale, spans, bars = width / plan.cycle, plan.spans(plan.running), []
     for phase, _, ring, _ in plan.positions():
         start, yellow, end = spans[plan.place[phase.number]]
         edges = [round(time * scale, 1) for time in (start, yellow, yellow + phase.yellow, end)]
@@ -44,4 +44,4 @@ def ring_diagram(plan: Plan, names: Mapping[int, str]) -> RingDiagram:
         )
     ends = (max(spans[plan.place[ring[-1]]].end for ring in group if ring) for group in plan.pattern.order)
     barriers = [(round(time * scale, 1), f"{round(time, 1):g}") for time in (0.0, *ends)]
-    return RingDiagram(bars, barriers, WIDTH, RING_HEIGHT * len(plan.pattern.order[0]))
+    return RingDiagram(bars, barriers, width, RING_HEIGHT * len(plan.pattern.order[0]))
