@@ -21,8 +21,8 @@ from greenspin.files import read_json
 from greenspin.io.sumo import programmes as sumo_programmes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo import tools as sumo_tools
+from greenspin.io.sumo.routing import write_routes
 from greenspin.io.sumo.scenario import CONFIG_NAME, Scenario
-from greenspin.retiming.routes import write_routes
 from greenspin.simulation.executors.executor import finished, run_all, spreading
 from greenspin.simulation.spec import RunSpec
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from greenspin.control.interface import Settings
 from greenspin.demand.build import FIT_NAME
-from greenspin.demand.events import greens
 from greenspin.demand.volumes import geh
+from greenspin.diagnosis.greens import greens
 from greenspin.importing.options import Options
 from greenspin.io.sumo import xmlfile
 from greenspin.io.tables import event_logs

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from greenspin.api.events import diagnose
 from greenspin.demand.count_summary import summarise
-from greenspin.demand.events import SignalMeasures
 from greenspin.field import setup
 from greenspin.field.checks import check_batch
 from greenspin.field.engine import Addresses
@@ -28,7 +28,7 @@ from greenspin.io.osm import streets as osm
 from greenspin.io.problems import reading as problems
 from greenspin.io.settings import overrides, plan_file, policy
 from greenspin.io.sumo import routes, scenario
-from greenspin.io.tables import event_logs, match_table, traces, trip_tables
+from greenspin.io.tables import detector_table, match_table, traces, trip_tables
 from greenspin.io.utdf import network as utdf_network
 from greenspin.io.utdf import sections as utdf
 from greenspin.pages.report.build import rebuild_report
@@ -83,9 +83,7 @@ def _readings(path: Path) -> None:
 
 
 def _events(path: Path) -> None:
-    for log in event_logs.read(path):
-        measures = SignalMeasures(log, {}, 900)
-        json.dumps([measures.summary(), *measures.green_rows(), *measures.volume_rows()], allow_nan=False)
+    diagnose(path, out=path.with_name("diagnosis"))
 
 
 def _imported(path: Path) -> None:
@@ -104,7 +102,7 @@ TARGETS: dict[str, tuple[str, Callable[[Path], object]]] = {
         lambda path: json.dumps(summarise(counts.read(path)), allow_nan=False),
     ),
     "events": ("events.csv", _events),
-    "detectors": ("detectors.csv", event_logs.read_detectors),
+    "detectors": ("detectors.csv", detector_table.read),
     "traces": ("points.csv polylines.csv track.gpx", traces.read),
     "trips": ("pairs.csv matrix.csv", trip_tables.read),
     "match": ("actuated/match.csv", match_table.read),

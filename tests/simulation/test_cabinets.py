@@ -11,7 +11,7 @@ from support import greenspin as command
 from support import shared
 
 import greenspin
-from greenspin.demand.events import greens
+from greenspin.diagnosis.greens import greens
 from greenspin.io.tables import event_logs
 from greenspin.simulation.scenarios.sources import import_scenario
 

@@ -28,6 +28,12 @@ class Event(IntEnum):
     OMIT_OFF = 47
     DETECTOR_OFF = 81
     DETECTOR_ON = 82
+    DETECTOR_RESTORED = 83
+    DETECTOR_FAULT = 84
+    DETECTOR_WATCHDOG = 85
+    DETECTOR_OPEN = 86
+    DETECTOR_SHORTED = 87
+    DETECTOR_ERRATIC = 88
     BUTTON_OFF = 89
     BUTTON_ON = 90
     PREEMPTION_CALL_ON = 102
@@ -39,6 +45,8 @@ class Event(IntEnum):
     CYCLE_LENGTH = 132
     OFFSET = 133
     CYCLE_STATE = 150
+    FLASH_STATUS = 173
+    MANUAL_CONTROL = 178
 
 
 class CycleState(IntEnum):
@@ -46,6 +54,7 @@ class CycleState(IntEnum):
     IN_STEP = 1
     LENGTHENING = 2
     SHORTENING = 3
+    DWELLING = 4
 
 
 Recorder = Callable[[Event, int], None]

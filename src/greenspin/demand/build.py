@@ -6,12 +6,12 @@ from pathlib import Path
 from greenspin.demand import people, simulated
 from greenspin.demand.from_counts import from_counts
 from greenspin.demand.graph import RoadGraph
+from greenspin.demand.log_counts import read_counts
 from greenspin.demand.result import Demand, Request
 from greenspin.demand.synthetic import random_journeys
 from greenspin.demand.volumes import Period
 from greenspin.errors import InputError
 from greenspin.files import write_json
-from greenspin.io.counts import reading as counts
 from greenspin.io.sumo import routes as sumo_routes
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.buses import with_buses
@@ -34,7 +34,7 @@ def make_demand(scenario: Scenario, request: Request) -> Demand:
     begin, end = clock.period(request.period) if request.period else own
     graph = RoadGraph.of(network := scenario.read_network())
     if request.counts:
-        demand = from_counts(graph, counts.read(request.counts, request.approaches), request, scenario.begin)
+        demand = from_counts(graph, read_counts(scenario, network, request), request, scenario.begin)
     elif request.gps:
         from greenspin.demand.from_traces import from_traces
 

@@ -70,7 +70,7 @@ def from_counts(graph: RoadGraph, counts: Counts, request: Request, untimed_begi
     }
     used = len({match.site for match in matches})
     demand = Demand(
-        journeys, *period, f"The traffic is fitted to counts at {used} sites; the routes are inferred.", fit
+        journeys, *period, f"The traffic is fitted to {counts.basis} at {used} sites; the routes are inferred.", fit
     )
     demand.fit["geh_under_5_routed"] = share = _share_under_limit(demand, geh(routed, counted))
     chosen = ", the peak hour" if period == peak else f"; the peak hour is {fit['peak_hour']}" if peak else ""

@@ -20,6 +20,7 @@ class Request:
     od: Path | None = None
     random: float | None = None
     match: Path | None = None
+    detectors: Path | None = None
     period: str = ""
     date: str = ""
     approaches: str = ""
@@ -33,7 +34,7 @@ class Request:
 
     @property
     def files(self) -> list[Path]:
-        return [path for path in (self.counts, self.gps, self.od, self.match) if path]
+        return [path for path in (self.counts, self.gps, self.od, self.match, self.detectors) if path]
 
 
 @dataclass

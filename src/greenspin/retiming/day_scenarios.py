@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from greenspin.demand.build import add_demand
+from greenspin.demand.log_counts import read_counts
 from greenspin.demand.result import Request
 from greenspin.errors import InputError
 from greenspin.importing.recognise import is_sumo
-from greenspin.io.counts import reading as counts_format
 from greenspin.io.sumo import scenario as scenario_format
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.retiming.day_periods import Period, day_periods, with_busiest_hour
@@ -35,9 +35,9 @@ def scenarios_by_period(
         if period.source
     }
     if request and request.counts:
-        counts = counts_format.read(request.counts)
         as_it_is = sources and is_sumo(list(sources))
         network = scenario_format.read(sources) if as_it_is else open_study(sources, None, scratch).scenario
+        counts = read_counts(network, network.read_network(), request)
         for n, period in enumerate([with_busiest_hour(counts, own) for own in counted] or day_periods(counts)):
             (folder := scratch / f"hour-{n}").mkdir()
             found[period], _ = add_demand(network, replace(request, period=period.design_hour), folder)

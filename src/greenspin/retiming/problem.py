@@ -14,13 +14,14 @@ from greenspin.coordination.optimiser import Optimiser
 from greenspin.coordination.streams import Streams
 from greenspin.coordination.traffic import Journeys, Traffic, people_at_crosswalks
 from greenspin.errors import InputError
+from greenspin.io.sumo.routing import write_routes
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.network.findings import Finding
 from greenspin.retiming import area
 from greenspin.retiming.corridors import Corridor, main_corridors, named_corridor, travel
 from greenspin.retiming.mending import mended, with_standard_times
 from greenspin.retiming.options import RetimingOptions
-from greenspin.retiming.routes import journeys_in, write_routes
+from greenspin.retiming.routes import journeys_in
 from greenspin.timing.crossings import Crossing, assumed_crossings
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan, TimedNetwork

@@ -84,9 +84,9 @@ class Cabinets:
     def write_events(self, folder: Path) -> None:
         event_logs.write(folder / EVENTS_NAME, {signal: cabinet.events for signal, cabinet in self.cabinets.items()})
         listed = (
-            (signal, detector.channel, min(phases), "Advance" if detector.setback > AT_THE_LINE else "Presence")
+            (signal, detector.channel, phase, "Advance" if detector.setback > AT_THE_LINE else "Presence")
             for signal, cabinet in self.cabinets.items()
             for detector in cabinet.detectors
-            if (phases := detector.calls or detector.extends)
+            for phase in sorted(detector.calls or detector.extends)
         )
         write_csv(folder / "detectors.csv", ("DeviceId", "Parameter", "Phase", "Function"), listed, exact=True)

@@ -9,7 +9,7 @@ _SOURCE, _COUNTS, _GPS = "Source (give one)", "Counts", "GPS traces"
 def command(
     scenario: Annotated[list[Path], typer.Argument(help="A SUMO scenario: its folder, .sumocfg or .net.xml.")],
     counts: Annotated[
-        Path | None, typer.Option(help="Turning or link counts: a file or a folder.", rich_help_panel=_SOURCE)
+        Path | None, typer.Option(help="Turning or link counts, or an event log.", rich_help_panel=_SOURCE)
     ] = None,
     gps: Annotated[
         Path | None, typer.Option(help="Traces in CSV or GPX: a file or a folder.", rich_help_panel=_SOURCE)
@@ -39,6 +39,9 @@ def command(
             rich_help_panel=_COUNTS,
         ),
     ] = "",
+    detectors: Annotated[
+        Path | None, typer.Option(help="For an event log: each channel's phase and function.", rich_help_panel=_COUNTS)
+    ] = None,
     simulate: Annotated[bool, typer.Option(help="Check the fit in SUMO.", rich_help_panel=_COUNTS)] = True,
     sampling_rate: Annotated[
         float, typer.Option(help="The share of all traffic that was traced, such as 0.02.", rich_help_panel=_GPS)
@@ -74,6 +77,7 @@ def command(
         od=od,
         random=random,
         match=match,
+        detectors=detectors,
         period=period,
         date=date,
         approaches=approaches,

@@ -4,41 +4,38 @@ from typing import Annotated, Any
 
 import typer
 
-_VOLUMES = ("device", "start", "detector", "phase", "function", "actuations")
-_GREENS = ("device", "phase", "start", "green", "yellow", "red_clearance", "ending")
+_PRINTED_FINDINGS = 10
 
 
 def command(
     log: Annotated[Path, typer.Argument(help="A high-resolution controller log in the Indiana codes: CSV or Parquet.")],
     detectors: Annotated[Path | None, typer.Option(help="A table of each detector's phase and function.")] = None,
-    minutes: Annotated[int, typer.Option(min=1, max=1440, help="The length of an interval of volumes.")] = 15,
+    minutes: Annotated[int, typer.Option(min=1, max=1440, help="The length of an interval.")] = 15,
     timezone: Annotated[str, typer.Option(help="The local clock, such as America/New_York.")] = "UTC",
     date_order: Annotated[
         str, typer.Option(metavar="day-first|month-first", help="How to read a date such as 4/5/2024.")
     ] = "",
-    out: Annotated[Path | None, typer.Option(help="A folder for volumes.csv, greens.csv and events.json.")] = None,
+    only: Annotated[str, typer.Option(metavar="A,B,C", help="These signals alone.")] = "",
+    out: Annotated[Path | None, typer.Option(help="A folder for report.html, measures.csv and more.")] = None,
 ) -> None:
-    """Turn a controller's event log into detector volumes and the green times really shown."""
-    from greenspin.demand.events import SignalMeasures
-    from greenspin.files import write_json
-    from greenspin.folders import output_folder
-    from greenspin.io.tables import event_logs
-    from greenspin.io.tables.csv_out import write_csv
+    """Measure signals from their controllers' event logs, and rank what is wrong."""
+    from greenspin.api.events import diagnose
     from greenspin.io.tables.time_columns import Calendar
 
-    table = event_logs.read_detectors(detectors) if detectors else {}
-    logs = event_logs.read(log, Calendar.named(timezone, date_order))
-    reports = [SignalMeasures(each, table, minutes * 60) for each in logs]
-    summaries = [report.summary() for report in reports]
-    if out:
-        with output_folder(out, filter(None, (log, detectors))) as folder:
-            write_csv(folder / "volumes.csv", _VOLUMES, (row for report in reports for row in report.volume_rows()))
-            write_csv(folder / "greens.csv", _GREENS, (row for report in reports for row in report.green_rows()))
-            write_json(folder / "events.json", {"controllers": summaries})
+    chosen = {name.strip() for name in only.split(",")} - {""}
+    summaries, findings, notes = diagnose(
+        log, detectors, minutes * 60, Calendar.named(timezone, date_order), chosen, out
+    )
     for summary in summaries:
-        typer.echo("\n".join([*_tables(summary), *_notes(summary, bool(table))]))
+        typer.echo("\n".join([*_tables(summary), *_notes(summary, detectors is not None)]))
+    for note in notes:
+        typer.echo(f"Note: {note}")
+    if findings:
+        typer.echo(f"What is wrong, worst first ({len(findings):,} in all):")
+    for rank, finding in enumerate(findings[:_PRINTED_FINDINGS], 1):
+        typer.echo(f"{rank:>3}. Signal {finding.signal}: {finding.what}")
     if out:
-        typer.echo(f"Wrote volumes.csv, greens.csv and events.json to {out}.")
+        typer.echo(f"Wrote report.html, measures.csv, volumes.csv, greens.csv and events.json to {out}.")
 
 
 def _row(*cells: object, rest: str = "") -> str:
@@ -53,7 +50,8 @@ def _tables(summary: dict[str, Any]) -> Iterator[str]:
         yield _row(*(value for name, value in phase.items() if name != "endings"), rest=endings)
     yield _row("Detector", "Phase", "Actuations", "An hour", rest="Function")
     for each in summary["detectors"]:
-        yield _row(each["detector"], each["phase"], each["actuations"], each["per_hour"], rest=each["function"])
+        phases = " ".join(map(str, each["phases"])) or None
+        yield _row(each["detector"], phases, each["actuations"], each["per_hour"], rest=each["function"])
     if errors := summary["forecast"]:
         yield (
             f"Forecast: mean error {errors['mae']:.1f} a detector and interval; "

@@ -56,7 +56,8 @@ class Site:
 
 @dataclass
 class Counts:
-    """`notes` say what was left out or assumed."""
+    """`notes` say what was left out or assumed. `basis` is what the figures come from."""
 
     sites: list[Site]
     notes: list[str] = field(default_factory=list)
+    basis: str = "counts"

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from greenspin.files import write_file
@@ -23,6 +24,15 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], *, exact: 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, exact: bool = False) -> None:
     write_file(path, csv_text(header, rows, exact=exact))
+
+
+@contextmanager
+def growing_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable[Sequence[object]]], None]]:
+    """Yield a function that adds rows, for a table too long to hold. Use it inside an `output_folder`."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        yield lambda rows: writer.writerows(map(_guarded, row) for row in rows)
 
 
 def unguarded(cell: str) -> str:

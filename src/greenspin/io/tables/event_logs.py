@@ -1,8 +1,9 @@
-"""High-resolution controller logs, and the tables that say which phase each detector serves."""
+"""High-resolution controller logs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 
@@ -11,11 +12,12 @@ import numpy as np
 from greenspin.errors import InputError
 from greenspin.io.tables import time_columns
 from greenspin.io.tables.csv_out import write_csv
-from greenspin.io.tables.records import Record, read_table
-from greenspin.io.tables.time_columns import UNSTATED, Calendar, Moments
+from greenspin.io.tables.records import Record, find_table, read_table
+from greenspin.io.tables.sheets import read_sheets
+from greenspin.io.tables.time_columns import SILENCE_SECONDS, UNSTATED, Calendar, Moments
 
 _SIMULATED_DAY = datetime(2000, 1, 5)  # A Wednesday, as in the cabinet.
-_DEVICE = {
+DEVICE = {
     "device": (
         "device_id",
         "signal_id",
@@ -31,10 +33,7 @@ _EVENT = {
     "event": ("event_id", "event_code", "event_type", "code"),
     "parameter": ("event_param", "event_parameter", "param"),
 }
-_DETECTOR = {
-    "detector": ("parameter", "channel", "det_channel", "detector_channel"),
-    "phase": ("protected_phase_number",),
-}
+_OPTIONAL = DEVICE | {"date": ()}
 
 
 @dataclass(frozen=True)
@@ -53,26 +52,60 @@ class Log:
     has_seconds: bool
     notes: list[str]
 
+    @cached_property
+    def silences(self) -> np.ndarray:
+        """The index of each event after which nothing was logged for long."""
+        return np.flatnonzero(np.diff(self.times) > SILENCE_SECONDS)
 
-def read(path: Path, calendar: Calendar = UNSTATED) -> list[Log]:
-    table = read_table(path, _EVENT, _DEVICE | {"date": ()})
-    records = list(table)
-    notes: list[str] = []
-    moments = time_columns.of_table(table, records, calendar, notes)
-    if moments is None or not records:
+    def local_at(self, times: np.ndarray) -> np.ndarray:
+        before = np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)
+        return np.round(times + np.round(self.local[before] - self.times[before]), 3)
+
+    def by_parameter(self, *codes: int) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """The times and codes of such events, for each phase, channel or other parameter."""
+        chosen = np.flatnonzero(np.isin(self.codes, codes, kind="sort"))
+        chosen = chosen[np.argsort(self.parameters[chosen], kind="stable")]
+        groups = np.split(chosen, np.flatnonzero(np.diff(self.parameters[chosen])) + 1)
+        return {int(self.parameters[own[0]]): (self.times[own], self.codes[own]) for own in groups if len(own)}
+
+
+def is_log(path: Path) -> bool:
+    from greenspin.io.tables.long_logs import LongLog
+
+    return path.is_file() and bool(LongLog.open(path, _EVENT, _OPTIONAL) or find_table(read_sheets(path), _EVENT))
+
+
+def read(path: Path, calendar: Calendar = UNSTATED) -> Iterator[Log]:
+    """One controller at a time, so that a log need not fit in memory."""
+    from greenspin.io.tables.long_logs import LongLog
+
+    long, found = LongLog.open(path, _EVENT, _OPTIONAL), False
+    for device, moments, rows, codes, parameters in long.devices(calendar) if long else _devices(path, calendar):
+        if moments.whole_minutes:
+            moments.notes.append(
+                f"{path}: the times have no seconds, so no green is measured. Use the log as it was exported."
+            )
+        ready, found = [_log(device, moments, rows, codes, parameters)], True
+        del moments, rows, codes, parameters  # A month's rows would otherwise be held twice.
+        yield ready.pop()
+    if not found:
         raise InputError(f"{path}: the log holds no events. Check that it is the right file.")
-    if moments.whole_minutes:
-        notes.append(f"{path}: the times have no seconds, so no green is measured. Use the log as it was exported.")
-    events = np.array([(_code(record, "event"), _code(record, "parameter")) for record in records])
+
+
+def _devices(path: Path, calendar: Calendar) -> Iterator[tuple[str, Moments, np.ndarray, np.ndarray, np.ndarray]]:
+    table = read_table(path, _EVENT, _OPTIONAL)
+    records = list(table)
+    moments = time_columns.of_table(table, records, calendar, [])
+    if moments is None or not records:
+        return
+    events = np.array([(code(record, "event"), code(record, "parameter")) for record in records], np.int32)
     names, device = np.unique([record.id("device") or path.stem for record in records], return_inverse=True)
     by_device = np.split(np.argsort(device, kind="stable"), np.cumsum(np.bincount(device))[:-1])
-    return [
-        _log(name, replace(moments, notes=list(notes)), rows, events[rows])
-        for name, rows in zip(names.tolist(), by_device, strict=True)
-    ]
+    for name, rows in zip(names.tolist(), by_device, strict=True):
+        yield name, replace(moments, notes=list(moments.notes)), rows, events[rows, 0], events[rows, 1]
 
 
-def _log(device: str, moments: Moments, rows: np.ndarray, events: np.ndarray) -> Log:
+def _log(device: str, moments: Moments, rows: np.ndarray, codes: np.ndarray, parameters: np.ndarray) -> Log:
     times = moments.steady(rows)
     back = np.flatnonzero(np.diff(times) < -5) + 1
     if 0 < len(back) <= min(3, len(rows) / 10):
@@ -80,12 +113,17 @@ def _log(device: str, moments: Moments, rows: np.ndarray, events: np.ndarray) ->
             f"{moments.place(rows[back[0]])}: time runs back here. The rows are sorted by time; if the controller's "
             "clock was set, the greens around then are wrong."
         )
-    told = np.column_stack([times, events, moments.local[rows]])[~np.isnan(times)]
-    # Without seconds, equal rows are different events.
-    kept = told[np.argsort(told[:, 0], kind="stable")] if moments.whole_minutes else np.unique(told, axis=0)
-    times, local = kept[:, 0] + round(kept[0, 3] - kept[0, 0]), kept[:, 3]
-    codes, parameters = kept[:, 1:3].T.astype(int, order="C")
-    return Log(device, times, local, codes, parameters, len(told) - len(kept), not moments.whole_minutes, moments.notes)
+    told = len(times) - int(np.isnan(times).sum())
+    order = np.lexsort((parameters, codes, times))[:told].astype(np.int32)
+    if not moments.whole_minutes:  # Without seconds, equal rows are different events.
+        differs = np.arange(told) == 0
+        for column in (times, codes, parameters):
+            differs[1:] |= np.diff(column[order]) != 0
+        order = order[differs]
+    times, local = times[order], moments.local[rows[order]]
+    times += round(local[0] - times[0])
+    repeats = told - len(order)
+    return Log(device, times, local, codes[order], parameters[order], repeats, not moments.whole_minutes, moments.notes)
 
 
 def write(path: Path, logs: Mapping[str, Iterable[tuple[float, int, int]]]) -> None:
@@ -102,13 +140,7 @@ def write(path: Path, logs: Mapping[str, Iterable[tuple[float, int, int]]]) -> N
     write_csv(path, ("TimeStamp", "DeviceId", "EventId", "Parameter"), rows, exact=True)
 
 
-def read_detectors(path: Path) -> dict[tuple[str, int], tuple[int, str]]:
-    """The phase and function of each detector, by device and channel. A table without devices has the device ""."""
-    table = read_table(path, _DETECTOR, _DEVICE | {"function": ("type", "detection_type")})
-    return {(row.id("device"), _code(row, "detector")): (_code(row, "phase"), row.text("function")) for row in table}
-
-
-def _code(record: Record, column: str) -> int:
+def code(record: Record, column: str) -> int:
     value = record.number(column, whole=True)
     if not (value.is_integer() and 0 <= value < 2**31):
         raise InputError(

@@ -104,7 +104,7 @@ def read_sheets(path: Path) -> list[Sheet]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         sheets = _workbook(path, data)
     else:
-        sheets = [_parquet(path, data) if data.startswith(b"PAR1") else _delimited(path, decode(data, path))]
+        sheets = [_parquet(path, data) if data.startswith(b"PAR1") else delimited(path, decode(data, path))]
     if not any(sheet.rows for sheet in sheets):
         raise InputError(f"{path}: the file is empty. Check that it is the right one.")
     return [sheet for sheet in sheets if sheet.rows]
@@ -130,7 +130,7 @@ def _separator(text: str) -> str:
     return max(reversed(SEPARATORS), key=merit)
 
 
-def _delimited(path: Path, text: str) -> Sheet:
+def delimited(path: Path, text: str) -> Sheet:
     csv.field_size_limit(MAX_BYTES)
     hint = re.match(r'"?sep=([^\w\r\n"])"?[ ,;]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[hint.end() :] if hint else text

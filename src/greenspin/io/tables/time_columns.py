@@ -68,8 +68,9 @@ class Moments:
             steps = np.diff(local, prepend=local[0])
             past_midnight = steps < SILENCE_SECONDS - DAY
             return local + DAY * np.cumsum(past_midnight) if (past_midnight == (steps < -1)).all() else local
-        hours, hour = np.unique(local // HOUR * HOUR, return_inverse=True)
-        times = local - np.array([_ahead(self.zone, start) for start in hours.tolist()])[hour]
+        hours = np.unique(local // HOUR) * HOUR
+        ahead = np.array([0.0, *(_ahead(self.zone, start) for start in hours.tolist())])
+        times = np.subtract(local, ahead[np.searchsorted(hours, local, "right")], out=local)
         for start in hours.tolist():
             if _comes_twice(self.zone, start):
                 self._unfold(rows, start, times)

@@ -1,15 +1,24 @@
 import csv
+import gzip
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 import pytest
 from support import greenspin, shared
 
-from greenspin.demand.events import Green, SignalMeasures, greens, volumes
+from greenspin.diagnosis.greens import Green, greens
+from greenspin.diagnosis.history import History
+from greenspin.diagnosis.measures import volumes
+from greenspin.diagnosis.summary import summary
 from greenspin.errors import InputError
-from greenspin.io.tables import event_logs
+from greenspin.io.tables import event_logs, long_logs
 from greenspin.io.tables.time_columns import Calendar
+
+
+def read(*arguments):
+    return list(event_logs.read(*arguments))
 
 
 def log_of(tmp_path, events):
@@ -17,7 +26,7 @@ def log_of(tmp_path, events):
         f"7,1970-01-01 00:{time // 60:02.0f}:{time % 60:04.1f},{code},{number}\n" for time, code, number in events
     )
     (tmp_path / "log.csv").write_text("SignalID,Timestamp,EventCode,EventParam\n" + rows)
-    return event_logs.read(tmp_path / "log.csv")[0]
+    return read(tmp_path / "log.csv")[0]
 
 
 def test_a_green_runs_from_its_start_to_its_yellow(tmp_path):
@@ -31,7 +40,7 @@ def test_a_green_runs_from_its_start_to_its_yellow(tmp_path):
 
 def test_each_actuation_is_counted_once(tmp_path):
     log = log_of(tmp_path, [(1, 82, 5), (1, 82, 5), (2, 81, 5), (899.9, 82, 5), (900, 82, 9)])
-    assert [part.tolist() for part in volumes(log, 900)] == [[0, 900], [5, 9], [[2, 0], [0, 1]]]
+    assert [np.array(part).tolist() for part in volumes(History(log, []), 900)] == [[0, 900], [5, 9], [[2, 0], [0, 1]]]
 
 
 def written(tmp_path, begin, end):
@@ -40,28 +49,28 @@ def written(tmp_path, begin, end):
 
 
 def test_the_order_of_day_and_month_is_asked_for_only_across_a_midnight(tmp_path):
-    (log,) = event_logs.read(written(tmp_path, "2/3/2025 9:00:05", "2/3/2025 9:00:26.5"))
+    (log,) = read(written(tmp_path, "2/3/2025 9:00:05", "2/3/2025 9:00:26.5"))
     assert greens(log)[0].green == 21.5
     assert "'2/3/2025' may be day-first or month-first, and is taken as 2025-02-03" in log.notes[0]
-    assert "as 2025-03-02" in event_logs.read(written(tmp_path, "2/3/2025 9:00:05", "3/3/2025 9:00:05"))[0].notes[0]
+    assert "as 2025-03-02" in read(written(tmp_path, "2/3/2025 9:00:05", "3/3/2025 9:00:05"))[0].notes[0]
     night = written(tmp_path, "2/3/2025 23:59:55", "2/4/2025 0:00:16")
     with pytest.raises(InputError, match=r"line 2.* --date-order"):
-        event_logs.read(night)
-    assert greens(event_logs.read(night, Calendar(order="month-first"))[0])[0].green == 21
+        read(night)
+    assert greens(read(night, Calendar(order="month-first"))[0])[0].green == 21
     assert "to 2025-04-02 00:00:16" in greenspin("events", night, "--date-order", "day-first").stdout
     with pytest.raises(InputError, match="is not day-first"):
-        event_logs.read(written(tmp_path, "2/13/2025 9:00:05", "2/13/2025 9:00:06"), Calendar(order="day-first"))
+        read(written(tmp_path, "2/13/2025 9:00:05", "2/13/2025 9:00:06"), Calendar(order="day-first"))
 
 
 def test_a_log_without_dates_runs_through_midnight(tmp_path):
-    assert greens(event_logs.read(written(tmp_path, "23:59:55", "0:00:16"))[0])[0].green == 21
+    assert greens(read(written(tmp_path, "23:59:55", "0:00:16"))[0])[0].green == 21
 
 
 def test_times_without_seconds_give_volumes_and_no_greens(tmp_path):
     (tmp_path / "log.csv").write_text("time,event,param\n9:00,1,2\n9:00,82,5\n9:00,82,5\n9:01,8,2\n")
-    (log,) = event_logs.read(tmp_path / "log.csv")
+    (log,) = read(tmp_path / "log.csv")
     assert "have no seconds" in log.notes[0]
-    assert (greens(log), volumes(log, 900)[2].tolist()) == ([], [[2]])
+    assert (greens(log), volumes(History(log, []), 900)[2].tolist()) == ([], [[2]])
 
 
 def cycles(count):
@@ -100,14 +109,14 @@ def night_log(tmp_path, zone, first, spelling, order=list):
 )
 def test_a_change_of_the_clocks_changes_no_green(tmp_path, zone, first, spelling, given, order):
     path = night_log(tmp_path, zone, first, spelling, order)
-    (log,) = event_logs.read(path, Calendar.named(zone if given else "UTC"))
+    (log,) = read(path, Calendar.named(zone if given else "UTC"))
     assert [green.green for green in greens(log)] == [30] * 400
     last = (datetime.fromisoformat(f"{first}Z") + timedelta(seconds=14000)).astimezone(ZoneInfo(zone))
-    assert SignalMeasures(log, {}, 900).summary()["to"] == f"{last:%Y-%m-%d %X}"
+    assert summary(History(log, []))["to"] == f"{last:%Y-%m-%d %X}"
 
 
 def test_a_repeated_hour_that_was_sorted_into_one_is_left_out(tmp_path):
-    (log,) = event_logs.read(night_log(tmp_path, "America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X", sorted))
+    (log,) = read(night_log(tmp_path, "America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X", sorted))
     assert {green.green for green in greens(log)} == {30}
     assert "01:00-02:00 came twice" in log.notes[0]
 
@@ -123,3 +132,54 @@ def test_a_real_log_agrees_with_a_plain_count(tmp_path):
     )
     assert sum(int(row["actuations"]) for row in counted) == len(pl.read_parquet(log).unique().filter(EventId=82))
     assert {row["phase"] for row in shown} == {"2", "5", "6", "8"}
+
+
+@pytest.fixture
+def as_long(monkeypatch):
+    """Reads a small file as if it were long, in many blocks."""
+
+    def reader(*arguments):
+        with monkeypatch.context() as patch:
+            for name, size in (("LONG_BYTES", 300), ("LONG_ROWS", 10), ("_BLOCK_BYTES", 9000), ("_BLOCK_ROWS", 250)):
+                patch.setattr(long_logs, name, size)
+            patch.setattr(event_logs, "read_table", None)
+            return read(*arguments)
+
+    return reader
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "{0:%Y-%m-%d %X.%f}",
+        "{0:%m/%d/%Y %I:%M:%S.%f %p}",
+        "{0:%d.%m.%Y %X,%f}",
+        "{0:%Y-%m-%dT%X.%f%z}",
+        "{1}",
+        "parquet",
+    ],
+)
+def test_a_long_log_is_read_in_blocks_to_the_same_events(tmp_path, as_long, spelling):
+    start, zone = datetime(2025, 11, 13, 5, 50, 0, 300_000, UTC), ZoneInfo("America/Chicago")
+    events = [(start + timedelta(seconds=t), device, *rest) for t, *rest in cycles(30) for device in ("7", "A")]
+    path = tmp_path / "log"
+    if spelling == "parquet":
+        pl.DataFrame(events, ["time", "signal", "code", "param"], orient="row").write_parquet(path)
+    else:
+        rows = [f"{spelling.format(t.astimezone(zone), t.timestamp())};{d};{c};{p}\r\n" for t, d, c, p in events]
+        head = "Timestamp;Signal ID;Event Code;Event Param\r\n"
+        text = "".join(["Export\r\n\r\n", head, *rows[:99], "\r\n", head, *rows[98:], "Total;;;720\r\n"])
+        path.write_bytes(gzip.compress(text.encode("utf-8-sig")))
+    logs = as_long(path, Calendar(zone))
+    assert [log.device for log in logs] == ["7", "A"]
+    for log in logs:
+        assert summary(History(log, []))["from"] == "2025-11-12 23:50:00.300"
+        assert [(green.green, green.yellow) for green in greens(log)] == [(30, 4)] * 60
+
+
+def test_a_long_log_runs_through_a_repeated_hour_and_names_a_bad_row(tmp_path, as_long):
+    path = night_log(tmp_path, "America/Chicago", "2025-11-02 05:00:09", "%Y-%m-%d %X")
+    assert [green.green for green in greens(as_long(path)[0])] == [30] * 400
+    path.write_text(path.read_text() + "\n2025-11-02 03:00:00,green,2\n")
+    with pytest.raises(InputError, match=r"line 2403: .*green"):
+        as_long(path)

@@ -1,0 +1,1 @@
+"""The page that ranks what event logs show to be wrong."""
