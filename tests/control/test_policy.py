@@ -34,6 +34,8 @@ def test_a_signal_s_own_setting_overrides_the_default(tmp_path, raw):
         ("[signals.mian]\neta = 3", "unknown signal 'mian'. Did you mean 'main'"),
         ("[signals.main]\nyellow = 2", r"\[signals.main\]: yellow is 2. .* greater than or equal to 3"),
         ("[defaults]\nmin_green = 20\nmax_green = 10", "max_green is under min_green"),
+        ("[defaults]\nmin_green = 40\n[signals.main]\nmax_wait = 30", "'main', max_wait is under min_green "),
+        ("[defaults]\nwalk = 20\nyellow = 5\nmax_wait = 24", r"max_wait is under walk . yellow .24 s against 25 s"),
         ("[weights]\nbus = nan", "bus is nan"),
         ("[weights]\nbus: 3", "line 2"),
     ],

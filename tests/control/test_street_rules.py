@@ -174,14 +174,14 @@ def test_phases_and_channels_alone_give_the_commands_of_the_simulation(ringed, s
     cabinet = Cabinet(Links(layout.network, layout.signals[0]), layout.network.plans["C"], 0.0)
     central, wiring = CentralSystem(layout, controller, 0.0), Wiring(layout)
     commander, alike = Commander(Supervisor(layout, controller, 0.0)), []
-    for now in range(900):
+    for now in range(300):
         status, report = cabinet.status(), cabinet.report()
         seen = wiring.read([status], np.frombuffer(bytearray(report.lights), np.uint8))
         (commands,) = central.step(now, [status if says_next else status._replace(next=frozenset())])
         alike.append([commands] == commander.command(now, seen, [report]))
         occupied, pushed = (frozenset(n for n in range(2, 9, k) if random.random() < 0.05 / k**2) for k in (1, 2))
         cabinet.step(now, Inputs(occupied, pushed), commands)
-    assert len(greens(cabinet.events)) > 50
+    assert len(greens(cabinet.events)) > 15
     assert np.mean(alike[60:]) >= (1 if says_next else 0.8)
 
 

@@ -1,13 +1,17 @@
 """The service's rules of time and safety, without HTTP."""
 
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from greenspin.errors import InputError
 from greenspin.field.engine import ConflictError, Engine
+from greenspin.field.memory import Memory
 from greenspin.field.replay import replay
+from greenspin.field.setup import read_setup
 from greenspin.io.messages import journal
 from greenspin.io.messages.journal import Journal
 from greenspin.io.messages.wire import ADAPTIVE, FALLBACK, SHADOW, Batch, FieldError
@@ -106,6 +110,7 @@ def test_a_silent_signal_falls_back_alone_and_rejoins_once_it_is_steady(greedy):
         street.follow(engine.decisions)
         assert (np.delete(engine.decisions.mode, 2) == ADAPTIVE).all()
         modes.append(engine.decisions.mode[2])
+        assert engine.faults() == ["Signals silent for over 5 s: 1 of 6."] * (15 <= second < 30)
     assert np.flatnonzero(np.array(modes) == FALLBACK).tolist() == list(range(15, 36))
 
 
@@ -212,8 +217,9 @@ def test_the_street_refuses_other_clocks_and_simulations(greedy):
     for time in (0, NOON + 10):
         with pytest.raises(FieldError, match=r"time: .*Unix seconds"):
             engine.observe(Street(greedy).batch(time))
-    assert engine.session is None
+    assert (engine.session, "clock" in engine.faults()[0]) == (None, True)
     engine.observe(Street(greedy).batch(None))
+    assert not engine.faults()
     with pytest.raises(ConflictError):
         engine.simulate(0, 1, 1, True)
 
@@ -238,6 +244,46 @@ def test_replay_notices_a_decision_that_the_observations_do_not_give(greedy, tmp
         forged.write(record | {"state": record["state"].swapcase()} if altered else record)
     assert replay(tmp_path / "journal").different == 0
     assert replay(tmp_path / "forged").first_difference == 3
+
+
+def test_a_journal_that_has_lost_its_oldest_parts_is_replayed_from_its_first_start(
+    greedy, breaches, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("greenspin.field.engine._RENEW_AFTER", 40)
+    now, street = [NOON], Street(greedy)
+    engine = Engine(greedy, Journal(tmp_path / "journal", 25_000), clock=lambda: now[0])
+    for second in range(300):
+        now[0] = NOON + second + 0.1
+        engine.observe(street.batch(None))
+        street.follow(engine.decisions)
+    assert_safe_and_moving(street, breaches)
+    found = replay(tmp_path / "journal")
+    assert (found.different, found.unchecked) == (0, 0)
+    assert found.unstarted < found.decisions / 2 < 150
+
+
+def test_what_a_street_taught_survives_a_restart_and_reaches_no_simulation(town, tmp_path):
+    setup, now, path = read_setup([town], "max-pressure", None, tmp_path, shadow=False), [NOON], tmp_path / "learnt"
+    lane = setup.layout.approaches.queue_lane[0]
+
+    def flow_after(seconds, begin=None):
+        with closing(Engine(setup, log, clock=lambda: now[0], memory=Memory(setup.layout, path))) as engine:
+            if begin is not None:
+                engine.simulate(begin, 1.0, 1, False)
+            for _ in range(seconds):
+                now[0] += 1
+                engine.observe(Batch.of(now[0], True, signal=[0], stage=[0], passage_lane=[lane] * (int(now[0]) % 2)))
+        return engine.session.supervisor.controller._learner.knowledge.flow[0]
+
+    log = Journal(tmp_path / "journal")
+    guess, learnt = flow_after(1), flow_after(200)
+    assert learnt == pytest.approx(0.5, abs=0.08) != guess
+    assert flow_after(1, begin=now[0]) < 0.2
+    assert flow_after(1) == pytest.approx(learnt, abs=0.02)
+    assert replay(tmp_path / "journal").different == 0
+    path.write_text("mine")
+    with pytest.raises(InputError, match="left alone"):
+        Memory(setup.layout, path)
 
 
 def test_a_full_disk_stops_the_journal_and_not_the_advice(greedy):

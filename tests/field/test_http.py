@@ -1,25 +1,30 @@
 """The real server, on loopback."""
 
+import asyncio
 import copy
 import http.client
 import json
 import subprocess
 import sys
 import time
+from contextlib import closing, suppress
 
 import msgpack
 import numpy as np
 import pytest
 import requests
 import schemathesis
+import uvicorn
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
+from uvicorn.server import ServerState
 
 from greenspin.errors import InputError
 from greenspin.field.guard import check_exposure
+from greenspin.field.patience import ImpatientProtocol
 from greenspin.io.messages.wire import Batch
 
 COMPACT = {"Content-Type": "application/msgpack"}
@@ -198,7 +203,7 @@ def test_no_compact_batch_is_a_server_error(url, web, network):
 
     send()
     assert statuses == {200, 422}
-    assert web.get(f"{url}/health").json()["status"] == "ok"
+    assert all("silent" in fault for fault in web.get(f"{url}/health").json()["faults"])
 
 
 def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_description(url, web):
@@ -207,7 +212,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_descriptio
     del description["paths"]["/v1/observations"]["post"]["requestBody"]["content"]["application/msgpack"]
     schema = schemathesis.openapi.from_dict(description)
     operations = [found.ok() for found in schema.get_all_operations()]
-    assert len(operations) == 6
+    assert len(operations) == 8
     for operation in operations:
         modes = st.one_of([operation.as_strategy(mode) for mode in schemathesis.GenerationMode])
 
@@ -232,6 +237,40 @@ def test_metrics_count_reports_for_prometheus(url, web, message):
     for _ in range(3):
         web.post(f"{url}/v1/observations", json=message)
     assert repeated() == before + 2
+
+
+def test_spat_and_map_are_served_and_a_bad_query_is_named(url, web, message):
+    name = message["signals"][0]["id"]
+    assert web.get(f"{url}/v1/spat?signal={name}").status_code == 409
+    web.post(f"{url}/v1/observations", json=message).raise_for_status()
+    for route, standard, begins in (
+        ("spat", "j2735", "0013"),
+        ("map", "j2735", "0012"),
+        ("spat", "etsi", "020400000001"),
+    ):
+        assert web.get(f"{url}/v1/{route}?signal={name}&standard={standard}").content.hex().startswith(begins)
+    assert web.get(f"{url}/v1/map?signal={name}&intersection=70000").json()["field"] == "intersection"
+
+
+@pytest.mark.parametrize("sent", [b"", b"POST /v1/obs", b"POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n{"])
+def test_a_half_sent_request_is_dropped(sent):
+    async def app(scope, receive, send):
+        while (await receive())["type"] == "http.request":
+            pass
+
+    class Hasty(ImpatientProtocol):
+        seconds = 0.05
+
+    async def wait_for_the_end():
+        config = uvicorn.Config(app, log_config=None)
+        serving = await asyncio.get_running_loop().create_server(lambda: Hasty(config, ServerState(), {}), "127.0.0.1")
+        async with serving:
+            reader, writer = await asyncio.open_connection(*serving.sockets[0].getsockname())
+            writer.write(sent)
+            with closing(writer), suppress(ConnectionError):
+                assert await asyncio.wait_for(reader.read(), 60) == b""
+
+    asyncio.run(wait_for_the_end())
 
 
 def test_without_a_token_only_loopback_names_are_served(url, web):

@@ -7,7 +7,7 @@ from greenspin.cabinet.detection import Detection, stand_ins
 from greenspin.cabinet.event_codes import Event
 from greenspin.cabinet.heads import Heads
 from greenspin.cabinet.inputs import NO_COMMANDS, Commands
-from greenspin.cabinet.phase_timer import NEVER, Indication, PedestrianIndication, PhaseTimer
+from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PedestrianIndication, PhaseTimer
 from greenspin.cabinet.reports import PhaseStatus as PhaseStatus
 from greenspin.cabinet.reports import Report, RingState, report_on, starts_of
 from greenspin.timing.links import Links
@@ -21,7 +21,14 @@ def _unrecorded(event: Event, parameter: int) -> None:
 class _FollowedTimer(PhaseTimer):
     """It changes when the status does, and not when its times run out."""
 
-    def follow(self, now: float, status: PhaseStatus) -> None:
+    blur = 0.0
+    """Its present intervals may have begun this many seconds before they were seen."""
+
+    @property
+    def walker_since(self) -> float:
+        return self._walker_since
+
+    def follow(self, now: float, status: PhaseStatus, blur: float) -> None:
         if self.shows is Indication.LEADING_WALK and self.number in status.green:
             self._start_green(now)
         sees = PedestrianIndication.DONT_WALK
@@ -32,18 +39,31 @@ class _FollowedTimer(PhaseTimer):
         if sees is not self.walker_sees and sees is not PedestrianIndication.DONT_WALK:
             self._walker_since = now
         self.walker_sees = sees
+        if self.since == now and sees is not PedestrianIndication.CLEARANCE:
+            self.blur = blur
+        elif now in (self.since, self._walker_since):
+            self.blur = max(self.blur, blur)
         self.button_pushed = min(self.button_pushed, now) if self.number in status.pedestrian_calls else NEVER
-        if not self.running and self.number not in status.yellow:
+        if self.shows is Indication.YELLOW:
+            self._follow_yellow(now, self.number in status.yellow)
+        if not self.running:
             self.time_clearance(now)
+
+    def _follow_yellow(self, now: float, yellow: bool) -> None:
+        """The rest of the change is timed from the yellow's real end."""
+        if not yellow:
+            self.since = min(self.since, now - self.change.yellow)
+        elif now + SOON >= self.since + self.change.yellow:
+            self.since, self.blur = self.since + 1, self.blur + 1
 
 
 class Monitor:
     """For one signal. An interval that is under way at the first status is taken to have just begun."""
 
     def __init__(self, links: Links, plan: Plan) -> None:
-        self._plan, self._heads = plan, Heads(links, plan)
+        self.plan, self.heads = plan, Heads(links, plan)
         self.timers = {phase.number: _FollowedTimer(plan, phase, _unrecorded) for phase in plan.phases}
-        self._places = {phase.number: (group - 1, ring - 1, n) for phase, group, ring, n in plan.positions()}
+        self.places = {phase.number: (group - 1, ring - 1, n) for phase, group, ring, n in plan.positions()}
         self.rings = [RingState(index) for index in range(max(map(len, plan.pattern.order)))]
         detectors = (*plan.detectors, *stand_ins(links, plan))
         self._detection, self._channels = Detection(detectors, _unrecorded), {own.channel for own in detectors}
@@ -53,9 +73,11 @@ class Monitor:
         self._crossing, self._last = False, PhaseStatus()
         self.starts: dict[int, float] = {}
         """When each phase that is next will start."""
+        self.committed = True
+        """Whether the cabinet has said which those are."""
 
-    def hear(self, now: float, status: PhaseStatus, commands: Commands = NO_COMMANDS) -> Report:
-        """The status has held since `now`, under these commands."""
+    def hear(self, now: float, status: PhaseStatus, commands: Commands = NO_COMMANDS, blur: float = 0.0) -> Report:
+        """The status has held since `now`, under these commands. The last one was `blur` seconds before that."""
         timers = self.timers
         leading = {n for n in status.walk - status.yellow if n in timers and timers[n].phase.leading_interval}
         running = (status.green | leading) & timers.keys()
@@ -64,12 +86,12 @@ class Monitor:
         for timer in starting:
             timer.start(now, walking=timer.number in status.walk)
         detected = self._detection.read(now, status.occupied & self._channels, timers)
-        self._end(now, ending, running, status, detected)
+        self._end(now, ending, running, status, detected, blur)
         self._enter(starting)
         for timer in timers.values():
-            timer.follow(now, status)
+            timer.follow(now, status, blur)
         if status[:3] != self._last[:3] or not running or not all(ring.green for ring in self.rings if ring.timer):
-            self._heads.show(now, (ring.timer for ring in self.rings if ring.timer))
+            self.heads.show(now, (ring.timer for ring in self.rings if ring.timer))
         # A call that no channel, recall or command explains comes from a detector that the plan does not list.
         self._unexplained &= status.calls
         self._unexplained |= {
@@ -79,16 +101,23 @@ class Monitor:
         }
         self._last, self.starts = status, starts_of(self.rings, now, self._crossing)
         detected |= self._unexplained
-        return report_on(now, timers, self.starts, self._heads.lights, detected, commands.pedestrian_omit)
+        return report_on(now, timers, self.starts, self.heads.lights, detected, commands.pedestrian_omit)
 
     def _began_unseen(self, timer: PhaseTimer, status: PhaseStatus) -> bool:
         return timer.number in status.yellow and timer.shows is not Indication.YELLOW
 
     def _end(
-        self, now: float, ending: list[_FollowedTimer], running: Collection[int], status: PhaseStatus, called: set[int]
+        self,
+        now: float,
+        ending: list[_FollowedTimer],
+        running: Collection[int],
+        status: PhaseStatus,
+        called: set[int],
+        blur: float,
     ) -> None:
-        places = self._places
+        places = self.places
         following = [number for number in sorted(status.next) if number in places and number not in running]
+        self.committed = bool(following) or (self.committed and not ending)
         if ending and not following:
             following = self._likeliest(ending, running, called | status.calls | status.pedestrian_calls)
         for number in following:
@@ -101,15 +130,14 @@ class Monitor:
         for timer in ending:
             state = self.rings[places[timer.number][1]]
             onward = (ring.next for ring in (self.rings if self._crossing else [state]) if ring.next is not None)
-            change = self._heads.plan_change(timer.phase, list(map(self._plan.phase, onward)))
-            # One that shows no yellow has had it between two reports.
-            timer.end(now - change.yellow * (timer.number not in status.yellow), Event.FORCE_OFF, change)
-            state.timer = timer
+            change = self.heads.plan_change(timer.phase, list(map(self.plan.phase, onward)))
+            timer.end(now, Event.FORCE_OFF, change)
+            state.timer, timer.blur = timer, max(timer.blur, blur)
 
     def _likeliest(self, ending: list[_FollowedTimer], running: Collection[int], called: set[int]) -> list[int]:
         """What follows, where the cabinet does not say: each ring's next phase that has a call, or else its last."""
-        order, called = self._plan.pattern.order, called | self._recalled
-        places = [self._places[timer.number] for timer in ending]
+        order, called = self.plan.pattern.order, called | self._recalled
+        places = [self.places[timer.number] for timer in ending]
         ahead = [order[group][ring][position:] for group, ring, position in places]
         if not running and called.isdisjoint(set().union(*ahead)):
             onward = (*order[places[0][0] + 1 :], *order[: places[0][0] + 1])
@@ -119,12 +147,13 @@ class Monitor:
 
     def _enter(self, starting: list[_FollowedTimer]) -> None:
         for timer in starting:
-            group, index, _ = self._places[timer.number]
+            group, index, _ = self.places[timer.number]
             for ring in self.rings:
-                passed = ring.timer is not None and self._places[ring.timer.number][0] != group
+                passed = ring.timer is not None and self.places[ring.timer.number][0] != group
                 if ring.timer and not ring.green and (self._crossing or passed or ring.index == index):
                     ring.timer.shows, ring.timer = Indication.RED, None
-                if self._crossing or ring.index == index or self._places.get(ring.next or -1, (group,))[0] != group:
+                if self._crossing or ring.index == index or self.places.get(ring.next or -1, (group,))[0] != group:
                     ring.next = None
             self.rings[index].timer = timer
         self._crossing &= not starting
+        self.committed |= bool(starting) and not any(ring.next is not None or ring.clearing for ring in self.rings)

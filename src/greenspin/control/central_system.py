@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from greenspin.arrays import Floats
 from greenspin.cabinet.inputs import NO_COMMANDS, Commands
 from greenspin.cabinet.monitor import Monitor
 from greenspin.cabinet.reports import PhaseStatus
@@ -25,43 +26,44 @@ class CentralSystem:
     def __init__(self, layout: Layout, controller: Controller, now: float, shadow: bool = False) -> None:
         self.layout, self._shadow, self._wiring = layout, shadow, Wiring(layout)
         self.supervisor = Supervisor(layout, controller, now)
-        self._commander = Commander(self.supervisor)
-        self._plans = [layout.network.plans[signal.id] for signal in layout.signals]
-        self.monitors = [Monitor(Links(layout.network, s), p) for s, p in zip(layout.signals, self._plans, strict=True)]
-        self.statuses = [PhaseStatus()] * len(self._plans)
-        self.commands = [NO_COMMANDS] * len(self._plans)
-        self._heard = np.full(len(self._plans), -np.inf)
-        self.silent = np.ones(len(self._plans), bool)
+        self.commander = Commander(self.supervisor)
+        self.plans = [layout.network.plans[signal.id] for signal in layout.signals]
+        self.monitors = [Monitor(Links(layout.network, s), p) for s, p in zip(layout.signals, self.plans, strict=True)]
+        self.statuses = [PhaseStatus()] * len(self.plans)
+        self.commands = [NO_COMMANDS] * len(self.plans)
+        self.heard = np.full(len(self.plans), -np.inf)
+        self.silent = np.ones(len(self.plans), bool)
 
-    def step(self, now: float, statuses: Sequence[PhaseStatus | None]) -> list[Commands]:
+    def step(self, now: float, statuses: Sequence[PhaseStatus | None], times: Floats | None = None) -> list[Commands]:
         """Call once a second, with what each signal showed in the second before. None is nothing new.
 
-        A signal that is silent or overridden is left alone.
+        `times` say when each was seen, if not just now. A signal that is silent or overridden is left alone.
         """
-        self._heard[[status is not None for status in statuses]] = now
-        self.silent = now - self._heard > SILENT_AFTER
+        unseen = np.maximum(now - 1 - self.heard, 0.0).tolist()
+        np.copyto(self.heard, now if times is None else times, where=[status is not None for status in statuses])
+        self.silent = now - self.heard > SILENT_AFTER
         self.statuses = [new or old._replace(counts={}) for old, new in zip(self.statuses, statuses, strict=True)]
         reports = [
-            monitor.hear(now - 1, status, NO_COMMANDS if self._shadow else commands)
-            for monitor, status, commands in zip(self.monitors, self.statuses, self.commands, strict=True)
+            monitor.hear(now - 1, status, NO_COMMANDS if self._shadow else commands, blur)
+            for monitor, status, commands, blur in zip(self.monitors, self.statuses, self.commands, unseen, strict=True)
         ]
         shown = np.frombuffer(bytearray().join(report.lights for report in reports), np.uint8)
         readings = self._wiring.read(self.statuses, shown)
         readings = replace(readings, blind=readings.blind | self.silent[self.layout.approaches.queue_signal])
         alone = self.silent | [status.overridden for status in self.statuses]
-        commands = self._commander.command(now, readings, reports, alone)
+        commands = self.commander.command(now, readings, reports, alone)
         self.commands = [NO_COMMANDS if left else own for left, own in zip(alone, commands, strict=True)]
         return self.commands
 
     @property
     def running(self) -> list[frozenset[int]]:
         """The phases that each signal is in, or is changing to."""
-        return list(map(self._phases, range(len(self._plans)), self.supervisor.sequencer.lights.stage))
+        return list(map(self._phases, range(len(self.plans)), self.supervisor.sequencer.lights.stage))
 
     @property
     def wanted(self) -> list[frozenset[int] | None]:
         """The phases that the last commands bring about, or None where a signal is left to its pattern."""
-        return [None if to == FALL_BACK else self._phases(n, to) for n, to in enumerate(self._commander.wanted)]
+        return [None if to == FALL_BACK else self._phases(n, to) for n, to in enumerate(self.commander.wanted)]
 
     def _phases(self, signal: int, stage: int) -> frozenset[int]:
-        return numbers_of(self._plans[signal], int(self.layout.table.rings["phases"][signal, stage]))
+        return numbers_of(self.plans[signal], int(self.layout.table.rings["phases"][signal, stage]))

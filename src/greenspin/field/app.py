@@ -4,6 +4,7 @@ import json
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 from starlette.concurrency import run_in_threadpool
@@ -14,6 +15,7 @@ from greenspin.field import schemas
 from greenspin.field.engine import ConflictError, Engine
 from greenspin.field.guard import MIB, Access, Guard, read_body, size_limit
 from greenspin.field.json_form import JsonForm, parse
+from greenspin.field.vehicle_routes import vehicle_routes
 from greenspin.io.messages import wire
 from greenspin.io.messages.wire import Batch, FieldError
 
@@ -30,7 +32,7 @@ def build_app(engine: Engine, access: Access) -> FastAPI:
         responses=_REFUSALS,
     )  # fmt: skip
     app.add_middleware(Guard, access=access, count=lambda status: engine.metrics.requests.labels(status).inc())
-    for kind in (FieldError, ConflictError, HTTPException):
+    for kind in (FieldError, ConflictError, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _refusal)
     form = JsonForm(engine.layout, engine.addresses)
 
@@ -59,6 +61,8 @@ def build_app(engine: Engine, access: Access) -> FastAPI:
     def network() -> Response:
         """The signals with their stages, and the lanes and detectors."""
         return _json(form.network())
+
+    app.include_router(vehicle_routes(engine, form))
 
     @app.post("/v1/simulation", response_model=schemas.Health, openapi_extra=_body(schemas.Simulation, {}))
     async def simulation(request: Request) -> Response:
@@ -117,6 +121,9 @@ def _json(content: dict[str, Any], status: int = 200, headers: Any = None) -> Re
 
 
 async def _refusal(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        error = FieldError(str(fault["loc"][-1]), f"{fault['msg']}.")
     if isinstance(error, HTTPException):
         field, named, _ = error.detail.partition(": ")
         return _json({"error": error.detail, "field": field if named else None}, error.status_code, error.headers)

@@ -5,6 +5,7 @@ import numpy as np
 from greenspin.arrays import Flags
 from greenspin.cabinet.takeover import LETTERS
 from greenspin.field.detectors import LOOPS
+from greenspin.io.messages.phases import BY_PHASE, COUNTED, OVERRIDDEN, STATES
 from greenspin.io.messages.wire import NOT_GIVEN, Batch, Column, FieldError
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
@@ -12,7 +13,12 @@ from greenspin.sensing.layout import Layout
 MOST_ROWS = 2000
 """Vehicles, or passages, in one signal's report."""
 FURTHEST, FASTEST, MOST_PEOPLE, MOST_COUNTED = 100_000.0, 100.0, 10_000, 100
+HIGHEST_NUMBER = 9999
+"""Of a phase or a channel."""
 
+_OF_LANES = (
+    "vehicle_signal", "passage_lane", "pedestrian_signal", "detector", "blind_lane", "doubtful_lane", "sight_lane",
+)  # fmt: skip
 _IS_LETTER = np.zeros(256, bool)
 _IS_LETTER[[0, *LETTERS.encode()]] = True
 
@@ -51,7 +57,19 @@ def check_batch(batch: Batch, layout: Layout, addresses: Addresses) -> None:
     if len(batch.state):
         spelt = np.add.reduceat(batch.state > 0, np.cumsum(links) - links, dtype=int)
     refuse("signal", (spelt > 0) & (spelt < links), "part of its state is missing")
-    refuse("stage", (spelt == 0) & (batch.stage == NOT_GIVEN), "give the stage or the state that the signal shows")
+    has_lights = (spelt > 0) | (batch.stage != NOT_GIVEN)
+    if batch.by_phase:
+        refuse("form", within("form", 0, BY_PHASE | COUNTED | OVERRIDDEN) & BY_PHASE == 0, "every signal needs bit 0")
+        refuse("signal", has_lights, "one that reports phases gives no stage or state")
+    else:
+        refuse("stage", ~has_lights, "give the stage or the state that the signal shows")
+    for name in _OF_LANES if batch.by_phase else ("phase_signal", "channel_signal"):
+        refuse(name, np.ones(len(getattr(batch, name)), bool), "phases and channels go only with each other")
+    for table in ("phase", "channel"):
+        reported(f"{table}_signal", within(f"{table}_signal", 0, signals - 1))
+        within(f"{table}_number", 0, HIGHEST_NUMBER)
+    within("phase_state", 0, 2 ** len(STATES) - 1)
+    within("channel_count", 0, MOST_COUNTED)
 
     reported("vehicle_signal", within("vehicle_signal", 0, signals - 1))
     within("vehicle_lane", 0, lanes - 1)

@@ -9,24 +9,31 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import greenspin
+from greenspin.cabinet.inputs import NO_COMMANDS, Commands
+from greenspin.cabinet.reports import PhaseStatus
 from greenspin.cabinet.takeover import SILENT_AFTER
 from greenspin.control.interface import Controller
 from greenspin.errors import InputError
+from greenspin.field.broadcast import Broadcast
 from greenspin.field.checks import check_batch
 from greenspin.field.districts.coordinator import Districts
 from greenspin.field.inbox import Receipt
+from greenspin.field.memory import Memory, recall
 from greenspin.field.metrics import Metrics
+from greenspin.field.phase_session import PhaseSession
 from greenspin.field.session import Session
 from greenspin.field.setup import Setup
 from greenspin.io.messages.journal import Journal
+from greenspin.io.messages.phases import status_columns
 from greenspin.io.messages.wire import NOT_GIVEN, SHADOW, Batch, Decisions, FieldError
+from greenspin.io.v2x.spat import Showing
 from greenspin.sensing.addresses import Addresses
 
 AHEAD, BEHIND = 2.0, 3600.0
@@ -34,6 +41,8 @@ AHEAD, BEHIND = 2.0, 3600.0
 _LONGEST_WAIT = 0.5  # for reports, into each second
 _DISTRICTS_DEADLINE = 0.9
 _CLOCK_STEP = 1.0  # A larger correction of the system's clock is followed.
+_KEEP_EVERY = 60.0  # seconds between two savings of what was learnt
+_RENEW_AFTER = 3600.0  # A spell this old starts again in a new part of the journal, so that a replay can start there.
 
 _log = logging.getLogger(__name__)
 
@@ -57,13 +66,20 @@ class Engine:
         journal: Journal | None = None,
         districts: Districts | None = None,
         clock: Callable[[], float] | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self.setup, self.layout, self.addresses = setup, setup.layout, Addresses(setup.layout)
         self.districts, self.clock, self.metrics = districts, clock or steady_clock(), Metrics()
         self._system_clock = None if clock else time.time
         self.decisions: Decisions | None = None
-        self.session: Session | None = None
+        self.session: Session | PhaseSession | None = None
         self.simulated = False
+        self.extra_faults: Callable[[], list[str]] = list
+        """Those of whatever feeds the engine."""
+        self._memory, self._clock_refused = memory or Memory(self.layout), False
+        self._broadcast: Broadcast | None = None
+        self._began = self._kept = 0.0
+        self._tick, self._seed = 1.0, setup.settings.seed
         self._journal_fault: str | None = None
         self._journal, self._lock = journal, threading.Lock()
         self._decided = self._newest = -math.inf
@@ -75,7 +91,8 @@ class Engine:
         with self._lock:
             if self.session and not self.simulated:
                 raise ConflictError("this service is advising a street. Start another one for simulations.")
-            self._start(begin, tick, seed, from_red, simulated=True)
+            self.simulated, self._tick, self._seed, self.session, self.decisions = True, tick, seed, None, None
+            self._start(begin, from_red=from_red)
 
     def observe(self, batch: Batch) -> Receipt:
         """Take a batch in, and decide at once if no other is expected for its second."""
@@ -85,7 +102,7 @@ class Engine:
             stamp = self._checked_time(batch.time)
             if not self.session and not len(batch.signal):
                 return Receipt(0, 0, 0)
-            session = self.session or self._start(math.floor(self.clock()), 1.0, self.setup.settings.seed)
+            session = self._session_for(batch, stamp)
             if self.simulated and stamp > self._newest > self._decided:
                 self._decide(session, self._newest)
             now = max(self._decided, stamp) if self.simulated else self.clock()
@@ -100,6 +117,12 @@ class Engine:
         self.metrics.count_reports(receipt)
         return receipt
 
+    def command(self, statuses: Sequence[PhaseStatus | None], time: float | None = None) -> list[Commands]:
+        """Decide at once from each signal's status, which is None where there is no new one."""
+        heard = {signal: status for signal, status in enumerate(statuses) if status is not None}
+        self.observe(Batch.of(time, complete=True, **status_columns(heard)))
+        return list(self.decisions.commands if self.decisions else ()) or [NO_COMMANDS] * len(statuses)
+
     def keep_time(self) -> float:
         """On the street, decide the coming second if it cannot wait longer. Returns how soon to call again."""
         with self._lock:
@@ -110,14 +133,36 @@ class Engine:
                 self._decide(self.session, second + 1.0)
             return max(second + wait + (now >= second + wait) - self.clock(), 0.001)
 
+    def showing(self, signal: int) -> tuple[float, list[Showing]]:
+        """When a signal's lights were last seen, and when each will end."""
+        with self._lock:
+            if not (self.session and self._broadcast):
+                raise ConflictError("no signal has reported yet, so no light is known.")
+            return self._broadcast.showing(self.session, signal)
+
     def faults(self) -> list[str]:
         absent = self.districts.absent if self.districts and self.decisions else 0
+        session, now = self.session, self._decided if self.simulated else self.clock()
+        silent = int(session.inbox.silent(now).sum()) if session and now - self._began > SILENT_AFTER else 0
         found = {
+            f"Signals silent for over {SILENT_AFTER:g} s: {silent} of {len(self.layout.signals)}.": silent,
+            "The last report was refused: its clock and the service's disagree.": self._clock_refused,
             f"The journal has stopped: {self._journal_fault}.": self._journal_fault,
+            f"What was learnt cannot be saved: {self._memory.fault}.": self._memory.fault,
             "The controller failed in the last decision.": self._failed,
             f"Districts that gave no answer in the last decision: {absent}.": absent,
         }
-        return [fault for fault, present in found.items() if present]
+        return [fault for fault, present in found.items() if present] + self.extra_faults()
+
+    def close(self) -> None:
+        with self._lock:
+            self._keep_learning()
+
+    def _keep_learning(self) -> None:
+        """What a simulation taught must not reach a street."""
+        if self.session and not self.simulated:
+            self._memory.keep(self.session.supervisor.controller)
+        self._kept = self._decided
 
     def _follow_corrections(self) -> None:
         """When the system's clock is set, start again on the new time as after a restart, which cuts no interval."""
@@ -128,6 +173,7 @@ class Engine:
             _log.warning("The clock was set by %+.1f s. The service follows it.", actual - after)
             self.clock = steady_clock()
             if not self.simulated:
+                self._keep_learning()
                 self.session = self.decisions = None
 
     def _checked_time(self, stamp: float | None) -> float:
@@ -136,7 +182,8 @@ class Engine:
                 raise FieldError("time", "a simulation is running, so give the time on its clock.")
             return stamp
         now = self.clock()
-        if stamp is not None and not now - BEHIND <= stamp <= now + AHEAD:
+        self._clock_refused = stamp is not None and not now - BEHIND <= stamp <= now + AHEAD
+        if self._clock_refused:
             raise FieldError(
                 "time",
                 f"it is {stamp:.15g}, and the service's clock says {now:.0f}. Give Unix seconds, or leave it out. "
@@ -144,34 +191,61 @@ class Engine:
             )
         return now if stamp is None else stamp
 
-    def _all_in(self, session: Session, due: float) -> bool:
+    def _all_in(self, session: Session | PhaseSession, due: float) -> bool:
         inbox = session.inbox
-        expected = ~inbox.silent(due) | np.isinf(inbox.times) * (self.decisions is None)
+        expected = ~inbox.silent(due) | np.isinf(inbox.times) * (self._decided <= self._began - self.simulated)
         return bool((inbox.times[expected] >= (due if self.simulated else due - 1)).all())
 
-    def _start(self, now: float, tick: float, seed: int, from_red: bool = False, simulated: bool = False) -> Session:
-        setup, districts = self.setup, self.districts
+    def _session_for(self, batch: Batch, stamp: float) -> Session | PhaseSession:
+        """The first report settles whether signals speak in phases, or in stages and states."""
+        session, now = self.session, stamp if self.simulated else math.floor(self.clock())
+        if batch.by_phase and not (self.layout.street and self._tick == 1):
+            raise ConflictError("reports by phase need a service started with --rules street, and a tick of 1 s.")
+        if session is None:
+            return self._start(now, batch.by_phase)
+        if not len(batch.signal):
+            return session
+        if batch.by_phase != isinstance(session, PhaseSession):
+            if not session.inbox.silent(now)[np.isfinite(session.inbox.times)].all():
+                raise ConflictError("signals are reporting in the other form. All must give phases, or none.")
+        elif not self._due_for_renewal(now):
+            return session
+        self._keep_learning()
+        return self._start(now, batch.by_phase)
+
+    def _due_for_renewal(self, now: float) -> bool:
+        old = not self.simulated and now - self._began >= _RENEW_AFTER and self._decided <= now
+        return old and self._journal is not None and self._journal.rotated
+
+    def _start(self, now: float, by_phase: bool = False, from_red: bool = False) -> Session | PhaseSession:
+        setup, districts, tick, seed = self.setup, self.districts, self._tick, self._seed
         controller, self._spare = self._spare if seed == setup.settings.seed else None, None
         self.session = None  # Or two controllers would be in memory at once.
         if districts:
-            districts.deadline = None if simulated else _DISTRICTS_DEADLINE
-        self.session = Session(
-            self.layout, self.addresses, controller or setup.build(seed, districts), now, tick, from_red
-        )
-        self.simulated, self.decisions = simulated, None
-        self._decided = self._newest = now - tick if simulated else now
+            districts.deadline = None if self.simulated else _DISTRICTS_DEADLINE
+        controller = controller or setup.build(seed, districts)
+        recall(controller, learnt := None if self.simulated else self._memory.learnt)
+        if by_phase:
+            self.session = PhaseSession(self.layout, self.addresses, controller, now, setup.shadow)
+        else:
+            self.session = Session(self.layout, self.addresses, controller, now, tick, from_red)
+        self._decided = self._newest = now - tick if self.simulated else now
+        self._began = self._kept = now
+        self._broadcast = None
         self._record(
             "start",
             **{"time": now, "tick": tick, "seed": seed, "from_red": from_red, "shadow": setup.shadow},
             **{"version": greenspin.__version__, "network": self.addresses.fingerprint},
             controller=setup.controller,
+            by_phase=by_phase,
+            learnt=learnt,
             sources=json.dumps(setup.sources),
             policy=setup.settings.policy.model_dump_json(),
             districts=districts.district_of.astype("<i4").tobytes() if districts else None,
         )
         return self.session
 
-    def _decide(self, session: Session, now: float) -> None:
+    def _decide(self, session: Session | PhaseSession, now: float) -> None:
         began, failures = time.perf_counter(), session.supervisor.failures
         decisions = session.decide(now)
         self._took = time.perf_counter() - began
@@ -179,9 +253,13 @@ class Engine:
         attendance = self.districts.attendance.tobytes() if self.districts else None
         self._record("decision", **decisions.to_map(), seconds=self._took, missed=missed, attendance=attendance)
         self.metrics.count_decision(decisions, self._took, missed, session.differing)
+        self._broadcast = self._broadcast or Broadcast(self.layout, self.setup.shadow)
+        self._broadcast.note(now, session.reported_state(now))
         self._failed = session.supervisor.failures > failures
         self.metrics.failures.inc(self._failed)
         self._decided, self.decisions = now, _withheld(decisions) if self.setup.shadow else decisions
+        if now - self._kept >= _KEEP_EVERY:
+            self._keep_learning()
 
     def _record(self, kind: str, **content: Any) -> None:
         if self._journal and not self._journal_fault:

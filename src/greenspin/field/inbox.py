@@ -38,16 +38,28 @@ def _network_tracks(batch: Batch, track: Column, signal: Ints) -> Column:
     return np.where(track < 0, UNTRACKED, (track + signal * _TRACK_SHIFT) & np.iinfo(np.int64).max)
 
 
-class Inbox:
-    """With `heard_at`, every signal counts as heard from at that time."""
+class Arrivals:
+    """When each signal last reported. With `heard_at`, every signal counts as heard from at that time."""
 
+    def __init__(self, signals: int, heard_at: float = -np.inf) -> None:
+        self.times, self._heard_at = np.full(signals, -np.inf), heard_at
+
+    def receipt(self, batch: Batch, time: float, oldest: float) -> Receipt:
+        last = self.times[batch.signal]
+        accepted, repeated = int((last < time).sum()) * (time >= oldest), int((last == time).sum())
+        return Receipt(accepted, repeated, len(last) - accepted - repeated)
+
+    def silent(self, now: float) -> Flags:
+        return now - np.maximum(self.times, self._heard_at) > SILENT_AFTER
+
+
+class Inbox(Arrivals):
     def __init__(self, layout: Layout, addresses: Addresses, heard_at: float = -np.inf) -> None:
         self._layout, self._addresses = layout, addresses
         signals, links = len(layout.signals), len(addresses.link_signal)
-        self.times = np.full(signals, -np.inf)
+        super().__init__(signals, heard_at)
         self.stage = np.full(signals, -1, np.int32)
         self.state = np.zeros(links, np.uint8)
-        self._heard_at = heard_at
         self._steady_from = np.full(signals, -np.inf)
         self._pedestrians = np.zeros(links)
         self._blind, self._doubtful = np.zeros((2, len(layout.approaches.queue_lane)), bool)
@@ -56,11 +68,6 @@ class Inbox:
         self._seen: list[_Seen] = []
         self._passed: list[Passages] = []
         self._keep(Batch.of(0.0), 0.0, np.zeros(signals, bool))
-
-    def receipt(self, batch: Batch, time: float, oldest: float) -> Receipt:
-        last = self.times[batch.signal]
-        accepted, repeated = int((last < time).sum()) * (time >= oldest), int((last == time).sum())
-        return Receipt(accepted, repeated, len(last) - accepted - repeated)
 
     def take(self, batch: Batch, time: float) -> None:
         """Keep the reports that are newer than their signals' last."""
@@ -114,9 +121,6 @@ class Inbox:
         signal, time, *vehicles = map(np.concatenate, zip(*columns, strict=True))
         self._seen = [_Seen(signal, time, Vehicles(*vehicles))]
         return self._seen[0]
-
-    def silent(self, now: float) -> Flags:
-        return now - np.maximum(self.times, self._heard_at) > SILENT_AFTER
 
     def unsteady(self, now: float) -> Flags:
         return self.silent(now) | (self.times < self._steady_from)

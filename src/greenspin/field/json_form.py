@@ -7,13 +7,17 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from greenspin.cabinet.inputs import Commands
+from greenspin.cabinet.reports import PhaseStatus
 from greenspin.cabinet.takeover import SILENT_AFTER
 from greenspin.field.detectors import LOOPS
-from greenspin.field.schemas import Observations, Report
+from greenspin.field.schemas import Observations, Phases, Report
+from greenspin.io.messages.phases import COMMANDS, STATES, status_columns
 from greenspin.io.messages.wire import MODES, NOT_GIVEN, Batch, Decisions, FieldError
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.loop_zones import ADVANCE, usual_zones
+from greenspin.timing.plan import Pattern
 
 Model = TypeVar("Model", bound=BaseModel)
 Columns = dict[str, list[Any]]
@@ -46,28 +50,50 @@ class JsonForm:
     def __init__(self, layout: Layout, addresses: Addresses) -> None:
         self._layout, self._addresses, self._lanes = layout, addresses, layout.network.lane_index
         self._signals = {signal.id: index for index, signal in enumerate(layout.signals)}
-        roads = layout.approaches
+        roads, self._plans = layout.approaches, [layout.network.plans[signal.id] for signal in layout.signals]
         self._exits = set(zip(roads.queue_lane[roads.turn_queue].tolist(), roads.turn_exit.tolist(), strict=True))
 
     def batch(self, raw: bytes) -> Batch:
         message = parse(Observations, raw)
         columns: Columns = defaultdict(list)
-        seen = set()
+        seen, statuses = set(), {}
         for place, report in enumerate(message.signals):
             path = f"signals[{place}]"
             signal = _number(self._signals, report.id, f"{path}.id", "controlled signal")
             if signal in seen:
                 raise FieldError(f"{path}.id", f"signal {report.id!r} is given twice. Send one report for it.")
             seen.add(signal)
+            if (report.phases is None) != (message.signals[0].phases is None):
+                raise FieldError(f"{path}.phases", "give phases for every signal of a batch, or for none.")
+            if report.phases is not None:
+                statuses[signal] = self._status(signal, report, report.phases, path)
+                continue
             self._add_lights(columns, signal, report, path)
             self._add_traffic(columns, signal, report, path)
             self._add_detectors(columns, signal, report, path)
+        columns |= status_columns(statuses)
         return Batch.of(message.time, message.complete, message.coverage, message.shared_tracks, **columns)
+
+    def _status(self, signal: int, report: Report, phases: Phases, path: str) -> PhaseStatus:
+        for name, value in report:
+            if name not in ("id", "phases", "channels") and value not in (None, []):
+                raise FieldError(f"{path}.{name}", "a report with phases takes channels, and nothing else.")
+        known, sets = self._plans[signal].place, {name: frozenset(getattr(phases, name)) for name in STATES}
+        for name, numbers in sets.items():
+            if unknown := numbers - known.keys():
+                raise FieldError(f"{path}.phases.{name}", f"it has {min(unknown)}; the phases are {sorted(known)}.")
+        if both := sets["green"] & sets["yellow"]:
+            raise FieldError(f"{path}.phases.yellow", f"phase {min(both)} is also given as green.")
+        occupied = frozenset(channel.number for channel in report.channels if channel.occupied)
+        counts = {channel.number: channel.count for channel in report.channels if channel.count is not None}
+        return PhaseStatus(**sets, occupied=occupied, counts=counts or None, overridden=phases.overridden)
 
     def _add_lights(self, columns: Columns, signal: int, report: Report, path: str) -> None:
         stages, links = self._layout.table.stages[signal], self._addresses.links[signal]
+        if report.channels:
+            raise FieldError(f"{path}.channels", "they go with phases. With a stage or a state, give detectors.")
         if report.stage is None and report.state is None:
-            raise FieldError(f"{path}.state", "give the state or the stage that the signal shows.")
+            raise FieldError(f"{path}.state", "give the phases, the state or the stage that the signal shows.")
         if _given(report.stage) >= stages:
             raise FieldError(f"{path}.stage", f"it is {report.stage}, and this signal has stages 0 to {stages - 1}.")
         if report.state is not None and len(report.state) != links:
@@ -116,7 +142,7 @@ class JsonForm:
         return lane
 
     def advice(self, decisions: Decisions | None, only: Iterable[str]) -> dict[str, Any]:
-        chosen = [_number(self._signals, name, "signal", "controlled signal") for name in dict.fromkeys(only)]
+        chosen = list(map(self.signal, dict.fromkeys(only)))
         if decisions is None:
             return {"time": None, "expires": None, "signals": []}
         chosen = chosen or list(range(len(self._signals)))
@@ -129,10 +155,21 @@ class JsonForm:
                 "mode": MODES[decisions.mode[signal]],
                 "state": letters[first[signal] : first[signal + 1]].strip("\0") or None,
                 **dict(zip(names, row, strict=True)),
+                **({"commands": self._commands(signal, decisions.commands[signal])} if decisions.commands else {}),
             }
             for signal, row in zip(chosen, rows, strict=True)
         ]
         return {"time": decisions.time, "expires": decisions.time + SILENT_AFTER, "signals": signals}
+
+    def _commands(self, signal: int, commands: Commands) -> dict[str, Any]:
+        pattern: Any = commands.pattern
+        if isinstance(pattern, Pattern):
+            splits = dict(zip(map(str, self._plans[signal].place), pattern.splits, strict=True))
+            pattern = {"cycle": pattern.cycle, "offset": pattern.offset, "splits": splits, "order": pattern.order}
+        return {name: sorted(getattr(commands, name)) for name in COMMANDS} | {"pattern": pattern}
+
+    def signal(self, name: str) -> int:
+        return _number(self._signals, name, "signal", "controlled signal")
 
     def network(self) -> dict[str, Any]:
         table, roads, lanes = self._layout.table, self._layout.approaches, list(self._lanes)
@@ -144,6 +181,8 @@ class JsonForm:
                     for stage in table.letters[table.first_link[n] : table.first_link[n + 1], : table.stages[n]].T
                 ],
                 "lanes": [lanes[lane] for lane in roads.queue_lane[roads.first_queue[n] : roads.first_queue[n + 1]]],
+                "phases": list(self._plans[n].place),
+                "channels": [detector.channel for detector in self._plans[n].detectors],
             }
             for name, n in self._signals.items()
         ]

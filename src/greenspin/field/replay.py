@@ -16,10 +16,12 @@ from greenspin.control.supervisor import layout_under
 from greenspin.errors import InputError
 from greenspin.field.districts.coordinator import Districts
 from greenspin.field.districts.hosts import InlineHost
+from greenspin.field.memory import recall
+from greenspin.field.phase_session import PhaseSession
 from greenspin.field.session import Session
 from greenspin.field.setup import Setup, read_network, threads_for
 from greenspin.io.messages import journal
-from greenspin.io.messages.wire import ADAPTIVE, Batch, Decisions
+from greenspin.io.messages.wire import ADAPTIVE, NOT_GIVEN, Batch, Decisions
 from greenspin.io.settings.policy import Policy
 from greenspin.sensing.addresses import Addresses
 from greenspin.sensing.layout import Layout
@@ -37,6 +39,7 @@ class Replay:
     first_difference: float | None = None
     differing_fields: set[str] = field(default_factory=set)
     unchecked: int = 0  # decisions made under timing rules that this version does not derive from the scenario
+    unstarted: int = 0  # those whose start is in a part of the journal that is gone
     advised: int = 0  # signal-seconds under adaptive control
     changes_asked: int = 0  # those in which another stage was asked for than the one reported
     torn: bool = False
@@ -66,7 +69,7 @@ def replay(path: Path, sources: Sequence[Path] = (), watch: Watcher | None = Non
 
 
 class _Player:
-    """One start of the service. It has no `session` if the journal's rules cannot be had again."""
+    """One start of the service. It has no `session` if the journal's rules or first records cannot be had again."""
 
     def __init__(self, path: Path, start: dict[str, Any], sources: Sequence[Path], before: "_Player | None") -> None:
         policy = Policy.model_validate_json(start["policy"])
@@ -80,11 +83,14 @@ class _Player:
         else:
             with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
                 self.layout = layout_under(read_network(sources or named, Path(scratch)), policy)
-        addresses, self.session, self._districts = Addresses(self.layout), None, None
+        addresses, self._districts, self._continued = Addresses(self.layout), None, start.get("continued", False)
+        self.session: Session | PhaseSession | None = None
         if addresses.fingerprint != start["network"]:
             # The fingerprint covers timing rules too, which another version may have derived otherwise.
             if self._version == __version__:
                 raise _other_network(path)
+            return
+        if self._continued:
             return
         setup = Setup(
             self.layout, start["controller"], Settings(start["seed"], policy, threads=threads_for(self.layout))
@@ -95,7 +101,11 @@ class _Player:
                 self.layout, setup.controller, setup.settings, district_of, partial(InlineHost, self.layout.network)
             )
         controller = setup.build(start["seed"], self._districts)
-        self.session = Session(self.layout, addresses, controller, start["time"], start["tick"], start["from_red"])
+        recall(controller, start.get("learnt"))
+        if start.get("by_phase"):
+            self.session = PhaseSession(self.layout, addresses, controller, start["time"], start["shadow"])
+        else:
+            self.session = Session(self.layout, addresses, controller, start["time"], start["tick"], start["from_red"])
 
     def check(self, record: dict[str, Any], found: Replay) -> Decisions:
         stored = Decisions.from_map(record)
@@ -104,19 +114,22 @@ class _Player:
         if not self.session:
             if (len(stored.mode), len(stored.state)) != (len(self.layout.signals), self.layout.table.first_link[-1]):
                 raise _other_network(self._path)
-            found.unchecked += 1
-            found.versions.add(self._version)
+            if self._continued:
+                found.unstarted += 1
+            else:
+                found.unchecked += 1
+                found.versions.add(self._version)
             return stored
         if self._districts:
             self._districts.script = np.frombuffer(record["attendance"], np.uint8).astype(np.int32)
         again = self.session.decide(stored.time).to_map()
-        if differing := {name for name, value in again.items() if record[name] != value}:
+        if differing := {name for name, value in again.items() if record.get(name) != value}:
             if not found.different:
                 found.first_difference = stored.time
             found.different += 1
             found.differing_fields |= differing
             found.versions.add(self._version)
-        adaptive = stored.mode == ADAPTIVE
+        adaptive = (stored.mode == ADAPTIVE) & (stored.request != NOT_GIVEN)
         found.advised += int(adaptive.sum())
         found.changes_asked += int((adaptive & (stored.request != self.session.reported_stage)).sum())
         return stored

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from greenspin.cabinet.takeover import LETTERS
-from greenspin.field.checks import FASTEST, FURTHEST, MOST_COUNTED, MOST_PEOPLE, MOST_ROWS
+from greenspin.field.checks import FASTEST, FURTHEST, HIGHEST_NUMBER, MOST_COUNTED, MOST_PEOPLE, MOST_ROWS
 from greenspin.io.messages.wire import LATEST_TIME, LEAST_COVERAGE
 from greenspin.simulation.spec import MAX_SEED
 
@@ -14,6 +14,7 @@ _WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) an
 
 Time = Annotated[float, Field(ge=0, le=LATEST_TIME)]
 Index = Annotated[int, Field(ge=0, le=9999), _WHOLE]
+Number = Annotated[int, Field(ge=0, le=HIGHEST_NUMBER), _WHOLE]
 Count = Annotated[int, Field(ge=0, le=MOST_COUNTED), _WHOLE]
 Track = Annotated[
     Annotated[int, Field(ge=0, le=2**53 - 1), _WHOLE] | None,
@@ -54,10 +55,33 @@ class Pedestrians(_Incoming):
     count: float = Field(1, ge=0, le=MOST_PEOPLE, description="People waiting; 1 for a pressed button.")
 
 
+class Phases(_Incoming):
+    """Phase status as in NTCIP 1202, by phase number. A phase that is not named shows red."""
+
+    green: Rows[Number] = Field([])
+    yellow: Rows[Number] = Field([])
+    walk: Rows[Number] = Field([])
+    pedestrian_clearance: Rows[Number] = Field([])
+    next: Rows[Number] = Field([], description="Those that follow a clearance. Without it they are guessed.")
+    calls: Rows[Number] = Field([])
+    pedestrian_calls: Rows[Number] = Field([])
+    overridden: bool = Field(False, description="By pre-emption, flash or manual control. It then gets no commands.")
+
+
+class Channel(_Incoming):
+    """One that is left out is off."""
+
+    number: Number
+    occupied: bool = True
+    count: Count | None = Field(None, description="Vehicles since the last report. Default: one as it goes off.")
+
+
 class Report(_Incoming):
-    """What one signal shows and sees. Give `state`, `stage` or both."""
+    """What one signal shows and sees. Give `phases` and `channels` alone, or else `state`, `stage` or both."""
 
     id: str
+    phases: Phases | None = None
+    channels: Rows[Channel] = Field([])
     stage: Index | None = Field(None, description="The stage in force or being changed to, from 0.")
     state: str | None = Field(None, pattern=f"^[{LETTERS}]+$", description="A letter for each link, as in SUMO.")
     vehicles: Rows[Vehicle] = Field([])
@@ -90,6 +114,25 @@ class Taken(BaseModel):
     decided: float | None = Field(description="The time of the latest decisions.")
 
 
+class Pattern(BaseModel):
+    cycle: float
+    offset: float = Field(description="To the same reference as the signal's own plan.")
+    splits: dict[str, float] = Field(description="Seconds by phase number, clearance included.")
+    order: list[list[list[int]]] = Field(description="Barrier groups, their rings, and the phases of each.")
+
+
+class Commands(BaseModel):
+    """By phase number. Each set replaces the last."""
+
+    hold: list[int]
+    force_off: list[int]
+    omit: list[int]
+    call: list[int]
+    pedestrian_omit: list[int]
+    pedestrian_call: list[int]
+    pattern: Pattern | Literal["free"] | None = Field(description="Null is the cabinet's own.")
+
+
 class Decision(BaseModel):
     id: str
     mode: Literal["adaptive", "fallback", "shadow"]
@@ -99,6 +142,7 @@ class Decision(BaseModel):
     next_stage: int | None
     earliest_change: float | None = Field(description="No change of stage will begin before this time.")
     likely_change: float | None = Field(description="When the change to `next_stage` is planned, or forced, to begin.")
+    commands: Commands | None = Field(None, description="Only for signals that report by phase, and not in shadow.")
 
 
 class Advice(BaseModel):
@@ -111,6 +155,8 @@ class SignalInfo(BaseModel):
     id: str
     stages: list[str]
     lanes: list[str] = Field(description="Those that end at its stop lines.")
+    phases: list[int]
+    channels: list[int] = Field(description="Those of the detectors that the scenario lists.")
 
 
 class DetectorInfo(BaseModel):

@@ -6,7 +6,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -20,9 +20,11 @@ from greenspin.field.districts.hosts import ProcessHost, RayHost
 from greenspin.field.districts.partition import split
 from greenspin.field.engine import Engine
 from greenspin.field.guard import Access, check_exposure
+from greenspin.field.memory import Memory
+from greenspin.field.patience import ImpatientProtocol
 from greenspin.field.setup import Setup
 from greenspin.field.warm_up import warm_up
-from greenspin.io.messages.journal import Journal
+from greenspin.io.messages.journal import USUAL_LIMIT, Journal
 from greenspin.simulation.executors import cluster
 
 _log = logging.getLogger(__name__)
@@ -56,18 +58,27 @@ def serve(
     journal: Path | None = None,
     districts: int | None = None,
     ray: str | None = None,
+    driver: Callable[[Engine], AbstractContextManager[object]] | None = None,
+    journal_limit: int = USUAL_LIMIT,
+    memory: Path | None = None,
 ) -> None:
-    """Serve until Ctrl-C or SIGTERM. `announce` gets the address, once decisions can be made without delay."""
+    """Serve until Ctrl-C or SIGTERM. `announce` gets the address, once decisions can be made without delay.
+
+    A `driver` feeds the engine and has it decide each second, in place of the service's own clock.
+    """
     check_exposure(host, access.token)
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(host, port))
-        log = stack.enter_context(closing(Journal(journal))) if journal else None
+        log = stack.enter_context(closing(Journal(journal, journal_limit))) if journal else None
+        kept = Memory(setup.layout, memory)
         split_up = stack.enter_context(open_districts(setup, districts, ray)) if districts is not None else None
         # With districts, this compiles the sequencer alone.
         warm_up(setup.layout, "greedy" if split_up else setup.controller, setup.settings)
-        engine = Engine(setup, log, split_up)
-        config = uvicorn.Config(build_app(engine, access), log_level="warning", timeout_graceful_shutdown=5)
-        stack.enter_context(_keeping_time(engine))
+        engine = stack.enter_context(closing(Engine(setup, log, split_up, memory=kept)))
+        config = uvicorn.Config(
+            build_app(engine, access), http=ImpatientProtocol, log_level="warning", timeout_graceful_shutdown=5
+        )
+        stack.enter_context((driver or _keeping_time)(engine))
         gc.freeze()  # Or a large network's objects would be searched for garbage in the middle of a decision.
         listener.listen()
         announce(listener.getsockname())

@@ -53,9 +53,7 @@ def read_setup(
     rules: str | None = None,
 ) -> Setup:
     if (name := controller.strip().lower().replace("_", "-")) in NEEDS_CABINETS:
-        raise InputError(
-            f"{name} downloads patterns to cabinets, which this service cannot. Try it with greenspin run."
-        )
+        rules = "street"
     if name not in CONTROLLERS:
         raise unknown_name("controller", controller, CONTROLLERS)
     network = read_network(sources, workspace)

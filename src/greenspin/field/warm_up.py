@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from greenspin.cabinet.reports import PhaseStatus
+from greenspin.control.central_system import CentralSystem
 from greenspin.control.interface import Settings, build_controller
 from greenspin.control.supervisor import Supervisor
 from greenspin.sensing.layout import Layout, build_layout
@@ -27,3 +29,5 @@ def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
     supervisor = Supervisor(layout, build_controller(controller, layout, settings), 0.0)
     for second in range(_SECONDS):
         supervisor.step(10.0 * second, readings)
+    if layout.street:
+        CentralSystem(layout, supervisor.controller, 0.0).step(10.0 * _SECONDS, [PhaseStatus()] * len(layout.signals))

@@ -7,16 +7,22 @@ from numpy.typing import NDArray
 
 from greenspin.cabinet.reports import PhaseStatus
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.loop_zones import own_zones
+from greenspin.sensing.loop_zones import LoopZones, own_zones
 from greenspin.sensing.loops import Channels, LoopEstimator
 from greenspin.sensing.observation import Readings
 
 
+def _no_zones(layout: Layout) -> LoopZones:
+    nothing = np.zeros((len(layout.approaches.queue_lane), 2))
+    return LoopZones(nothing, nothing, np.full(nothing.shape, -1, np.int32), nothing > 0, nothing > 0)
+
+
 class Wiring:
-    """For the detectors that the plans list. Call `read` once a second."""
+    """For the detectors that the plans list; a lane without any is blind. Call `read` once a second."""
 
     def __init__(self, layout: Layout) -> None:
-        zones, plans = own_zones(layout), [layout.network.plans[signal.id] for signal in layout.signals]
+        plans = [layout.network.plans[signal.id] for signal in layout.signals]
+        zones = own_zones(layout) if any(plan.detectors for plan in plans) else _no_zones(layout)
         self._channels, self._estimator, self._wires = Channels(zones), LoopEstimator(layout, zones), zones.wires
         self._counts = self._channels.any_of(zones.counts)
         self._links = len(layout.table.home)

@@ -32,6 +32,8 @@ def command(
         typer.echo(f"A change of stage was asked for in {found.changes_asked / found.advised:.1%} of adaptive seconds.")
     if found.torn:
         typer.echo("The last record is torn, as after a crash. All before it were read.")
+    if found.unstarted:
+        typer.echo(f"{found.unstarted:,} decisions cannot be made again: the part that holds their start is gone.")
     faults = []
     if found.different:
         faults.append(
@@ -46,4 +48,7 @@ def command(
             "and --out give the advice as stored. To repeat it, use the greenspin that wrote it "
             f"({', '.join(sorted(found.versions))}), with the same scenario and kind of processor."
         )
-    typer.echo("Every decision came out the same.")
+    if not found.unstarted:
+        typer.echo("Every decision came out the same.")
+    elif found.decisions > found.unstarted:
+        typer.echo(f"The other {found.decisions - found.unstarted:,} came out the same.")

@@ -14,11 +14,17 @@ def command(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     host: Annotated[str, typer.Option(help="Any but loopback needs a token in GREENSPIN_TOKEN.")] = "127.0.0.1",
     controller: Annotated[
-        str, typer.Option(help="Any that greenspin run has, but existing, actuated or patterns.")
+        str, typer.Option(help="Any that greenspin run has, but existing and actuated.")
     ] = "greenspin",
     rules: options.Rules = None,
     policy: options.Policy = None,
     journal: Annotated[Path | None, typer.Option(help="Append observations and decisions to this file.")] = None,
+    journal_limit: Annotated[
+        float, typer.Option(min=0.01, max=1e9, help="Megabytes of journal to keep. The oldest parts are deleted.")
+    ] = 10_000,
+    memory: Annotated[
+        Path | None, typer.Option(help="Keep what is learnt in this file. Default: JOURNAL.learnt.", show_default=False)
+    ] = None,
     shadow: Annotated[bool, typer.Option("--shadow", help="Give no advice; only journal what it would be.")] = False,
     rate: Annotated[int, typer.Option(min=1, help="The most requests a second.")] = 2000,
     districts: Annotated[int | None, typer.Option(help="Split the network among this many processes.")] = None,
@@ -31,7 +37,7 @@ def command(
     from greenspin.errors import InputError
     from greenspin.extras import require
 
-    for module in ("fastapi", "uvicorn", "msgpack", "prometheus_client"):
+    for module in ("fastapi", "uvicorn", "msgpack", "prometheus_client", "pycrate_asn1dir"):
         require(module, "serve", "greenspin serve")
     from greenspin.field.guard import Access, check_exposure
     from greenspin.field.server import serve
@@ -49,5 +55,14 @@ def command(
     name = f"[{host}]" if ":" in host else host
     doing = f"{'Shadowing' if shadow else 'Advising'} {len(setup.layout.signals):,} signals"
     serve(
-        setup, host, port, access, lambda at: typer.echo(f"{doing} at http://{name}:{at[1]}"), journal, districts, ray
+        setup,
+        host,
+        port,
+        access,
+        lambda at: typer.echo(f"{doing} at http://{name}:{at[1]}"),
+        journal,
+        districts,
+        ray,
+        journal_limit=round(journal_limit * 1e6),
+        memory=memory or (journal and journal.with_name(f"{journal.name}.learnt")),
     )

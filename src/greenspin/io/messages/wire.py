@@ -1,12 +1,13 @@
 """The compact form of the service's messages: a MessagePack map whose columns are little-endian arrays."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from greenspin.cabinet.inputs import Commands
 from greenspin.errors import InputError
 
 MEDIA_TYPE = "application/msgpack"
@@ -27,9 +28,7 @@ class _Format(NamedTuple):
 
 
 def _formats(message: type) -> dict[str, _Format]:
-    return {
-        field.name: found for field in fields(message) for found in get_args(field.type) if isinstance(found, _Format)
-    }
+    return {own.name: found for own in fields(message) for found in get_args(own.type) if isinstance(found, _Format)}
 
 
 class FieldError(InputError):
@@ -74,6 +73,19 @@ class Batch:
     doubtful_lane: Annotated[Column, _Format("<i4")]
     sight_lane: Annotated[Column, _Format("<i4")]
     sight_metres: Annotated[Column, _Format("<f8", "sight_lane")]
+    form: Annotated[Column, _Format("u1", "signal", 0)]
+    phase_signal: Annotated[Column, _Format("<i4")]
+    phase_number: Annotated[Column, _Format("<i4", "phase_signal")]
+    phase_state: Annotated[Column, _Format("u1", "phase_signal")]
+    channel_signal: Annotated[Column, _Format("<i4")]
+    channel_number: Annotated[Column, _Format("<i4", "channel_signal")]
+    channel_occupied: Annotated[Column, _Format("u1", "channel_signal")]
+    channel_count: Annotated[Column, _Format("<i4", "channel_signal", 0)]
+
+    @property
+    def by_phase(self) -> bool:
+        """Whether its signals report phases and channels, which `phases` reads, and not stages or states."""
+        return bool(self.form.any())
 
     @classmethod
     def of(
@@ -95,6 +107,8 @@ class Batch:
 
     def to_map(self) -> dict[str, Any]:
         columns = {name: _narrowed(getattr(self, name)).tobytes() for name in _COLUMNS if len(getattr(self, name))}
+        if not self.by_phase:
+            columns.pop("form", None)
         return {name: value for name, value in vars(self).items() if name not in _COLUMNS} | columns
 
     @classmethod
@@ -107,7 +121,7 @@ class Batch:
                 raise FieldError(name, "give true or false.")
         if not (type(coverage := message.get("coverage", 1)) in (int, float) and LEAST_COVERAGE <= coverage <= 1):
             raise FieldError("coverage", f"give a share from {LEAST_COVERAGE:g} to 1.")
-        if unknown := message.keys() - {field.name for field in fields(cls)} - {"network"}:
+        if unknown := message.keys() - {own.name for own in fields(cls)} - {"network"}:
             raise FieldError(str(min(unknown, key=str))[:80], f"no such column. Use: {', '.join(_COLUMNS)}.")
         given: dict[str, Any] = {}
         for name in (name for name in _COLUMNS if name in message):
@@ -127,14 +141,18 @@ class Decisions:
     next_stage: Annotated[Column, _Format("<i4")]
     earliest_change: Annotated[Column, _Format("<f8")]
     likely_change: Annotated[Column, _Format("<f8")]
+    command: Annotated[Column, _Format("u1")] = field(default_factory=lambda: np.zeros(0, np.uint8))
+    pattern: Annotated[Column, _Format("u1")] = field(default_factory=lambda: np.zeros(0, np.uint8))
+    commands: tuple[Commands, ...] = ()
+    """Where signals report by phase. The last two columns say the same, but for the patterns' own times."""
 
     def to_map(self) -> dict[str, Any]:
         columns = {name: getattr(self, name).astype(form.kind).tobytes() for name, form in _DECISION_COLUMNS.items()}
-        return {"time": self.time, **columns}
+        return {"time": self.time, **{name: raw for name, raw in columns.items() if raw}}
 
     @classmethod
     def from_map(cls, message: dict[str, Any]) -> "Decisions":
-        columns = {name: np.frombuffer(message[name], form.kind) for name, form in _DECISION_COLUMNS.items()}
+        columns = {name: np.frombuffer(message.get(name, b""), form.kind) for name, form in _DECISION_COLUMNS.items()}
         return cls(message["time"], **columns)
 
 

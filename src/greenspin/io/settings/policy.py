@@ -1,5 +1,6 @@
 """An agency's policy, in one TOML file."""
 
+import math
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast, get_args
@@ -11,6 +12,13 @@ from greenspin.io.settings import toml
 
 Rules = Literal["open", "street"]
 Weight = Annotated[float, Field(ge=0, le=1000)]
+# Each limit, and times that must fit into it. Whoever calls as another's green starts waits out that and its change.
+_MUST_HOLD = (
+    ("max_green", ("min_green",)),
+    ("max_green", ("walk",)),
+    ("max_wait", ("min_green", "yellow", "all_red")),
+    ("max_wait", ("walk", "yellow", "all_red")),
+)
 
 
 class _PolicyTable(BaseModel):
@@ -71,8 +79,13 @@ def read(path: Path, signals: Collection[str]) -> Policy:
             raise unknown_name("signal", signal, signals, f"{path}, [signals]")
     for signal in signals:
         settings = policy.at(signal)
-        if settings.get("max_green", 3600) < settings.get("min_green", 0):
-            raise InputError(f"{path}: at signal {signal!r}, max_green is under min_green. Raise it.")
+        for limit, parts in _MUST_HOLD:
+            given = [part for part in parts if part in settings]
+            if (most := settings.get(limit, math.inf)) < (least := sum(settings[part] for part in given)):
+                raise InputError(
+                    f"{path}: at signal {signal!r}, {limit} is under {' + '.join(given)} ({most:g} s against "
+                    f"{least:g} s), so both cannot be kept. Raise it."
+                )
     return policy
 
 
