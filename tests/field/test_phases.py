@@ -129,6 +129,15 @@ def test_shadow_gives_no_commands_and_open_rules_take_no_phases(ringed, greedy):
         Engine(greedy).command([status])
 
 
+def test_a_signal_with_no_listed_detector_is_blind_so_every_link_is_served(staged):
+    cabinet, engine, greens = cabinet_of(staged), Engine(staged), set()
+    engine.simulate(0.0, 1.0, 1, from_red=False)
+    for now in range(150):
+        shown = cabinet.step(now, commands=engine.command([cabinet.status() if now else None], float(now))[0])
+        greens |= {link for link, light in enumerate(shown) if light in b"Gg"}
+    assert len(greens) == 12
+
+
 def test_the_advised_state_has_the_plans_red_amber(staged):
     engine, states = Engine(staged), [b"r" * 12]
     engine.simulate(0.0, 1.0, 1, from_red=True)

@@ -25,7 +25,8 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {"4XX": {"model": schemas.Refusal, 
 _ABOUT = "Advice for traffic signals, once a second. Each cabinet's own safety logic stays in charge."
 
 
-def build_app(engine: Engine, access: Access) -> FastAPI:
+def build_app(engine: Engine, access: Access, read_only: bool = False) -> FastAPI:
+    """It is `read_only` where something else feeds the engine."""
     # FastAPI's documentation pages are off because they load scripts from the internet.
     app = FastAPI(
         title="greenspin", version=greenspin.__version__, description=_ABOUT, docs_url=None, redoc_url=None,
@@ -36,6 +37,10 @@ def build_app(engine: Engine, access: Access) -> FastAPI:
         app.add_exception_handler(kind, _refusal)
     form = JsonForm(engine.layout, engine.addresses)
 
+    def check_open() -> None:
+        if read_only:
+            raise ConflictError("this service reads its signals itself, and takes no reports.")
+
     def take(raw: bytes, compact: bool) -> dict[str, Any]:
         receipt = engine.observe(_compact_batch(raw, engine) if compact else form.batch(raw))
         return {**receipt._asdict(), "decided": _decided(engine)}
@@ -43,6 +48,7 @@ def build_app(engine: Engine, access: Access) -> FastAPI:
     @app.post("/v1/observations", response_model=schemas.Taken, openapi_extra=_body(schemas.Observations, _BINARY))
     async def observations(request: Request) -> Response:
         """Report what any number of signals show and see."""
+        check_open()
         compact = _media_type(request, JSON, wire.MEDIA_TYPE) == wire.MEDIA_TYPE
         raw = await read_body(request, size_limit(len(engine.layout.signals), compact))
         return _json(await run_in_threadpool(take, raw, compact))
@@ -67,6 +73,7 @@ def build_app(engine: Engine, access: Access) -> FastAPI:
     @app.post("/v1/simulation", response_model=schemas.Health, openapi_extra=_body(schemas.Simulation, {}))
     async def simulation(request: Request) -> Response:
         """Forget everything and follow a simulation's clock. Refused once the service has heard from a street."""
+        check_open()
         _media_type(request, JSON)
         asked = parse(schemas.Simulation, await read_body(request, MIB))
         seed = engine.setup.settings.seed if asked.seed is None else asked.seed

@@ -76,7 +76,10 @@ def serve(
         warm_up(setup.layout, "greedy" if split_up else setup.controller, setup.settings)
         engine = stack.enter_context(closing(Engine(setup, log, split_up, memory=kept)))
         config = uvicorn.Config(
-            build_app(engine, access), http=ImpatientProtocol, log_level="warning", timeout_graceful_shutdown=5
+            build_app(engine, access, driver is not None),
+            http=ImpatientProtocol,
+            log_level="warning",
+            timeout_graceful_shutdown=5,
         )
         stack.enter_context((driver or _keeping_time)(engine))
         gc.freeze()  # Or a large network's objects would be searched for garbage in the middle of a decision.

@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from greenspin.cabinet.reports import PhaseStatus
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.loop_zones import LoopZones, own_zones
+from greenspin.sensing.loop_zones import STOP_LINE, LoopZones, own_zones
 from greenspin.sensing.loops import Channels, LoopEstimator
 from greenspin.sensing.observation import Readings
+
+_SHORTEST_GAP = 3.0  # m between vehicles
 
 
 def _no_zones(layout: Layout) -> LoopZones:
@@ -23,6 +25,8 @@ class Wiring:
     def __init__(self, layout: Layout) -> None:
         plans = [layout.network.plans[signal.id] for signal in layout.signals]
         zones = own_zones(layout) if any(plan.detectors for plan in plans) else _no_zones(layout)
+        # A queue that leaves over a longer zone keeps it on, so a cabinet sees no pulses to count.
+        zones.counts[:, STOP_LINE] &= (zones.far - zones.near)[:, STOP_LINE] <= _SHORTEST_GAP
         self._channels, self._estimator, self._wires = Channels(zones), LoopEstimator(layout, zones), zones.wires
         self._counts = self._channels.any_of(zones.counts)
         self._links = len(layout.table.home)
