@@ -6,6 +6,7 @@ from itertools import pairwise
 from xml.sax.saxutils import quoteattr
 
 import pytest
+from support import WITHOUT_WEBGL
 
 import greenspin
 from greenspin.io.sumo.tools import run_tool
@@ -100,12 +101,7 @@ def open_report(browser):
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         if not webgl:
-            page.add_init_script(
-                """const real = HTMLCanvasElement.prototype.getContext;
-                HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
-                    return kind.includes("webgl") ? null : real.call(this, kind, ...rest);
-                };"""
-            )
+            page.add_init_script(WITHOUT_WEBGL)
         page.set_default_timeout(90_000)
         page.goto(url)
         if options.get("java_script_enabled", True):

@@ -1,0 +1,1 @@
+"""The page in which an engineer edits a corridor's timing, and its server."""
