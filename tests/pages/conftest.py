@@ -19,9 +19,10 @@ UTM = "+proj=utm +zone=33 +ellps=WGS84 +datum=WGS84 +units=m +no_defs"
 
 
 def write_street(folder, *, placed):
-    main = ["W", *SIDE_STREETS, "E"]
-    nodes = [(name, n * SPACING, 0) for n, name in enumerate(main)]
+    main = ["W", *SIDE_STREETS, "D", "E"]
+    nodes = [(name, n * SPACING, 0) for n, name in enumerate(["W", *SIDE_STREETS, "E"])]
     nodes += [(name + side, x, y) for name, x, _ in nodes[1:-1] for side, y in (("n", 200), ("s", -200))]
+    nodes += [("D", 3 * SPACING + 20, 0)]  # The last road before C, from the east, holds two cars.
     streets = [(name, name + side, street) for name, street in SIDE_STREETS.items() for side in "ns"]
     streets += [(a, b, MAIN_STREET) for a, b in pairwise(main)]
     kind = {name: "traffic_light" if name in SIDE_STREETS else "priority" for name, _, _ in nodes}
@@ -43,7 +44,7 @@ def write_street(folder, *, placed):
         text = text.replace('projParameter="!"', f'projParameter="{UTM}"')
         text = text.replace('netOffset="0.00,0.00"', f'netOffset="{-EAST},{-NORTH}"')
     net.write_text(text if placed else text.replace("highway.primary", "street"), encoding="utf-8")
-    trips = [("W-A", "C-E", 7), ("E-C", "A-W", 9), ("An-A", "A-As", 20), ("Bs-B", "C-Cn", 25)]
+    trips = [("W-A", "D-E", 7), ("E-D", "A-W", 9), ("An-A", "A-As", 20), ("Bs-B", "C-Cn", 25)]
     flows = "".join(f'<flow id="{a}" from="{a}" to="{b}" end="240" period="{gap}"/>' for a, b, gap in trips)
     (folder / "street.rou.xml").write_text(f"<routes>{flows}</routes>")
     return [net, folder / "street.rou.xml"]

@@ -1,16 +1,20 @@
 """`greenspin report`, and the words and limits of the page."""
 
+import html
+import re
 import shutil
 
 import pytest
 from support import greenspin
 
 from greenspin.errors import InputError
+from greenspin.files import read_json, write_json
 from greenspin.folders import check_replaceable
 from greenspin.pages.report import payload, verdict
 from greenspin.pages.report.build import rebuild_report
 from greenspin.pages.report.figures import derive, level_of_service
 from greenspin.pages.report.folder import read_results
+from greenspin.simulation.results.basis import conditions
 
 
 @pytest.fixture
@@ -92,6 +96,53 @@ def test_the_headline_claims_no_more_than_the_interval_allows(comparison, mean, 
     change = {"mean": mean, "interval": interval, "percent": 2 * mean}
     results.summary["controllers"]["actuated"]["change"]["delay"] = change
     assert verdict.headline(results) == words
+
+
+def test_the_longest_standstill_is_the_longest_of_any_run(copy):
+    """Its mean falls from 50 to 45 s, while the longest grows from 60 to 80 s."""
+    for run, seconds in {
+        "existing-seed1": 40,
+        "existing-seed2": 60,
+        "actuated-seed1": 80,
+        "actuated-seed2": 10,
+    }.items():
+        metrics = read_json(copy / run / "metrics.json")
+        for place in (metrics, *metrics["signals"].values()):
+            place["longest_wait"] = seconds
+        write_json(copy / run / "metrics.json", metrics)
+    words = " ".join(html.unescape(re.sub("<[^>]*>", "", rebuild_report(copy).read_text(encoding="utf-8"))).split())
+    assert "Longest standstill 60 → 80 s longer" in words
+    assert "The longest standstill grows at 3 signals" in words
+    assert words.count("60 → 80 s") == 1 + 1 + 3, "the network, the worst signal, and the table of signals"
+    queues = [read_json(copy / f"existing-seed{seed}/traffic.json")["roads"]["queue"] for seed in (1, 2)]
+    assert read_json(copy / "report.json")["controllers"]["existing"]["roads"]["longest_queue"] == list(
+        map(max, *queues)
+    )
+
+
+def test_the_stored_record_says_what_the_results_rest_on(stored):
+    record = stored("provenance.json")
+    assert record["command"].endswith("--rules open --sensing cameras")
+    assert record["basis"]["plans"].startswith("Fixed time at 3 signals. They come with the scenario")
+    assert "does not say whether it was counted" in record["basis"]["traffic"]
+    assert record["basis"]["people"].startswith("Nobody on foot was simulated")
+    assert "actuated" in record["basis"]["sensing"]
+    assert "actuated" not in stored("existing-seed1/provenance.json")["basis"]["sensing"]
+
+
+@pytest.mark.parametrize(
+    ("sensing", "words"),
+    [
+        ("cameras", "cameras on every approach of every signal."),
+        ("loops:dead=0.1", "in every lane of every signal, 10% of them dead and 0% stuck."),
+        ("connected:0.2", "20% of vehicles report where they are"),
+    ],
+)
+def test_live_control_states_its_sensing_and_the_rules_of_each_controller(sensing, words):
+    rules = {"greedy": "open", "patterns": "street"}
+    stated = conditions([{"controller": c, "rules": r, "sensing": sensing, "decision_ms": 1} for c, r in rules.items()])
+    assert words in stated["sensing"]
+    assert re.fullmatch("greedy ran under open rules.*no agency.* patterns ran under street rules.*", stated["rules"])
 
 
 def test_levels_of_service_include_their_upper_limits():

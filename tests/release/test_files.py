@@ -69,7 +69,8 @@ def findings(path):
     [
         ("run", ["13.4", "greedy", "The traffic is synthetic, not measured"]),
         ("comparison", ["14.7", "6.9", "53%", "The plans of 2 of 2 signals are generated"]),
-        ("pretimed-retimed", ["13.9", "11.6", "17%", COUNTED, "timing-sheets.html"]),
+        ("comparison", ["Not recorded, but inferred", "assumes cameras", "open rules", "Nobody on foot"]),
+        ("pretimed-retimed", ["13.9", "11.6", "17%", COUNTED, "timing-sheets.html", "Not recorded in these results"]),
     ],
 )
 def test_a_report_is_rebuilt_with_the_stored_figures(folder, shown):

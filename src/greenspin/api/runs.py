@@ -20,6 +20,7 @@ from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.pages.report.build import write_report
 from greenspin.simulation.executors.executor import run_all, spreading
 from greenspin.simulation.executors.resuming import resuming
+from greenspin.simulation.results.basis import Runs, basis
 from greenspin.simulation.results.comparison import summarise
 from greenspin.simulation.results.provenance import provenance
 from greenspin.simulation.scenarios.study import Study, open_study
@@ -101,9 +102,10 @@ def run(
         settings = Settings(seed, study.policy, inflow=study.checked_inflow(inflow or {}))
         spec = RunSpec(study.scenario, controller, settings, end, teleport, sensors, gui, remote=line)
         (metrics,) = run_all([(spec, folder)], progress=progress)
-        flags = {"controller": controller, "seed": seed, **_flags(end, teleport, rules, sensing, policy)}
+        flags = {"controller": controller, "seed": seed, **_flags(end, teleport, study.policy.rules, sensors, policy)}
         flags |= {"remote": remote, "loss": loss or None, "lag": lag or None}
-        write_json(folder / "provenance.json", provenance("run", sources, flags, study.scenario, inputs))
+        record = provenance("run", sources, flags, study.scenario, inputs)
+        write_json(folder / "provenance.json", record | _basis(study, [metrics], policy))
         if out is not None:
             write_report(folder)
     return Run(metrics, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
@@ -165,15 +167,17 @@ def compare(
         for name in summary["controllers"]:
             summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in chosen]
         write_json(folder / "compare.json", summary)
-        flags = _flags(end, teleport, rules, sensing, policy)
+        flags = _flags(end, teleport, study.policy.rules, sensors, policy)
         record = provenance(
             "compare", sources, {"controllers": names, "seeds": chosen, **flags}, study.scenario, inputs
         )
         record["command"] += "".join(f" --plan {shlex.quote(f'{name}={path}')}" for name, path in files.items())
-        write_json(folder / "provenance.json", record)
+        firsts = [metrics[name, chosen[0]] for name in summary["controllers"]]
+        write_json(folder / "provenance.json", record | _basis(study, firsts, policy))
         for (name, seed), own in zip(order, folders, strict=True):
             command = provenance("run", sources, {"controller": name, "seed": seed, **flags}, study.scenario, ())
-            write_json(own / "provenance.json", record if name in files else record | {"command": command["command"]})
+            alone = record if name in files else record | {"command": command["command"]}
+            write_json(own / "provenance.json", alone | _basis(study, [metrics[name, seed]], policy))
         if out is not None:
             write_report(folder)
     return Comparison(summary, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
@@ -228,7 +232,11 @@ def _seeds(seeds: Iterable[int], controllers: int) -> list[int]:
 
 
 def _flags(
-    end: float | None, teleport: float | None, rules: str | None, sensing: str, policy: PathLike | None
-) -> dict[str, object]:
-    named = None if sensing == "cameras" else sensing
-    return {"end": end, "teleport": teleport, "rules": rules, "sensing": named, "policy": policy}
+    end: float | None, teleport: float | None, rules: str, sensing: Sensing, policy: PathLike | None
+) -> dict[str, Any]:
+    """Rules and sensing are named even where they are the defaults, since a result depends on them so much."""
+    return {"end": end, "teleport": teleport, "rules": rules, "sensing": sensing, "policy": policy}
+
+
+def _basis(study: Study, runs: Runs, policy: PathLike | None) -> dict[str, dict[str, str]]:
+    return {"basis": basis(runs, study.network, study.scenario.notes, None if policy is None else Path(policy))}

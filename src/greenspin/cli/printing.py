@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from greenspin.files import read_json
+from greenspin.simulation.results.basis import TOPICS, other_caveats
 from greenspin.simulation.results.comparison import MEASURES
 
 console = Console(markup=False, highlight=False, emoji=False)
@@ -63,6 +65,14 @@ def _cell(found: Mapping[str, Any], key: str) -> str:
         return "-"
     percent = found.get("change", {}).get(key, {}).get("percent")
     return f"{found[key]:,.{MEASURES[key].decimals}f}" + ("" if percent is None else f" ({percent:+.0f}%)")
+
+
+def with_basis(sentences: Iterable[str], folder: Path) -> list[str]:
+    """The sentences, then what the results in `folder` rest on, with nothing said twice."""
+    record = read_json(folder / "provenance.json")
+    stated = record["basis"]
+    topics = (f"{TOPICS[topic]}: {text}" for topic, text in stated.items())
+    return [*other_caveats(sentences, stated), *topics, *other_caveats(record["caveats"], stated)]
 
 
 def print_closing(sentences: Iterable[str], folder: Path) -> None:

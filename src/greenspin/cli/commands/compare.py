@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Compare controllers on the same traffic, with confidence intervals, and write a report."""
     from greenspin.api.runs import compare
-    from greenspin.cli.printing import print_closing, print_table, progress_bar
+    from greenspin.cli.printing import print_closing, print_table, progress_bar, with_basis
     from greenspin.simulation.results.comparison import assumed_occupancy
 
     chosen = options.seeds_in(seeds)
@@ -48,4 +48,4 @@ def command(
     summary = result.summary
     title = f"{summary['scenario']}, mean of {len(chosen)} seed{'s' * (len(chosen) > 1)}"
     print_table(title, summary["controllers"])
-    print_closing([*summary["verdict"], assumed_occupancy(summary["occupancy"]), *result.caveats], out)
+    print_closing(with_basis([*summary["verdict"], assumed_occupancy(summary["occupancy"])], out), out)

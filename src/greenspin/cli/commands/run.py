@@ -23,9 +23,9 @@ def command(
 ) -> None:
     """Simulate a scenario under one controller, and write its metrics, signal log and report."""
     from greenspin.api.runs import run
-    from greenspin.cli.printing import print_closing, print_table, progress_bar
+    from greenspin.cli.printing import print_closing, print_table, progress_bar, with_basis
     from greenspin.simulation.results import starvation
-    from greenspin.simulation.results.comparison import assumed_occupancy, conditions
+    from greenspin.simulation.results.comparison import assumed_occupancy
 
     with progress_bar("Simulating") as progress:
         result = run(
@@ -36,6 +36,4 @@ def command(
     metrics = result.metrics
     print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
     starved = starvation.warning(metrics.get("starved", ()))
-    print_closing(
-        [*filter(None, [conditions(metrics)]), *starved, assumed_occupancy(metrics["occupancy"]), *result.caveats], out
-    )
+    print_closing(with_basis([*starved, assumed_occupancy(metrics["occupancy"])], out), out)

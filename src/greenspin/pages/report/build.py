@@ -10,15 +10,13 @@ from greenspin.files import MANIFEST, write_file, write_json
 from greenspin.folders import Manifest
 from greenspin.pages.kit.page import render_page
 from greenspin.pages.report import verdict
-from greenspin.pages.report.figures import SERVICE_LIMITS, derive
+from greenspin.pages.report.figures import NETWORK_MEASURES, SERVICE_LIMITS, derive, network_figures
 from greenspin.pages.report.folder import Json, Results, read_results
 from greenspin.pages.report.payload import payload
 from greenspin.simulation.results import starvation
-from greenspin.simulation.results.comparison import MEASURES, Measure, assumed_occupancy
+from greenspin.simulation.results.comparison import assumed_occupancy
 
 PAGE, FIGURES = "report.html", "report.json"
-_HERE = Path(__file__).parent
-_MEASURES = MEASURES | {"vehicle_hours": Measure("Time lost in all", "vehicle-hours")}
 _TIMING_SHEETS = "timing-sheets.html"
 
 
@@ -57,13 +55,10 @@ def rebuild_report(folder: Path) -> Path:
 
 def _page(results: Results, figures: Json, *, has_sheets: bool) -> str:
     data = payload(results, figures)
-    stated = results.summary["controllers"]
-    controllers = {
-        name: stated[name] | own | {"change": stated[name]["change"] | own["change"]}
-        for name, own in figures["controllers"].items()
-    }
-    values = {"results": results, "summary": results.summary, "controllers": controllers, "data": data}
-    values |= {"has_sheets": has_sheets, "measures": _MEASURES, "service_limits": SERVICE_LIMITS}
-    values |= {"verdict": verdict, "label": verdict.label, "starvation": starvation}
-    values |= {"assumed_occupancy": assumed_occupancy}
-    return render_page(_HERE, "report.html", values, data=data, using=("charts", "map"))
+    values = {
+        "results": results, "summary": results.summary, "data": data, "has_sheets": has_sheets,
+        "controllers": network_figures(results, figures), "measures": NETWORK_MEASURES,
+        "service_limits": SERVICE_LIMITS, "verdict": verdict, "label": verdict.label, "starvation": starvation,
+        "assumed_occupancy": assumed_occupancy,
+    }  # fmt: skip
+    return render_page(Path(__file__).parent, "report.html", values, data=data, using=("charts", "map"))

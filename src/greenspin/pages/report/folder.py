@@ -6,7 +6,7 @@ from typing import Any
 
 from greenspin.errors import InputError
 from greenspin.files import read_json
-from greenspin.simulation.results.comparison import MEASURES, summarise
+from greenspin.simulation.results.comparison import summarise
 
 Json = dict[str, Any]
 _OURS = ("greenspin", "retimed")
@@ -41,8 +41,6 @@ class Results:
 def read_results(folder: Path) -> Results:
     if (folder / "compare.json").is_file():
         summary = read_json(folder / "compare.json")
-        # A folder may be older than a measure.
-        summary["controllers"] = {name: dict.fromkeys(MEASURES) | own for name, own in summary["controllers"].items()}
         runs = {name: [folder / run for run in found["runs"]] for name, found in summary["controllers"].items()}
     elif (folder / "metrics.json").is_file():
         only = read_json(folder / "metrics.json")
@@ -55,11 +53,14 @@ def read_results(folder: Path) -> Results:
     else:
         fault = "it holds neither compare.json nor metrics.json" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder}: {fault}. Give the folder that run, compare or retime wrote.")
+    metrics = {name: [read_json(run / "metrics.json") for run in own] for name, own in runs.items()}
+    for name, own in summarise(metrics)["controllers"].items():
+        summary["controllers"][name] |= own  # The stored figures may be older than a measure, or than its definition.
     return Results(
         summary=summary,
         provenance=read_json(folder / "provenance.json"),
         drawing=read_json(runs[summary["baseline"]][0] / "map.json"),
-        metrics={name: [read_json(run / "metrics.json") for run in own] for name, own in runs.items()},
+        metrics=metrics,
         traffic={name: [read_json(run / "traffic.json") for run in own] for name, own in runs.items()},
         replayed={name: own[0] for name, own in runs.items()},
     )

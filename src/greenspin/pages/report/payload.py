@@ -2,21 +2,21 @@
 
 import csv
 from bisect import bisect_left
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from greenspin.errors import InputError
 from greenspin.files import read_json
-from greenspin.io.tables.csv_out import csv_text
 from greenspin.pages.kit.wording import titled
+from greenspin.pages.report.figures import NETWORK_MEASURES, network_figures
 from greenspin.pages.report.folder import Json, Results
 from greenspin.pages.report.geography import fit_degrees
-from greenspin.pages.report.verdict import label
+from greenspin.pages.report.verdict import label, rests_on
 
 MOST_EVENTS = 2_000_000
 """Standstills, passes and changes of lights in one page. Past that the replay ends early, so the page can be mailed."""
-_CSV_KEYS = ("vehicles", "delay", "level", "stops", "longest_wait", "pedestrian_wait")
 
 
 def payload(results: Results, figures: Json) -> Json:
@@ -25,7 +25,7 @@ def payload(results: Results, figures: Json) -> Json:
     period = summary["end"] - summary["begin"]
     span = _affordable_span(list(replays.values()), period)
     return {
-        **{key: summary[key] for key in ("scenario", "begin", "end")},
+        **{key: summary[key] for key in ("scenario", "begin", "end", "seeds")},
         "span": span,
         "credit": credit(results),
         "labels": [[name, label(name)] for name in results.names],
@@ -33,7 +33,9 @@ def payload(results: Results, figures: Json) -> Json:
         "degrees": fit_degrees(drawing),
         "figures": figures,
         "findings": findings(results),
-        "csv": _signal_table(results, figures),
+        "basis": rests_on(results),
+        "network": _network_rows(results, figures),
+        "by_seed": {name: own["by_seed"] for name, own in summary["controllers"].items()},
         "replays": {name: _packed(replay, span) for name, replay in replays.items()},
     }
 
@@ -58,15 +60,15 @@ def findings(results: Results) -> list[list[Json]]:
     ]
 
 
-def _signal_table(results: Results, figures: Json) -> str:
-    rows = []
-    for signal in results.drawing["signals"]:
-        for name, found in figures["controllers"].items():
-            own = found["signals"][signal["id"]]
-            change = own["change"] or {"mean": None, "interval": None}
-            values = [*(own[key] for key in _CSV_KEYS), change["mean"], *(change["interval"] or (None, None))]
-            rows.append([signal["id"], signal["name"], name, *values])
-    return csv_text(("signal", "name", "controller", *_CSV_KEYS, "delay_change", "change_low", "change_high"), rows)
+def _network_rows(results: Results, figures: Json) -> list[list[object]]:
+    """Each measure under each controller, then its change, in the columns that exports.js names."""
+    rows: list[list[object]] = []
+    for (key, measure), (name, own) in product(NETWORK_MEASURES.items(), network_figures(results, figures).items()):
+        change = own["change"].get(key) or {}
+        if own[key] is not None:
+            changed = [change.get("mean"), *(change.get("interval") or (None, None)), change.get("percent")]
+            rows.append([key, measure.label, measure.unit, name, own[key], *changed])
+    return rows
 
 
 def _replay(folder: Path, results: Results) -> Json:

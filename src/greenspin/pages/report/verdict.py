@@ -1,10 +1,15 @@
 """The first screen, in plain words: what changed, how sure that is, and who lost."""
 
 import re
+import shlex
+from itertools import pairwise
 
 from greenspin.pages.kit.wording import Outcome, outcome, title
 from greenspin.pages.report.folder import Json, Results
+from greenspin.simulation.results import basis
 
+EXTREME_WORDS = {"better": "shorter", "worse": "longer"}
+"""A greatest value has no interval, so its badge states a fact of these runs and no verdict."""
 _LABELS = {"existing": "Existing plans", "retimed": "Retimed plans"}
 
 
@@ -60,9 +65,38 @@ def losing_movements(results: Results, figures: Json) -> list[Json]:
     return sorted(found, key=lambda row: -row["change"])
 
 
-def warnings(results: Results) -> list[str]:
-    """What the runs themselves give cause to doubt."""
+def longer_standstills(results: Results, figures: Json) -> list[Json]:
+    """The signals whose longest standstill in any run grew, by the most first."""
+    before, after = (figures["controllers"][name]["signals"] for name in (results.baseline, results.featured))
     found = []
+    for index, signal in enumerate(results.drawing["signals"]):
+        old, new = (own[signal["id"]]["longest_standstill"] for own in (before, after))
+        if round(new) > round(old):
+            found.append({"index": index, "title": title(signal), "before": old, "after": new})
+    return sorted(found, key=lambda row: row["before"] - row["after"])
+
+
+def rests_on(results: Results) -> dict[str, str]:
+    """The basis, by the heading of each topic."""
+    stated = results.provenance.get("basis") or _recovered_basis(results)
+    return {heading: stated[topic] for topic, heading in basis.TOPICS.items()}
+
+
+def _recovered_basis(results: Results) -> dict[str, str]:
+    """Release 0.1.0 stored none. It had only open rules, and its command named any sensing but cameras."""
+    record, runs = results.provenance, [own[0] for own in results.metrics.values()]
+    flags = dict(pairwise(shlex.split(record["command"])))
+    found = basis.conditions([{"rules": "open", "sensing": flags.get("--sensing", "cameras"), **run} for run in runs])
+    if any("rules" not in run for run in basis.live(runs)):
+        found = {topic: f"Not recorded, but inferred from the command and version. {found[topic]}" for topic in found}
+    for topic in ("plans", "traffic"):
+        found[topic] = basis.caveats_on(topic, record.get("caveats", ())) or "Not recorded in these results."
+    return found | {"people": basis.people(runs[0])}
+
+
+def warnings(results: Results) -> list[str]:
+    """What else the scenario and the runs give cause to doubt."""
+    found = basis.other_caveats(results.provenance.get("caveats", ()), rests_on(results))
     for name in results.names:
         own = results.summary["controllers"][name]
         if own["teleports"]:

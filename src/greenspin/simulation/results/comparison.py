@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
-from greenspin.simulation.results import starvation
+from greenspin.simulation.results import basis, starvation
 
 
 class Measure(NamedTuple):
@@ -15,6 +15,8 @@ class Measure(NamedTuple):
     unit: str
     decimals: int = 1
     more_is_better: bool = False
+    is_extreme: bool = False
+    """Over several seeds it is the greatest value, not the mean."""
 
 
 MEASURES = {
@@ -30,19 +32,8 @@ MEASURES = {
     "teleports": Measure("Teleports", "vehicles", 0),
     "pedestrian_wait": Measure("Wait at a signalled crossing", "s"),
     "co2_kg": Measure("CO2", "kg"),
-    "longest_wait": Measure("Longest standstill", "s", 0),
+    "longest_wait": Measure("Longest standstill in any run", "s", 0, is_extreme=True),
     "decision_ms": Measure("Decision time", "ms", 2),
-}
-
-_RULES = {
-    "open": "open rules (stages in any order, 5 s greens), which no agency allows",
-    "street": "street rules (phases in order, real minimum greens and pedestrian times)",
-}
-_SENSING = {
-    "cameras": "traffic through cameras on every approach",
-    "loops": "traffic through two loops in every lane",
-    "own": "traffic through the source's own detectors",
-    "connected": "only connected vehicles",
 }
 
 
@@ -67,6 +58,12 @@ def paired_change(after: Sequence[float | None], before: Sequence[float | None])
     }
 
 
+def extreme_change(after: Sequence[float], before: Sequence[float]) -> dict[str, Any]:
+    """From one greatest value to the other, which has no interval."""
+    change, base = max(after) - max(before), max(before)
+    return {"mean": round(change, 3), "interval": None, "percent": round(100 * change / base, 2) if base else None}
+
+
 def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]:
     """`runs` holds each controller's metrics, seed by seed in the same order."""
     baseline = "existing" if "existing" in runs else next(iter(runs))
@@ -74,8 +71,8 @@ def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]
     controllers = {name: _controller(own, None if name == baseline else runs[baseline]) for name, own in runs.items()}
     starved = starvation.worst_waits(row for run in runs.get("existing", ()) for row in run.get("starved", ()))
     verdict = [_verdict(name, found, baseline) for name, found in controllers.items() if name != baseline]
-    live = [own[0] for own in runs.values() if own[0].get("decision_ms") is not None]
-    verdict += dict.fromkeys(filter(None, map(conditions, live if verdict else ())))
+    if verdict and (live := basis.live([own[0] for own in runs.values() if "rules" in own[0]])):
+        verdict += basis.conditions(live).values()
     return {
         **{key: first[key] for key in ("scenario", "begin", "end")},
         **{key: first.get(key) for key in ("rules", "sensing")},
@@ -86,16 +83,6 @@ def summarise(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, Any]
         "starved": starved,
         "verdict": verdict + starvation.warning(starved),
     }
-
-
-def conditions(metrics: Mapping[str, Any]) -> str:
-    """What a live controller's result rests on. Nothing for a plan, or for a run that did not record it."""
-    if metrics.get("decision_ms") is None or "rules" not in metrics:
-        return ""
-    kind, _, detail = metrics["sensing"].partition(":")
-    return (
-        f"Live control ran under {_RULES[metrics['rules']]}, and saw {_SENSING[kind]}{f' ({detail})' * bool(detail)}."
-    )
 
 
 def assumed_occupancy(occupancy: Mapping[str, float]) -> str:
@@ -113,9 +100,11 @@ def _controller(runs: Sequence[Mapping[str, Any]], baseline: Sequence[Mapping[st
     values = {key: known(runs, key) for key in (*MEASURES, "vehicles", "controller_failures")}
     found: dict[str, Any] = {key: round(fmean(own), 3) if own else None for key, own in values.items()}
     found |= {"by_seed": values["delay"], "delay_interval": interval(values["delay"]), "change": {}}
-    for key in MEASURES if baseline else ():
+    for key, measure in MEASURES.items():
+        if values[key] and measure.is_extreme:
+            found[key] = max(values[key])
         if values[key] and (before := known(baseline or (), key)):
-            found["change"][key] = paired_change(values[key], before)
+            found["change"][key] = (extreme_change if measure.is_extreme else paired_change)(values[key], before)
     return found
 
 

@@ -51,7 +51,7 @@ function whenVisible(node, draw) {
     stale = false;
   };
   new IntersectionObserver((entries) => (visible = entries.at(-1).isIntersecting) && flush()).observe(node);
-  addEventListener("beforeprint", flush);
+  for (const event of ["beforeprint", "beforepicture"]) addEventListener(event, flush);
   return () => {
     stale = true;
     if (visible && !frame) frame = requestAnimationFrame(flush);

@@ -25,3 +25,9 @@ function outcomeBadge(change) {
 }
 
 const levelBadge = (level) => level && html("span", { class: `level level-${level}`, title: "Level of service" }, level);
+
+/** Seconds from "7:05", "7.05" or "7:05:30", or NaN. */
+function parseClock(text) {
+  const [, hours, minutes, seconds = 0] = text.trim().match(/^(\d+)[:.]([0-5]\d)(?:[:.]([0-5]\d))?$/) ?? [];
+  return 3600 * hours + 60 * minutes + Number(seconds);
+}

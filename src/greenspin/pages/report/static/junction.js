@@ -1,8 +1,7 @@
 // The section on the chosen signal.
 
 function openSignal(choices, signal) {
-  choices.set({ signal });
-  byId("junction").scrollIntoView();
+  goTo(choices, "junction", { signal });
   byId("junction-title").focus({ preventScroll: true });
 }
 
@@ -21,7 +20,10 @@ function startJunction(study, choices) {
     byId("junction-title").textContent = signal.title;
     byId("junction-id").textContent = `Signal ${signal.id}. Arrows take the colour of their level of service; wider ones carry more traffic.`;
     byId("junction-diagrams").replaceChildren(...shown.map(diagram));
-    byId("movements").replaceChildren(...movementTable(signal, shown));
+    byId("junction-link").href = signalLink(signal);
+    const approaches = signal.approaches.filter(({ movements }) => movements.some((own) => signal.usedMovements.includes(own)));
+    fillDelayTable("approaches", "Approach", approaches, shown);
+    fillDelayTable("movements", "Movement", signal.usedMovements, shown);
     const unused = signal.movements.length - signal.usedMovements.length;
     byId("unused-movements").textContent = unused ? `Movements without traffic are left out: ${unused}.` : "";
     byId("findings").replaceChildren(...findingList(signal));
@@ -29,50 +31,51 @@ function startJunction(study, choices) {
   });
   choices.on(["time"], whenVisible(byId("timelines"), drawTimelines));
 
-  byId("locate").onclick = () => {
-    choices.set({ focus: [choices.signal.position] });
-    byId("map").scrollIntoView();
-  };
+  byId("locate").onclick = () => goTo(choices, "map", { focus: [choices.signal.position] });
   for (const link of document.querySelectorAll("[data-signal]")) {
-    link.onclick = (event) => {
-      event.preventDefault();
-      openSignal(choices, study.signals[link.dataset.signal]);
-    };
+    const signal = study.signals[link.dataset.signal];
+    Object.assign(link, { href: signalLink(signal), onclick: plainClick(() => openSignal(choices, signal)) });
   }
 }
 
-function signalFacts({ stops, longest_wait, pedestrian_wait }) {
+function signalFacts({ stops, longest_standstill, pedestrian_wait }) {
   const facts = [
     stops !== null && `${formatNumber(stops, 2)} stops a vehicle`,
-    stops !== null && `longest standstill ${formatNumber(longest_wait, 0)} s`,
+    stops !== null && `longest standstill in any run ${formatNumber(longest_standstill, 0)} s`,
     pedestrian_wait !== null && `wait to cross ${formatNumber(pedestrian_wait)} s`,
   ];
   return html("p", { class: "note" }, facts.filter(Boolean).join(" · "));
 }
 
-function movementTable(signal, shown) {
-  const changes = shown.at(-1).movements.change;
-  const headings = ["Movement", "Vehicles", ...shown.map((own) => own.label), ...(changes ? ["Change"] : [])];
-  const row = ({ index, label, from }) => {
-    const change = changes?.[index];
+/** `kind` is "approaches" or "movements". The table keeps the order that the reader gave it. */
+function fillDelayTable(kind, noun, items, shown) {
+  const table = byId(kind), sorted = table.querySelector("[aria-sort]"), changes = shown.at(-1)[kind].change;
+  const column = (text, own, attributes) => html("th", { scope: "col", ...attributes }, text, own && html("small", {}, ` ${own.label}`));
+  const headings = [
+    column(noun),
+    ...shown.map((own) => column("Vehicles", own, { class: "minor" })),
+    ...shown.map((own) => column("Delay", own)),
+    ...(changes ? [column("Change")] : []),
+  ];
+  const row = (item) => {
+    const { index, label, from } = item, change = changes?.[index];
     const cells = [
-      html("td", {}, formatNumber(shown[0].movements.vehicles[index])),
-      ...shown.map(({ movements }) => html("td", {}, `${formatNumber(movements.delay[index])} `, levelBadge(movements.level[index]))),
-      changes && html("td", {}, change ? [`${formatSigned(change.mean)} `, outcomeBadge(change)] : "–"),
+      ...shown.map((own) => html("td", { class: "minor" }, formatNumber(own[kind].vehicles[index]))),
+      ...shown.map(({ [kind]: { delay, level } }) => html("td", { "data-value": delay[index] ?? "" }, `${formatNumber(delay[index])} `, levelBadge(level[index]))),
+      changes && html("td", { "data-value": change?.mean ?? "" }, change ? [`${formatSigned(change.mean)} `, outcomeBadge(change)] : "–"),
     ];
     const name = html("th", { scope: "row" }, `${label} `, html("span", { class: "note" }, `from ${roadTitle(from)}`));
-    return Object.assign(html("tr", {}, name, cells), { onpointerenter: () => pointAt(index), onpointerleave: () => pointAt(null) });
+    return Object.assign(html("tr", {}, name, cells), { onpointerenter: () => pointAt(item.movements ?? [item]), onpointerleave: () => pointAt([]) });
   };
-  return [
-    html("thead", {}, html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)))),
-    html("tbody", {}, signal.usedMovements.map(row)),
-  ];
+  if (sorted) headings[sorted.cellIndex].ariaSort = sorted.ariaSort;
+  table.replaceChildren(html("thead", {}, html("tr", {}, headings)), html("tbody", {}, items.map(row)));
+  makeSortable(table);
 }
 
-function pointAt(movement) {
-  const diagrams = byId("junction-diagrams");
-  diagrams.classList.toggle("pointing", movement !== null);
-  for (const arrow of diagrams.querySelectorAll(".arrow")) arrow.classList.toggle("pointed", Number(arrow.dataset.movement) === movement);
+function pointAt(movements) {
+  const diagrams = byId("junction-diagrams"), indices = movements.map(({ index }) => String(index));
+  diagrams.classList.toggle("pointing", indices.length > 0);
+  for (const arrow of diagrams.querySelectorAll(".arrow")) arrow.classList.toggle("pointed", indices.includes(arrow.dataset.movement));
 }
 
 function findingList({ findings }) {

@@ -4,19 +4,22 @@ addEventListener("DOMContentLoaded", async () => {
   const study = await loadStudy(), [baseline] = study.controllers;
   const lost = ({ id }) => baseline.signals[id].delay * baseline.signals[id].vehicles;
   const choices = new Choices({
+    section: "top",
+    signal: study.signals.reduce((a, b) => (lost(b) > lost(a) ? b : a)),
+    ...mainCorridor(study),
     shown: study.controllers.slice(0, 2),
     mode: "delay",
     time: Math.floor(study.span / 2),
-    signal: study.signals.reduce((a, b) => (lost(b) > lost(a) ? b : a)),
+    view: "",
+    allSignals: false,
     found: [],
     width: innerWidth,
   });
+  const place = new Place(study, choices);
   document.body.classList.add("started");
   addEventListener("resize", () => innerWidth !== choices.width && choices.set({ width: innerWidth }));
-  byId("challenger")?.addEventListener("change", ({ target }) => {
-    choices.set({ shown: [baseline, study.controllers.find(({ name }) => name === target.value)] });
-  });
-  for (const start of [startTable, startDownloads, startChart, startJunction, startCorridor, startPlayer, startSearch, startMap]) {
+  for (const start of [startTable, startChart, startJunction, startCorridor, startPlayer, startSearch, startMap, startExports]) {
     start(study, choices);
   }
+  place.scrollBack();
 });

@@ -13,7 +13,7 @@ class ResultsOverlay extends Overlay {
     this.worstFirst = new Map(study.controllers.map((own) => [own, worstFirst(own)]));
   }
 
-  /** `scene` is { controller, mode, time, signal, found, standing }. */
+  /** `scene` is { controller, mode, time, signal, found, cars }. */
   draw(canvas, frame, scene) {
     this.begin(canvas, frame);
     this.highlight(scene.found);
@@ -21,7 +21,7 @@ class ResultsOverlay extends Overlay {
     const placed = signals.map((signal) => [signal, this.claim(boxAround(frame.toPixel(signal.position), MARKER_RADIUS))]);
     this.streetNames();
     if (scene.mode === "replay") {
-      this.#vehicles(scene.standing);
+      this.#vehicles(scene.cars);
       const lit = signals.length <= MOST_LIT || frame.scale > 0.2 ? signals : [];
       for (const signal of lit) this.#lights(signal, scene.controller.replay.stateAt(signal, scene.time));
     } else {
@@ -47,16 +47,9 @@ class ResultsOverlay extends Overlay {
     if (hasRoom) this.text(look.sign, [pixel[0], pixel[1] + 0.5], look.text, 700);
   }
 
-  #vehicles(standing) {
-    const { frame, study } = this, cars = [];
-    for (const { road: index, lane, back } of standing) {
-      const road = study.roads[index];
-      if (!overlap(frame.box, road.box)) continue;
-      const { point, angle } = beforeEnd(road.line, back > 0 ? (back * road.drawnLength) / road.length : back);
-      const front = moved(point, angle + Math.PI / 2, study.kerbSide * (lane - (road.lanes - 1) / 2) * LANE_WIDTH);
-      cars.push([moved(front, angle, -1), moved(front, angle, -4)].map(frame.toPixel));
-    }
-    this.stroke(cars, this.palette.standing, Math.max(4.5, 2 * frame.scale));
+  #vehicles(cars) {
+    const lines = cars.map(({ front, angle }) => [moved(front, angle, -1), moved(front, angle, -4)].map(this.frame.toPixel));
+    this.stroke(lines, this.palette.standing, Math.max(4.5, 2 * this.frame.scale));
   }
 
   #lights(signal, state) {
@@ -71,6 +64,12 @@ class ResultsOverlay extends Overlay {
       Object.assign(this.context, { fillStyle: this.palette[aspect] }).fill();
     }
   }
+}
+
+/** Where the front of a standing vehicle is, and which way it faces. */
+function standingCar(study, { road: index, lane, back }) {
+  const road = study.roads[index], { point, angle } = beforeEnd(road.line, back > 0 ? (back * road.drawnLength) / road.length : back);
+  return { front: moved(point, angle + Math.PI / 2, study.kerbSide * (lane - (road.lanes - 1) / 2) * LANE_WIDTH), angle };
 }
 
 /** Where to draw a signal's lights: one to a lane, or one to a road. Each shows the way straight on, if there is one. */

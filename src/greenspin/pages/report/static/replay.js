@@ -18,6 +18,8 @@ function countUpTo(values, limit) {
 }
 
 class Replay {
+  #rowsOf;
+
   constructor({ standstills, passes, lights }) {
     Object.assign(this, { standstills, passes, lights });
     for (const own of Object.values(lights)) {
@@ -53,11 +55,10 @@ class Replay {
     return found;
   }
 
-  passing(start, end) {
-    const { time, vehicle, movement } = this.passes, found = [];
-    for (let n = countUpTo(time, start); time[n] <= end; n++) {
-      found.push({ time: time[n], vehicle: vehicle[n], movement: movement[n] });
-    }
-    return found;
+  /** A vehicle's passes of stop lines, in order, as { time, movement }. */
+  passesOf(vehicle) {
+    const { time, movement } = this.passes;
+    this.#rowsOf ??= groupBy(time.keys(), (n) => this.passes.vehicle[n]);
+    return (this.#rowsOf.get(vehicle) ?? []).map((n) => ({ time: time[n], movement: movement[n] }));
   }
 }

@@ -9,10 +9,10 @@ const SCALES = {
     value: (road, own) => own.roads.delay[road.index],
   },
   queue: {
-    title: "Longest queue on each road, in vehicles",
+    title: "Longest queue on each road in any run, in vehicles",
     limits: [2, 5, 10, 20],
     colours: WARM,
-    value: (road, own) => (own.roads.delay[road.index] === null ? null : own.roads.queue[road.index]),
+    value: (road, own) => (own.roads.delay[road.index] === null ? null : own.roads.longest_queue[road.index]),
   },
   change: {
     title: "Change in seconds lost by a vehicle",

@@ -1,16 +1,27 @@
-// Finding a signal or a street by name or id, whatever its case and accents.
+// Finding a signal or a street by the words of its name or id, whatever their order, case, accents and punctuation.
 
 const MOST_MATCHES = 8;
 
-const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replaceAll("ß", "ss");
+const wordsOf = (text) =>
+  text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replaceAll("ß", "ss").split(/[\s()/&@,.:;"“”]+/).filter(Boolean);
 
 function searchEntries(study) {
   const streets = groupBy(study.roads.filter((road) => road.name), (road) => road.name);
   return [
-    ...[...streets].map(([name, roads]) => ({ title: name, kind: "Street", keys: [name], roads })),
-    ...study.signals.map((signal) => ({ title: signal.title, kind: `Signal ${signal.id}`, keys: [signal.id, signal.name], signal })),
-    ...study.roads.map((road) => ({ title: roadTitle(road), kind: `Road ${road.id}`, keys: [road.id], roads: [road] })),
-  ].map((entry) => ({ ...entry, keys: entry.keys.map(folded) }));
+    ...[...streets].map(([name, roads]) => ({ title: name, kind: "Street", roads })),
+    ...study.signals.map((signal) => ({ title: signal.title, kind: `Signal ${signal.id}`, id: signal.id, signal })),
+    ...study.roads.map((road) => ({ title: roadTitle(road), kind: `Road ${road.id}`, id: road.id, roads: [road] })),
+  ].map((entry) => {
+    const [title, kind, id] = [entry.title, entry.kind, entry.id ?? ""].map((text) => wordsOf(text).join(" "));
+    return { ...entry, id, text: `${title} ${kind}`, names: [title, kind, id, `${title} ${id}`] };
+  });
+}
+
+/** Whole names first. A street's many roads are listed only for a word of their ids. */
+function matching(entries, words) {
+  const phrase = words.join(" "), rank = ({ names, text }) => 2 * names.includes(phrase) + text.includes(phrase);
+  const isWanted = ({ text, id, roads }) => words.every((word) => text.includes(word)) && (!roads || !id || words.some((word) => id.includes(word)));
+  return entries.filter(isWanted).sort((a, b) => rank(b) - rank(a)).slice(0, MOST_MATCHES);
 }
 
 function startSearch(study, choices) {
@@ -19,21 +30,20 @@ function startSearch(study, choices) {
   const choose = ({ signal, roads }) => {
     list.replaceChildren();
     input.focus();
-    choices.set(signal ? { signal, found: [], focus: [signal.position] } : { found: roads, focus: roads.flatMap((road) => road.line) });
+    const chosen = signal ? { signal, found: [], focus: [signal.position] } : { found: roads, focus: roads.flatMap((road) => road.line) };
+    choices.set({ ...chosen, section: "map" });
   };
   const option = (entry) => {
     const button = html("button", {}, entry.title, html("small", {}, shortened(entry.kind, 40)));
     return Object.assign(button, { onclick: () => choose(entry) });
   };
   input.oninput = () => {
-    const wanted = folded(input.value.trim());
-    if (!wanted) {
+    const words = wordsOf(input.value);
+    if (!words.length) {
       choices.set({ found: [] });
       return list.replaceChildren();
     }
-    entries ??= searchEntries(study);
-    const matches = entries.filter(({ keys }) => keys.some((key) => key.includes(wanted)));
-    const best = matches.sort((a, b) => b.keys.includes(wanted) - a.keys.includes(wanted)).slice(0, MOST_MATCHES);
+    const best = matching((entries ??= searchEntries(study)), words);
     list.replaceChildren(...(best.length ? best.map(option) : [html("p", { class: "note" }, "Nothing has that name or id.")]));
   };
   input.parentNode.onkeydown = (event) => {

@@ -2,14 +2,14 @@
 
 const FIRST_ROWS = 10;
 
-function startTable() {
+function startTable(study, choices) {
   const table = byId("signal-table"), more = byId("all-signals"), { rows } = table.tBodies[0];
-  const show = () => [...rows].forEach((row, n) => (row.hidden = !more.hidden && n >= FIRST_ROWS));
-  more.hidden = rows.length <= FIRST_ROWS;
-  more.onclick = () => {
-    more.hidden = true;
-    show();
+  const show = () => {
+    more.hidden = choices.allSignals || rows.length <= FIRST_ROWS;
+    [...rows].forEach((row, n) => (row.hidden = !more.hidden && n >= FIRST_ROWS));
   };
+  more.onclick = () => choices.set({ allSignals: true });
+  choices.on(["allSignals"], show);
   makeSortable(table, show);
 }
 

@@ -27,8 +27,10 @@ function lightBars(replay, signal, links, axis, y, thickness = 1) {
   return svg("g", { class: "lights" }, bars);
 }
 
+const timelineRows = (signal) => [...signal.usedMovements, ...signal.crossings.map((crossing, n) => ({ ...crossing, label: `Crossing ${n + 1}` }))];
+
 function stageTimeline(study, controller, signal, time, width) {
-  const rows = [...signal.usedMovements, ...signal.crossings.map((crossing, n) => ({ ...crossing, label: `Crossing ${n + 1}` }))];
+  const rows = timelineRows(signal);
   const axis = timeAxis(study, time, Math.min(190, 0.52 * width), width - 14), bottom = 17 * rows.length + 2;
   const drawn = rows.flatMap(({ label, links }, n) => [
     svg("text", { x: 0, y: 17 * n + 13 }, width < 400 ? label.replace("bound", "") : label),
