@@ -55,9 +55,7 @@ def main() -> None:
     for now in reversed(range(len(lights) - 1)):
         ends[now] = np.where(lights[now] == lights[now + 1], ends[now + 1], now + 1)
     kept, ahead = slice(UNCOUNTED, -UNCOUNTED), ends - np.arange(len(ends))[:, None]
-    print(
-        "| Light | Times given | Outside the bounds | With a latest | With a likely | Its median error (s) | In the last 10 s |"
-    )
+    print("| Light | Times | Out of bounds | With a latest | With a likely | Median error (s) | In the last 10 s |")
     print("| --- |" + " ---: |" * 6)
     for name, letters in (("Green", GREENS), ("Yellow", YELLOWS), ("Red", [RED])):
         chosen = np.isin(lights[kept], letters) & ~np.isnan(told[kept, :, 0])
