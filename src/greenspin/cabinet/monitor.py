@@ -8,8 +8,7 @@ from greenspin.cabinet.event_codes import Event
 from greenspin.cabinet.heads import Heads
 from greenspin.cabinet.inputs import NO_COMMANDS, Commands
 from greenspin.cabinet.phase_timer import NEVER, SOON, Indication, PedestrianIndication, PhaseTimer
-from greenspin.cabinet.reports import PhaseStatus as PhaseStatus
-from greenspin.cabinet.reports import Report, RingState, report_on, starts_of
+from greenspin.cabinet.reports import PhaseStatus, Report, RingState, report_on, starts_of
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
 

@@ -58,12 +58,12 @@ class CentralSystem:
     @property
     def running(self) -> list[frozenset[int]]:
         """The phases that each signal is in, or is changing to."""
-        return list(map(self._phases, range(len(self.plans)), self.supervisor.sequencer.lights.stage))
+        return list(map(self._phases, range(len(self.plans)), self.supervisor.sequencer.lights.stage.tolist()))
 
     @property
     def wanted(self) -> list[frozenset[int] | None]:
         """The phases that the last commands bring about, or None where a signal is left to its pattern."""
-        return [None if to == FALL_BACK else self._phases(n, to) for n, to in enumerate(self.commander.wanted)]
+        return [None if to == FALL_BACK else self._phases(n, to) for n, to in enumerate(self.commander.wanted.tolist())]
 
     def _phases(self, signal: int, stage: int) -> frozenset[int]:
         return numbers_of(self.plans[signal], int(self.layout.table.rings["phases"][signal, stage]))

@@ -1,9 +1,11 @@
 """What a service controls, and with what."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from greenspin.cabinet.waiting import longest_wait
 from greenspin.control.interface import CONTROLLERS, NEEDS_CABINETS, Controller, Settings, build_controller
 from greenspin.control.supervisor import layout_under
 from greenspin.errors import InputError, unknown_name
@@ -17,6 +19,8 @@ from greenspin.simulation.scenarios.example import write_example
 from greenspin.timing.plan import TimedNetwork
 
 _SIGNALS_A_THREAD = 100
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,10 @@ def read_setup(
     layout = layout_under(network, chosen)
     if not layout.signals:
         raise InputError(f"{policy or sources[0]}: it leaves no road signal to control. Check the path.")
+    for signal, wait in zip(layout.signals, longest_wait(layout.table).tolist(), strict=True):
+        if wait > chosen.at(signal.id).get("max_wait", wait):
+            _log.warning("At signal %r, minimum times can make a wait of %g s, over max_wait.", signal.id, wait)
+            break
     return Setup(
         layout,
         name,

@@ -19,7 +19,7 @@ BY_PHASE, COUNTED, OVERRIDDEN = 1, 2, 4
 """The bits of `form`."""
 
 
-def status_columns(statuses: Mapping[int, PhaseStatus]) -> dict[str, list[Any]]:
+def status_columns(statuses: Mapping[int, PhaseStatus]) -> dict[str, Any]:
     """For `Batch.of`, from each signal's place in the network."""
     columns: dict[str, list[Any]] = defaultdict(list)
     for signal, status in statuses.items():

@@ -153,7 +153,7 @@ class Decisions:
     @classmethod
     def from_map(cls, message: dict[str, Any]) -> "Decisions":
         columns = {name: np.frombuffer(message.get(name, b""), form.kind) for name, form in _DECISION_COLUMNS.items()}
-        return cls(message["time"], **columns)
+        return cls(message["time"], commands=(), **columns)
 
 
 _COLUMNS, _DECISION_COLUMNS = _formats(Batch), _formats(Decisions)
