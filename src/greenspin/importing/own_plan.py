@@ -19,6 +19,7 @@ from greenspin.network.model import Turn
 from greenspin.timing.keying import BLANK, Keyed, keyed, rekeyed
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan, TimedNetwork, exact
+from greenspin.timing.timeline import displays
 from greenspin.timing.validation import faults
 
 SIGNAL_ROW = "Signal id"
@@ -80,11 +81,14 @@ def _checked(links: Links, old: Plan, new: Plan, place: str) -> Plan:
     """Other faults are for the engineer to weigh, and the evaluation names them."""
     if old.own_logic:
         raise InputError(f"{place}: this signal cannot take new timing, because {old.own_logic}. Leave it out.")
-    before = {fault[:2] for fault in faults(links, old)}
-    for code, severity, message in faults(links, new):
-        if code == "conflicting-greens" and severity == "error" and (code, severity) not in before:
-            raise InputError(f"{place}: {message} Change the sequence or the splits.")
+    shown, before = ({own.lights for own in displays(links, plan)} for plan in (new, old))
+    if not shown <= before and (crossing := _crossing_greens(links, new)) and not _crossing_greens(links, old):
+        raise InputError(f"{place}: {crossing[0]} Change the sequence or the splits.")
     return replace(new, fixed_in_sumo=new.actuated and not nema.fits(links, new)) if new.source else new
+
+
+def _crossing_greens(links: Links, plan: Plan) -> list[str]:
+    return [fault.message for fault in faults(links, plan) if fault[:2] == ("conflicting-greens", "error")]
 
 
 def _stated(path: Path, scenario: Scenario, network: TimedNetwork) -> Stated:

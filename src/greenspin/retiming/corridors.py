@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from greenspin.coordination.traffic import Traffic
 from greenspin.errors import InputError, unknown_name
 from greenspin.timing.lights import MOVING
 from greenspin.timing.plan import Plan
-from greenspin.timing.timeline import stretches, timeline
+from greenspin.timing.plan_key import PlanKey
+from greenspin.timing.timeline import Interval, stretches, timeline
 
 MOST_CORRIDORS, _MOST_SIGNALS = 8, 20
 _LEAST_SHARE = 0.3  # of a turn's traffic that must go on to the next, for the corridor to continue
@@ -153,8 +155,13 @@ def travel(traffic: Traffic, turns: Sequence[int]) -> tuple[list[float], list[fl
 def greens(traffic: Traffic, plans: Sequence[Plan], turn: int) -> list[tuple[float, float]]:
     """On the master clock. `plans` follow the network's signals."""
     plan = plans[traffic.turns[turn].signal]
-    own = stretches(timeline(plan), traffic.turns[turn].link, MOVING)
+    own = stretches(_timeline(PlanKey(plan)), traffic.turns[turn].link, MOVING)
     return [(start + plan.running.offset, end + plan.running.offset) for start, end in own]
+
+
+@lru_cache(256)
+def _timeline(key: PlanKey) -> list[Interval]:
+    return timeline(key.plan)
 
 
 def band(traffic: Traffic, plans: Sequence[Plan], periods: Sequence[int], turns: Sequence[int]) -> Band | None:

@@ -66,10 +66,11 @@ def mean_plan(plan: Plan, greens: Mapping[int, tuple[float, float]]) -> Plan:
     phases, splits = [], []
     for phase in plan.phases:
         called, green = greens[phase.number]
-        if not plan.staged:
+        if called < 1 and not plan.staged:
             phase = replace(phase, yellow=phase.yellow * called, red_clearance=phase.red_clearance * called)
         phases.append(phase)
         splits.append(phase.clearance + max(called * green, 0.01, phase.pedestrian_clearance * plan.staged))
     ending = Reference(plan.pattern.reference.phases, "yellow")
-    pattern = Pattern(0.0 if plan.runs_free else plan.cycle, tuple(splits), plan.pattern.order, 0.0, ending)
-    return replace(plan, phases=tuple(phases), pattern=replace(pattern, offset=plan.offset_to(ending)))
+    cycle = 0.0 if plan.runs_free else plan.cycle
+    pattern = Pattern(cycle, tuple(splits), plan.pattern.order, plan.offset_to(ending), ending)
+    return replace(plan, phases=tuple(phases), pattern=pattern)

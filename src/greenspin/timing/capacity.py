@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,15 @@ import numpy as np
 from greenspin.network.model import Turn
 from greenspin.network.names import DIRECTIONS, TURNS
 from greenspin.timing.average_greens import longest_green
-from greenspin.timing.lane_queues import STEPS, LaneQueues
+from greenspin.timing.lane_queues import LaneQueues, settled_alone
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
+from greenspin.timing.queue_steps import STEPS, add_platoon
 from greenspin.timing.saturation import Count
 
 _LEVELS = (10, 20, 35, 55, 80)  # s of delay, up to which the level of service is A, B, C, D and E
 _PERIOD = 0.25  # h
-_ROUNDS = 16
+_ROUNDS = 13  # with the neighbours' platoons, which are renewed in every fourth
 _FARTHEST_PLATOON = 965.0  # m, or 0.6 miles
 _CAR, _TRUCK = 7.6, 13.7  # m of queue
 _APPROACH_ORDER = {name: n for n, name in enumerate(dict.fromkeys(["NB", "SB", "EB", "WB", *DIRECTIONS]))}
@@ -31,6 +32,10 @@ class Feed(NamedTuple):
     share: float
     metres: float
     seconds: float
+
+
+_Feeds = Mapping[Turn, Sequence[tuple[Feed, LaneQueues, int]]]
+"""Each with the queues of its source, and its place among their streams."""
 
 
 class Service(NamedTuple):
@@ -97,7 +102,7 @@ def analyse(
     signals: Sequence[Links], plans: Sequence[Plan], counts: Mapping[Turn, Count], feeds: Mapping[Turn, Sequence[Feed]]
 ) -> list[Analysis]:
     """For each signal. A turn without traffic has no row."""
-    queues = [LaneQueues(links, plan, counts) for links, plan in zip(signals, plans, strict=True)]
+    queues = [settled_alone(links, plan, counts) for links, plan in zip(signals, plans, strict=True)]
     place = {stream.roads: (own, n) for own in queues for n, stream in enumerate(own.streams)}
     near = {
         turn: [(feed, *place[feed.source]) for feed in own if feed.source in place and feed.metres < _FARTHEST_PLATOON]
@@ -105,38 +110,25 @@ def analyse(
     }
     for rounds in range(_ROUNDS):
         for own in queues:
-            for n, stream in enumerate(own.streams if rounds % 4 == 3 else ()):
-                own.arrivals[n] = _arrivals(own, near.get(stream.roads, ()))
-            own.settle()
+            own.settle(_arrivals(own, near) if rounds % 4 == 0 else None)
     return [Analysis(_rows(own, near), own.mean, _profiles(own)) for own in queues]
 
 
 def _profiles(queues: LaneQueues) -> dict[Turn, Profile]:
     return {
-        stream.roads: Profile(queues.leaving_of(n), _CAR * queues.queue[queues.uses[n]].max(axis=0))
-        for n, stream in enumerate(queues.streams)
+        stream.roads: Profile(leaving, _CAR * queues.state.queue[lanes].max(axis=0))
+        for stream, leaving, lanes in zip(queues.streams, queues.state.leaving, queues.groups.lanes_of, strict=True)
     }
 
 
-def _arrivals(queues: LaneQueues, feeds: Iterable[tuple[Feed, LaneQueues, int]]) -> np.ndarray:
-    """Platoons from signals that keep in step with this one, spread out as in Robertson's model. The rest is even."""
-    arrivals = np.ones(STEPS)
-    for feed, source, n in feeds:
-        times = max(source.cycle, queues.cycle) / min(source.cycle, queues.cycle)
-        if source.plan.runs_free or queues.plan.runs_free or abs(times - round(times)) > 1e-3:
-            continue
-        leaving = source.leaving_of(n)
-        smoothing = 1 / (1 + (0.138 * feed.seconds + 0.315) / source.step)
-        lag = max(0.0, feed.seconds / source.step - 1 / smoothing + 1)
-        weights = np.zeros(STEPS)
-        np.add.at(weights, (np.arange(STEPS) + round(lag)) % STEPS, (1 - smoothing) ** np.arange(STEPS))
-        spread = np.fft.irfft(np.fft.rfft(leaving) * np.fft.rfft(weights), STEPS)
-        # Where one cycle is a multiple of the other, the shorter repeats.
-        repeats = round(times) if source.cycle > queues.cycle else 1
-        moments = (np.arange(STEPS * repeats) + 0.5) * queues.step
-        seen = np.interp(moments, (np.arange(STEPS) + 0.5) * source.step, spread, period=source.cycle)
-        seen = np.maximum(seen.reshape(repeats, STEPS).mean(axis=0), 1e-9)
-        arrivals += feed.share * (seen / seen.mean() - 1)
+def _arrivals(queues: LaneQueues, feeds: _Feeds) -> np.ndarray:
+    """Platoons come from signals that keep in step with this one. The rest is even."""
+    arrivals = np.ones((len(queues.streams), STEPS))
+    for stream, row in zip(queues.streams, arrivals, strict=True):
+        for feed, source, n in feeds.get(stream.roads, ()):
+            times = max(source.cycle, queues.cycle) / min(source.cycle, queues.cycle)
+            if not (source.plan.runs_free or queues.plan.runs_free or abs(times - round(times)) > 1e-3):
+                add_platoon(source.state.leaving[n], source.step, float(feed.seconds), feed.share, queues.step, row)
     return np.maximum(arrivals, 0.0)
 
 
@@ -155,30 +147,36 @@ def _actuation(queues: LaneQueues, stream: int, ratio: float) -> float:
     gap = 3.0 if phase.passage is None else phase.passage
     least = min(max(-0.375 + 0.354 * gap - 0.0910 * gap**2 + 0.00889 * gap**3, 0.04), 0.5)
     shown = queues.mean.running.splits[plan.place[phase.number]] - queues.mean.phase(phase.number).clearance
-    lanes, spare = queues.uses[stream], max(longest_green(plan, phase) - shown, 0.0) / queues.cycle
-    available = ratio / (1 + spare * queues.saturation[stream, lanes].sum() / queues.capacity[lanes].sum())
+    lanes, spare = queues.groups.lanes_of[stream], max(longest_green(plan, phase) - shown, 0.0) / queues.cycle
+    saturation, capacity = (
+        sum(own[n] for n in lanes) for own in (queues.turns.saturation[stream], queues.state.capacity)
+    )
+    available = ratio / (1 + spare * saturation / capacity)
     return min(max((1 - 2 * least) * (available - 0.5) + least, least), 0.5)
 
 
 def _movement(queues: LaneQueues, n: int, feeds: Sequence[tuple[Feed, LaneQueues, int]]) -> Service:
-    stream, lanes = queues.streams[n], np.flatnonzero(queues.uses[n])
-    weights = queues.lane_flows[n, lanes] / queues.flow[n]
-    ratio = float(weights @ queues.ratio[lanes])
-    upstream = sum(feed.share * min(1.0, float(own.ratio[own.uses[m]].max())) for feed, own, m in feeds)
+    stream, state, lanes = queues.streams[n], queues.state, queues.groups.lanes_of[n]
+    ratios, capacities, count = state.ratio.tolist(), state.capacity.tolist(), stream.count
+    weights = [state.lane_flows[n, lane] / count.flow for lane in lanes]
+    ratio = float(sum(weight * ratios[lane] for lane, weight in zip(lanes, weights, strict=True)))
+    upstream = sum(
+        feed.share * min(1.0, max(own.state.ratio[k] for k in own.groups.lanes_of[m])) for feed, own, m in feeds
+    )
     filtering, actuation = max(1 - 0.91 * upstream**2.68, 0.09), _actuation(queues, n, ratio)
     delay = queue = 0.0
     for lane, weight in zip(lanes, weights, strict=True):
         # Lanes that carry the same movements pool their randomness.
-        alike = (queues.uses == queues.uses[:, [lane]]).all(axis=0)
-        more = incremental_delay(queues.ratio[lane], queues.capacity[alike].sum(), actuation, filtering)
-        delay += weight * (queues.uniform_delay[lane] + more)
-        mean = queues.back_of_queue[lane] + queues.capacity[lane] * more / 3600
+        more = incremental_delay(
+            ratios[lane], sum(capacities[k] for k in queues.groups.alike[lane]), actuation, filtering
+        )
+        delay += weight * (state.uniform_delay[lane] + more)
+        mean = state.back_of_queue[lane] + capacities[lane] * more / 3600
         queue = max(queue, min(1.8 * mean, mean + 1.64 * math.sqrt(filtering * mean)))
-    count = stream.count
     return Service(
         str(stream.name), count.volume, count.flow, count.flow / ratio, ratio, float(delay),
         float(queue) * (_CAR + (_TRUCK - _CAR) * count.heavy), stream.roads,
-        tuple(queues.lanes[lane] for lane in lanes), float(queues.green[n].sum()) * queues.step,
+        tuple(queues.groups.lanes[lane] for lane in lanes), float(state.green[n].sum()) * queues.step,
     )  # fmt: skip
 
 
@@ -188,7 +186,7 @@ def total(name: str, rows: Sequence[Service]) -> Service:
     return Service(name, volume, flow, capacity, max(row.ratio for row in rows), delay, max(row.queue for row in rows))
 
 
-def _rows(queues: LaneQueues, feeds: Mapping[Turn, Sequence[tuple[Feed, LaneQueues, int]]]) -> list[Service]:
+def _rows(queues: LaneQueues, feeds: _Feeds) -> list[Service]:
     def order(n: int) -> tuple[int, int, int]:
         name = queues.streams[n].name
         return _APPROACH_ORDER[name.direction], name.number, list(TURNS).index(name.turn)

@@ -1,15 +1,15 @@
 """How fast a lane discharges, by the Highway Capacity Manual's chapters 19 and 31. Flows are vehicles an hour."""
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 BASE_SATURATION = 1900.0
 SNEAKERS = 2
 """Permitted turns that get away as their green ends."""
 _CRITICAL_HEADWAY, _FOLLOW_UP = 4.5, 2.5  # s
+_ACROSS = 1.05
 # By kind of turn: through, across the oncoming traffic, and by the kerb.
-_THROUGH_CARS = {"through": 1.0, "across": 1.05, "kerb": 1.18}
+_THROUGH_CARS = {"through": 1.0, "across": _ACROSS, "kerb": 1.18}
 _UTILISATION = {"through": (1.0, 0.952, 0.908), "across": (1.0, 0.971), "kerb": (1.0, 0.885)}
 
 
@@ -42,15 +42,15 @@ def protected_flow(kind: str, lanes: int, heavy: float, grade: float) -> float:
     return BASE_SATURATION * trucks * _UTILISATION[kind][:lanes][-1] / _THROUGH_CARS[kind]
 
 
-def permitted_share(opposing: np.ndarray) -> np.ndarray:
+def permitted_share(opposing: float) -> float:
     """The flow that gaps in the opposing traffic let through, as a share of that of a protected turn across it."""
-    rate = np.maximum(opposing, 0.1) / 3600
-    gaps = 3600 * rate * np.exp(-rate * _CRITICAL_HEADWAY) / -np.expm1(-rate * _FOLLOW_UP)
-    return gaps / BASE_SATURATION * _THROUGH_CARS["across"]
+    rate = max(opposing, 0.1) / 3600
+    gaps = 3600 * rate * math.exp(-rate * _CRITICAL_HEADWAY) / -math.expm1(-rate * _FOLLOW_UP)
+    return gaps / BASE_SATURATION * _ACROSS
 
 
-def pedestrian_share(people: np.ndarray, green_share: np.ndarray, opposing: np.ndarray) -> np.ndarray:
+def pedestrian_share(people: float, green_share: float, opposing: float) -> float:
     """What people on its crosswalk leave of a turn's flow. Opposing traffic would have held it up anyway."""
-    during_green = np.minimum(people / np.maximum(green_share, 1e-3), 5000)
-    occupancy = np.minimum(during_green / 2000, 0.4 + during_green / 10_000)
-    return 1 - 0.6 * occupancy * np.exp(-5 * opposing / 3600)
+    during_green = min(people / max(green_share, 1e-3), 5000.0)
+    occupancy = min(during_green / 2000, 0.4 + during_green / 10_000)
+    return 1 - 0.6 * occupancy * math.exp(-5 * opposing / 3600)

@@ -58,7 +58,8 @@ def text_of(
         streets = "".join(filter(str.isprintable, network.name_of(signal)))
         lines += ["", f"[signals.{_text(signal.id)}]" + f"  # {streets}" * bool(streets)]
         lines += _lines(keyed(plans[signal.id]))
-    for signal in network.signals if volumes else ():
+    ends = {network.roads[network.road_index[origin]].end for origin, _ in volumes}
+    for signal in (signal for signal in network.signals if ends and ends.intersection(network.junctions_of(signal))):
         stated = (f"{_text(n)} = {_text(volumes[t])}" for n, t in named_turns(network, signal).items() if t in volumes)
         if own := list(stated):
             lines += ["", f"[volumes.{_text(signal.id)}]  # vehicles an hour", *own]

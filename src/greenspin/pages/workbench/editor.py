@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from greenspin.coordination.constraints import Constraints, constraints_of
@@ -15,6 +16,7 @@ from greenspin.retiming.options import CYCLES
 from greenspin.timing.crossings import assumed_crossings
 from greenspin.timing.keying import Keyed, keyed, rekeyed
 from greenspin.timing.plan import Pattern, PhaseOrder, Plan, Ring, exact
+from greenspin.timing.plan_key import PlanKey
 from greenspin.timing.validation import faults, yellow_traps
 
 _PATTERN = {"cycle", "offset", "split", "max_green", "sequence"}
@@ -35,10 +37,14 @@ class Editor:
         self._today, self.labels = evaluator.plans({}), list(signal_labels(evaluator.network).values())
         self._controllers = Counter(plan.source for plan in self._today)
         self._known: dict[tuple[int, str, PhaseOrder], Constraints] = {}
+        self._remembered = lru_cache(256)(self._allowed)
 
     def allowed(self, n: int, plan: Plan) -> Constraints:
+        return self._remembered(n, PlanKey(plan))
+
+    def _allowed(self, n: int, key: PlanKey) -> Constraints:
         """Today's, unless more than the pattern has changed. Else a green that grew could not shrink back."""
-        today = self._constraints(n, self._today[n])
+        plan, today = key.plan, self._constraints(n, self._today[n])
         if plan is today.plan:
             return today
         alike = plan.pattern.order in today.orders and _settings(today.plan.under(plan.running)) == _settings(plan)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from greenspin.errors import InputError, unknown_name
 from greenspin.importing.own_plan import Alternative, stated_volume
 from greenspin.io.settings.plan_file import named_turns
+from greenspin.network.model import Turn
 from greenspin.pages.workbench.alternatives import Alternatives, Opened
 from greenspin.pages.workbench.editor import Edited, Editor, splits_of
 from greenspin.pages.workbench.job import Job
@@ -22,6 +23,7 @@ from greenspin.retiming.evaluation import Evaluator
 from greenspin.retiming.options import RetimingOptions
 from greenspin.retiming.search import Progress
 from greenspin.timing.plan import Plan
+from greenspin.timing.plan_key import PlanKey
 
 MOST_SIGNALS = 40  # in a corridor
 WHOLE_NETWORK = 12  # signals, up to which all are analysed and simulated, whatever the corridor
@@ -86,8 +88,7 @@ class Session:
         self.tasks = Tasks(evaluator, self.alternatives, options, scratch, end)
         self.corridors = main_corridors(evaluator.traffic)
         self._found = {corridor.signals: corridor for corridor in self.corridors}
-        self._slot = lru_cache(32)(lambda text, chosen: list[Appraisal]())
-        """By a plan file's text and the signals, their appraisal, once that is known."""
+        self._appraisal = lru_cache(32)(self._appraised)
         self._lock = threading.Lock()
         self.job: Job | None = None
 
@@ -122,7 +123,8 @@ class Session:
         with self._lock:
             opened, corridor, signal = self._place(asked).place
         (plans, volumes, _), chosen = opened.alternative, self._chosen(*corridor.signals, signal)
-        old, new = (self._appraisal(Alternative(own, volumes), chosen) for own in ({}, plans))
+        changes = frozenset((name, PlanKey(plan)) for name, plan in plans.items())
+        old, new = (self._appraisal(own, frozenset(volumes.items()), chosen) for own in (frozenset(), changes))
         return self.view.figures(corridor, signal, old, new)
 
     def package(self, asked: Asked) -> bytes:
@@ -137,10 +139,10 @@ class Session:
     def _touched(self, place: _Place) -> tuple[int, ...]:
         return self._chosen(*place.corridor.signals, *map(self._signal, place.opened.alternative.plans))
 
-    def _appraisal(self, alternative: Alternative, chosen: tuple[int, ...]) -> Appraisal:
-        if not (known := self._slot(self.alternatives.text_of(alternative), chosen)):
-            known.append(self.evaluator.appraisal(alternative.plans, alternative.volumes, chosen))
-        return known[0]
+    def _appraised(
+        self, plans: frozenset[tuple[str, PlanKey]], volumes: frozenset[tuple[Turn, float]], chosen: tuple[int, ...]
+    ) -> Appraisal:
+        return self.evaluator.appraisal({name: key.plan for name, key in plans}, dict(volumes), chosen)
 
     def _signal(self, name: str | None) -> int:
         if name not in self._index:
