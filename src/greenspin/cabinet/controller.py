@@ -63,6 +63,10 @@ class Cabinet:
             self.step(now - (steps - step) * tick)
         self.events[:] = [(now, code, value) for _, code, value in self.events if code >= Event.CYCLE_LENGTH]
 
+    @property
+    def coordinator(self) -> Coordinator:
+        return self._coordinator
+
     def _record(self, event: Event, parameter: int) -> None:
         self.events.append((self._now, event, parameter))
         self._changed |= event <= Event.BEGIN_DONT_WALK

@@ -58,20 +58,30 @@ class Cabinets:
         for signal, links in self._links.items():
             self.cabinets[signal] = Cabinet(links, in_whole_seconds(self.plans[signal]), now, tick)
 
-    def step(self, sim: SumoSimulator, awaited: Collection[int], commands: Mapping[str, Commands]) -> dict[str, str]:
-        """The new state of each signal that changes now. People wait at the `awaited` movements."""
+    def occupied(self, sim: SumoSimulator) -> dict[str, set[int]]:
+        """Each signal's channels that had a vehicle in SUMO's last step."""
         occupied: dict[str, set[int]] = {signal: set() for signal in self.cabinets}
         for (signal, channel), vehicles in zip(self._loops, sim.vehicles_on(self._loop_ids), strict=True):
             if vehicles:
                 occupied[signal].add(channel)
+        return occupied
+
+    def step(
+        self,
+        sim: SumoSimulator,
+        awaited: Collection[int],
+        commands: Mapping[str, Commands],
+        preempting: Mapping[str, Collection[int]] | None = None,
+    ) -> dict[str, str]:
+        """The new state of each signal that changes now. People wait at the `awaited` movements."""
+        occupied = self.occupied(sim)
         pushed: dict[str, frozenset[int]] = {}
         for signal, phase in self._pushed(awaited):
             pushed[signal] = pushed.get(signal, frozenset()) | {phase}
         now, changes = sim.time, {}
         for signal, cabinet in self.cabinets.items():
-            lights = cabinet.step(
-                now, Inputs(occupied[signal], pushed.get(signal, NONE)), commands.get(signal, NO_COMMANDS)
-            )
+            inputs = Inputs(occupied[signal], pushed.get(signal, NONE), preempting[signal] if preempting else NONE)
+            lights = cabinet.step(now, inputs, commands.get(signal, NO_COMMANDS))
             if lights != self._shown.get(signal):
                 self._shown[signal], changes[signal] = lights, lights.decode()
         return changes

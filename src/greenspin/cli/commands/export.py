@@ -6,17 +6,18 @@ import typer
 
 def command(
     scenario: Annotated[list[Path], typer.Argument(help="A scenario, or any source that can be imported.")],
-    out: Annotated[Path, typer.Option(help="A .geojson file, a .csv file for UTDF, or a folder for GMNS.")] = Path(
-        "network.geojson"
-    ),
+    out: Annotated[
+        Path, typer.Option(help=".geojson, .csv for UTDF, .toml for a field file, or a folder for GMNS.")
+    ] = Path("network.geojson"),
 ) -> None:
-    """Write a scenario's roads and signals as GeoJSON, as UTDF with its volumes, or as GMNS."""
+    """Write a scenario's roads and signals as GeoJSON, as UTDF with its volumes, or as GMNS; or draft a field file."""
     from greenspin.folders import output_folder
     from greenspin.importing.audit_file import all_findings
     from greenspin.importing.options import Options
     from greenspin.importing.recipe import read_network
     from greenspin.io.gis import geojson as geojson_export
     from greenspin.io.gmns import export as gmns_export
+    from greenspin.io.settings import field_file
 
     if out.suffix.lower() == ".csv":
         from greenspin.retiming.utdf_file import export_utdf
@@ -28,6 +29,8 @@ def command(
     inputs = [*scenario, *source.files]
     if out.suffix.lower() in (".geojson", ".json"):
         geojson_export.write(out, network, all_findings(network, source.notes), inputs)
+    elif out.suffix.lower() == ".toml":
+        field_file.write(out, field_file.text(network))
     else:
         with output_folder(out, inputs) as folder:
             gmns_export.write(folder, network, source.name)

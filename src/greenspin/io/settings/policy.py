@@ -70,10 +70,7 @@ class Policy(_PolicyTable):
 
 def read(path: Path, signals: Collection[str]) -> Policy:
     """The policy for a network with these signal ids."""
-    try:
-        policy = toml.validated(Policy, _lower_keys(toml.read(path), path), path)
-    except RecursionError as error:
-        raise InputError(f"{path}: its tables are nested too deep for a policy. Check the path.") from error
+    policy = toml.validated(Policy, toml.read_any_case(path), path)
     for signal in policy.signals:
         if signal not in signals:
             raise unknown_name("signal", signal, signals, f"{path}, [signals]")
@@ -87,14 +84,3 @@ def read(path: Path, signals: Collection[str]) -> Policy:
                     f"{least:g} s), so both cannot be kept. Raise it."
                 )
     return policy
-
-
-def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[str, Any]:
-    """Keys may be written in any case and with hyphens. Signal ids are kept as they are."""
-    found: dict[str, Any] = {}
-    for written, value in table.items():
-        key = written if ids else written.lower().replace("-", "_")
-        if key in found:
-            raise InputError(f"{path}: {key!r} is given twice in one table. Keep one.")
-        found[key] = _lower_keys(value, path, key == "signals" and not ids) if isinstance(value, dict) else value
-    return found

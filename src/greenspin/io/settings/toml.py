@@ -21,6 +21,24 @@ def read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}. Write each setting as key = value.") from error
 
 
+def read_any_case(path: Path) -> dict[str, Any]:
+    try:
+        return _lower_keys(read(path), path)
+    except RecursionError as error:
+        raise InputError(f"{path}: its tables are nested too deep for settings. Check the path.") from error
+
+
+def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[str, Any]:
+    """Keys may be written in any case and with hyphens. Signal ids are kept as they are."""
+    found: dict[str, Any] = {}
+    for written, value in table.items():
+        key = written if ids else written.lower().replace("-", "_")
+        if key in found:
+            raise InputError(f"{path}: {key!r} is given twice in one table. Keep one.")
+        found[key] = _lower_keys(value, path, key == "signals" and not ids) if isinstance(value, dict) else value
+    return found
+
+
 def validated(model: type[Model], content: dict[str, Any], path: Path) -> Model:
     try:
         return model.model_validate(content)
