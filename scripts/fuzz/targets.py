@@ -26,7 +26,7 @@ from greenspin.io.gmns import network as gmns
 from greenspin.io.messages import journal, wire
 from greenspin.io.osm import streets as osm
 from greenspin.io.problems import reading as problems
-from greenspin.io.settings import overrides, plan_file, policy
+from greenspin.io.settings import field_file, overrides, plan_file, policy
 from greenspin.io.sumo import routes, scenario
 from greenspin.io.tables import detector_table, match_table, traces, trip_tables
 from greenspin.io.utdf import network as utdf_network
@@ -45,6 +45,7 @@ def lay_out_samples(folder: Path) -> None:
         archive.extractall(folder, filter="data")
     network = scenario.read([folder / "actuated"]).read_network()
     plan_file.write(folder / "plan.toml", network, network.plans)
+    field_file.write(folder / "field.toml", field_file.text(network, dict.fromkeys(network.plans, ("127.0.0.1", 9))))
     (folder / "people.rou.xml").write_text(
         '<routes>\n<person id="p" depart="5"><walk from="a" to="b" departPos="3" arrivalPos="4"/></person>\n</routes>\n'
     )
@@ -124,6 +125,7 @@ TARGETS: dict[str, tuple[str, Callable[[Path], object]]] = {
     "walks": ("people.rou.xml", lambda path: routes.read_walks([path])),
     "plans": ("plan.toml actuated.csv", lambda path: own_plan.read_plans(path, *_signal(path.parent))),
     "policy": ("policy.toml", lambda path: policy.read(path, _town_signals(path.parent))),
+    "field": ("field.toml", lambda path: field_file.read(path, _signal(path.parent)[1].plans)),
     "overrides": ("corrections.toml", overrides.read),
     "problems": ("ising.json pspin.json pairwise.json max-cut.txt", problems.read),
     "flows": ("flows.npz", flows_npz.read),

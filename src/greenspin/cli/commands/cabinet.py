@@ -31,7 +31,7 @@ def command(
 
     require("snmp", "serve", "greenspin cabinet")
     from greenspin.field.bench.rack import Rack
-    from greenspin.field.bench.street import Street
+    from greenspin.field.bench.street import Street, sumo_refusals
     from greenspin.files import write_json
     from greenspin.folders import output_folder
     from greenspin.io.settings import field_file as field_format
@@ -47,6 +47,7 @@ def command(
         folder = stack.enter_context(output_folder(out or scratch / "results", sources))
         study = open_study(sources, None, folder / "scenario")
         rack = stack.enter_context(closing(Rack(len(study.network.signals), port)))
+        stack.enter_context(sumo_refusals(study.scenario))
         street = Street(study.scenario, study.network, rack, scratch, seed, end, gui)
         field_format.write(field_file, street.field_file())
         for signal, address in zip(street.units, rack.addresses, strict=True):

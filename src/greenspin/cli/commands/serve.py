@@ -18,6 +18,9 @@ def command(
     ] = "greenspin",
     rules: options.Rules = None,
     policy: options.Policy = None,
+    field: Annotated[
+        Path | None, typer.Option(help="Read and command the controllers that this file lists, by NTCIP 1202.")
+    ] = None,
     journal: Annotated[Path | None, typer.Option(help="Append observations and decisions to this file.")] = None,
     journal_limit: Annotated[
         float, typer.Option(min=0.01, max=1e9, help="Megabytes of journal to keep. The oldest parts are deleted.")
@@ -30,9 +33,10 @@ def command(
     districts: Annotated[int | None, typer.Option(help="Split the network among this many processes.")] = None,
     ray: options.Ray = None,
 ) -> None:
-    """Advise real signals over HTTP: observations in, decisions out, once a second."""
+    """Advise real signals over HTTP, or with --field command their controllers, once a second."""
     import os
     import tempfile
+    from functools import partial
 
     from greenspin.errors import InputError
     from greenspin.extras import require
@@ -41,10 +45,15 @@ def command(
         require(module, "serve", "greenspin serve")
     from greenspin.field.guard import Access, check_exposure
     from greenspin.field.server import serve
-    from greenspin.field.setup import read_setup
+    from greenspin.field.setup import read_network, read_setup
 
     access = Access(os.environ.get("GREENSPIN_TOKEN", "").strip() or None, rate)
     check_exposure(host, access.token)
+    if field:
+        require("snmp", "serve", "--field")
+        if (rules or "street").strip().lower() != "street":
+            raise InputError("--field keeps to street rules, since it commands real controllers. Leave out --rules.")
+        rules, journal = "street", journal or (Path("greenspin-shadow.journal") if shadow else None)
     if shadow and journal is None:
         raise InputError("--shadow keeps its decisions only in the journal. Add --journal FILE.")
     if ray and districts is None:
@@ -52,8 +61,16 @@ def command(
     typer.echo("Starting (the first start also compiles).", err=True)
     with tempfile.TemporaryDirectory(prefix="greenspin-") as scratch:
         setup = read_setup(scenario or (), controller, policy, Path(scratch), shadow, rules)
+        driver = None
+        if field:
+            from greenspin.field.ntcip.link import linked, wire_up
+
+            setup, wired = wire_up(setup, read_network(scenario or (), Path(scratch)), field)
+            driver = partial(linked, wired=wired, tell=partial(typer.echo, err=True))
+    if field and shadow:
+        typer.echo(f"Nothing is written to the controllers. The advice goes to {journal}.", err=True)
     name = f"[{host}]" if ":" in host else host
-    doing = f"{'Shadowing' if shadow else 'Advising'} {len(setup.layout.signals):,} signals"
+    doing = f"{'Shadowing' if shadow else 'Linking to' if field else 'Advising'} {len(setup.layout.signals):,} signals"
     serve(
         setup,
         host,
@@ -63,6 +80,7 @@ def command(
         journal,
         districts,
         ray,
+        driver,
         journal_limit=round(journal_limit * 1e6),
         memory=memory or (journal and journal.with_name(f"{journal.name}.learnt")),
     )

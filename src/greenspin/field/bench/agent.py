@@ -9,6 +9,7 @@ from snmp.exception import SNMPException
 from snmp.message import Message, ProtocolVersion
 from snmp.pdu import ErrorStatus, GetBulkRequestPDU, GetNextRequestPDU, GetRequestPDU, ResponsePDU, SetRequestPDU
 
+from greenspin.field.ntcip.bindings import binding
 from greenspin.field.ntcip.objects import GLOBAL_TIME, Oid, Value, Values
 
 COMMUNITY = b"public"
@@ -74,36 +75,34 @@ class Agent:
         return answer
 
     def _bindings(self, request: Any) -> Sequence[Any]:
-        names = [binding.name for binding in request.variableBindings]
+        names = [tuple(name) for name, _ in request.variableBindings]
         if isinstance(request, SetRequestPDU):
             self._device.write([(tuple(name), _plain(value)) for name, value in request.variableBindings])
             return request.variableBindings
         if isinstance(request, GetBulkRequestPDU):
             return list(self._bulk(names, request.nonRepeaters, request.maxRepetitions))
-        if isinstance(request, GetNextRequestPDU):
-            return list(map(self._next, names))
-        return [(name, self._value(tuple(name))) for name in names]
+        return list(map(self._next if isinstance(request, GetNextRequestPDU) else self._get, names))
 
-    def _value(self, oid: Oid) -> Any:
+    def _get(self, oid: Oid) -> Any:
         if (value := self._device.values.get(oid)) is not None:
-            return smi.OctetString(value) if isinstance(value, bytes) else _TYPES.get(oid, smi.Integer)(value)
+            return binding(oid, smi.OctetString if isinstance(value, bytes) else _TYPES.get(oid, smi.Integer), value)
         place = bisect_right(self._order, oid)
         known = any(near[:-1] in (oid, oid[:-1]) for near in self._order[max(place - 1, 0) : place + 1])
-        return smi.NoSuchInstance() if known else smi.NoSuchObject()
+        return smi.VarBind(smi.OID(*oid), smi.NoSuchInstance() if known else smi.NoSuchObject())
 
-    def _next(self, name: Any) -> tuple[Any, Any]:
-        if (place := bisect_right(self._order, tuple(name))) == len(self._order):
-            return name, smi.EndOfMibView()
-        return smi.OID(*self._order[place]), self._value(self._order[place])
+    def _next(self, oid: Oid) -> Any:
+        if (place := bisect_right(self._order, oid)) == len(self._order):
+            return smi.VarBind(smi.OID(*oid), smi.EndOfMibView())
+        return self._get(self._order[place])
 
-    def _bulk(self, names: list[Any], once: int, repetitions: int) -> Iterator[tuple[Any, Any]]:
+    def _bulk(self, names: list[Oid], once: int, repetitions: int) -> Iterator[Any]:
         yield from map(self._next, names[:once])
         names = names[once:]
         for _ in range(min(repetitions, max(_MOST_IN_BULK // max(len(names), 1), 1))):
             yield from (row := list(map(self._next, names)))
             if all(isinstance(value, smi.EndOfMibView) for _, value in row):
                 return
-            names = [name for name, _ in row]
+            names = [tuple(name) for name, _ in row]
 
 
 def _plain(value: Any) -> Value | None:

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 from greenspin.cabinet.waiting import longest_wait
 from greenspin.control.interface import Settings
 from greenspin.control.supervisor import layout_under
+from greenspin.errors import InputError
 from greenspin.field.bench.agent import Agent
 from greenspin.field.bench.rack import Rack
 from greenspin.field.bench.unit import Unit, equipped
@@ -22,6 +25,18 @@ from greenspin.simulation.spec import RunSpec
 from greenspin.timing.lights import RED, STOP_FIRST
 from greenspin.timing.links import Links
 from greenspin.timing.plan import TimedNetwork
+
+
+@contextmanager
+def sumo_refusals(scenario: Scenario) -> Iterator[None]:
+    """The bench keeps SUMO in its own process, so as to answer between two steps."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ not in ("TraCIException", "FatalTraCIError"):
+            raise
+        place = scenario.config or scenario.net
+        raise InputError(f"{place}: SUMO could not run it: {error} Mend that and run again.") from error
 
 
 class Street:

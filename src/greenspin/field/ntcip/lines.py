@@ -8,7 +8,6 @@ import socket
 import time
 from collections.abc import Callable, Collection, Generator, Hashable, Iterable
 from contextlib import suppress
-from functools import cache
 from typing import Any, TypeVar
 
 import snmp
@@ -20,6 +19,7 @@ from snmp.security.usm import auth, priv
 from snmp.transport import TransportChannel
 from snmp.transport.udp import UdpIPv4Socket, UdpIPv6Socket
 
+from greenspin.field.ntcip.bindings import binding
 from greenspin.field.ntcip.objects import Oid, Values, dotted, holds_bytes
 from greenspin.io.settings.field_file import Credentials, Entry
 
@@ -147,9 +147,6 @@ class Lines:
         self._sockets.close()
 
 
-_name = cache(lambda oid: smi.OID(*oid))
-
-
 class Line:
     """To one controller. A request is sent again until it is answered, or its `patience` has run out."""
 
@@ -166,7 +163,7 @@ class Line:
         left = needed + list(optional)
         while asked := left[: self._most]:
             try:
-                bindings = yield from self._exchange(self._manager.get, map(_name, asked), patience)
+                bindings = yield from self._exchange(self._manager.get, map(binding, asked), patience)
             except snmp.ErrorResponse as error:
                 if error.status == snmp.ErrorStatus.noSuchName and error.index:
                     if left.pop(error.index - 1) in optional:
@@ -186,7 +183,7 @@ class Line:
 
     def write(self, values: Values, patience: float = PATIENCE) -> Talk[None]:
         """In one request, so that the controller takes all or none."""
-        bindings = ((_name(oid), smi.Integer(value)) for oid, value in values.items())
+        bindings = (binding(oid, smi.Integer, value) for oid, value in values.items())
         try:
             yield from self._exchange(self._manager.set, bindings, patience)
         except snmp.ErrorResponse as error:

@@ -43,10 +43,9 @@ def wire_up(setup: Setup, network: TimedNetwork, path: Path) -> tuple[Setup, Wir
         )
         setup = replace(setup, layout=layout_under(network, policy), settings=replace(setup.settings, policy=policy))
     held, signals = setup.layout.network.plans, [signal.id for signal in setup.layout.signals]
-    if not any(held[signal].detectors for signal in signals):
-        raise InputError(
-            f"{path}: the scenario lists no detectors at these signals, so their channels would tell nothing. "
-            "Import a UTDF file with detector rows, GMNS with signal_detector.csv, or SUMO programmes that name loops."
+    if blind := sum(not held[signal].detectors for signal in signals):
+        _log.warning(
+            "The scenario lists no detectors at %d signals. Control there sees no traffic, and does badly.", blind
         )
     return setup, {s: (entries[s], Tables(held[s], network.plans[s], entries[s].phases)) for s in signals}
 
