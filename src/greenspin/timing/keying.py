@@ -60,7 +60,7 @@ class Keyed(BaseModel):
     walk: list[_Time] | None = None
     pedestrian_clearance: list[_Time] | None = None
     recall: list[_Recall] | None = None
-    detector_lengths: tuple[Annotated[float, Field(gt=0, le=1000)], ...] | None = None
+    detector_lengths: tuple[Annotated[float, Field(ge=0, le=1000)], ...] | None = None
     """In metres, one for each detector. They are stated for a SUMO programme, which has no other record of them."""
 
     def rows(self) -> dict[str, list[Any]]:
