@@ -192,3 +192,10 @@ def test_a_signal_with_a_fixed_order_plans_its_way_round_to_the_flush(close):
     lanes = sorted(("top1B0_0", "right0B0_0", "bottom1B0_0"), key=lambda lane: (stage_of(close, lane) - flushing) % 4)
     plan(model, ordered, ["top0A0_0", lanes[0]], queue("A0B0_0", cars_that_fit(close, "A0B0_0") + 1))
     assert model.plans["stage"][1, 0, :4].tolist() == [*(stage_of(close, lane) for lane in lanes), flushing]
+
+
+def test_only_roads_that_nothing_leads_to_are_entries(close):
+    lanes = close.network.lanes
+    entries = {close.network.road_of(n).id for n in np.flatnonzero(build_topology(close).is_entry) if lanes[n].cars}
+    assert entries
+    assert not [road for road in entries if road.startswith((":", "A0", "B0"))]

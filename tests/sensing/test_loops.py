@@ -10,7 +10,7 @@ from greenspin.io.sumo import scenario
 from greenspin.sensing.layout import build_layout
 from greenspin.sensing.loop_zones import ADVANCE, STOP_LINE, own_zones
 from greenspin.sensing.loops import Channels, Detections, LoopEstimator
-from greenspin.timing.lights import PROTECTED, RED
+from greenspin.timing.lights import PERMITTED, PROTECTED, RED
 from greenspin.timing.plan import Detector, timed
 
 
@@ -95,5 +95,32 @@ def test_a_long_zone_counts_its_occupied_green_as_a_queue_that_leaves(layout, li
     seconds = [watch(layout, estimator, 1, PROTECTED, covered=[STOP_LINE]) for _ in range(40)]
     # A lane passes 1,500 to 1,900 vehicles in an hour of green.
     assert 40 * 1500 / 3600 <= sum((second.passages.queue == 0).sum() for second in seconds) <= 40 * 1900 / 3600
-    assert len(seconds[-1].vehicles.where(seconds[-1].vehicles.lane == layout.approaches.queue_lane[0]).lane) > 1
-    assert layout.approaches.queue_lane[0] not in watch(layout, estimator, 1, PROTECTED).vehicles.lane
+
+
+def queued(layout, readings):
+    return (readings.vehicles.lane == layout.approaches.queue_lane[0]).sum()
+
+
+def test_one_gap_does_not_end_a_queue_that_green_after_green_has_left_behind(layout, listed):
+    estimator = LoopEstimator(layout, listed)
+    for _ in range(5):
+        watch(layout, estimator, 60, RED, covered=[STOP_LINE])
+        watch(layout, estimator, 20, PROTECTED, covered=[STOP_LINE])
+    assert queued(layout, watch(layout, estimator, 1, PROTECTED)) > 1
+    assert queued(layout, watch(layout, estimator, 20, PROTECTED)) == 0
+
+
+def test_a_zone_counts_each_lone_vehicle_once_even_on_red(layout, listed):
+    estimator, passed = LoopEstimator(layout, listed), 0
+    for letter in (RED, PROTECTED) * 10:
+        for covered in ([STOP_LINE], [STOP_LINE], [], [], []):
+            passed += (watch(layout, estimator, 1, letter, covered=covered).passages.queue == 0).sum()
+    assert passed == 20 / 2  # The channel spans two lanes.
+
+
+def test_a_green_that_yields_to_no_vehicle_discharges_like_a_protected_one(layout, listed):
+    def passed(letter):
+        estimator = LoopEstimator(layout, listed)
+        return sum(len(watch(layout, estimator, 1, letter, covered=[STOP_LINE]).passages.queue) for _ in range(40))
+
+    assert passed(PERMITTED) == passed(PROTECTED) > 10

@@ -43,6 +43,16 @@ class Layout:
     def street(self) -> bool:
         return len(self.table.rings) > 0
 
+    def opposing_turns(self) -> list[list[int]]:
+        """For each turn, those whose paths it crosses."""
+        roads, opposing = self.approaches, []
+        for index, signal in enumerate(self.signals):
+            turns = range(roads.first_turn[roads.first_queue[index]], roads.first_turn[roads.first_queue[index + 1]])
+            links = (roads.turn_link[turns.start : turns.stop] - self.table.first_link[index]).tolist()
+            others = list(zip(turns, links, strict=True))
+            opposing += [[turn for turn, foe in others if (link, foe) in signal.crossing_foes] for link in links]
+        return opposing
+
     def calls(self, readings: Readings) -> Flags:
         """The links at which someone may be waiting. A queue that cannot be seen is taken to be calling."""
         waiting = readings.blind | (False if readings.doubtful is None else readings.doubtful)

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from greenspin.arrays import Flags, Floats, Ints, offsets
 from greenspin.cabinet.waiting import is_green
 from greenspin.compiled import kernel, part
+from greenspin.sensing import presence
 from greenspin.sensing.approaches import FLOW_GUESS, Approaches
 from greenspin.sensing.layout import ACCELERATION, SPACING, Layout
 from greenspin.sensing.loop_zones import ADVANCE, PRESENCE_LENGTH, STOP_LINE, LoopZones, usual_zones
 from greenspin.sensing.observation import UNTRACKED, VIEW, Passages, Readings, Vehicles
-from greenspin.timing.lights import PROTECTED
+from greenspin.timing.lights import PERMITTED, PROTECTED
 
 _MOST = 40
 # A loop is stuck when occupied, with no count, through this much green.
@@ -26,9 +27,6 @@ _STUCK_UNCOUNTED = 600.0  # The same for one that cannot count, which a long que
 _UNSEEN_RATE, _LEAST_RATE = 0.05, 0.02  # vehicles a second assumed in a lane that no loop watches, and in any
 # It is dead when silent while its partner counts this many, or for this long if it has no partner.
 _DEAD_COUNT, _DEAD_SILENCE = 10, 240.0
-# Vehicles in an occupied second of green: while a queue leaves, the share of that for a turn that yields, and later.
-_SATURATION, _YIELDING, _PASSING = 0.43, 0.4, 0.28
-_STILL_TO_COME = 5.0  # vehicles
 
 
 class Detections(NamedTuple):
@@ -49,10 +47,7 @@ _ESTIMATE = np.dtype(
         ("doubt", "f8"),  # seconds that the stop-line loop has been wrongly empty; negative: occupied through green
         ("rate", "f8"),  # vehicles a second
         ("owed", "f8"),  # the fraction of an uncounted vehicle
-        ("lanes", "f8"),  # that share its stop-line channel
-        ("queue", "f8"),  # vehicles, where only presence is known
-        ("flowing", "f8"),  # seconds of green without a gap; negative once there has been one
-        ("failures", "f8"),  # greens in a row that ended without one
+        ("zone", presence.ZONE),  # where its stop-line loop is all that it has, and cannot count
         ("held", "f8", 2),  # seconds of green through which each loop has stayed occupied
         ("missed", "f8", 2),  # its partner's counts since its own last
         ("silent", "f8", 2),
@@ -105,7 +100,9 @@ class LoopEstimator:
         estimates = self._estimates = np.zeros(len(roads.queue_lane), _ESTIMATE)
         estimates["advance"], estimates["limit"] = zones.far[:, ADVANCE], roads.lane_speed[roads.queue_lane]
         estimates["rate"], estimates["watched"], estimates["counts"] = FLOW_GUESS, zones.watched, zones.counts
-        estimates["lanes"] = np.append(Channels(zones).lanes, 1)[zones.channel[:, STOP_LINE]]
+        estimates["zone"] = presence.new_zones(np.append(Channels(zones).lanes, 1)[zones.channel[:, STOP_LINE]])
+        pairs = [(turn, foe) for turn, foes in enumerate(layout.opposing_turns()) for foe in foes]
+        self._turn, self._foe = np.array(pairs, int).reshape(-1, 2).T
         self.faulty: Flags = estimates["faulty"].view(bool)
         """[queue, loop] those that are not believed at present. One that works again is believed again."""
 
@@ -113,7 +110,11 @@ class LoopEstimator:
         """`shown` holds the light at each link in the second that was detected."""
         roads, estimates = self._roads, self._estimates
         blind, doubtful = np.empty((2, len(estimates)), bool)
-        _update(estimates, detections, roads, shown, blind, doubtful)
+        lights = shown[roads.turn_link]
+        # A light that yields only to people on foot lets its queue leave as a protected one does.
+        opposed = np.bincount(self._turn, lights[self._foe] == PROTECTED, len(lights)) > 0
+        lights[(lights == PERMITTED) & ~opposed] = PROTECTED
+        _update(estimates, detections, roads, lights, blind, doubtful)
         queue, place = np.nonzero(np.arange(_MOST) < estimates["count"][:, None])
         lane, speed = roads.queue_lane[queue], estimates["speed"][queue, place]
         position = roads.lane_length[lane] - estimates["distance"][queue, place]
@@ -219,46 +220,25 @@ def _follow_counts(line: _Estimate, count: Ints, loops: Flags, sees_line: bool, 
 
 @part
 def _follow_presence(line: _Estimate, occupied: bool, green: float, protected: float) -> None:
-    """A zone that cannot count: until its first gap in green, a queue is leaving at saturation flow.
-
-    Its length is unknown, so it is never taken to be about to end, least of all after greens that left it behind.
-    After the gap, vehicles pass one by one.
-    """
-    was_empty, leaving, still = line.queue == 0, 0.0, min(1 + line.failures / 2, 3.0)
-    if green <= 0.5:
-        if line.flowing:
-            line.failures = line.failures + 1 if line.flowing > 0 else 0.0
-        line.flowing = 0.0
-        line.queue = max(line.queue + line.rate * (not was_empty), 1 / line.lanes) * occupied
-    elif not occupied:
-        line.flowing, line.queue = -1.0, 0.0
-    elif line.flowing < 0:
-        leaving, line.queue = _PASSING, 0.0
-    else:
-        line.flowing += 1
-        leaving = _SATURATION * (_YIELDING + (1 - _YIELDING) * protected / green)
-        if line.flowing <= 2:  # The first vehicle stands at the line, and the second takes longer.
-            leaving = min(line.queue, 1.0) * (line.flowing == 1)
-        line.queue = max(line.queue + line.rate - leaving, min(1 + line.flowing / 3, _STILL_TO_COME) * still)
-    line.owed += leaving
+    line.owed += presence.follow(line.zone, occupied, green, protected)
     line.passed = int(line.owed)
     line.owed -= line.passed
-    line.rate += (leaving - line.rate) / 300
-    line.count = min(max(int(line.queue + 0.5), occupied), _MOST)
+    line.count = max(int(line.zone.queue + 0.5), occupied)
+    speed = line.limit if line.zone.flowing < line.zone.green else min(2.0 * line.zone.green, 8.0)
+    speed *= protected > green / 2 or line.zone.flowing < 3  # A turn that stays in the zone has found no gap.
     for n in range(line.count):
-        line.speed[n] = line.limit if green > 0.5 and line.flowing < 0 else min(2 * line.flowing, 8.0)
-        line.distance[n] = 1 + n * (SPACING + line.speed[n])
+        line.speed[n], line.distance[n] = speed, 1 + n * (SPACING + speed)
 
 
 @kernel
 def _update(
-    estimates: np.ndarray, seen: Detections, roads: Approaches, shown: NDArray[np.uint8], blind: Flags, doubtful: Flags
+    estimates: np.ndarray, seen: Detections, roads: Approaches, lights: NDArray[np.uint8], blind: Flags, doubtful: Flags
 ) -> None:
     for queue in range(len(estimates)):
         line, open_share, protected = estimates[queue], 0.0, 0.0
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
-            open_share += roads.turn_guess[turn] * is_green(shown[roads.turn_link[turn]])
-            protected += roads.turn_guess[turn] * (shown[roads.turn_link[turn]] == PROTECTED)
+            open_share += roads.turn_guess[turn] * is_green(lights[turn])
+            protected += roads.turn_guess[turn] * (lights[turn] == PROTECTED)
         green = open_share > 0.5
         _diagnose(line, seen.count[queue], seen.occupied[queue], open_share > 0.99)
         sees_line = line.watched[STOP_LINE] > line.faulty[STOP_LINE]

@@ -126,7 +126,8 @@ class Loops(Sensor):
         return self._channels.by_lane(pulses, self._channels.any_of(np.stack(occupied, 1)) & working | self._stuck)
 
     def read(self, snapshot: Snapshot, shown: np.ndarray) -> Readings:
-        readings = self._estimator.read(self.detect(snapshot), shown, self.pedestrians(snapshot))
+        pushed = np.minimum(self.pedestrians(snapshot), 1)  # A button does not tell how many wait.
+        readings = self._estimator.read(self.detect(snapshot), shown, pushed)
         self.faults = int(self._channels.any_of(self._estimator.faulty).sum())
         return readings
 

@@ -61,7 +61,7 @@ def build_topology(layout: Layout) -> Topology:
     edges, edge = np.unique(ends[apart], axis=0, return_inverse=True)
     feed_edge = np.full(len(keys), -1)
     feed_edge[apart] = edge.ravel()
-    short, opposing = apart & (room <= TIGHT), _opposing_turns(layout)
+    short, opposing = apart & (room <= TIGHT), layout.opposing_turns()
     depth, is_entry = _depths(layout)
 
     def ints(values: object) -> Ints:
@@ -106,16 +106,6 @@ def _least_holds(table: SignalTable) -> Floats:
     return np.maximum.reduceat(binds, table.first_link[:-1]).astype(float)
 
 
-def _opposing_turns(layout: Layout) -> list[list[int]]:
-    roads, opposing = layout.approaches, []
-    for index, signal in enumerate(layout.signals):
-        turns = range(roads.first_turn[roads.first_queue[index]], roads.first_turn[roads.first_queue[index + 1]])
-        links = (roads.turn_link[turns.start : turns.stop] - layout.table.first_link[index]).tolist()
-        others = list(zip(turns, links, strict=True))
-        opposing += [[turn for turn, foe in others if (link, foe) in signal.crossing_foes] for link in links]
-    return opposing
-
-
 def _depths(layout: Layout) -> tuple[Floats, Flags]:
     """How far upstream the road that mostly leads to each queue goes on, and the lanes that nothing leads to."""
     roads, network = layout.approaches, layout.network
@@ -123,4 +113,6 @@ def _depths(layout: Layout) -> tuple[Floats, Flags]:
     depth = roads.lane_length[roads.queue_lane].copy()
     np.maximum.at(depth, roads.target_queue[likely], (roads.target_distance + roads.lane_length[lane])[likely])
     entered = {network.lanes[m.target].road for m in network.movements if m.turn != "t"}
-    return depth, np.array([lane.road not in entered for lane in network.lanes], bool)
+    is_entry = np.array([lane.road not in entered for lane in network.lanes], bool)
+    is_entry[[lane for movement in network.movements for lane in movement.via]] = False
+    return depth, is_entry
