@@ -1,5 +1,6 @@
 """Whatever a controller asks for, the commands that reach a cabinet keep street rules."""
 
+from dataclasses import replace
 from itertools import groupby, pairwise, permutations
 
 import numpy as np
@@ -11,6 +12,7 @@ from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.event_codes import Event
 from greenspin.cabinet.inputs import NO_COMMANDS, Inputs
 from greenspin.cabinet.monitor import Monitor
+from greenspin.cabinet.rounds import mask_of
 from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.central_system import CentralSystem
 from greenspin.control.commander import Commander
@@ -123,6 +125,30 @@ def test_rings_run_their_called_phases_in_order_and_skip_the_rest(ringed):
     ring_one, ring_two = ([phase for phase in greens(events) if (phase > 4) == second] for second in (False, True))
     assert ring_one[-3:] == [3, 4, 2]
     assert ring_two[-2:] == [5, 6]
+
+
+def test_a_permitted_turn_does_not_start_in_the_yellow_of_the_traffic_that_it_yields_to(walked):
+    """Phase 8 is asked to make way for the lagging 7 just after 3 has begun its change to 4."""
+    plan = changed(eight_phases(), p4={"permitted": frozenset({THROUGH[4] - 1, LEFT[7]})})
+    plan = replace(plan, pattern=replace(plan.pattern, order=(((1, 2), (5, 6)), ((3, 4), (8, 7)))))
+    layout = street(timed(walked, {"C": plan}))
+    masks = layout.table.rings[0]["phases"].tolist()
+    asked = [masks.index(mask_of(plan, phases)) for phases in [(3, 8)] * 80 + [(4, 8)] * 2 + [(4, 7)] * 30]
+    shown, _, _ = drive(layout, lambda seen: asked[int(seen.time)], len(asked))
+    start = next(now for now in range(80, len(shown)) if shown[now][LEFT[7]] != "r")
+    assert shown[start][LEFT[7]] + shown[start][THROUGH[8]] == "gG"
+    assert shown[-1][LEFT[7]] == "G"
+
+
+def test_a_stage_s_minimum_for_its_walk_does_not_cut_through_traffic_short(walked):
+    plan = walked.plans["C"]
+    phases = tuple(replace(phase, min_green=4) for phase in plan.phases)
+    layout = street(timed(walked, {"C": replace(plan, phases=phases)}))
+    links = Links(layout.network, layout.signals[0])
+    shown, _, _ = drive(layout, lambda seen: (seen.status.stage[0] + 1) % layout.table.stages[0], 200)
+    (clearance,) = {phase.pedestrian_clearance for phase in phases if phase.crosswalks}
+    lengths = [seconds for link in links.through for colour, seconds in spells(shown, link) if colour == "G"]
+    assert min(lengths) >= min(10, 4 + clearance) > 4
 
 
 @pytest.mark.parametrize(("first", "second"), list(permutations((0, 2, 3), 2)))

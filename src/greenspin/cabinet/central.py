@@ -5,16 +5,21 @@ import numpy as np
 from greenspin.cabinet.inputs import NONE, Commands
 from greenspin.cabinet.reports import Report
 from greenspin.cabinet.rounds import Rings, follows_detectors, mask_of, numbers_of
+from greenspin.timing.links import Links
 from greenspin.timing.plan import Pattern, Plan
 
 
 class Central:
     """For one signal. Sets of phases are masks, as in `rounds`."""
 
-    def __init__(self, plan: Plan, rings: Rings) -> None:
+    def __init__(self, links: Links, plan: Plan, rings: Rings) -> None:
         self._plan, self._all = plan, frozenset(plan.place)
         self._stages: list[int] = rings["phases"][: rings["stages"]].tolist()
         self._walking = rings["walking"].copy()
+        self._yielding_to = {
+            p.number: {own.number for own in plan.phases for link in own.permitted if links.crossed[link] & p.protected}
+            for p in plan.phases
+        }
         self._last: tuple[tuple[int, ...], Commands] | None = None
 
     def hear(self, report: Report, phasing: np.void) -> int:
@@ -26,7 +31,9 @@ class Central:
         phasing["begins"], ends = report.begins, phasing["ends"]
         ends[:] = -np.inf
         for number, time in report.ends.items():
-            ends[plan.place[number]] = time
+            # A turn that yields to it must not start in its yellow.
+            awaited = any(other != number and other in report.ends for other in self._yielding_to[number])
+            ends[plan.place[number]] = max(time, report.begins + 1) if awaited else time
         timing = mask_of(plan, report.ends)
         if timing in self._stages:
             return self._stages.index(timing)

@@ -13,6 +13,7 @@ from greenspin.cabinet.table import MAX_WAIT
 from greenspin.control.interface import SetsPatterns
 from greenspin.control.supervisor import Supervisor
 from greenspin.sensing.observation import Readings
+from greenspin.timing.links import Links
 
 
 class Commander:
@@ -24,7 +25,7 @@ class Commander:
         # A cabinet keeps the usual limits by itself. Tighter ones must be forced on it.
         usual = np.maximum(MAX_WAIT, [plan.cycle for plan in plans])
         self._limited = np.isfinite(table.max_green) | (table.max_wait < usual)
-        self._centrals = list(map(Central, plans, table.rings))
+        self._centrals = list(map(Central, (Links(layout.network, own) for own in layout.signals), plans, table.rings))
         self.wanted = np.full(len(plans), FALL_BACK, np.int32)
         """The stage that the last commands bring about at each signal, or FALL_BACK where it runs its pattern."""
 

@@ -50,8 +50,9 @@ class Controller(Protocol):
 
 @runtime_checkable
 class SetsPatterns(Protocol):
-    patterns: "list[Pattern | None]"
-    """What each cabinet runs while no stage is asked of it. None is its own."""
+    @property
+    def patterns(self) -> "list[Pattern | None]":
+        """What each cabinet runs while no stage is asked of it. None is its own."""
 
 
 class DivisibleController(Controller, Protocol):

@@ -8,13 +8,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from greenspin.arrays import Floats, owners
+from greenspin.arrays import Flags, Floats, owners
 from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.learning import Knowledge, Learner
 from greenspin.control.predictive.topology import Topology, build_topology
-from greenspin.control.predictive.tuning import tuning_of
+from greenspin.control.predictive.weights import tuning_of
 from greenspin.coordination.constraints import Constraints, constraints_of
 from greenspin.coordination.model import Model, SystemPattern
 from greenspin.coordination.optimiser import Bounds, Optimiser
@@ -22,20 +22,28 @@ from greenspin.coordination.revision import Revision, Work, revise
 from greenspin.coordination.streams import Streams
 from greenspin.coordination.traffic import Journeys, Segment, Traffic
 from greenspin.sensing.layout import Layout
-from greenspin.sensing.observation import Observation
+from greenspin.sensing.observation import Observation, Readings
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Pattern
 
-_FIRST, _EVERY = 240.0, 120.0  # seconds of counting before the first revision, and between two
+_FIRST, _EVERY = 360.0, 120.0  # seconds before the first revision, and between two
+_FILLING = 100.0  # seconds at the start that are not counted, since a simulated network begins empty
+_SMOOTHING = 200.0  # s
 _SPREAD_OVER = 60  # seconds
 _PIECES_A_SIGNAL, _LEAST_PIECES = 10, 30
 _SHORTEST_CYCLE = 40
 _TRANSITION = 0.02  # vehicles held up by moving a pattern a second, for each one a second that passes
+_LEAST_FLOW = 0.003  # vehicles a second
+_UNSEEN = "an approach has no working detector"
 _DEMAND_LASTS = 900.0  # s
 
 
 class NetworkLayer:
-    """Call `step` once a second. `revision` is the latest, and None until enough has been counted."""
+    """Call `step` once a second. `revision` is the latest, and None until enough has been counted.
+
+    By signal, `patterns` holds what it should run, or None for its own; `cycles` their lengths; and `saturations` the
+    highest v/c under them.
+    """
 
     def __init__(self, layout: Layout, topology: Topology, settings: Settings) -> None:
         self._layout, self._topology, self._policy = layout, topology, settings.policy
@@ -45,13 +53,19 @@ class NetworkLayer:
         self._traffic = Traffic(network, Journeys({}, _DEMAND_LASTS))
         way_of = {way.movement: (n, m) for n, turn in enumerate(self._traffic.turns) for m, way in enumerate(turn.ways)}
         self._ways = [way_of[network.movements[movement]] for movement in layout.approaches.turn_movement]
+        straight = [network.movements[movement].turn == "s" for movement in layout.approaches.turn_movement]
+        for_cars = [network.lanes[lane].cars for lane in layout.approaches.queue_lane]
+        self._through = (np.bincount(layout.approaches.turn_queue, straight) > 0) & for_cars
         self._bounds = Bounds(_SHORTEST_CYCLE, max(_SHORTEST_CYCLE, int(layout.table.max_wait.min()) // 2 * 2))
         self._pieces = max(_LEAST_PIECES, math.ceil(_PIECES_A_SIGNAL * len(layout.signals) / _SPREAD_OVER))
         self._waiting, self._people = np.zeros((2, len(layout.table.home)))
+        self._counts = np.zeros((2, len(layout.approaches.queue_lane) + 1))
         self._began: float | None = None
         self._due = math.inf
         self._work: Iterator[int] = iter(())
         self.revision: Revision | None = None
+        self.patterns: list[Pattern | None] = [None] * len(self.plans)
+        self.cycles, self.saturations = np.array([plan.cycle for plan in self.plans], float), np.zeros(len(self.plans))
 
     def _allowed(self, links: Links, signal: int) -> Constraints:
         allowed = constraints_of(links, self.plans[signal])
@@ -67,14 +81,22 @@ class NetworkLayer:
         self._waiting = waiting.copy()
         if self._began is None:
             self._began, self._due = now, now + _FIRST
+        if now >= self._began + _FILLING:
+            self._count(observation.readings)
         if now >= self._due:
-            self._due, self._work = math.inf, self._revising(now, now - self._began, known)
+            self._due, self._work = math.inf, self._revising(now, now - self._began, known, observation.readings.blind)
         for done in accumulate(self._work):
             if done >= self._pieces:
                 break
         return self.revision is not before
 
-    def _revising(self, now: float, counted: float, known: Knowledge) -> Work[None]:
+    def _count(self, readings: Readings) -> None:
+        """Smooth each queue's vehicles, and the seconds themselves, twice: once would leave the cycle's ripple."""
+        passed = np.bincount(readings.passages.queue, minlength=self._counts.shape[1]) / readings.coverage
+        passed[-1] = 1
+        self._counts += (np.stack([passed, self._counts[0]]) - self._counts) / _SMOOTHING
+
+    def _revising(self, now: float, counted: float, known: Knowledge, blind: Flags) -> Work[None]:
         first, policy = self._layout.table.first_link, self._policy
         rates = zip(owners(first).tolist(), (self._people / counted).tolist(), strict=True)
         people = {(signal, link - first[signal]): rate for link, (signal, rate) in enumerate(rates) if rate}
@@ -83,25 +105,46 @@ class NetworkLayer:
         try:
             self._measure(known)
             yield self._pieces
-            optimiser = Optimiser(Model(Streams(self._traffic, self.plans), self._constraints, people), self._bounds)
+            unseen = self._misses_an_approach(blind)
+            allowed = [replace(own, lock=_UNSEEN) if unseen[n] else own for n, own in enumerate(self._constraints)]
+            optimiser = Optimiser(Model(Streams(self._traffic, self.plans), allowed, people), self._bounds)
             yield self._pieces
-            self.revision = yield from revise(
+            revision = yield from revise(
                 optimiser, running, now, _TRANSITION, policy.solver, together=policy.coordination
             )
+            self._adopt(revision, optimiser.model)
         finally:  # One that fails must not be the last.
             self._due = now + _EVERY
+
+    def _misses_an_approach(self, blind: Flags) -> Flags:
+        """Whether each signal has one whose through traffic no detector sees. New splits could starve it."""
+        road, signal = self._topology.queue_road, self._layout.approaches.queue_signal
+        seen = np.bincount(road, self._through & ~blind)[road] > 0
+        return np.bincount(signal, self._through & ~seen, len(self.plans)) > 0
+
+    def _adopt(self, revision: Revision, model: Model) -> None:
+        self.revision, running = revision, revision.system.patterns
+        self.cycles = np.array([pattern.cycle for pattern in running], float)
+        self.patterns = [
+            None if own.lock else plan.under(pattern).pattern
+            for plan, pattern, own in zip(self.plans, running, model.constraints, strict=True)
+        ]
+        model.load(revision.system)
+        self.saturations = np.zeros(len(running))
+        np.maximum.at(self.saturations, model.lanes.signal, model.saturations())
 
     def _measure(self, known: Knowledge) -> None:
         """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""
         roads, topology, turns = self._layout.approaches, self._topology, self._traffic.turns
-        flows: Floats = known.demand[roads.turn_queue] * known.turn_share
+        served = np.maximum(self._counts[1, :-1] / self._counts[1, -1], _LEAST_FLOW)
+        flows: Floats = (served + known.demand - known.flow)[roads.turn_queue] * known.turn_share
         for own in turns:
             own.choices.clear()
             own.arrivals = list(np.arange(30.0, _DEMAND_LASTS, 60.0))
         for (turn, way), flow in zip(self._ways, flows.tolist(), strict=True):
             turns[turn].choices[way,] += flow
         sums: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(3))
-        carried = known.flow[roads.turn_queue[topology.path_turn]] * known.path_share
+        carried = served[roads.turn_queue[topology.path_turn]] * known.path_share
         for path in np.flatnonzero(carried > 0.002):
             feed = topology.path_feed[path]
             target, per_vehicle = topology.feed_target[feed], (1, topology.feed_length[feed], topology.feed_time[feed])
@@ -119,11 +162,12 @@ class PatternController:
         self._learner = Learner(layout, topology, tuning_of(settings))
         self.layer = NetworkLayer(layout, topology, settings)
         self._decision = Decision.without_plan(np.full(len(layout.signals), FALL_BACK, np.int32))
-        self.patterns: list[Pattern | None] = [None] * len(layout.signals)
+
+    @property
+    def patterns(self) -> list[Pattern | None]:
+        return self.layer.patterns
 
     def decide(self, observation: Observation) -> Decision:
         self._learner.learn(observation)
-        if self.layer.step(observation, self._learner.knowledge) and self.layer.revision:
-            running = zip(self.layer.plans, self.layer.revision.system.patterns, strict=True)
-            self.patterns = [plan.under(pattern).pattern for plan, pattern in running]
+        self.layer.step(observation, self._learner.knowledge)
         return self._decision

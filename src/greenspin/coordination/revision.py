@@ -62,7 +62,7 @@ def revise(
     system = SystemPattern(tuple(state.pattern for state in chosen), tuple(state.period for state in chosen))
     if together:
         system = yield from _polished(model, system)
-    if any(running.periods) and model.load(system) > (1 - _WORTH_A_CHANGE) * model.load(running):
+    if model.load(system) > (1 - _WORTH_A_CHANGE) * model.load(running if any(running.periods) else model.existing):
         system = running
     return Revision(system, problem, np.array(start))
 

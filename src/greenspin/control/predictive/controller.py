@@ -5,14 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
+from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.bands import Bands
 from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.model import PredictiveModel
-from greenspin.control.predictive.tuning import tuning_of
+from greenspin.control.predictive.weights import tuning_of
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.optimise.solvers import solve, warm_up
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.observation import Observation
+from greenspin.timing.plan import Pattern
 
 
 class PredictiveController:
@@ -24,18 +27,26 @@ class PredictiveController:
             self.model.learner.expect(_queue_flows(layout, settings.inflow))
         self.last: tuple[PairwiseProblem, Ints] | None = None
         """The latest problem and its warm start."""
+        self.bands = Bands(layout, self.model.topology, settings) if layout.street else None
         self._settings = settings
         warm_up(settings.policy.solver)  # Or it would compile in the first second that needs it.
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
+    @property
+    def patterns(self) -> list[Pattern | None]:
+        return self.bands.patterns if self.bands else [None] * len(self._queues)
+
     def decide(self, observation: Observation) -> Decision:
-        problem, start = self.last = self.model.problem(observation), self.model.warm_start()
+        cycles = self.bands.cycles(observation, self.model.learner.knowledge) if self.bands else None
+        problem, start = self.last = self.model.problem(observation, cycles), self.model.warm_start()
         settings = self._settings
         seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
         solution = solve(problem, settings.policy.solver, seed=seed, threads=settings.threads, start=start)
         blind = np.bincount(self._queue_signal, observation.readings.blind, len(self._queues))
         requests = self.model.adopt(solution.state, 2 * blind > self._queues)
+        if cycles is not None:
+            requests[cycles > 0] = FALL_BACK
         return Decision(requests, self.model.next_stage.copy(), self.model.change_in.copy())
 
     def plans_of(self, queues: Ints) -> Boundary:

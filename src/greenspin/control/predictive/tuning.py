@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-from greenspin.control.interface import Settings
-from greenspin.network.transit import OCCUPANCY
-
 PLANS = 12
 """Candidate plans for each signal."""
 SEGMENTS = 16
@@ -54,14 +51,3 @@ class Tuning(NamedTuple):
     def bins(self) -> int:
         """Arrivals end before the horizon, so that a plan has time to serve the last."""
         return int(0.8 * self.horizon / BIN)
-
-
-# Under street rules people count, not vehicles. Changes are fewer, so more plans are worth pricing with neighbours.
-_STREET = {"bus": OCCUPANCY["bus"] / OCCUPANCY["vehicle"], "margin": 200.0}
-
-
-def tuning_of(settings: Settings) -> Tuning:
-    policy = settings.policy
-    chosen = (_STREET if policy.rules == "street" else {}) | {"platoons": policy.coordination}
-    chosen |= policy.weights.model_dump(exclude_none=True) | dict(settings.tuning)
-    return Tuning()._replace(**{name: float(value) for name, value in chosen.items()})
