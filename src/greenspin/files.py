@@ -21,7 +21,7 @@ MANIFEST = ".greenspin.json"
 VERSIONS = {
     "scenario.json": 2, "audit.json": 1, "fit.json": 1, "events.json": 1, "counts": 1,
     "metrics.json": 1, "map.json": 1, "traffic.json": 1, "replay.json": 1, "provenance.json": 1,
-    "compare.json": 1, "retime.json": 1, "report.json": 1, "results.json": 1, "field": 1,
+    "compare.json": 1, "retime.json": 1, "report.json": 1, "results.json": 1, "shadow.json": 1, "field": 1,
     "plan.toml": 1, "problem": 1, "solution": 1, "journal": 2, "memory": 1, "value.json": 1, "history.json": 1,
     MANIFEST: 1,
 }  # fmt: skip

@@ -20,19 +20,19 @@ def scenario(tmp_path_factory):
     return scenario_format.read([folder])
 
 
-def request(tmp_path, device, **more):
+def request(tmp_path, *devices, **more):
     """Phase 2's advance detector sees 600 vehicles an hour. In each of 60 cycles, five leave phase 1's single lane."""
     events = [event for time in range(0, 3600, 6) for event in pulse(1, time, time + 0.3)]
     for start in range(0, 3600, 60):
         events += [(start + 20, 1, 1), (start + 40, 8, 1), (start + 59, 11, 1), *pulse(2, start + 5, start + 30)]
-    event_logs.write(tmp_path / "log.csv", {device: [(EIGHT + time, *rest) for time, *rest in events]})
+    event_logs.write(tmp_path / "log.csv", {own: [(EIGHT + t, *rest) for t, *rest in events] for own in devices})
     (tmp_path / "detectors.csv").write_text("channel,phase,function\n1,2,Advance\n2,1 6,Presence\n")
     return Request(counts=tmp_path / "log.csv", detectors=tmp_path / "detectors.csv", **more)
 
 
 def test_a_log_gives_the_volumes_that_its_detectors_saw(tmp_path, scenario):
     (tmp_path / "match.csv").write_text("site,junction\n4711,1\n")
-    demand = make_demand(scenario, request(tmp_path, "4711", match=tmp_path / "match.csv"))
+    demand = make_demand(scenario, request(tmp_path, "4711", "other", match=tmp_path / "match.csv"))
     network = scenario.read_network()
     links, plan = Links(network, network.signals[0]), network.plans["1"]
     routed = {tuple(own["roads"]): own["routed"] for own in demand.fit["movements"]}
@@ -45,6 +45,7 @@ def test_a_log_gives_the_volumes_that_its_detectors_saw(tmp_path, scenario):
     assert any("no detector on some lanes" in note for note in demand.warnings)
 
 
-def test_a_controller_that_is_no_signal_is_named(tmp_path, scenario):
-    with pytest.raises(InputError, match=r"controller 4711\..*--match"):
-        make_demand(scenario, request(tmp_path, "4711"))
+def test_a_controller_that_is_no_signal_is_named_unless_both_are_alone(tmp_path, scenario):
+    assert make_demand(scenario, request(tmp_path, "4711")).journeys
+    with pytest.raises(InputError, match=r"controller 4711, other\..*--match"):
+        make_demand(scenario, request(tmp_path, "4711", "other"))

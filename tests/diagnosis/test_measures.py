@@ -49,7 +49,7 @@ def test_faults_come_first_and_a_stuck_detector_is_not_taken_for_a_queue(diagnos
         ("poor progression", 2), ("max-outs", 4), ("pedestrian delay", 2), ("pre-emption", None),
     ]  # fmt: skip
     assert "Detector 3 (phase 2) was stuck on for 60 min from 09:00 on 5 Jan" in diagnosed[1][1].what
-    assert "in 24 of 71 cycles, in 08:00-10:00" in diagnosed[1][3].what
+    assert "in 24 of 71 cycles, during 08:00-10:00" in diagnosed[1][3].what
 
 
 def test_a_channel_of_two_phases_is_counted_once(diagnosed):

@@ -48,6 +48,8 @@ Ray = Annotated[
     typer.Option(help="Use Ray: local starts it here, HOST:PORT joins a cluster. Default: processes on this machine."),
 ]
 Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+Timezone = Annotated[str, typer.Option(help="The local clock, such as America/New_York.")]
+DateOrder = Annotated[str, typer.Option(metavar="day-first|month-first", help="How to read a date such as 4/5/2024.")]
 Standard = Annotated[str, typer.Option(help="For yellow and red: nchrp731, ite or kinematic.")]
 WalkingSpeed = Annotated[float | None, typer.Option(help="In m/s. Default: the MUTCD's 3.5 ft/s.")]
 Walk = Annotated[float | None, typer.Option(help="The shortest walk, in s. Default: the MUTCD's 7.")]

@@ -50,24 +50,13 @@ def read_counts(scenario: Scenario, network: TimedNetwork, request: Request) -> 
         if request.detectors:
             raise InputError(f"{request.counts}: this is no event log, so --detectors has no use. Leave it out.")
         return reading.read(request.counts, request.approaches)
-    table, counts, usual = detector_table.read(request.detectors), Counts([]), _usual_flows(scenario)
-    signals, strangers = {signal.id: signal for signal in network.signals}, []
-    placed = {e.site: e.junction for e in (match_table.read(request.match) if request.match else ()) if e.junction}
-    for log in event_logs.read(request.counts, Calendar.named(request.timezone, request.date_order)):
-        name = placed.get(log.device, log.device)
-        if name not in signals:
-            strangers.append(log.device)
-            continue
-        links, plan, history = Links(network, signals[name]), network.plans[name], History(log, table.of(log.device))
+    counts, usual, signals = Counts([]), _usual_flows(scenario), {signal.id: signal for signal in network.signals}
+    for name, history in histories(network, request, counts.notes):
+        links, plan = Links(network, signals[name]), network.plans[name]
         gauges = _listed(links, plan, history) if history.uses else _own(links, plan, history)
-        site = Site(log.device, request.counts.name, str(request.counts))
-        counts.notes += [*log.notes, *_count(site, links, plan, history, list(gauges), usual)]
+        site = Site(history.log.device, request.counts.name, str(request.counts))
+        counts.notes += [*history.log.notes, *_count(site, links, plan, history, list(gauges), usual)]
         counts.sites += [site] * bool(site.volumes)
-    if strangers:
-        counts.notes.append(
-            f"{request.counts}: no signal has the id of controller {', '.join(strangers[:10])}. Name each one's signal "
-            f"in a --match table headed site,junction. The signals are {', '.join(list(signals)[:20])}."
-        )
     if not counts.sites:
         raise InputError(counts.notes[-1])
     wiring = request.detectors or "the scenario's own detectors; pass --detectors if the cabinets number them otherwise"
@@ -75,6 +64,27 @@ def read_counts(scenario: Scenario, network: TimedNetwork, request: Request) -> 
     counts.notes.insert(0, f"Volumes are estimated from detectors, and turn {turns}. Channels follow {wiring}.")
     counts.basis = "detector logs"
     return counts
+
+
+def histories(network: TimedNetwork, request: Request, notes: list[str]) -> Iterator[tuple[str, History]]:
+    """Of the log in `request.counts`, by signal: that of the match table, of the same id, or the only one."""
+    assert request.counts
+    placed = {e.site: e.junction for e in (match_table.read(request.match) if request.match else ()) if e.junction}
+    table, signals = detector_table.read(request.detectors), [signal.id for signal in network.signals]
+    strangers, logs = [], 0
+    for log in event_logs.read(request.counts, Calendar.named(request.timezone, request.date_order)):
+        logs += 1
+        if (name := placed.get(log.device, log.device)) in signals:
+            yield name, History(log, table.of(log.device))
+        else:
+            strangers.append(log.device)
+    if logs == len(strangers) == len(signals) == 1:
+        yield signals[0], History(log, table.of(log.device))
+    elif strangers:
+        notes.append(
+            f"{request.counts}: no signal has the id of controller {', '.join(strangers[:10])}. Name each one's signal "
+            f"in a --match table headed site,junction. The signals are {', '.join(signals[:20])}."
+        )
 
 
 def _usual_flows(scenario: Scenario) -> dict[Turn, float]:

@@ -59,7 +59,7 @@ def findings(history: History) -> list[Finding]:
 
 def _detectors(history: History) -> Iterator[Finding]:
     for channel, kind, spells in history.faults:
-        phases = sorted({use.phase for use in history.uses if use.channel == channel})
+        phases = history.phases_of(channel)
         name = f"Detector {channel}" + (f" ({_listed('phase', phases)})" if phases else "")
         if channel not in history.channels and kind == detectors.SILENT:
             what = f"{name} is in the table, but reported nothing in {duration(history.logged.lengths.sum())}."
@@ -69,7 +69,7 @@ def _detectors(history: History) -> Iterator[Finding]:
             words = "silent detector", what, "Unless its lane was closed, repair it. Its phase may be skipped."
         elif kind == detectors.STUCK:
             what = f"{name} was stuck on {_when(history, spells)}."
-            words = "stuck detector", what, "Repair it, unless a vehicle stood there. It holds green for nobody."
+            words = "stuck detector", what, "Repair it. If it works, its queue never cleared, and needs more green."
         else:
             what = f"{name} was reported faulty by the controller {_when(history, spells)}."
             words = "detector fault", what, "Check the loop, its lead-in and its card."
@@ -123,7 +123,7 @@ def _max_outs(history: History) -> Iterator[Finding]:
         count = int(own["max_outs"].sum())
         what = f"Phase {phase} ran to its maximum in {count:,} of {own['ends'].sum():,} greens, {_hours(own)}."
         cure = "If it is busy then, raise the maximum. If not, look for a recall or a long passage time."
-        if history.faulty([use.channel for use in history.uses if use.phase == phase]):
+        if any(own.kind != detectors.SILENT and phase in history.phases_of(own.channel) for own in history.faults):
             cure = "Repair its faulty detector first."
         yield Finding(history.log.device, phase, "max-outs", count, _worst(own, "max_outs"), what, cure)
 
@@ -197,18 +197,18 @@ def _when(history: History, spells: Spells) -> str:
     start = moment(history.log.local_at(spells.begins)[lengths.argmax()])
     if len(spells) == 1:
         return f"for {duration(lengths[0])} from {start}" + " until the log ends" * bool(
-            spells.ends[0] == history.log.times[-1]
+            spells.ends[0] >= history.log.times[-1]
         )
     return f"{len(spells):,} times, for {duration(lengths.sum())} in all and {duration(lengths.max())} from {start}"
 
 
 def _hours(rows: pl.DataFrame) -> str:
-    """Such as `in 07:00-09:00 and 16:00-18:00 on 5 days`."""
+    """Such as `during 07:00-09:00 and 16:00-18:00 on 5 days`."""
     starts = rows["start"].to_numpy()
     hours, days = np.unique(starts % DAY // HOUR).tolist(), np.unique(starts // DAY)
     runs = [[hour for _, hour in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0])]
     periods = " and ".join(clock.period_text(run[0] * HOUR, (run[-1] + 1) * HOUR) for run in runs)
-    return f"in {periods}" + (f" on {len(days)} days" if len(days) > 1 else _on_day(starts[0]))
+    return f"during {periods}" + (f" on {len(days)} days" if len(days) > 1 else _on_day(starts[0]))
 
 
 def _on_day(local: float) -> str:

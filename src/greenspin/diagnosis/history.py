@@ -18,6 +18,7 @@ RED_SECONDS, FULL = 5.0, 0.8
 NOT_FLASHING, PLANNED_FLASH = 2, 3
 """Values of NTCIP's unitFlashStatus, which the log repeats."""
 _TRANSITIONS = (CycleState.LENGTHENING, CycleState.SHORTENING, CycleState.DWELLING)
+_ENDS = Event.END_GREEN, Event.BEGIN_YELLOW
 _LONGEST = 400 * 86400
 _NO_EVENTS = np.zeros(0), np.zeros(0, int)
 
@@ -32,6 +33,9 @@ class History:
 
     def serving(self, phase: int, kind: str) -> list[int]:
         return sorted({use.channel for use in self.uses if (use.phase, use.kind) == (phase, kind)})
+
+    def phases_of(self, channel: int) -> list[int]:
+        return sorted({use.phase for use in self.uses if use.channel == channel})
 
     def actuations(self, channel: int) -> np.ndarray:
         times, codes = self.channels.get(channel, _NO_EVENTS)
@@ -59,17 +63,28 @@ class History:
         table = pl.DataFrame(rows, pl.Schema({"phase": pl.Int64, **seconds, "ending": pl.String}), orient="row")
         return table.with_columns(split=pl.col("green") + pl.col("yellow") + pl.col("red_clearance"))
 
+    def spells(self, begun: Sequence[int], ended: Sequence[int]) -> dict[int, Spells]:
+        """For each parameter, from one of the first codes to one of the second, or else past the log's last event."""
+        found = {}
+        for parameter, (times, codes) in self.log.by_parameter(*begun, *ended).items():
+            # A green or a walk may start again at the moment that its clearance ends.
+            codes = codes[np.lexsort((np.isin(codes, [Event.BEGIN_GREEN, Event.BEGIN_WALK]), times))]
+            found[parameter] = Spells.of_states(times, np.isin(codes, begun), self.log.times[-1] + 0.001)
+        return found
+
     @cached_property
     def green_spells(self) -> dict[int, Spells]:
-        """Unlike `greens`, these are not checked for lost records, and include one that the log's end cuts off."""
-        changes = self.log.by_parameter(
-            Event.BEGIN_GREEN, Event.END_GREEN, Event.BEGIN_YELLOW, Event.BEGIN_RED_CLEARANCE
-        )
-        return {
-            phase: Spells.of_states(times, codes == Event.BEGIN_GREEN, self.log.times[-1] + 0.001)
-            for phase, (times, codes) in changes.items()
-            if self.log.has_seconds
-        }
+        """Unlike `greens`, these are not checked for lost records."""
+        return self.spells([Event.BEGIN_GREEN], [*_ENDS, Event.BEGIN_RED_CLEARANCE]) if self.log.has_seconds else {}
+
+    @cached_property
+    def shown_greens(self) -> dict[int, Spells]:
+        """With those that were running when the log began."""
+        changes, found = self.log.by_parameter(Event.BEGIN_GREEN, *_ENDS), dict(self.green_spells)
+        for phase, (times, codes) in changes.items():
+            if phase in found and codes[0] != Event.BEGIN_GREEN:
+                found[phase] = Spells.union([found[phase], Spells(self.log.times[:1], times[:1])])
+        return found
 
     @cached_property
     def faults(self) -> list[detectors.Fault]:
@@ -130,10 +145,8 @@ class History:
     @cached_property
     def interruptions(self) -> dict[str, Spells]:
         """When the signal was not running its plan, by the cause."""
-        calls = self.log.by_parameter(Event.PREEMPTION_CALL_ON, Event.PREEMPTION_CALL_OFF).values()
-        last = self.log.times[-1]
         return {
-            "preemption": Spells.union(Spells.of_states(t, c == Event.PREEMPTION_CALL_ON, last) for t, c in calls),
+            "preemption": Spells.union(self.spells([Event.PREEMPTION_CALL_ON], [Event.PREEMPTION_CALL_OFF]).values()),
             "flash": self.in_state(Event.FLASH_STATUS, set(range(1, 9)) - {NOT_FLASHING}),
             "manual": self.in_state(Event.MANUAL_CONTROL, {1}),
             "transition": self.in_state(Event.CYCLE_STATE, set(_TRANSITIONS), highest=CycleState.DWELLING),

@@ -108,6 +108,6 @@ def _families(history: History, seconds: float) -> Iterator[pl.LazyFrame]:
             lasting(phase, fault.spells).with_columns(channel=fault.channel)
             for fault in history.faults
             if fault.kind == kind
-            for phase in {use.phase for use in history.uses if use.channel == fault.channel} or {None}
+            for phase in history.phases_of(fault.channel) or (None,)
         )
         yield binned(log, pl.concat(rows), seconds, **{f"{kind}_detectors": pl.col("channel").n_unique()})

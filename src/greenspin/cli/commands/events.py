@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from greenspin.cli import options
+
 _PRINTED_FINDINGS = 10
 
 
@@ -11,10 +13,8 @@ def command(
     log: Annotated[Path, typer.Argument(help="A high-resolution controller log in the Indiana codes: CSV or Parquet.")],
     detectors: Annotated[Path | None, typer.Option(help="A table of each detector's phase and function.")] = None,
     minutes: Annotated[int, typer.Option(min=1, max=1440, help="The length of an interval.")] = 15,
-    timezone: Annotated[str, typer.Option(help="The local clock, such as America/New_York.")] = "UTC",
-    date_order: Annotated[
-        str, typer.Option(metavar="day-first|month-first", help="How to read a date such as 4/5/2024.")
-    ] = "",
+    timezone: options.Timezone = "UTC",
+    date_order: options.DateOrder = "",
     only: Annotated[str, typer.Option(metavar="A,B,C", help="These signals alone.")] = "",
     out: Annotated[Path | None, typer.Option(help="A folder for report.html, measures.csv and more.")] = None,
 ) -> None:

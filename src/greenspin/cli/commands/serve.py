@@ -69,6 +69,7 @@ def command(
             driver = partial(linked, wired=wired, tell=partial(typer.echo, err=True))
     if field and shadow:
         typer.echo(f"Nothing is written to the controllers. The advice goes to {journal}.", err=True)
+        typer.echo(f"For its report, run: greenspin shadow --journal {journal}", err=True)
     name = f"[{host}]" if ":" in host else host
     doing = f"{'Shadowing' if shadow else 'Linking to' if field else 'Advising'} {len(setup.layout.signals):,} signals"
     serve(

@@ -1,5 +1,6 @@
 """An agency's policy, in one TOML file."""
 
+import json
 import math
 from collections.abc import Collection
 from pathlib import Path
@@ -84,3 +85,14 @@ def read(path: Path, signals: Collection[str]) -> Policy:
                     f"{least:g} s), so both cannot be kept. Raise it."
                 )
     return policy
+
+
+def text_of(policy: Policy) -> str:
+    """As a file that `read` takes."""
+
+    def lines(keys: tuple[str, ...], value: object) -> list[str]:
+        if isinstance(value, dict):
+            return [line for key, own in value.items() for line in lines((*keys, key), own)]
+        return [".".join(json.dumps(key, ensure_ascii=False) for key in keys) + f" = {json.dumps(value)}\n"]
+
+    return "".join(lines((), policy.model_dump(exclude_defaults=True)))

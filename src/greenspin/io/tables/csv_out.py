@@ -27,12 +27,14 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 @contextmanager
-def growing_csv(path: Path, header: Sequence[str]) -> Iterator[Callable[[Iterable[Sequence[object]]], None]]:
+def growing_csv(
+    path: Path, header: Sequence[str], *, exact: bool = False
+) -> Iterator[Callable[[Iterable[Sequence[object]]], None]]:
     """Yield a function that adds rows, for a table too long to hold. Use it inside an `output_folder`."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
-        yield lambda rows: writer.writerows(map(_guarded, row) for row in rows)
+        yield lambda rows: writer.writerows(rows if exact else (map(_guarded, row) for row in rows))
 
 
 def unguarded(cell: str) -> str:

@@ -46,7 +46,7 @@ class DetectorTable:
 
 def read(path: Path | None) -> DetectorTable:
     """A channel of several phases has a row for each, or lists them in one cell."""
-    uses = defaultdict(list)
+    uses = defaultdict[str, list[Use]](list)
     for row in read_table(path, _COLUMNS, DEVICE | {"function": ("type", "detection_type")}) if path else ():
         written = row.id("phase")
         phases = map(int, re.findall(r"\d+", written)) if _SEVERAL.fullmatch(written) else [code(row, "phase")]

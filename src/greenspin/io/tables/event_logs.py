@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
@@ -16,7 +16,9 @@ from greenspin.io.tables.records import Record, find_table, read_table
 from greenspin.io.tables.sheets import read_sheets
 from greenspin.io.tables.time_columns import SILENCE_SECONDS, UNSTATED, Calendar, Moments
 
-_SIMULATED_DAY = datetime(2000, 1, 5)  # A Wednesday, as in the cabinet.
+HEADER = ("TimeStamp", "DeviceId", "EventId", "Parameter")
+SIMULATED_DAY = datetime(2000, 1, 5)  # A Wednesday, as in the cabinet.
+SIMULATED_MIDNIGHT = SIMULATED_DAY.replace(tzinfo=UTC).timestamp()
 DEVICE = {
     "device": (
         "device_id",
@@ -60,6 +62,16 @@ class Log:
     def local_at(self, times: np.ndarray) -> np.ndarray:
         before = np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)
         return np.round(times + np.round(self.local[before] - self.times[before]), 3)
+
+    def steady_at(self, local: float) -> float:
+        """The first of the `times` at which the local clock showed that."""
+        nearest = int(np.argmax(self.local >= min(local, self.local.max())))
+        return local + round(self.times[nearest] - self.local[nearest])
+
+    def between(self, begin: float, end: float) -> "Log":
+        """Of the local clock."""
+        kept = (begin <= self.local) & (self.local <= end)
+        return replace(self, **{name: getattr(self, name)[kept] for name in ("times", "local", "codes", "parameters")})
 
     def by_parameter(self, *codes: int) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """The times and codes of such events, for each phase, channel or other parameter."""
@@ -133,11 +145,11 @@ def write(path: Path, logs: Mapping[str, Iterable[tuple[float, int, int]]]) -> N
         key=itemgetter(0),
     )
     stamps = {
-        time: f"{_SIMULATED_DAY + timedelta(seconds=time):%Y-%m-%d %H:%M:%S.%f}"[:-5]
+        time: f"{SIMULATED_DAY + timedelta(seconds=time):%Y-%m-%d %H:%M:%S.%f}"[:-5]
         for time in {row[0] for row in events}
     }
     rows = ((stamps[time], *rest) for time, *rest in events)
-    write_csv(path, ("TimeStamp", "DeviceId", "EventId", "Parameter"), rows, exact=True)
+    write_csv(path, HEADER, rows, exact=True)
 
 
 def code(record: Record, column: str) -> int:

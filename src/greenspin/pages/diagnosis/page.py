@@ -102,13 +102,12 @@ def _charts(history: History, measures: pl.DataFrame) -> dict[str, Columns]:
         rows = measures.filter(measure=measure).rename({"start": "time"})
         return packed(rows, (pl.col("value") * 1000).alias("share"), is_local=True)
 
+    failed = (pl.col("failed") & pl.col("trusted")).cast(pl.Float64)
     ending = pl.col("ending").replace_strict(_ENDINGS, return_dtype=pl.Float64)
     return {
         "greens": packed(history.greens, pl.col("green", "yellow", "split") * 10, ending),
         "arrivals": packed(history.arrivals),
-        "occupancies": packed(
-            history.occupancies, pl.col("green_occupancy", "red_occupancy") * 1000, pl.col("failed") * 1.0
-        ),
+        "occupancies": packed(history.occupancies, pl.col("green_occupancy", "red_occupancy") * 1000, failed),
         "waits": packed(history.pedestrian_waits, pl.col("wait") * 10),
         "on_green": by_interval("arrivals_on_green"),
         "green_share": by_interval("green_share"),

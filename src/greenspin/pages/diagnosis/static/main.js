@@ -60,7 +60,7 @@ addEventListener("DOMContentLoaded", async () => {
       if (!isEmpty) picture.ariaLabel = figure.querySelector("h3").textContent;
       holder.replaceChildren(picture);
       figure.querySelector(".downloads").hidden = isEmpty;
-      offer(name, { csv: () => chartRows(chart), svg: () => picture });
+      offer(name, { csv: () => chartRows(chart), ...pictures(`#${name}`) });
     }
   }
 

@@ -1,0 +1,1 @@
+"""Advice that no signal was given, set against what the signals did."""

@@ -1,0 +1,1 @@
+"""The page that tells a manager what a spell in shadow showed."""
