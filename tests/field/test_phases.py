@@ -1,5 +1,6 @@
 """Model cabinets that tell the service only their phases and channels, and what it then tells vehicles."""
 
+import json
 from dataclasses import replace
 from itertools import groupby
 
@@ -19,6 +20,7 @@ from greenspin.control.supervisor import layout_under
 from greenspin.field.engine import ConflictError, Engine
 from greenspin.field.json_form import JsonForm
 from greenspin.field.replay import replay
+from greenspin.field.schemas import Advice
 from greenspin.field.setup import Setup
 from greenspin.io.messages.journal import Journal
 from greenspin.io.messages.phases import statuses_of
@@ -104,6 +106,9 @@ def test_json_takes_phases_and_channels_and_gives_commands(ringed):
     commands = form.advice(engine.decisions, [])["signals"][0]["commands"]
     assert (commands["hold"], 4 in commands["call"], commands["pattern"]) == ([2, 6], True, "free")
     assert [phase for phase in range(1, 9) if engine.decisions.command[phase - 1] & 1] == [2, 6]
+    patterned = replace(engine.decisions, commands=(Commands(pattern=eight_phases().pattern),))
+    (decision,) = Advice.model_validate_json(json.dumps(form.advice(patterned, []))).signals
+    assert (decision.commands.pattern.cycle, decision.commands.pattern.splits["2"]) == (100, 35)
     with pytest.raises(ConflictError, match="other form"):
         engine.observe(Batch.of(None, signal=[0], stage=[0]))
 

@@ -20,11 +20,12 @@ def command(
     require("msgpack", "serve", "greenspin replay")
     from greenspin.field.advice_log import AdviceLog
     from greenspin.field.replay import replay
+    from greenspin.io.messages.journal import numbered_parts
 
     log = AdviceLog()
     found = replay(journal, scenario or (), log.add if out else None)
     if out:
-        write_file(out, log.text(), [journal, *(scenario or ())])
+        write_file(out, log.text(), [journal, *numbered_parts(journal).values(), *(scenario or ())])
     typer.echo(
         f"Starts: {found.starts:,}. Batches: {found.batches:,}. Decisions: {found.decisions:,}, {found.missed:,} late."
     )

@@ -87,11 +87,11 @@ class Journal:
 
     def _rotate(self) -> None:
         self._file.close()
-        number = max(_numbered(self._path), default=0) + 1
+        number = max(numbered_parts(self._path), default=0) + 1
         rename(self._path, self._path.with_name(f"{self._path.name}.{number:06}"))
         self._open()
         self.rotated, room = True, self._limit - self._limit / _PARTS
-        for part in reversed(_numbered(self._path).values()):
+        for part in reversed(numbered_parts(self._path).values()):
             if _first_line(part) == MAGIC and (room := room - part.stat().st_size) < 0:
                 part.unlink()
 
@@ -105,7 +105,7 @@ def read(path: Path) -> Iterator[dict[str, Any]]:
     Where earlier records are gone, a copy of their start comes first, marked as `continued`.
     """
     try:
-        parts = {n: part for n, part in _numbered(path).items() if _first_line(part).startswith(MAGIC[:18])}
+        parts = {n: part for n, part in numbered_parts(path).items() if _first_line(part).startswith(MAGIC[:18])}
         if path.exists() or not parts:
             parts[max(parts, default=0) + 1] = path
         for number, part in parts.items():
@@ -114,7 +114,7 @@ def read(path: Path) -> Iterator[dict[str, Any]]:
         raise InputError(f"{error.filename or path}: cannot read it ({error.strerror}). Check the path.") from error
 
 
-def _numbered(path: Path) -> dict[int, Path]:
+def numbered_parts(path: Path) -> dict[int, Path]:
     """The files that are named like its parts, in order."""
     found = (part for part in path.parent.glob(f"{glob.escape(path.name)}.*") if part.stem == path.name)
     return dict(sorted((int(part.suffix[1:]), part) for part in found if re.fullmatch(r"\.[0-9]{6,9}", part.suffix)))
