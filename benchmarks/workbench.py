@@ -17,7 +17,7 @@ from statistics import median
 
 from greenspin.pages.workbench.server import open_session
 from greenspin.pages.workbench.session import Action, Asked, Session
-from greenspin.timing.standards import Standard
+from greenspin.pages.workbench.setup import Setup
 
 
 def edits(session: Session, repeats: int) -> Iterator[tuple[str, Action]]:
@@ -45,7 +45,7 @@ def timed(session: Session, action: Action) -> tuple[float, float, float]:
 
 def main(scenario: Path, repeats: int = 10) -> None:
     times: dict[str, list[tuple[float, float, float]]] = {}
-    with tempfile.TemporaryDirectory() as out, open_session([scenario], Path(out), Standard()) as session:
+    with tempfile.TemporaryDirectory() as out, open_session(Setup([scenario], Path(out))) as session:
         analysed, drawn = len(session.figures(Asked())["signals"]), len(session.act(Asked())["rows"])
         gc.freeze()
         for name, action in edits(session, repeats):

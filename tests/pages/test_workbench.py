@@ -25,10 +25,10 @@ from greenspin.files import checksum
 from greenspin.importing.own_plan import read_alternative
 from greenspin.pages.workbench.server import TOKEN_HEADER, build_app, listening, open_session
 from greenspin.pages.workbench.session import Asked, Session
+from greenspin.pages.workbench.setup import Setup
 from greenspin.retiming.routes import journeys_of
 from greenspin.retiming.volumes import with_volumes
 from greenspin.simulation.scenarios.sources import import_scenario
-from greenspin.timing.standards import Standard
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "docs" / "example" / "main-street.csv"
 END = 150
@@ -40,7 +40,7 @@ def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("arterial")
     import_scenario([EXAMPLE], folder)
     before = {path: checksum(path) for path in folder.rglob("*")}
-    with open_session([folder], tmp_path_factory.mktemp("alternatives"), Standard()) as session:
+    with open_session(Setup([folder], tmp_path_factory.mktemp("alternatives"))) as session:
         yield session
     assert {path: checksum(path) for path in folder.rglob("*")} == before
 
@@ -48,7 +48,7 @@ def first(tmp_path_factory):
 @pytest.fixture
 def start(first, tmp_path):
     """Each call is a new start on the same folder, with nothing closed before it."""
-    return lambda: Session(first.evaluator, tmp_path / "kept", tmp_path / "scratch", True, "source", END)
+    return lambda: Session(first.evaluator, Setup(out=tmp_path / "kept", end=END), tmp_path / "scratch")
 
 
 @pytest.fixture
@@ -183,6 +183,14 @@ def test_a_file_that_the_user_edited_is_shown_and_never_written_to(bench):
     assert "plan.toml, [volumes.2]: EBL is -5" in view["why"]
     with pytest.raises(InputError, match="EBL is -5"):
         act(bench, "offset", "2", "plan", value=1)
+
+
+def test_alternatives_are_never_kept_inside_the_scenario(first, monkeypatch):
+    (home,) = first.setup.sources
+    monkeypatch.chdir(home)
+    assert Setup([Path("scenario.sumocfg")]).folder == home.parent / "greenspin-workbench" / home.name
+    with pytest.raises(InputError, match="inside the scenario"):
+        Setup([home], Path("mine")).folder  # noqa: B018
 
 
 def test_only_its_own_page_can_make_it_act(bench, served):

@@ -15,7 +15,7 @@ from greenspin.control.interface import NAMES, RUN_BY_SUMO, Settings
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import read_json, write_json
 from greenspin.folders import check_replaceable, output_folder
-from greenspin.importing.own_plan import read_plans
+from greenspin.importing.own_plan import read_alternative
 from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.pages.report.build import write_report
 from greenspin.simulation.executors.executor import run_all, spreading
@@ -150,8 +150,12 @@ def compare(
             ((n, s) for n in names for s in chosen), key=lambda job: (job != first, job[0] not in RUN_BY_SUMO)
         )
         specs = [RunSpec(study.scenario, n, Settings(s, study.policy), end, teleport, sensors) for n, s in order]
+        caveats = list(study.scenario.notes.caveats)
         for name, path in files.items():
-            changes = read_plans(path, study.scenario, study.network)
+            changes, volumes, _ = read_alternative(path, study.scenario, study.network)
+            caveats += [f"The volumes in {path.name} were not simulated: all runs have the scenario's traffic."] * bool(
+                volumes
+            )
             planned = with_plans(study.scenario, study.network, changes, folder / f"{name}-scenario")
             order += [(name, seed) for seed in chosen]
             specs += [
@@ -180,7 +184,7 @@ def compare(
             write_json(own / "provenance.json", alone | _basis(study, [metrics[name, seed]], policy))
         if out is not None:
             write_report(folder)
-    return Comparison(summary, None if out is None else Path(out), tuple(study.scenario.notes.caveats))
+    return Comparison(summary, None if out is None else Path(out), tuple(caveats))
 
 
 @contextmanager

@@ -142,12 +142,12 @@ def _minimum(green: float) -> Need:
 
 
 def _to_cross(assumed: Crossing) -> Need:
-    return assumed.needed, f"the {assumed.needed} s in which pedestrians are assumed to cross the {assumed.name}"
+    return assumed.needed, f"pedestrians, who are assumed to take {assumed.needed} s over the {assumed.name}"
 
 
 def _to_walk(links: Links, crosswalk: int, standard: Standard) -> Need:
     seconds = sum(standard.pedestrian_times(links.crosswalks[crosswalk]))
-    return seconds, f"the {seconds:g} s of walk and pedestrian clearance that its crosswalk needs"
+    return seconds, f"a crosswalk's {seconds:g} s of walk and pedestrian clearance"
 
 
 def _least_green(links: Links, plan: Plan, phase: Phase) -> float:
@@ -210,7 +210,7 @@ def _least_stages(links: Links, plan: Plan, assumed: Sequence[Crossing], standar
     least, reasons = list(seconds), [""] * len(seconds)
     for n, phase in zip(greens, plan.phases, strict=True):
         least[n] = min(seconds[n], math.ceil(_least_green(links, plan, phase)))
-        reasons[n] = _minimum(least[n])[1]
+        reasons[n] = f"{_minimum(least[n])[1]}, and the change after it"
     walks = [(run, _to_cross(own)) for own in assumed if (run := window(links, intervals, own.leg))]
     for run, (needed, reason) in (*walks, *_needs(links, plan, intervals, standard)):
         for n in sorted(run, key=lambda n: least[n] - seconds[n]):
@@ -221,7 +221,7 @@ def _least_stages(links: Links, plan: Plan, assumed: Sequence[Crossing], standar
         if (lacking := whole_seconds(needed - sum(least[n] for n in run))) > 0:
             least[longest], reasons[longest] = least[longest] + lacking, reason
     splits = zip(greens, plan.running.splits, strict=True)
-    return [(exact(split - seconds[n] + least[n]), f"{reasons[n]}, and its change") for n, split in splits]
+    return [(exact(split - seconds[n] + least[n]), reasons[n]) for n, split in splits]
 
 
 def _needs(

@@ -10,7 +10,7 @@ from typing import Any
 
 from greenspin.coordination.model import SystemPattern
 from greenspin.errors import InputError
-from greenspin.files import read_json, write_json
+from greenspin.files import write_json
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.retiming.day_periods import Period
 from greenspin.retiming.deadline import Deadline
@@ -19,10 +19,9 @@ from greenspin.retiming.outcome import Outcome
 from greenspin.retiming.problem import RetimingProblem, problem_of
 from greenspin.retiming.search import SEARCH_SEEDS, PatternSearch, Progress
 from greenspin.retiming.trials import Trial, Trials
-from greenspin.retiming.verification import check, in_words
+from greenspin.retiming.verification import basis_of, check, in_words
 from greenspin.simulation.executors.executor import places
 from greenspin.simulation.executors.resuming import ResumeStore
-from greenspin.simulation.results.basis import basis
 from greenspin.simulation.results.provenance import provenance
 from greenspin.simulation.spec import MAX_SEED, RunSpec
 
@@ -88,8 +87,7 @@ class RetimingJob:
         write_json(folder / SUMMARY_NAME, outcome.summary() | {"resumed": store.resumed})
         record = provenance("retime", (), {}, scenario, scenario.files) | {"command": self.command}
         if compared:
-            runs = [read_json(folder / own["runs"][0] / "metrics.json") for own in compared["controllers"].values()]
-            record["basis"] = basis(runs, problem.network, scenario.notes)
+            record["basis"] = basis_of(folder, compared, problem.network, scenario.notes)
         write_json(folder / "provenance.json", record)
         self.publish(folder, outcome)
         return outcome

@@ -9,15 +9,17 @@ from typing import Any
 
 from greenspin.control.interface import Settings
 from greenspin.files import read_json, write_json
+from greenspin.io.sumo.notes import Notes
 from greenspin.io.sumo.scenario import Scenario
 from greenspin.io.sumo.scenario_copy import with_plans
 from greenspin.network.model import Network
 from greenspin.retiming.deadline import OutOfTime
 from greenspin.simulation.executors.executor import finished
 from greenspin.simulation.executors.resuming import ResumeStore
+from greenspin.simulation.results.basis import basis
 from greenspin.simulation.results.comparison import summarise
 from greenspin.simulation.spec import RunSpec
-from greenspin.timing.plan import Plan
+from greenspin.timing.plan import Plan, TimedNetwork
 
 
 def check(
@@ -50,6 +52,11 @@ def check(
         summary["controllers"][name]["runs"] = [f"{name}-seed{seed}" for seed in paired]
     write_json(folder / "compare.json", summary)
     return summary
+
+
+def basis_of(folder: Path, compared: Mapping[str, Any], network: TimedNetwork, notes: Notes) -> dict[str, str]:
+    runs = [read_json(folder / own["runs"][0] / "metrics.json") for own in compared["controllers"].values()]
+    return basis(runs, network, notes)
 
 
 def in_words(compared: Mapping[str, Any]) -> list[str]:

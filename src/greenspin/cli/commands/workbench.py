@@ -34,13 +34,11 @@ def command(
         require(module, "serve", "greenspin workbench")
     from greenspin.pages.sheets.document import units_named
     from greenspin.pages.workbench.server import listening, open_session, serve
+    from greenspin.pages.workbench.setup import Setup
     from greenspin.timing.standards import standard_named
 
     rules = standard_named(standard, walking_speed, walk)
-    units_named(units)
-    with (
-        listening(port) as listener,
-        open_session(scenario or (), out, rules, plan=plan, end=end, crosswalks=not no_crosswalks, units=units) as own,
-    ):
+    setup = Setup(scenario or (), out, plan, rules, not no_crosswalks, units_named(units), end)
+    with listening(port) as listener, open_session(setup) as own:
         kept = f"Every edit is kept in {own.alternatives.folder}. Ctrl-C stops the workbench."
         serve(own, listener, lambda address: typer.echo(f"Open {address} in a browser.\n{kept}"))

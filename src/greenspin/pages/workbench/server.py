@@ -5,7 +5,7 @@ import hmac
 import secrets
 import socket
 import tempfile
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -15,22 +15,20 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
 from greenspin.errors import GreenspinError, InputError
-from greenspin.files import MANIFEST, cannot_write
+from greenspin.files import cannot_write
 from greenspin.folders import claim
 from greenspin.importing.own_plan import read_alternative
 from greenspin.pages.kit.page import render_page
 from greenspin.pages.kit.wording import titled
 from greenspin.pages.report.build import PAGE
 from greenspin.pages.workbench.session import Asked, Session
-from greenspin.pages.workbench.view import RING_WIDTH, VEHICLES_A_LINE
+from greenspin.pages.workbench.setup import Setup
+from greenspin.pages.workbench.view import RING_WIDTH
 from greenspin.retiming.evaluation import Evaluator
 from greenspin.simulation.results.atlas import Atlas
 from greenspin.simulation.scenarios.study import open_study
-from greenspin.simulation.spec import RunSpec
-from greenspin.timing.standards import Standard
 
 HOST, TOKEN_HEADER = "127.0.0.1", "x-greenspin-token"
-_HOME = Path("greenspin-workbench")
 _MOST_BYTES = 1 << 20
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -41,54 +39,24 @@ _HEADERS = {
 
 
 @contextmanager
-def open_session(
-    sources: Sequence[Path],
-    out: Path | None,
-    standard: Standard,
-    *,
-    plan: Path | None = None,
-    end: float | None = None,
-    crosswalks: bool = True,
-    units: str = "source",
-) -> Iterator[Session]:
-    """`plan` becomes a new alternative, which is then the first to be shown. `end` is that of a check in SUMO."""
+def open_session(setup: Setup) -> Iterator[Session]:
+    folder = setup.folder
     with tempfile.TemporaryDirectory(prefix="greenspin-", ignore_cleanup_errors=True) as scratch:
-        study = open_study(sources, None, Path(scratch, "scenario"))
-        scenario, end = study.scenario, RunSpec(study.scenario, end=end).ends_at
-        folder = _folder(out, _name_of(sources), [*sources, *scenario.files])
-        first = plan and read_alternative(plan, scenario, study.network)
-        evaluator = Evaluator(scenario, study.network, standard)
+        study = open_study(setup.sources, None, Path(scratch, "scenario"))
+        scenario, evaluator = study.scenario, Evaluator(study.scenario, study.network, setup.standard)
         if not any(count.volume for count in evaluator.counted.counts.values()):
             raise InputError(f"{scenario.config or scenario.net}: no route passes a signal. Check the route files.")
+        first = setup.plan and read_alternative(setup.plan, scenario, study.network)
+        session = Session(evaluator, setup, Path(scratch))
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise cannot_write(folder, error) from error
-        with (
-            claim(folder / "alternatives", "Use the workbench that is open, or choose another folder with --out."),
-            closing(Session(evaluator, folder, Path(scratch), crosswalks, units, end)) as session,
-        ):
-            if plan and first:
-                session.alternatives.add(session.alternatives.unused_name(plan.stem), first)
+        cure = "Use the workbench that is open, or choose another folder with --out."
+        with claim(folder / "alternatives", cure), closing(session):
+            if setup.plan and first:
+                session.alternatives.add(session.alternatives.unused_name(setup.plan.stem), first)
             yield session
-
-
-def _name_of(sources: Sequence[Path]) -> str:
-    """Not the scenario's own name, which all that were cut from one file share."""
-    path = sources[0].resolve() if sources else Path("example")
-    return path.parent.name if path.stem in ("scenario", "run") and path.is_file() else path.stem
-
-
-def _folder(out: Path | None, name: str, inputs: Sequence[Path]) -> Path:
-    """Never inside a scenario's own folder. Started there, the default goes beside it."""
-    folder = (out or _HOME / name).resolve()
-    homes = {path.resolve() for path in inputs if path.is_dir()}
-    homes |= {path.parent.resolve() for path in inputs if (path.parent / MANIFEST).is_file()}
-    if not (home := next((own for own in sorted(homes) if folder.is_relative_to(own)), None)):
-        return folder
-    if out:
-        raise InputError(f"{out}: this is inside the scenario, which is never written to. Choose another with --out.")
-    return home.parent / _HOME / folder.name
 
 
 def build_app(session: Session) -> FastAPI:
@@ -167,13 +135,13 @@ def _page(session: Session) -> str:
     drawing, roads, turns = Atlas(traffic.network).drawing(), traffic.network.roads, traffic.turns
     along = ({roads[turns[turn].roads[0]].name for turn in pair} for pair in traffic.segments)
     values = {
-        "scenario": scenario,
+        "name": session.setup.name,
+        "caveats": scenario.notes.caveats,
         "streets": sorted({name for names in along if len(names) == 1 for name in names if name}),
         "length_unit": session.view.units.length_name,
-        "vehicles_a_line": VEHICLES_A_LINE,
     }
     data = {
-        "name": scenario.name,
+        "name": session.setup.name,
         "folder": str(session.alternatives.folder),
         "map": titled(drawing),
         "credit": scenario.notes.credit or "© OpenStreetMap contributors" * drawing["from_openstreetmap"],

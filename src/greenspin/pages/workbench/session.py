@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
@@ -12,15 +12,16 @@ from greenspin.errors import InputError, unknown_name
 from greenspin.importing.own_plan import Alternative, stated_volume
 from greenspin.io.settings.plan_file import named_turns
 from greenspin.network.model import Turn
+from greenspin.pages.sheets.document import units_of
 from greenspin.pages.workbench.alternatives import Alternatives, Opened
 from greenspin.pages.workbench.editor import Edited, Editor, splits_of
 from greenspin.pages.workbench.job import Job
+from greenspin.pages.workbench.setup import Setup
 from greenspin.pages.workbench.tasks import Tasks
 from greenspin.pages.workbench.view import Json, View
 from greenspin.retiming.appraisal import Appraisal
 from greenspin.retiming.corridors import Corridor, corridor_between, main_corridors, named_corridor
 from greenspin.retiming.evaluation import Evaluator
-from greenspin.retiming.options import RetimingOptions
 from greenspin.retiming.search import Progress
 from greenspin.timing.plan import Plan
 from greenspin.timing.plan_key import PlanKey
@@ -76,16 +77,13 @@ class _Done(NamedTuple):
 
 
 class Session:
-    def __init__(
-        self, evaluator: Evaluator, folder: Path, scratch: Path, crosswalks: bool, units: str, end: float
-    ) -> None:
-        self.evaluator, self._network = evaluator, evaluator.network
+    def __init__(self, evaluator: Evaluator, setup: Setup, scratch: Path) -> None:
+        self.evaluator, self.setup, self._network = evaluator, setup, evaluator.network
         self._index = {signal.id: n for n, signal in enumerate(self._network.signals)}
-        self.editor = Editor(evaluator, crosswalks)
-        self.view = View(evaluator, self.editor, units)
-        self.alternatives = Alternatives(folder, evaluator.scenario, self._network)
-        options = RetimingOptions(crosswalks=crosswalks, standard=evaluator.standard)
-        self.tasks = Tasks(evaluator, self.alternatives, options, scratch, end)
+        self.editor = Editor(evaluator, setup.crosswalks)
+        self.view = View(evaluator, self.editor, setup.units or units_of(self._network))
+        self.alternatives = Alternatives(setup.folder, evaluator.scenario, self._network)
+        self.tasks = Tasks(evaluator, self.alternatives, setup, scratch)
         self.corridors = main_corridors(evaluator.traffic)
         self._found = {corridor.signals: corridor for corridor in self.corridors}
         self._appraisal = lru_cache(32)(self._appraised)
@@ -310,11 +308,7 @@ class Session:
         if not alternative.plans:
             raise InputError("The timing is still that in force, so there is nothing to compare. Edit it first.")
 
-        def work(progress: Progress) -> str:
-            self.tasks.check(name, alternative, self._touched(place), action.seeds, progress)
-            return f"The check of {name} is done."
-
-        return work
+        return partial(self.tasks.check, name, alternative, self._touched(place), action.seeds)
 
 
 def _first(repairs: Sequence[str]) -> list[str]:

@@ -22,6 +22,7 @@ from greenspin.pages.sheets.document import Units
 from greenspin.pages.sheets.evaluated import write_evaluation
 from greenspin.pages.sheets.package import Package
 from greenspin.pages.workbench.alternatives import Alternatives
+from greenspin.pages.workbench.setup import Setup
 from greenspin.retiming import evaluation, verification
 from greenspin.retiming.corridors import Corridor, main_corridors
 from greenspin.retiming.deadline import Deadline
@@ -35,25 +36,21 @@ from greenspin.retiming.volumes import with_volumes
 from greenspin.simulation.executors.executor import places
 from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.provenance import provenance
+from greenspin.simulation.spec import RunSpec
 from greenspin.timing.plan import Plan
 
-_COMPARISON = "compare.json"
+_COMPARISON, _PROVENANCE = "compare.json", "provenance.json"
 
 
 class Tasks:
     """`scratch` keeps runs for as long as the workbench is open, so the existing plan is simulated only once."""
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        alternatives: Alternatives,
-        options: RetimingOptions,
-        scratch: Path,
-        check_end: float,
-    ) -> None:
-        self._evaluator, self._alternatives, self._options = evaluator, alternatives, options
+    def __init__(self, evaluator: Evaluator, alternatives: Alternatives, setup: Setup, scratch: Path) -> None:
+        self._evaluator, self._alternatives, self._sources = evaluator, alternatives, setup.sources
         self._scenario, self._network, self._end = evaluator.scenario, evaluator.network, evaluator.hours[1]
-        self._check_end, self._scratch, self._store = check_end, scratch, ResumeStore(scratch / "runs")
+        self._options = RetimingOptions(crosswalks=setup.crosswalks, standard=setup.standard)
+        self._check_end = RunSpec(self._scenario, end=setup.end).ends_at
+        self._scratch, self._store = scratch, ResumeStore(scratch / "runs")
 
     def _ids(self, signals: Collection[int]) -> list[str]:
         return [self._network.signals[n].id for n in signals]
@@ -97,39 +94,48 @@ class Tasks:
     def check_folder(self, name: str) -> Path:
         return self._alternatives.folder / "checks" / name
 
-    def check(self, name: str, alternative: Alternative, chosen: Sequence[int], seeds: int, progress: Progress) -> None:
-        """Where only some signals are `chosen`, SUMO runs the traffic round them, as under `retime --only`."""
+    def check(self, name: str, alternative: Alternative, chosen: Sequence[int], seeds: int, progress: Progress) -> str:
+        """Returns the verdict. Where only some signals are `chosen`, SUMO runs the traffic round them."""
         progress("Reading the traffic", 0.0)
+        network, end, target = self._network, self._check_end, self.check_folder(name)
         with (
             tempfile.TemporaryDirectory(dir=self._scratch) as scratch,
-            output_folder(self.check_folder(name), self._scenario.files) as folder,
+            output_folder(target, self._scenario.files) as folder,
         ):
-            scenario = replace(self._with_volumes(alternative, Path(scratch, "volumes")), end=self._check_end)
-            if len(chosen) < len(self._network.signals):
+            whole = scenario = replace(self._with_volumes(alternative, Path(scratch, "volumes")), end=end)
+            if len(chosen) < len(network.signals):
                 options = replace(self._options, only=self._ids(chosen))
-                scenario = problem_of(scenario, self._check_end, options, Path(scratch)).simulated
+                scenario = problem_of(whole, end, options, Path(scratch)).simulated
             simulating, workers = partial(progress, f"Simulating {2 * seeds} runs"), max(places() - 1, 1)
             numbers = range(1, seeds + 1)
-            verification.check(
-                scenario, self._network, alternative.plans, numbers, self._store, workers, simulating, folder
+            compared = verification.check(
+                scenario, network, alternative.plans, numbers, self._store, workers, simulating, folder
             )
+            assert compared, "Only a deadline leaves a check without runs."
             progress("Writing the report", 1.0)
-            write_file(folder / plan_file.NAME, self._checked_text(alternative))
-            command = [
-                "greenspin",
-                "compare",
-                str(self._scenario.config or self._scenario.net),
-                "--controllers=existing",
-            ]
-            command += [
-                f"--seeds=1-{seeds}",
-                f"--end={self._check_end:g}",
-                f"--plan=new={self.check_folder(name) / plan_file.NAME}",
-            ]
+            basis = verification.basis_of(folder, compared, network, self._scenario.notes)
+            basis["traffic"] += " Trips were repeated or left out to match the edited volumes." * bool(
+                alternative.volumes
+            )
+            basis["traffic"] += f" Only that round {len(chosen)} signals was simulated." * (scenario is not whole)
             record = provenance("compare", (), {}, self._scenario, self._scenario.files)
-            write_json(folder / "provenance.json", record | {"command": shlex.join(command)})
+            write_json(folder / _PROVENANCE, record | {"command": self._command(target, seeds), "basis": basis})
+            write_file(folder / plan_file.NAME, self._checked_text(alternative))
             write_report(folder)
             progress("Writing the report", 1.0)
+        return verification.in_words(compared)[0]
+
+    def _command(self, folder: Path, seeds: int) -> str:
+        """The same comparison, under the scenario's own traffic."""
+        flags = {
+            "controllers": "existing",
+            "seeds": f"1-{seeds}",
+            "end": self._check_end,
+            "plan": f"new={folder / plan_file.NAME}",
+        }
+        return shlex.join(
+            ["greenspin", "compare", *map(str, self._sources), *(f"--{n}={own}" for n, own in flags.items())]
+        )
 
     def _checked_text(self, alternative: Alternative) -> str:
         return self._alternatives.text_of(alternative._replace(locked=frozenset()))
@@ -139,10 +145,12 @@ class Tasks:
         try:
             compared = read_json(self.check_folder(name) / _COMPARISON)
             ran = (self.check_folder(name) / plan_file.NAME).read_bytes()
+            traffic = read_json(self.check_folder(name) / _PROVENANCE)["basis"]["traffic"]
+            minutes = round((compared["end"] - compared["begin"]) / 60, 1)
             old, new = (compared["controllers"][own] for own in ("existing", "retimed"))
             return {
                 "current": ran == self._checked_text(alternative).encode(),
-                "verdict": verification.in_words(compared),
+                "verdict": [*verification.in_words(compared), f"Each run covered {minutes:g} minutes.", traffic],
                 "delay": {"old": old["delay"], "new": new["delay"]},
                 "change": new["change"]["delay"],
             }

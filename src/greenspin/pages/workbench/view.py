@@ -1,5 +1,7 @@
 """What the page shows, as JSON. Times are seconds on the master clock, and a signal is its index in the network."""
 
+import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from greenspin.coordination.traffic import Traffic
 from greenspin.network.model import Turn
-from greenspin.pages.sheets.document import units_named, units_of
+from greenspin.pages.sheets.document import Units
 from greenspin.pages.sheets.package import shortened
 from greenspin.pages.sheets.ring_diagram import RING_HEIGHT, ring_diagram
 from greenspin.pages.sheets.signal_sheet import link_names, reference_note
@@ -22,16 +24,16 @@ from greenspin.timing.keying import keyed
 from greenspin.timing.plan import Plan
 
 Json = dict[str, Any]
-VEHICLES_A_LINE = 2
+_MOST_LINES = 20  # of one platoon
 RING_WIDTH = 10_000
 
 
 class View:
-    def __init__(self, evaluator: Evaluator, editor: Editor, units: str) -> None:
+    def __init__(self, evaluator: Evaluator, editor: Editor, units: Units) -> None:
         self._evaluator, self._editor, self._traffic = evaluator, editor, evaluator.traffic
         self._network, self._today = evaluator.network, evaluator.plans({})
         self._old_directions: dict[Corridor, list[Json]] = {}
-        self.units = units_named(units) or units_of(self._network)
+        self.units = units
 
     def corridor(self, corridor: Corridor) -> Json:
         ends = " to ".join(self._editor.labels[corridor.signals[n]] for n in (0, -1))
@@ -134,6 +136,7 @@ class View:
         findings = sorted(all_findings(new, [signal]), key=lambda own: own.severity != "error")
         return {
             "corridor": both(corridor.signals),
+            "network": both(new.chosen) if len(corridor.signals) < len(new.chosen) == len(new.plans) else None,
             "signals": {n: both([n]) for n in new.chosen},
             "signal": signal,
             "movements": movements,
@@ -151,16 +154,18 @@ class View:
             if not means[n].runs_free
             for turn, profile in appraisal.analyses[n].profiles.items()
         }
+        each = math.ceil(max((own.leaving.sum() for own in profiles.values()), default=1) / _MOST_LINES)
         return [
             {
                 "down": way.down,
+                "each": each,
                 "greens": {signal: way.greens(signal) for signal in way.stop_lines},
                 "queues": {
                     signal: profile.queue.round().tolist()
                     for signal, turn in way.stop_lines.items()
                     if (profile := profiles.get(_roads(self._traffic, turn)))
                 },
-                "platoons": list(_departures(self._traffic, way, profiles, means)),
+                "platoons": list(_departures(self._traffic, way, profiles, means, each)),
             }
             for way in directions(self._traffic, corridor, means)
         ]
@@ -172,16 +177,24 @@ def _roads(traffic: Traffic, turn: int) -> Turn:
 
 
 def _departures(
-    traffic: Traffic, way: Direction, profiles: dict[Turn, Profile], plans: Sequence[Plan]
+    traffic: Traffic, way: Direction, profiles: dict[Turn, Profile], plans: Sequence[Plan], each: int
 ) -> Iterator[Json]:
-    """When each few vehicles leave a signal for the next one's through lanes."""
+    """When `each` so many vehicles leave a signal for the next one."""
     for through, onward in pairwise(way.turns):
         signal, following = traffic.turns[through].signal, traffic.turns[onward].signal
-        for (turn, target), segment in traffic.segments.items() if signal != following else ():
-            if (target, traffic.turns[turn].signal) == (onward, signal) and (
-                own := profiles.get(_roads(traffic, turn))
-            ):
-                gone = np.cumsum([0.0, *own.leaving]) * segment.flow / traffic.turns[turn].flow
-                vehicles = np.arange(VEHICLES_A_LINE / 2, gone[-1], VEHICLES_A_LINE)
-                times = np.interp(vehicles, gone, np.linspace(0, plans[signal].cycle, len(gone))).round(1).tolist()
-                yield {"signals": (signal, following), "travel": segment.time, "joins": turn != through, "times": times}
+        flows: dict[int, float] = defaultdict(float)
+        for (turn, target), segment in traffic.segments.items():
+            if traffic.turns[turn].signal == signal != following == traffic.turns[target].signal:
+                flows[turn] += segment.flow
+        for turn, flow in flows.items():
+            if own := profiles.get(_roads(traffic, turn)):
+                gone = np.cumsum([0.0, *own.leaving]) * flow / traffic.turns[turn].flow
+                times = np.interp(
+                    np.arange(each / 2, gone[-1], each), gone, np.linspace(0, plans[signal].cycle, len(gone))
+                )
+                yield {
+                    "signals": (signal, following),
+                    "travel": traffic.segments[through, onward].time,
+                    "joins": turn != through,
+                    "times": times.round(1).tolist(),
+                }

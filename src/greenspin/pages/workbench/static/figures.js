@@ -10,7 +10,7 @@ const changeOf = (old, now) => outcomeOf({ mean: now - old });
 function startFigures(choices) {
   choices.on(["view", "figures"], () => {
     const { view } = choices, figures = currentFigures(choices), own = figures?.signal === view.signal.index ? figures : null;
-    const cards = [...serviceCards(figures?.corridor), ...view.directions.new.map((_, n) => bandCard(view, n)), checkCard(view.check)];
+    const cards = [...serviceCards(figures ?? {}), ...view.directions.new.map((_, n) => bandCard(view, n)), checkCard(view.check)];
     patch(byId("cards"), cards);
     patch(byId("signal-rows"), view.rows.map((row) => signalRow(row, figures?.signals[row.index], row.index === view.signal.index)));
     patch(byId("verdict"), view.check && verdictOf(view));
@@ -37,12 +37,13 @@ function card(title, change, big, note, kind = "") {
   return html("div", { class: `card ${kind}` }, html("h2", {}, title, change?.mean ? outcomeBadge(change) : null), html("p", { class: "big" }, big), html("p", { class: "note" }, note));
 }
 
-function serviceCards(both) {
+function serviceCards({ corridor: both, network }) {
   return Object.entries({ delay: "Delay at a signal", v_c: "Highest v/c" }).map(([name, title]) => {
     if (!both) return card(title, null, html("b", {}, "–"), "");
     const [old, now] = [both.old, both.new].map((own) => formatNumber(own[name], DECIMALS[name])), isDelay = name === "delay";
     const big = [html("b", {}, now), isDelay && " s", isDelay && levelBadge(both.new.los)];
-    return card(title, { mean: both.new[name] - both.old[name] }, big, `old ${old}${isDelay ? ` s, ${both.old.los}` : ""}`, "analysed");
+    const everywhere = network ? `; all signals ${[network.old, network.new].map((own) => formatNumber(own[name], DECIMALS[name])).join(" → ")}` : "";
+    return card(title, { mean: both.new[name] - both.old[name] }, big, `old ${old}${isDelay ? ` s, ${both.old.los}` : ""}${everywhere}`, "analysed");
   });
 }
 

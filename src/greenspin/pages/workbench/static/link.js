@@ -8,7 +8,7 @@ class Link {
   #sending = null;
   #analysing = false;
   #answers = 0;
-  #poll = 0;
+  #following = false;
 
   constructor(choices, folder) {
     Object.assign(this, { choices, folder });
@@ -67,6 +67,7 @@ class Link {
       const request = this.#queue.shift();
       try {
         const view = await (await this.post("act", { ...this.place, ...request })).json();
+        if (view.job?.running || (view.job && view.job.kind === request.action?.kind && !view.why)) this.#follow();
         const notice = { text: `${view.why} ${view.said}`.trim(), stopped: Boolean(view.why) };
         this.choices.set({ view, job: view.job, ...((request.action || notice.text) && { notice }) });
       } catch (error) {
@@ -79,7 +80,6 @@ class Link {
     if (!this.choices.view) return;
     this.choices.set({ settled: true });
     this.#analyse();
-    this.#follow();
   }
 
   /** The capacity analysis follows by itself, so that it never holds up a drag. */
@@ -99,15 +99,18 @@ class Link {
     this.#analysing = false;
   }
 
-  #follow() {
-    clearTimeout(this.#poll);
-    if (!this.choices.job?.running) return;
-    this.#poll = setTimeout(async () => {
-      const job = await this.post("job", {}).then((response) => response.json(), () => null);
-      this.choices.set({ job });
-      if (job?.running) return this.#follow();
-      this.choices.set({ notice: { text: job?.said ?? "The workbench was stopped, and its work with it.", stopped: job?.failed ?? true } });
-      this.ask(job?.kind === "optimise" ? { alternative: job.alternative } : {});
-    }, JOB_POLL);
+  /** Shows a job's progress until it ends, and then what it did. */
+  async #follow() {
+    if (this.#following) return;
+    this.#following = true;
+    let job;
+    do {
+      await new Promise((wake) => setTimeout(wake, JOB_POLL));
+      job = await this.post("job", {}).then((response) => response.json(), () => null);
+      if (job?.running) this.choices.set({ job });
+    } while (job?.running);
+    this.#following = false;
+    if (job) this.ask(job.kind === "optimise" ? { alternative: job.alternative } : {});
+    this.choices.set({ job, notice: { text: job?.said ?? "The workbench was stopped, and its work with it. No edit is lost.", stopped: job?.failed ?? true } });
   }
 }

@@ -10,6 +10,7 @@ function startTimeSpace(choices, link) {
     const platoons = [["both", "both"], ...ways.map((way) => [way.down, way.name.toLowerCase()]), ["none", "none"]];
     const longest = (which) => Math.max(...timed.map((row) => row.cycle[which]));
     const cycle = field("Cycle of the corridor", { kind: "cycle" }, { old: longest("old"), new: longest("new") });
+    byId("each").textContent = choices.figures?.traffic[0]?.each ?? 1;
     byId("corridor-title").textContent = view.corridor.title;
     patch(byId("common-cycle"), timed.length > 0 && html("label", {}, "Cycle ", cycle, " s"));
     patch(byId("platoons"), platoons.map(([value, text]) => html("option", { value }, text)));
@@ -24,7 +25,7 @@ function startTimeSpace(choices, link) {
     event.preventDefault();
     event.target[next]?.focus();
   };
-  offer("time-space", { svg: () => holder.firstChild });
+  offer("time-space", pictures("#corridor-title", "#time-space", "#diagram-key"));
 }
 
 class TimeSpace {
