@@ -34,6 +34,7 @@ FOLDERS = {
     "chattanooga": "counts/chattanooga/output/SUMO",
 }
 TUNED_ON = ("cologne1", "cologne3", "ingolstadt7", "ingolstadt21", "arterial4x4", "bologna-acosta", "hamburg-tavf")
+TUNED_ON += ("rural", "downtown", "southern")  # Under street rules.
 CLOSE_SIGNALS = ("cologne3", "ingolstadt7", "ingolstadt21", "bologna-acosta", "bologna-joined", "chattanooga")
 BASELINES = ("existing", "actuated", "greedy", "max-pressure", "advanced-pressure")
 STRESS_SECONDS = 1800  # A jammed hour takes SUMO several times as long.

@@ -30,9 +30,10 @@ TEMPE = {
     "rural": "49,517,63,64,76,82,93,94",
     "downtown": "23,27,28,30,31,40,41,43,44,45",
     "southern": "124,125,127,128,129,126,130,131",
+    "baseline-road": "152,153,154,155,355,250,156,157",
     "tempe": "",
 }
-CORRIDORS = ("rural", "downtown", "southern", "chattanooga")
+CORRIDORS = ("rural", "downtown", "southern", "chattanooga", "baseline-road")
 TEN_MINUTES, HALF_AN_HOUR = 600, 1800
 SHIFT = 0.4
 _STREET = {"rules": "street"}
@@ -69,7 +70,7 @@ class StreetBench(Bench):
     def scenario(self, name: str, stress: str = "") -> Scenario:
         scenario = scenario_format.read([self.source(name)])
         if name not in CITIES:
-            scenario = replace(scenario, end=scenario.begin + (TEN_MINUTES if name == "tempe" else HALF_AN_HOUR))
+            scenario = replace(scenario, end=scenario.begin + HALF_AN_HOUR)
         if stress == "lane-closed":
             return self._with_a_lane_closed(name, scenario)
         return self._with_shifted_demand(name, scenario) if stress else scenario
