@@ -33,7 +33,7 @@ from greenspin.field.bench.street import Street
 from greenspin.field.bench.unit import Unit, equipped
 from greenspin.field.engine import Engine
 from greenspin.field.ntcip.lines import Lines
-from greenspin.field.ntcip.link import Link, duty_of, linked, wire_up
+from greenspin.field.ntcip.link import Link, linked, means_of, wire_up
 from greenspin.field.ntcip.tables import Tables
 from greenspin.field.setup import Setup, read_setup
 from greenspin.field.warm_up import warm_up
@@ -61,7 +61,11 @@ def through_snmp(options: argparse.Namespace, seed: int, end: float, folder: Pat
         (engine := Engine(setup)).simulate(street.sim.begin + 1, 1.0, seed, from_red=False)
         clock = LockStep(rack, street.step, loss, lag, seed)
         link = Link(
-            Lines(clock.clock, clock.wait), wired, duty_of(setup), lambda got: engine.command(got, street.sim.time), len
+            Lines(clock.clock, clock.wait),
+            wired,
+            means_of(setup),
+            lambda got: engine.command(got, street.sim.time),
+            len,
         )
         while clock.running:
             link.second(clock.seconds)
@@ -150,7 +154,7 @@ def polling(options: argparse.Namespace) -> None:
             began, before = counted()
             time.sleep(options.seconds - 0.5)
             ended, after = counted()
-            commanded = sum(station.condition()[0] == "under control" for station in link.stations.values())
+            commanded = sum("under control" in station.condition()[0] for station in link.stations.values())
         bench.terminate()
     shares = [(new - old) / options.seconds for old, new in zip(before, after, strict=True)]
     print(f"{len(signals)} controllers for {options.seconds} s, {commanded} of them commanded by {options.controller}.")

@@ -9,12 +9,18 @@ from dataclasses import replace
 import pytest
 
 from greenspin.cabinet.inputs import Commands
+from greenspin.control.central_system import CentralSystem
+from greenspin.control.interface import Settings, build_controller
+from greenspin.control.supervisor import layout_under
 from greenspin.field.bench import agent
 from greenspin.field.bench.lockstep import LockStep
 from greenspin.field.ntcip.lines import LineError, Lines
 from greenspin.field.ntcip.link import Link, wire_up
 from greenspin.field.setup import Setup
 from greenspin.io.settings import field_file
+from greenspin.io.settings.policy import Policy
+from greenspin.io.sumo import scenario as scenario_format
+from greenspin.io.sumo import tools as sumo_tools
 
 HOLD, BACKUP, SOURCE, PATTERN, RUNNING = ".1.5.1.4.1", ".3.3.0", ".3.5.0", ".4.14.0", ".4.10.0"
 HOLD_MAIN = Commands(hold=frozenset({2, 6}), pattern="free")
@@ -23,11 +29,13 @@ HOLD_MAIN = Commands(hold=frozenset({2, 6}), pattern="free")
 class Trial:
     """A link to the first signal, which is given `commands` each second, whatever it reports."""
 
-    def __init__(self, bench, path, duty="commands", commands=HOLD_MAIN, entry='allow = ["commands"]', **line):
-        path.write_text(f'[signals.1]\naddress = "{bench.rack.addresses[0]}"\n{entry}\n')
+    def __init__(self, bench, path, means="commands", commands=HOLD_MAIN, entry='allow = ["commands"]', **line):
+        path.write_text(f'[signals.{bench.network.signals[0].id}]\naddress = "{bench.rack.addresses[0]}"\n{entry}\n')
         _, wired = wire_up(Setup(bench.layout), bench.network, path)
         self.commands, self.told, self.heard, self.clock = commands, [], [], LockStep(bench.rack, bench.step, **line)
-        self.link = Link(Lines(self.clock.clock, self.clock.wait), wired, duty, self._decide, self.told.append)
+        self.link = Link(
+            Lines(self.clock.clock, self.clock.wait), wired, frozenset(means.split()), self._decide, self.told.append
+        )
 
     def _decide(self, statuses):
         self.heard += filter(None, statuses)
@@ -50,7 +58,7 @@ def patterns(bench, trial):
     own = bench.cabinets[0].plan.pattern
     pattern = replace(own, cycle=70, splits=(13, 27, 30, 13, 27, 30), offset=10)
     return lambda slot=20, **line: trial(
-        "patterns",
+        "commands patterns",
         Commands(call=frozenset({4}), pattern=pattern),
         f'allow = "patterns"\nspare_pattern = {slot}',
         **line,
@@ -68,12 +76,12 @@ def test_it_reads_what_the_cabinet_shows_commands_it_and_clears_up(bench, trial,
 
 
 @pytest.mark.parametrize(
-    ("duty", "entry"),
-    [("commands", ""), ("commands", 'allow = "patterns"\nspare_pattern = 9'), ("shadow", 'allow = "commands"')],
+    ("means", "entry"),
+    [("commands", ""), ("commands", 'allow = "patterns"\nspare_pattern = 9'), ("", 'allow = "commands"')],
 )
-def test_nothing_is_written_without_leave_or_in_shadow(bench, trial, duty, entry):
-    linked = trial(duty, entry=entry)
-    assert "read only" in linked.run(5) and linked.heard[-1].overridden == (duty != "shadow")
+def test_nothing_is_written_without_leave_or_in_shadow(bench, trial, means, entry):
+    linked = trial(means, entry=entry)
+    assert "read only" in linked.run(5) and linked.heard[-1].overridden == bool(means)
     linked.link.stop()
     assert not bench.writes
 
@@ -158,6 +166,18 @@ def test_a_pattern_is_stored_in_one_transaction_before_it_is_called(bench, patte
     assert bench[RUNNING] == 1
 
 
+def test_a_signal_goes_between_a_pattern_and_phase_commands(bench, trial, patterns):
+    by_pattern = patterns().commands
+    linked = trial("commands patterns", entry='allow = ["commands", "patterns"]\nspare_pattern = 20')
+    for commands, running, words in [
+        (by_pattern, 20, "downloaded"),
+        (HOLD_MAIN, 254, "by phase"),
+        (Commands(), 1, "own"),
+    ]:
+        linked.commands = commands
+        assert words in linked.run(4) and (bench[RUNNING], bool(bench[HOLD])) == (running, bool(commands.hold))
+
+
 def test_a_pattern_that_reads_back_wrong_is_not_called(bench, patterns, monkeypatch):
     store = bench.units[0]._store
     monkeypatch.setattr(bench.units[0], "_store", lambda values: store({k: min(v, 69) for k, v in values.items()}))
@@ -175,6 +195,20 @@ def test_a_stop_in_the_middle_of_a_download_stores_nothing(bench, patterns):
     assert any(linked.run(1) is not None and bench["db.1.0"] == 6 for _ in range(30))
     linked.link.stop()
     assert (bench["db.1.0"], bench[".4.7.1.2.20"]) == (1, 0)
+
+
+def test_a_stage_plan_is_commanded_as_one_ring(bench, tmp_path):
+    flags = "--grid --grid.number=1 --grid.attach-length=100 --tls.set=A0 --sidewalks.guess --crossings.guess"
+    sumo_tools.run_tool("netgenerate", *flags.split(), "-o", tmp_path / "one.net.xml", about=tmp_path)
+    network = scenario_format.read([tmp_path / "one.net.xml"]).read_network()
+    staged = type(bench)(network, layout := layout_under(network, Policy(rules="street")))
+    central = CentralSystem(layout, build_controller("greedy", layout, Settings()), 0.0)
+    linked = Trial(staged, tmp_path / "field.toml")
+    linked.link._decide = lambda statuses: central.step(staged.now, statuses)
+    shown = {(linked.run(1), staged[".1.4.1.4.1"]) for _ in range(90)}
+    staged.rack.close()
+    assert network.plans["A0"].staged and {green for words, green in shown if "under control" in words} == {0, 1, 2}
+    assert staged[RUNNING] == 254
 
 
 def test_version_3_with_privacy_reads_and_writes_net_snmps_agent(bench, tmp_path, monkeypatch):

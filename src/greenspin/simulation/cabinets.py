@@ -1,6 +1,6 @@
 """Agencies' plans in SUMO, each run by a cabinet from its own detectors and push buttons."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -58,10 +58,10 @@ class Cabinets:
         for signal, links in self._links.items():
             self.cabinets[signal] = Cabinet(links, in_whole_seconds(self.plans[signal]), now, tick)
 
-    def occupied(self, sim: SumoSimulator) -> dict[str, set[int]]:
-        """Each signal's channels that had a vehicle in SUMO's last step."""
+    def occupied(self, read: Callable[[list[str]], Iterable[int]]) -> dict[str, set[int]]:
+        """Each signal's channels at whose loops `read` finds a vehicle."""
         occupied: dict[str, set[int]] = {signal: set() for signal in self.cabinets}
-        for (signal, channel), vehicles in zip(self._loops, sim.vehicles_on(self._loop_ids), strict=True):
+        for (signal, channel), vehicles in zip(self._loops, read(self._loop_ids), strict=True):
             if vehicles:
                 occupied[signal].add(channel)
         return occupied
@@ -74,7 +74,7 @@ class Cabinets:
         preempting: Mapping[str, Collection[int]] | None = None,
     ) -> dict[str, str]:
         """The new state of each signal that changes now. People wait at the `awaited` movements."""
-        occupied = self.occupied(sim)
+        occupied = self.occupied(sim.vehicles_on)
         pushed: dict[str, frozenset[int]] = {}
         for signal, phase in self._pushed(awaited):
             pushed[signal] = pushed.get(signal, frozenset()) | {phase}

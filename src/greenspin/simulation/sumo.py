@@ -149,6 +149,10 @@ class SumoSimulator:
         """How many were over each induction loop at some time in the last step."""
         return map(self._sumo.inductionloop.getLastStepVehicleNumber, loops)
 
+    def covered(self, loops: Sequence[str]) -> Iterator[bool]:
+        """Whether a vehicle is over each induction loop at this instant."""
+        return (not self._sumo.inductionloop.getTimeSinceDetection(loop) for loop in loops)
+
     def walkers(self) -> dict[int, list[tuple[str, float]]]:
         """By the movement onto a crosswalk, who is at its kerb and how long they have stood."""
         person, found = self._sumo.person, defaultdict(list)

@@ -85,7 +85,8 @@ class Street:
         sim.apply({signal: state for signal, state in shown.items() if state != self._shown.get(signal)})
         self._shown = shown
         sim.advance()
-        for signal, occupied in self._cabinets.occupied(sim).items():
+        # A controller sees every vehicle, but a poll only those that are over a loop just then.
+        for signal, occupied in self._cabinets.occupied(sim.covered).items():
             self.units[signal].follow(now, occupied)
         return sim.time < sim.end
 

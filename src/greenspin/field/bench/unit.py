@@ -159,7 +159,7 @@ class Unit:
         return Commands(hold, force_off, omit, call, no_walk, walk, self._pattern or "free"), preempting
 
     def follow(self, now: float, occupied: Collection[int]) -> None:
-        """Show what the cabinet does from `now` on, and the channels that traffic occupies meanwhile."""
+        """Show what the cabinet does from `now` on, and the channels that a poll finds occupied."""
         values, masks, cabinet = self.values, self._masks, self._cabinet
         self._choose_pattern()
         self._follow_preemption()
@@ -177,7 +177,7 @@ class Unit:
         left = cabinet.coordinator.ends - now
         values[mib.CYCLE_LEFT] = min(max(round(left), 0), 510) if math.isfinite(left) else 0
         values[mib.GLOBAL_TIME], values[UP_TIME] = _MIDNIGHT + int(now), int(100 * (now - self._began))
-        self._sample(now, occupied)
+        self._sample(now, status.occupied)
 
     def _follow_preemption(self) -> None:
         values, events = self.values, self._cabinet.events

@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import resolve_name
 
 from greenspin.cabinet.inputs import NO_COMMANDS, Commands
 from greenspin.cabinet.reports import PhaseStatus
-from greenspin.control.interface import NEEDS_CABINETS
+from greenspin.control.interface import CONTROLLERS
 from greenspin.control.supervisor import layout_under
 from greenspin.errors import InputError
 from greenspin.field.engine import Engine
 from greenspin.field.ntcip.lines import Lines
-from greenspin.field.ntcip.station import Duty, Station
+from greenspin.field.ntcip.station import Station
 from greenspin.field.ntcip.tables import Tables
 from greenspin.field.setup import Setup
 from greenspin.io.settings import field_file
@@ -50,17 +51,21 @@ def wire_up(setup: Setup, network: TimedNetwork, path: Path) -> tuple[Setup, Wir
     return setup, {s: (entries[s], Tables(held[s], network.plans[s], entries[s].phases)) for s in signals}
 
 
-def duty_of(setup: Setup) -> Duty:
-    return "shadow" if setup.shadow else "patterns" if setup.controller in NEEDS_CABINETS else "commands"
+def means_of(setup: Setup) -> frozenset[str]:
+    """What its controller would write."""
+    downloads = hasattr(resolve_name(CONTROLLERS[setup.controller]), "patterns")
+    return frozenset(() if setup.shadow else ("commands", "patterns") if downloads else ("commands",))
 
 
 class Link:
     """`tell` gets a sentence whenever a signal's condition changes. `faults` is replaced whole each second."""
 
-    def __init__(self, lines: Lines, wired: Wired, duty: Duty, decide: Decide, tell: Callable[[str], object]) -> None:
+    def __init__(
+        self, lines: Lines, wired: Wired, means: frozenset[str], decide: Decide, tell: Callable[[str], object]
+    ) -> None:
         self._lines, self._decide, self._tell = lines, decide, tell
         self.stations = {
-            signal: Station(lines, entry, tables, duty, n / len(wired))
+            signal: Station(lines, entry, tables, means, n / len(wired))
             for n, (signal, (entry, tables)) in enumerate(wired.items())
         }
         self._told: dict[str, str] = {}
@@ -111,7 +116,7 @@ class Link:
 def linked(engine: Engine, wired: Wired, tell: Callable[[str], object]) -> Iterator[Link]:
     """Keep the link going in a thread of its own, on the street's clock."""
     lines, stopped = Lines(), threading.Event()
-    link = Link(lines, wired, duty_of(engine.setup), engine.command, tell)
+    link = Link(lines, wired, means_of(engine.setup), engine.command, tell)
     engine.extra_faults = lambda: link.faults
 
     def keep_going() -> None:

@@ -16,23 +16,28 @@ from greenspin.field.ntcip.tables import Tables
 from greenspin.io.settings.field_file import Entry
 from greenspin.timing.plan import Pattern
 
-Duty = Literal["shadow", "commands", "patterns"]
-
 SURVEY_EVERY = 60.0  # s
 _POLL_PATIENCE, _WRITE_PATIENCE, _LONGEST_QUIET = 1.9, 1.9, 5.0  # s
 _MOST_OBJECTIONS = 3
+_WAYS = {mib.RELEASED: "on its own plan", mib.FREE: "phase by phase"}
 _BY_HAND = (mib.BY_HAND, mib.BY_REMOTE_HAND, mib.BY_POLICE)
 
 
 class Station:
-    """Each second: `poll`, then `take` what came, then `obey`. `stagger`, from 0 to 1, spreads the surveys."""
+    """Each second: `poll`, then `take` what came, then `obey`.
 
-    def __init__(self, lines: Lines, entry: Entry, tables: Tables, duty: Duty, stagger: float = 0.0) -> None:
-        self.entry, self._tables, self._duty, self._allowed = entry, tables, duty, duty in entry.allow
+    `means` are what control would use: "commands", "patterns", or none in shadow. `stagger`, from 0 to 1, spreads the
+    surveys of many stations.
+    """
+
+    def __init__(self, lines: Lines, entry: Entry, tables: Tables, means: frozenset[str], stagger: float) -> None:
+        self.entry, self._tables, self._means, self._allowed = entry, tables, means, means & entry.allow
         self._lines, self._line, self._clock = lines, lines.connect(entry), lines.clock
         self._channels, self._downloader = Masks(entry.channels), Downloader(self._line)
-        self._by_phase = "commands" in entry.allow
-        self._our_patterns = {mib.RELEASED, self._by_phase and mib.FREE, duty == "patterns" and entry.spare_pattern}
+        self._by_phase = "commands" in self._allowed
+        spare = entry.spare_pattern if "patterns" in self._allowed else None
+        self._our_patterns = {mib.RELEASED, mib.FREE if self._by_phase else None, spare}
+        self._called_pattern = mib.RELEASED
         self._polling, self._writing, self._errand = ((self, name) for name in ("poll", "write", "errand"))
         self._survey: Survey | None = None
         self._survey_due, self._stagger = -math.inf, stagger
@@ -67,7 +72,7 @@ class Station:
 
     def _read_timing(self) -> Talk[None]:
         try:
-            found = yield from survey(self._line, self.entry, self._tables, self._allowed and self._duty == "patterns")
+            found = yield from survey(self._line, self.entry, self._tables, self._allowed)
             self._survey, self._write_fault = found, ""
             self._survey_due, self._stagger = self._clock() + SURVEY_EVERY * (1 - self._stagger / 2), 0.0
         except LineError as error:
@@ -78,7 +83,7 @@ class Station:
         masks = self._tables.masks
         cells = [cell for column in mib.REPORTED.values() for cell in masks.cells(column)]
         cells += [*self._channels.cells(mib.ACTIVE), mib.FLASH_STATUS, mib.CONTROL_SOURCE, *found.watched]
-        cells += [mib.SYSTEM_PATTERN, found.backup_timer] * self._allowed
+        cells += [mib.SYSTEM_PATTERN, found.backup_timer] * bool(self._allowed)
         try:
             self._shown = values = yield from self._line.read(cells, patience=_POLL_PATIENCE)
         except LineError as error:
@@ -87,28 +92,25 @@ class Station:
         phases = {name: masks.unpacked(column, values) for name, column in mib.REPORTED.items()}
         self._status = PhaseStatus(**phases, occupied=self._channels.unpacked(mib.ACTIVE, values))  # type: ignore[arg-type]
         self._heard, self._line_fault, self.polls = self._clock(), "", self.polls + 1
-        if phases["green"] != self._green and self._duty == "commands":  # The end of a green clears its force-off.
+        if (
+            phases["green"] != self._green and self._called_pattern == mib.FREE
+        ):  # The end of a green clears its force-off.
             self._green, self._confirmed = phases["green"], None
 
     def take(self) -> PhaseStatus | None:
         """What it has shown since the last call. Advice is worked out only where it will be sent, or in shadow."""
         status, self._status = self._status, None
-        left_alone = self._override() if self._duty == "shadow" else not self._commandable()
+        left_alone = not self._commandable() if self._means else self._override()
         return status and status._replace(overridden=bool(left_alone))
 
     def _override(self) -> str:
         """What has the controller now, and outranks a central system."""
         shown = self._shown
-        alarms, states = (
-            int(shown.get(mib.SHORT_ALARMS, 0)),
-            (v for o, v in shown.items() if o[:-1] == mib.PREEMPT_STATE),
-        )
+        alarms, flash = int(shown.get(mib.SHORT_ALARMS, 0)), shown.get(mib.FLASH_STATUS, mib.NOT_FLASHING)
+        states = (value for oid, value in shown.items() if oid[:-1] == mib.PREEMPT_STATE)
         if alarms & mib.PREEMPTION_ALARM or shown.get(mib.SERVED_PREEMPT) or any(s != mib.INACTIVE for s in states):
             return "pre-emption"
-        if (
-            shown.get(mib.FLASH_STATUS, mib.NOT_FLASHING) != mib.NOT_FLASHING
-            or shown.get(mib.SYSTEM_PATTERN) == mib.FLASH
-        ):
+        if flash != mib.NOT_FLASHING or shown.get(mib.SYSTEM_PATTERN) == mib.FLASH:
             return "flash"
         if shown.get(mib.CONTROL_SOURCE) in _BY_HAND or alarms & mib.STOP_TIME_ALARM:
             return "manual control"
@@ -124,7 +126,7 @@ class Station:
         found = self._survey.objections.copy() if self._survey else []
         if self._allowed and (seconds := self._backup_time()) <= 0:
             found.insert(0, "its backup timer is off, so a lost line would leave it commanded. Set unitBackupTime")
-        elif self._allowed and self._by_phase and seconds > MAX_WAIT:
+        elif self._by_phase and seconds > MAX_WAIT:
             found.insert(0, f"its backup time of {seconds} s could hold a phase too long. Set at most {MAX_WAIT:g}")
         return found + [self._write_fault] * bool(self._write_fault)
 
@@ -139,17 +141,20 @@ class Station:
             more = f"; and {len(found) - _MOST_OBJECTIONS} more" * (len(found) > _MOST_OBJECTIONS)
             opening = "control refused" if self._allowed else "read only, and not as in the scenario"
             return f"{opening}: {'; '.join(found[:_MOST_OBJECTIONS])}{more}", True
+        barred = " or ".join(sorted(self._means - self._allowed))
+        barred = barred and f". The field file does not allow {barred}"
         if not self._allowed:
-            return "read only" + f", since the field file does not allow {self._duty}" * (self._duty != "shadow"), False
+            return f"read only{barred}", False
         if override := self._override():
             return f"let go during {override}", False
-        return "under control", False
+        return f"under control, {_WAYS.get(self._called_pattern, 'on a downloaded pattern')}{barred}", False
 
     def obey(self, commands: Commands) -> None:
         """Write what has changed, and often enough besides to keep the backup timer from running out."""
         if not self._commandable():
             commands = NO_COMMANDS
         pattern = mib.FREE if commands.pattern == "free" and self._by_phase else self._slot_for(commands.pattern)
+        self._called_pattern = pattern
         now, values = self._clock(), self._masks(commands) | {mib.SYSTEM_PATTERN: pattern}
         if not any(values.values()):
             self.let_go()

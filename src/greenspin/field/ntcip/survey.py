@@ -1,6 +1,6 @@
 """Reading a controller's own timing before anything is written to it, and finding where that is not the scenario's."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from greenspin.field.ntcip import objects as mib
@@ -29,8 +29,9 @@ class Survey(NamedTuple):
     objections: list[str]
 
 
-def survey(line: Line, entry: Entry, tables: Tables, patterns: bool) -> Talk[Survey]:
-    """`patterns` says that they are to be downloaded."""
+def survey(line: Line, entry: Entry, tables: Tables, means: Collection[str]) -> Talk[Survey]:
+    """`means` are what will be written: "commands", "patterns", both or none."""
+    patterns = "patterns" in means
     optional = (mib.USER_BACKUP_TIME, mib.SHORT_ALARMS, mib.SERVED_PREEMPT, mib.MAX_PREEMPTS)
     unit = yield from line.read([mib.MAX_PHASES, mib.MAX_DETECTORS, mib.MAX_RINGS, mib.MAX_SEQUENCES], optional)
     channels = sorted({channel for wired in entry.channels.values() for channel in wired})
@@ -48,9 +49,11 @@ def survey(line: Line, entry: Entry, tables: Tables, patterns: bool) -> Talk[Sur
     values = unit | (yield from line.read(cells + [cell for own in rings.values() for cell in own]))
     sequences = {n: [bytes(values[cell]) for cell in own] for n, own in rings.items()}
     objections, slot = [*_phase_faults(tables, values), *_channel_faults(entry, tables, values)], None
-    if not objections and not any(tables.runs(tables.plan.pattern.order, own) for own in sequences.values()):
+    # A pattern names its sequence, and free running is taken to use the first.
+    usable = [sequences.get(1, [])] if "commands" in means else sequences.values()
+    if not objections and not any(tables.runs(tables.plan.pattern.order, own) for own in usable):
         wanted = " / ".join(" ".join(map(str, ring)) for ring in tables.sequence(tables.plan.pattern.order))
-        objections.append(f"{'no sequence is' if patterns else 'sequence 1 is not'} the scenario's, {wanted}")
+        objections.append(f"{'sequence 1 is not' if len(usable) == 1 else 'no sequence is'} the scenario's, {wanted}")
     if patterns and entry.spare_pattern:
         slot = yield from _spare_slot(line, entry.spare_pattern, objections)
     # Version 3 of the standard names the pre-emption in force. Before it, each had to be asked.
