@@ -1,7 +1,7 @@
 """What a bench controller is keyed with, and the timing that its tables give once they have been changed."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, permutations, product
 
@@ -16,7 +16,7 @@ PATTERNS, _SEQUENCES, _USUAL_PASSAGE = 32, 16, 20
 _RECALL_BITS = {"minimum": 6, "maximum": 7, "pedestrian": 8, "soft": 9}
 _POINTS = {code: point for point, code in SYNC_POINTS.items()}
 _BYTE = range(256)
-RANGES: dict[Oid, Iterable[int] | None] = {
+RANGES: dict[Oid, Collection[int] | None] = {
     **dict.fromkeys([*TIMES, mib.MAX_GREEN, mib.CYCLE, mib.OFFSET, mib.SPLIT, mib.SAMPLE_PERIOD], _BYTE),
     mib.BACKUP_TIME: range(65536),
     mib.USER_BACKUP_TIME: range(2**24 + 1),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -19,7 +19,7 @@ from greenspin.field.ntcip import objects as mib
 from greenspin.field.ntcip.objects import Masks, Oid, Value, Values, at
 from greenspin.field.ntcip.tables import Tables
 from greenspin.timing.links import Links
-from greenspin.timing.plan import Plan, Preemption
+from greenspin.timing.plan import Pattern, Plan, Preemption
 from greenspin.timing.stages import street_stages
 
 BACKUP_TIME = 15  # s
@@ -71,6 +71,7 @@ class Unit:
         self.database = Database(tables, cabinet.detectors, self.values)
         self._pattern_in = cache(self.database.pattern)
         self._controls = [oid for oid in self.values if oid[:-1] in _SYSTEM_CONTROLS or oid == mib.SYSTEM_PATTERN]
+        self._pattern: Pattern | None = None
         self._buffer: Values = {}
         self._began = self._now = self._sampled = now
         self._written, self._idle_source = NEVER, mib.BY_TIME_BASE
@@ -87,7 +88,7 @@ class Unit:
                 raise RequestError(ErrorStatus.noCreation if kind else ErrorStatus.notWritable, index)
             if value is None or type(value) is not type(self.values[oid]):
                 raise RequestError(ErrorStatus.wrongType, index)
-            allowed: Iterable[int] | None = _MOVES[int(state)] if oid == mib.TRANSACTION else _WRITABLE[kind]
+            allowed: Collection[object] | None = _MOVES[int(state)] if oid == mib.TRANSACTION else _WRITABLE[kind]
             if allowed is not None and value not in allowed:
                 raise RequestError(ErrorStatus.wrongValue, index)
             if kind in RANGES and (state == mib.DONE or (state == mib.NORMAL and kind == mib.SEQUENCE)):
