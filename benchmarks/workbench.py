@@ -2,8 +2,8 @@
 
     python benchmarks/workbench.py SCENARIO [REPEATS]
 
-Each edit is a new one, on the busiest corridor. It is stored, drawn and analysed as for the page, and its answers
-are encoded. A network of up to 12 signals is analysed whole. The browser's own drawing is not counted.
+Each edit is a new one, on up to ten signals of the busiest corridor. It is stored, drawn and analysed as for the page.
+A network of up to 12 signals is analysed whole. The browser's own drawing is not counted.
 """
 
 import gc
@@ -20,36 +20,41 @@ from greenspin.pages.workbench.session import Action, Asked, Session
 from greenspin.pages.workbench.setup import Setup
 
 
-def edits(session: Session, repeats: int) -> Iterator[tuple[str, Action]]:
-    rows = [row for row in session.act(Asked())["rows"] if not (row["free"] or row["barred"])]
+def asked(place: Asked, signal: str | None, action: Action | None = None) -> Asked:
+    return Asked(corridor=place.corridor, signal=signal, action=action)
+
+
+def edits(session: Session, place: Asked, repeats: int) -> Iterator[tuple[str, Action]]:
+    rows = [row for row in session.act(place)["rows"] if not (row["free"] or row["barred"])]
     for step in range(1, repeats + 1):
         signal = rows[step % len(rows)]["id"]
-        phases = session.act(Asked(signal=signal))["signal"]["phases"]
+        phases = session.act(asked(place, signal))["signal"]["phases"]
         roomiest = max(phases, key=lambda phase: phase["split"]["new"] - phase["shortest"])["number"]
-        movement = session.figures(Asked(signal=signal))["movements"][0]
+        movement = session.figures(asked(place, signal))["movements"][0]
         yield "An offset", Action(kind="offset", signal=signal, value=7, relative=True)
         yield "A split", Action(kind="split", signal=signal, phase=roomiest, value=-1, relative=True)
         yield "A volume", Action(kind="volume", signal=signal, text=movement["name"], value=movement["new"]["flow"] + 9)
         yield "The corridor's cycle", Action(kind="cycle", value=max(row["cycle"]["old"] for row in rows) + 2 * step)
-        session.act(Asked(action=Action(kind="undo")))
+        session.act(asked(place, None, Action(kind="undo")))
 
 
-def timed(session: Session, action: Action) -> tuple[float, float, float]:
+def timed(session: Session, place: Asked, action: Action) -> tuple[float, float, float]:
     """Processor seconds until the diagrams and until the figures, and the latter on the clock."""
     processor, clock = time.process_time(), time.perf_counter()
-    json.dumps(session.act(Asked(signal=action.signal, action=action)))
+    json.dumps(session.act(asked(place, action.signal, action)))
     drawn = time.process_time() - processor
-    json.dumps(session.figures(Asked(signal=action.signal)))
+    json.dumps(session.figures(asked(place, action.signal)))
     return drawn, time.process_time() - processor, time.perf_counter() - clock
 
 
 def main(scenario: Path, repeats: int = 10) -> None:
     times: dict[str, list[tuple[float, float, float]]] = {}
     with tempfile.TemporaryDirectory() as out, open_session(Setup([scenario], Path(out))) as session:
-        analysed, drawn = len(session.figures(Asked())["signals"]), len(session.act(Asked())["rows"])
+        place = Asked(corridor=session.act(Asked())["corridor"]["ids"][:10])
+        analysed, drawn = len(session.figures(place)["signals"]), len(session.act(place)["rows"])
         gc.freeze()
-        for name, action in edits(session, repeats):
-            times.setdefault(name, []).append(timed(session, action))
+        for name, action in edits(session, place, repeats):
+            times.setdefault(name, []).append(timed(session, place, action))
     print(f"{analysed} signals analysed, {drawn} drawn. Milliseconds: the median of {repeats} edits, and the most.\n")
     print("| Edit | Bands and rings, processor | All figures, processor | All figures, clock |\n" + "| --- " * 4 + "|")
     for name, own in times.items():

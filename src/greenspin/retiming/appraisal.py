@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from greenspin.coordination.traffic import storages
 from greenspin.network.findings import Finding, Severity
 from greenspin.retiming.counted import Counted
 from greenspin.timing.capacity import Analysis, Service, analyse
+from greenspin.timing.lane_queues import turns_at
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
 from greenspin.timing.standards import Standard
 from greenspin.timing.worksheet import TIMES, Shortfall, Worksheet
+
+_SIGNALS_BACK = 3  # A platoon can keep its shape through a signal or two.
 
 
 @dataclass(frozen=True)
@@ -27,14 +30,14 @@ class Appraisal:
     @cached_property
     def analyses(self) -> dict[int, Analysis]:
         """The signals that send them platoons are worked out too."""
-        signal_of = {own.road_ids(link): n for n, own in enumerate(self.links) for link in own.vehicles}
         chosen, feeds = set(self.chosen), self.counted.feeds
-        upstream = {
-            signal_of.get(f.source) for turn, own in feeds.items() if signal_of.get(turn) in chosen for f in own
-        }
-        needed = [n for n in range(len(self.links)) if n in chosen or n in upstream]
-        found = analyse([self.links[n] for n in needed], [self.plans[n] for n in needed], self.counted.counts, feeds)
-        return {n: analysis for n, analysis in zip(needed, found, strict=True) if n in chosen}
+        sources = {turn for n in chosen for turn in turns_at(self.links[n])}
+        for _ in range(_SIGNALS_BACK):
+            sources |= {feed.source for turn in sources for feed in feeds.get(turn, ()) if feed.is_near}
+        needed = [n for n, own in enumerate(self.links) if n in chosen or not sources.isdisjoint(turns_at(own))]
+        links, plans = [self.links[n] for n in needed], [self.plans[n] for n in needed]
+        wanted = [at for at, n in enumerate(needed) if n in chosen]
+        return dict(zip(sorted(chosen), analyse(links, plans, self.counted.counts, feeds, wanted), strict=True))
 
     @cached_property
     def worksheets(self) -> dict[int, Worksheet]:
@@ -44,8 +47,7 @@ class Appraisal:
         """The metres of queue that fit before a through lane or another signal is blocked, if one can be."""
         if movement.roads and (stated := self.counted.counts[movement.roads].storage):
             return stated
-        found = list(storages(self.links[signal].network, movement.lanes))
-        return max(own.metres for own in found) if found and all(own.blocks for own in found) else None
+        return _storage(self.links[signal], movement.lanes)
 
     def spills(self, signal: int, movement: Service) -> bool:
         return (room := self.storage(signal, movement)) is not None and movement.queue > room
@@ -78,3 +80,9 @@ class Appraisal:
             if own
         ]:
             yield "short-times", "warning", f"Shorter than the standard: {'; '.join(said)}."
+
+
+@lru_cache(256)
+def _storage(links: Links, lanes: tuple[int, ...]) -> float | None:
+    found = list(storages(links.network, lanes))
+    return max(own.metres for own in found) if found and all(own.blocks for own in found) else None

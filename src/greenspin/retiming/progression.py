@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -82,7 +82,8 @@ def directions(traffic: Traffic, corridor: Corridor, plans: Sequence[Plan]) -> l
     return [Direction(traffic, corridor, way, plans) for way in range(len(corridor.directions))]
 
 
-def _straightened(traffic: Traffic, turns: Sequence[int]) -> list[int]:
+@lru_cache(8)
+def _straightened(traffic: Traffic, turns: tuple[int, ...]) -> list[int]:
     """The turns of a corridor, entered and left straight on where traffic does so."""
     found = list(turns)
     for end, inner, side in ((0, 1, 1), (-1, -2, 0)):

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from greenspin.network.model import Turn
 from greenspin.network.names import DIRECTIONS, TURNS
 from greenspin.timing.average_greens import longest_green
-from greenspin.timing.lane_queues import LaneQueues, settled_alone
+from greenspin.timing.lane_queues import LaneGroups, LaneQueues, lane_groups, settled_alone, turns_at
 from greenspin.timing.links import Links
 from greenspin.timing.plan import Plan
+from greenspin.timing.plan_key import PlanKey
 from greenspin.timing.queue_steps import STEPS, add_platoon
 from greenspin.timing.saturation import Count
 
@@ -32,6 +34,11 @@ class Feed(NamedTuple):
     share: float
     metres: float
     seconds: float
+
+    @property
+    def is_near(self) -> bool:
+        """Whether its platoons still hold together when they arrive."""
+        return self.metres < _FARTHEST_PLATOON
 
 
 _Feeds = Mapping[Turn, Sequence[tuple[Feed, LaneQueues, int]]]
@@ -99,19 +106,45 @@ class Analysis(NamedTuple):
 
 
 def analyse(
-    signals: Sequence[Links], plans: Sequence[Plan], counts: Mapping[Turn, Count], feeds: Mapping[Turn, Sequence[Feed]]
+    signals: Sequence[Links],
+    plans: Sequence[Plan],
+    counts: Mapping[Turn, Count],
+    feeds: Mapping[Turn, Sequence[Feed]],
+    wanted: Sequence[int] | None = None,
 ) -> list[Analysis]:
-    """For each signal. A turn without traffic has no row."""
-    queues = [settled_alone(links, plan, counts) for links, plan in zip(signals, plans, strict=True)]
-    place = {stream.roads: (own, n) for own in queues for n, stream in enumerate(own.streams)}
-    near = {
-        turn: [(feed, *place[feed.source]) for feed in own if feed.source in place and feed.metres < _FARTHEST_PLATOON]
-        for turn, own in feeds.items()
-    }
+    """For each signal, or for those `wanted`, which the rest only feed. A turn without traffic has no row."""
+    wanted, turns = range(len(signals)) if wanted is None else wanted, list(map(turns_at, signals))
+    known, own_turns = frozenset().union(*turns), frozenset().union(*(turns[n] for n in wanted))
+    sources = {turn: tuple(f for f in feeds.get(turn, ()) if f.is_near and f.source in known) for turn in known}
+    feeding = {feed.source for turn in own_turns for feed in sources[turn]}
+    passing_on = {turn for turn in feeding if any(feed.source in own_turns for feed in sources[turn])}
+    inner = sorted({*wanted, *(n for n, own in enumerate(turns) if not passing_on.isdisjoint(own))})
+    outer = sorted(set(range(len(signals))) - set(inner))
+    timed = [(lane_groups(links, plan, counts), PlanKey(plan)) for links, plan in zip(signals, plans, strict=True)]
+    outer_sources = frozenset((turn, sources[turn]) for n in outer for turn in turns[n])
+    queues = {n: settled_alone(*timed[n]) for n in inner}
+    near = _settle(list(queues.values()), _surroundings(tuple(timed[n] for n in outer), outer_sources), sources)
+    return [Analysis(_rows(queues[n], near), queues[n].mean, _profiles(queues[n])) for n in wanted]
+
+
+@lru_cache(8)
+def _surroundings(
+    timed: tuple[tuple[LaneGroups, PlanKey], ...], sources: frozenset[tuple[Turn, tuple[Feed, ...]]]
+) -> list[LaneQueues]:
+    """Signals whose platoons owe nothing to those that are wanted, and so stay the same when these are edited."""
+    queues = [settled_alone(*own) for own in timed]
+    _settle(queues, [], dict(sources))
+    return queues
+
+
+def _settle(queues: list[LaneQueues], settled: list[LaneQueues], sources: Mapping[Turn, Sequence[Feed]]) -> _Feeds:
+    place = {stream.roads: (own, n) for own in (*queues, *settled) for n, stream in enumerate(own.streams)}
+    turns = (stream.roads for own in queues for stream in own.streams)
+    near = {turn: [(feed, *place[feed.source]) for feed in sources[turn] if feed.source in place] for turn in turns}
     for rounds in range(_ROUNDS):
         for own in queues:
             own.settle(_arrivals(own, near) if rounds % 4 == 0 else None)
-    return [Analysis(_rows(own, near), own.mean, _profiles(own)) for own in queues]
+    return near
 
 
 def _profiles(queues: LaneQueues) -> dict[Turn, Profile]:

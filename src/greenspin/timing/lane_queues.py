@@ -6,6 +6,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from greenspin.timing.timeline import change, successors
 
 _ROUNDS_ALONE, _REMEMBERED = 3, 256
 _SAME_GREEN = 0.03  # s
+_TURNS = WeakKeyDictionary[Links, frozenset[Turn]]()
 _FREEDOM = dict.fromkeys(MOVING, GIVING_WAY) | {PROTECTED: UNOPPOSED, STOP_FIRST: AFTER_A_STOP}
 
 
@@ -163,12 +165,21 @@ class LaneQueues:
             self._greens[phase.number] = (called + earlier[0]) / 2, (green + earlier[1]) / 2
 
 
-def settled_alone(links: Links, plan: Plan, counts: Mapping[Turn, Count]) -> LaneQueues:
+def turns_at(links: Links) -> frozenset[Turn]:
+    if links not in _TURNS:
+        road = links.network.road_of
+        _TURNS[links] = frozenset((road(m.source).id, road(m.target).id) for own in links.movements for m in own)
+    return _TURNS[links]
+
+
+def lane_groups(links: Links, plan: Plan, counts: Mapping[Turn, Count]) -> LaneGroups:
+    counted = frozenset((turn, counts[turn]) for turn in turns_at(links) if turn in counts)
+    return _lane_groups(links, counted, frozenset(plan.grades.items()))
+
+
+def settled_alone(groups: LaneGroups, key: PlanKey) -> LaneQueues:
     """After a few rounds of even arrivals. That much depends on no other signal, so an edit elsewhere repeats none."""
-    road = links.network.road_of
-    turns = {(road(own.source).id, road(own.target).id) for link in links.movements for own in link}
-    counted = frozenset((turn, counts[turn]) for turn in turns if turn in counts)
-    return _settled(_lane_groups(links, counted, frozenset(plan.grades.items())), PlanKey(plan)).copy()
+    return _settled(groups, key).copy()
 
 
 @lru_cache(_REMEMBERED)

@@ -33,7 +33,11 @@ class View:
         self._evaluator, self._editor, self._traffic = evaluator, editor, evaluator.traffic
         self._network, self._today = evaluator.network, evaluator.plans({})
         self._old_directions: dict[Corridor, list[Json]] = {}
-        self.units = units
+        self.units, turns = units, self._traffic.turns
+        self._between: dict[tuple[int, int], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        """From one signal to another, the flow by its turn at the first."""
+        for (a, b), segment in self._traffic.segments.items():
+            self._between[turns[a].signal, turns[b].signal][a] += segment.flow
 
     def corridor(self, corridor: Corridor) -> Json:
         ends = " to ".join(self._editor.labels[corridor.signals[n]] for n in (0, -1))
@@ -165,36 +169,32 @@ class View:
                     for signal, turn in way.stop_lines.items()
                     if (profile := profiles.get(_roads(self._traffic, turn)))
                 },
-                "platoons": list(_departures(self._traffic, way, profiles, means, each)),
+                "platoons": list(self._departures(way, profiles, means, each)),
             }
             for way in directions(self._traffic, corridor, means)
         ]
+
+    def _departures(
+        self, way: Direction, profiles: dict[Turn, Profile], plans: Sequence[Plan], each: int
+    ) -> Iterator[Json]:
+        """When `each` so many vehicles leave a signal for the next one."""
+        traffic = self._traffic
+        for through, onward in pairwise(way.turns):
+            signal, following = traffic.turns[through].signal, traffic.turns[onward].signal
+            for turn, flow in self._between[signal, following].items() if signal != following else ():
+                if own := profiles.get(_roads(traffic, turn)):
+                    gone = np.cumsum([0.0, *own.leaving]) * flow / traffic.turns[turn].flow
+                    times = np.interp(
+                        np.arange(each / 2, gone[-1], each), gone, np.linspace(0, plans[signal].cycle, len(gone))
+                    )
+                    yield {
+                        "signals": (signal, following),
+                        "travel": traffic.segments[through, onward].time,
+                        "joins": turn != through,
+                        "times": times.round(1).tolist(),
+                    }
 
 
 def _roads(traffic: Traffic, turn: int) -> Turn:
     one, two = (traffic.network.roads[road].id for road in traffic.turns[turn].roads)
     return one, two
-
-
-def _departures(
-    traffic: Traffic, way: Direction, profiles: dict[Turn, Profile], plans: Sequence[Plan], each: int
-) -> Iterator[Json]:
-    """When `each` so many vehicles leave a signal for the next one."""
-    for through, onward in pairwise(way.turns):
-        signal, following = traffic.turns[through].signal, traffic.turns[onward].signal
-        flows: dict[int, float] = defaultdict(float)
-        for (turn, target), segment in traffic.segments.items():
-            if traffic.turns[turn].signal == signal != following == traffic.turns[target].signal:
-                flows[turn] += segment.flow
-        for turn, flow in flows.items():
-            if own := profiles.get(_roads(traffic, turn)):
-                gone = np.cumsum([0.0, *own.leaving]) * flow / traffic.turns[turn].flow
-                times = np.interp(
-                    np.arange(each / 2, gone[-1], each), gone, np.linspace(0, plans[signal].cycle, len(gone))
-                )
-                yield {
-                    "signals": (signal, following),
-                    "travel": traffic.segments[through, onward].time,
-                    "joins": turn != through,
-                    "times": times.round(1).tolist(),
-                }

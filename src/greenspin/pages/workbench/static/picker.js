@@ -52,13 +52,13 @@ function drawPicker(overlay, canvas, frame, network, choices, corridors, ends) {
   overlay.begin(canvas, frame);
   overlay.stroke(corridors.map((line) => line.map(frame.toPixel)), "#0a756033", 6);
   overlay.stroke([own.map(pixelOf)], palette.accent, 5);
-  for (const signal of network.signals) overlay.disc(pixelOf(signal), 4, "#fff", palette.ink);
+  for (const signal of network.signals) overlay.disc(pixelOf(signal), frame.scale > 0.06 ? 4 : 2.5, "#fff", palette.ink);
   for (const signal of [network.signals[view.signal.index], ...(ends ?? [])]) overlay.disc(pixelOf(signal), 12, "#1a73e866", "#1a73e8");
   for (const signal of own) {
     const letter = currentFigures(choices)?.signals[signal.index]?.new.los, level = palette.levels[letter];
-    overlay.claim(boxAround(pixelOf(signal), 8));
-    overlay.disc(pixelOf(signal), 8, level?.fill ?? "#fff", "#fff");
-    if (level) overlay.text(letter, pixelOf(signal), level.text, 700);
+    const hasRoom = overlay.claim(boxAround(pixelOf(signal), 7));
+    if (hasRoom) overlay.disc(pixelOf(signal), 8, level?.fill ?? "#fff", "#fff");
+    if (hasRoom && level) overlay.text(letter, pixelOf(signal), level.text, 700);
   }
   overlay.streetNames();
   overlay.scaleBar();

@@ -109,9 +109,9 @@ class TimeSpace {
     const figure = (own) => `${formatNumber(own.delay)} ${own.los}`;
     return svg("g", { ...edit, tabindex: isTabbed ? 0 : -1, class: isChosen ? "chosen" : "" },
       svg("rect", { class: "hold", x: -MARGINS.left + 2, y: labelY - 13, width: MARGINS.left - 14, height: 27, rx: 4 }),
-      svg("rect", { class: "hold", y: y - 12, width: plot.width, height: 24 }),
+      svg("rect", { class: "hold", y: y - 9, width: plot.width, height: 18 }),
       svg("g", { "clip-path": "url(#plot)" }, this.stopLines(row)),
-      svg("path", { class: "grid", d: pathData([[[-12, labelY], [0, y]], [[plot.width, y], [plot.width + 8, labelY]]]) }),
+      svg("path", { class: "leader", d: pathData([[[-12, labelY], [0, y]], [[plot.width, y], [plot.width + 8, labelY]]]) }),
       text(-16, -1, { class: "name", "text-anchor": "end" }, shortened(signalTitle(row), 24)),
       text(-16, 11, { "text-anchor": "end" }, `${isHeld(row) ? "locked · " : ""}${timing}`),
       text(plot.width + 10, -1, { class: "name analysed" }, service ? figure(service.new) : "–"),
