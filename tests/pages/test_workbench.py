@@ -148,6 +148,22 @@ def test_any_edits_keep_the_rules_read_back_whole_and_can_be_undone_after_a_cras
     assert path.read_text(encoding="utf-8") == texts[-4]
 
 
+def test_free_and_pretimed_signals_of_the_users_own_file_keep_their_own_rules(bench, tmp_path):
+    (tmp_path / "kept").mkdir()
+    stated = '[signals."1"]\ncontrol = "free"\n[signals."2"]\ncontrol = "fixed-time"\n[volumes."2"]\nEBL = "99"\n'
+    bench.alternatives.path("mine").write_text(stated)
+    assert "runs free" in act(bench, "offset", "1", value=5)["why"]
+    # A maximum grows by itself, and takes nothing from the others.
+    assert splits(act(bench, "split", "1", phase=4, value=50)) == {1: 20.5, 2: 53, 4: 50, 5: 20.5, 6: 53, 8: 36.5}
+    assert splits(act(bench, "split", "1", phase=4, value=5))[4] == 31
+    assert splits(act(bench, "split", "2", phase=5, value=30.5))[6] == 43
+    view = act(bench, "cycle", value=90)
+    assert {row["id"]: row["cycle"]["new"] for row in view["rows"]} == {"1": 110, "2": 90, "3": 90}
+    assert not any(way["band"] and way["band"]["whole"] for way in view["directions"]["new"])
+    alone = bench.figures(Asked(corridor=["2"]))
+    assert (alone["traffic"], alone["corridor"]["new"]["flow"]) == ([], 2110 - 260 + 99)
+
+
 def test_the_figures_are_those_of_evaluate_and_the_band_that_of_theory(bench):
     act(bench, "volume", "2", text="EBL", value=150)
     view = act(bench, "split", "2", phase=5, value=25)
@@ -239,17 +255,6 @@ def test_optimise_keeps_a_lock_and_its_check_and_package_follow(bench, tmp_path)
     delay = bench.figures(Asked())["corridor"]
     assert delay["new"]["delay"] < delay["old"]["delay"]
 
-    act(bench, "check", seeds=100)
-    while bench.job.running and not (
-        simulating := psutil.Process().children(recursive=True) and bench.job.state()["share"]
-    ):
-        time.sleep(0.02)
-    busy = [own for own in psutil.Process().children(recursive=True) if "executors.worker" in " ".join(own.cmdline())]
-    act(bench, "cancel")
-    assert simulating and ended(bench.job).startswith("Cancelled")
-    assert busy and psutil.wait_procs(busy, 60)[0]
-    assert bench.act(Asked())["check"] is None
-
     act(bench, "check", seeds=2)
     ended(bench.job)
     check = bench.act(Asked())["check"]
@@ -262,6 +267,17 @@ def test_optimise_keeps_a_lock_and_its_check_and_package_follow(bench, tmp_path)
     assert {name: plan.pattern for name, plan in delivered.items()} == {
         name: plan.pattern for name, plan in bench.alternatives.open("plan").alternative.plans.items()
     }
+
+    act(bench, "check", seeds=100)
+    while bench.job.running and not (
+        simulating := psutil.Process().children(recursive=True) and bench.job.state()["share"]
+    ):
+        time.sleep(0.02)
+    busy = [own for own in psutil.Process().children(recursive=True) if "executors.worker" in " ".join(own.cmdline())]
+    act(bench, "cancel")
+    assert simulating and ended(bench.job).startswith("Cancelled")
+    assert busy and psutil.wait_procs(busy, 60)[0]
+    assert bench.act(Asked())["check"] == check
     assert act(bench, "undo")["check"]["current"] is False
 
 

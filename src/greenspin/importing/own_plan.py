@@ -1,6 +1,7 @@
 """An engineer's own timing for a scenario's signals, from a plan file, the sheets' workbook or a UTDF."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,7 +48,7 @@ def read_alternative(path: Path, scenario: Scenario, network: TimedNetwork) -> A
             f"{path}: it times none of the scenario's signals. Give a plan file, a workbook of timing sheets or a "
             f"UTDF that was made for this scenario; greenspin evaluate writes a {plan_file.NAME} to start from."
         )
-    signals, changes, volumes = {signal.id: signal for signal in network.signals}, {}, {}
+    signals, changes, volumes = {signal.id: signal for signal in network.signals}, {}, dict[Turn, float]()
     places = dict.fromkeys([*stated.locked, *stated.volumes], str(path))
     for name, place in (places | {name: place for name, (_, place) in stated.settings.items()}).items():
         if name not in signals:
@@ -66,9 +67,10 @@ def read_alternative(path: Path, scenario: Scenario, network: TimedNetwork) -> A
 def stated_volume(turns: Mapping[str, Turn], movement: str, volume: object, place: str) -> tuple[Turn, float]:
     if (name := movement.strip().upper()) not in turns:
         raise unknown_name("movement", movement, turns, place)
-    if isinstance(volume, bool) or not isinstance(volume, int | float) or not VOLUMES[0] <= volume <= VOLUMES[1]:
-        raise InputError(f"{place}: {name} is {volume!r}. Give {VOLUMES[0]} to {VOLUMES[1]:,} vehicles an hour.")
-    return turns[name], float(volume)
+    with suppress(ValueError):
+        if VOLUMES[0] <= (number := float(str(volume))) <= VOLUMES[1]:
+            return turns[name], number
+    raise InputError(f"{place}: {name} is {volume!r}. Give {VOLUMES[0]} to {VOLUMES[1]:,} vehicles an hour.")
 
 
 def keyed_in(links: Links, old: Plan, settings: Keyed, place: str) -> Plan:

@@ -118,7 +118,7 @@ class LaneQueues:
 
     def copy(self) -> "LaneQueues":
         other = copy(self)
-        other.state, other._arrived = self.state._make(map(np.copy, self.state)), self._arrived.copy()
+        other.state, other._arrived = queue_steps.Cycle(*map(np.copy, self.state)), self._arrived.copy()
         return other
 
     def _paint(self, mean: Plan) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from greenspin.errors import InputError
-from greenspin.files import MANIFEST
+from greenspin.io.sumo.notes import NOTES_NAME
 from greenspin.pages.sheets.document import Units
 from greenspin.timing.standards import Standard
 
@@ -37,11 +37,8 @@ class Setup:
     def folder(self) -> Path:
         """For the alternatives, never inside a scenario's own folder. Started there, the default goes beside it."""
         folder, sources = (self.out or _HOME / self.name).resolve(), [path.resolve() for path in self.sources]
-        homes = (
-            path if path.is_dir() else path.parent
-            for path in sources
-            if path.is_dir() or (path.parent / MANIFEST).is_file()
-        )
+        homes = [path for path in sources if path.is_dir()]
+        homes += [path.parent for path in sources if (path.parent / NOTES_NAME).is_file()]
         if not (home := next((own for own in homes if folder.is_relative_to(own)), None)):
             return folder
         if self.out:
