@@ -1,6 +1,7 @@
 """A model cabinet runs by itself, and is watched through its log and through a service in shadow."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from streets import crossroads
 
 from greenspin.cabinet.controller import Cabinet
 from greenspin.cabinet.inputs import Inputs
+from greenspin.cabinet.status import FALL_BACK
+from greenspin.control.decision import Decision
 from greenspin.control.interface import Settings
 from greenspin.control.supervisor import layout_under
 from greenspin.diagnosis.greens import greens
@@ -94,6 +97,15 @@ def test_a_journal_and_a_log_of_one_street_tell_the_same(street, tmp_path):
     shown = {(g.phase, g.green) for g in greens(log) if g.start + g.green < period[1] - 1 and g.start > period[0]}
     assert {(own.phase, own.end - own.start) for own in played.endings} == shown
     assert {(g.phase, g.green) for g in greens(next(event_logs.read(tmp_path / "events.csv")))} == shown
+
+
+def test_advice_to_run_another_pattern_is_a_difference(street):
+    network, setup, _, log = street
+    new = network.plans["C"].pattern.shifted(20)
+    left_alone = Decision.without_plan(np.array([FALL_BACK], np.int32))
+    adviser = SimpleNamespace(patterns=[new], decide=lambda observation: left_alone)
+    found = playback.play(setup.layout, adviser, {"C": History(log, [])}, SIMULATED_MIDNIGHT, SIMULATED_MIDNIGHT + 200)
+    assert found.patterns == {"C": new} and {own.verdict for own in found.endings} == {"new pattern"}
 
 
 def test_a_journal_of_stages_is_compared_stage_by_stage(street, tmp_path):

@@ -1,16 +1,20 @@
 """Each green that a signal showed, against the advice of when to end it."""
 
-from collections import Counter
 from dataclasses import dataclass
 
-SOONER, AGREED, LATER, UNADVISED = VERDICTS = ("sooner", "agreed", "later", "no advice")
+from greenspin.timing.plan import Pattern
+
+SOONER, AGREED, LATER, RETIMED, UNADVISED = VERDICTS = ("sooner", "agreed", "later", "new pattern", "no advice")
 TOLERANCE = 2.0
 """Seconds by which advice may lead the street and still agree with it."""
 
 
 @dataclass(slots=True)
 class Ending:
-    """`asked` is when the advice first was to end the green, and `held` whether its last word was to go on."""
+    """`asked` is when the advice first was to end the green, and `held` whether its last word was to go on.
+
+    It is `retimed` if that word was to run another pattern than the signal's own.
+    """
 
     signal: str
     phase: int
@@ -18,6 +22,7 @@ class Ending:
     end: float = 0.0
     asked: float | None = None
     held: bool = False
+    retimed: bool = False
 
     @property
     def lead(self) -> float:
@@ -26,7 +31,7 @@ class Ending:
     @property
     def verdict(self) -> str:
         if self.asked is None:
-            return LATER if self.held else UNADVISED
+            return LATER if self.held else RETIMED if self.retimed else UNADVISED
         return SOONER if self.lead > TOLERANCE else AGREED
 
 
@@ -35,11 +40,14 @@ class Differences:
 
     def __init__(self) -> None:
         self.endings: list[Ending] = []
-        self.heard = Counter[str]()
+        self.patterns: dict[str, Pattern] = {}
+        """The last new one advised for each signal, where its times are known."""
         self._running: dict[str, tuple[float, dict[int, Ending | None]]] = {}
 
-    def add(self, time: float, signal: str, green: frozenset[int], wanted: frozenset[int] | None) -> None:
-        """What was green in the second before `time`, and what was advised from then on. None is no advice."""
+    def add(
+        self, time: float, signal: str, green: frozenset[int], wanted: frozenset[int] | None, retimed: bool = False
+    ) -> None:
+        """What was green in the second before `time`, and the advice from then on. None leaves it to a pattern."""
         last, running = self._running.get(signal, (float("-inf"), {}))
         if not 0 < time - last <= 5:  # A green that began or ended unseen is left out.
             running = dict.fromkeys(green)
@@ -48,8 +56,7 @@ class Differences:
             self.endings.append(over)
         for phase in green:
             if ending := running.setdefault(phase, Ending(signal, phase, time - 1)):
-                ending.held = wanted is not None and phase in wanted
+                ending.held, ending.retimed = wanted is not None and phase in wanted, retimed
                 if wanted is not None and not ending.held and ending.asked is None:
                     ending.asked = time
         self._running[signal] = time, running
-        self.heard[signal] += 1

@@ -35,6 +35,7 @@ _EDGES = {
     "pedestrian_calls": (Event.PEDESTRIAN_CALL, None),
     "occupied": (Event.DETECTOR_ON, Event.DETECTOR_OFF),
 }
+_NEW_PATTERN = 2  # in a decision's column of patterns
 _UNIX = 1e8  # A smaller time is on a simulation's clock.
 
 
@@ -114,7 +115,8 @@ class _Reader:
                     wanted = numbers_of(layout.network.plans[signal], int(layout.table.rings["phases"][n, stage]))
                 elif stage >= 0:
                     wanted = frozenset({stage + 1})
-                self._found.differences.add(local, signal, status.green, wanted)
+                retimed = bool(len(decisions.pattern) and decisions.pattern[n] == _NEW_PATTERN)
+                self._found.differences.add(local, signal, status.green, wanted, retimed)
 
     def _moment(self, time: float) -> datetime:
         if time > _UNIX:

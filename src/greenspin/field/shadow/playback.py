@@ -15,7 +15,7 @@ from greenspin.diagnosis.spells import Spells
 from greenspin.field.shadow.differences import Differences
 from greenspin.io.tables.detector_table import ADVANCE, PRESENCE
 from greenspin.sensing.layout import Layout
-from greenspin.timing.plan import Plan
+from greenspin.timing.plan import Pattern, Plan
 
 _CLEARED = Event.END_RED_CLEARANCE, Event.BEGIN_GREEN
 _SWITCHES = {
@@ -41,10 +41,12 @@ def play(
         for signal in layout.signals
     ]
     for second, heard in zip(range(1, seconds + 1), zip(*streams, strict=False), strict=False):
-        central.step(begin + second, heard)
-        for signal, status, wanted in zip(layout.signals, heard, central.wanted, strict=True):
+        commands = central.step(begin + second, heard)
+        for signal, status, wanted, own in zip(layout.signals, heard, central.wanted, commands, strict=True):
             if status:
-                found.add(begin + second, signal.id, status.green, wanted)
+                found.add(begin + second, signal.id, status.green, wanted, isinstance(own.pattern, Pattern))
+            if isinstance(own.pattern, Pattern):
+                found.patterns[signal.id] = own.pattern
     return found
 
 

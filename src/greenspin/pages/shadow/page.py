@@ -1,14 +1,24 @@
 """`report.html`, `differences.csv` and `shadow.json` of a shadow."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
 from greenspin.diagnosis.findings import Finding, duration
-from greenspin.field.shadow.differences import LATER, SOONER, TOLERANCE, UNADVISED, VERDICTS, Differences, Ending
+from greenspin.field.shadow.differences import (
+    AGREED,
+    LATER,
+    RETIMED,
+    SOONER,
+    TOLERANCE,
+    UNADVISED,
+    VERDICTS,
+    Differences,
+    Ending,
+)
 from greenspin.files import read_json, write_file, write_json
 from greenspin.io.tables import clock
 from greenspin.io.tables.clock import DAY, HOUR
@@ -29,6 +39,13 @@ _MEASURES = {
     key: MEASURES[key] for key in ("delay", "stops", "side_street_delay", "pedestrian_delay", "bus_delay", "co2_kg")
 }
 _HOURS = Measure("Time lost in all", "vehicle-hours")
+_WOULD = {
+    SOONER: "ended {} sooner",
+    LATER: "held {} longer",
+    RETIMED: "timed {} by a new pattern",
+    AGREED: "ended {} at the same time",
+    UNADVISED: "left {} to the signal's own plan",
+}
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -67,8 +84,9 @@ def write_shadow(folder: Path, shadow: Shadow) -> list[str]:
     total, basis = _tally(endings), verdict.rests_on(results) | {"Calibration": _calibration(shadow)}
     said = [_headline(results), verdict.sentences(results)[name], _agreement(total)]
     warnings = [*verdict.warnings(results), *shadow.notes]
-    record = {"source": shadow.source, "controller": name, "verdict": said, "basis": basis, "notes": warnings}
+    record: Json = {"source": shadow.source, "controller": name, "verdict": said, "basis": basis, "notes": warnings}
     record |= {key: results.summary[key] for key in ("rules", "sensing", "seeds")}
+    record["patterns"] = _new_patterns(shadow, titles)
     write_json(
         folder / "shadow.json",
         record | {"change": after["change"], "greens": total, "signals": signals, "phases": phases},
@@ -137,12 +155,22 @@ def _headline(results: Results) -> str:
 def _agreement(total: Json) -> str:
     if not (greens := total["greens"]):
         return "No whole green was seen, so no advice is compared."
-    sooner, agreed, later, none = (f"{total[kind]:,} ({total[kind] / greens:.0%})" for kind in VERDICTS)
-    rest = f" It left {none} to the signal's pattern." * bool(total[UNADVISED])
-    return (
-        f"No signal was changed. Of the {greens:,} greens that were shown, the advice would have ended {sooner} "
-        f"sooner, held {later} longer, and agreed with {agreed}.{rest}"
-    )
+    parts = [
+        words.format(f"{total[kind]:,} ({total[kind] / greens:.0%})") for kind, words in _WOULD.items() if total[kind]
+    ]
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"No signal was changed. Of the {greens:,} greens that were shown, the advice would have {listed}."
+
+
+def _new_patterns(shadow: Shadow, titles: Mapping[str, str]) -> list[Json]:
+    """Each time as it is now, and as last advised."""
+    found = []
+    for signal, new in sorted(shadow.differences.patterns.items()):
+        plan = shadow.network.plans[signal]
+        splits = zip(plan.place, plan.pattern.splits, new.splits, strict=True)
+        times = {"cycle": (plan.pattern.cycle, new.cycle), "offset": (plan.pattern.offset, new.offset)}
+        found.append({"signal": signal, "title": titles[signal], **times, "splits": sorted(splits)})
+    return found
 
 
 def _largest(phases: Sequence[Json], unit: str) -> list[str]:

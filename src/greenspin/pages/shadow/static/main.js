@@ -1,4 +1,4 @@
-const VERDICTS = { agreed: "Agreed", sooner: "Would end sooner", later: "Would hold longer" };
+const VERDICTS = { agreed: "Agreed", sooner: "Would end sooner", later: "Would hold longer", "new pattern": "New pattern" };
 
 addEventListener("DOMContentLoaded", async () => {
   const shares = await loadData(), lines = Object.entries(VERDICTS).map(([key, label]) => ({ label, values: shares[key] }));
@@ -6,6 +6,6 @@ addEventListener("DOMContentLoaded", async () => {
   timeChart(byId("chart"), shares.times, lines, { unit: "%" });
   const rows = shares.times.map((time, n) => [formatClock(time), ...lines.map(({ values }) => values[n])]);
   offer("by-time", { csv: () => [["From", ...lines.map(({ label }) => `${label}, %`)], ...rows], ...pictures("#by-time") });
-  for (const name of ["signals", "savings", "phases"]) offer(name, { csv: () => tableRows(byId(name)) });
+  for (const name of ["signals", "patterns", "savings", "phases"]) offer(name, { csv: () => tableRows(byId(name)) });
   for (const name of ["signals", "phases"]) makeSortable(byId(name));
 });
