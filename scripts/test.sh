@@ -15,7 +15,13 @@ ruff check .
 ruff format --check .
 lint-imports
 # The kernels compile once, beside mypy, and not in every process of the tests at the same time.
-python -c "import greenspin; greenspin.run(end=5)" &
+python -c "
+import greenspin, tempfile
+for rules in ('open', 'street'):
+    greenspin.run(end=5, rules=rules)
+with tempfile.TemporaryDirectory() as folder:
+    greenspin.retime('docs/example/main-street.csv', trials=0, seeds=(), out=folder + '/plans')
+" &
 PYTHONHASHSEED=0 mypy || { kill $!; exit 1; }
 wait $!
 pytest -n 2 --dist worksteal "$@"

@@ -126,8 +126,8 @@ class NetworkLayer:
         self.revision, running = revision, revision.system.patterns
         self.cycles = np.array([pattern.cycle for pattern in running], float)
         self.patterns = [
-            None if own.lock else plan.under(pattern).pattern
-            for plan, pattern, own in zip(self.plans, running, model.constraints, strict=True)
+            plan.under(running[n]).pattern if revision.system.periods[n] and not model.constraints[n].lock else None
+            for n, plan in enumerate(self.plans)
         ]
         model.load(revision.system)
         self.saturations = np.zeros(len(running))
