@@ -37,11 +37,28 @@ def test_keys_and_words_may_be_typed_in_any_case(read):
     assert (entry.credentials.version, str(entry.host), entry.port, entry.allow) == ("2c", "::1", 161, {"patterns"})
 
 
+def test_versions_mix_and_a_signal_without_an_address_is_left_alone(read, monkeypatch):
+    monkeypatch.setenv("AUTH", "sesame-one")
+    entries = read(
+        '[defaults]\nversion = 3\nuser = "city"\nauth_env = "AUTH"\nauth = "SHA-1"\nprivacy = "AES-128"\n'
+        '[signals.1]\naddress = "127.0.0.1:1"\nallow = "commands, patterns"\nspare_pattern = 9\n'
+        '[signals.2]\naddress = "127.0.0.1:2"\nversion = 1\n[signals.3]\nallow = "commands"'
+    )
+    assert {signal: own.credentials.version for signal, own in entries.items()} == {"1": "3", "2": "1"}
+    assert (entries["1"].credentials.auth, entries["1"].allow) == ("sha", {"commands", "patterns"})
+
+
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
         ('community = "sesame"', "does not belong in a file"),
         ('community_env = "sesame"', "name of an environment variable"),
+        ('auth = "sesame"', "auth is not valid"),
+        ('privacy_env = ["sesame"]', "privacy_env is not valid"),
+        ('[signals.2]\ncomunity = "sesame"', "unknown key 'comunity'"),
+        ('auth_env = "AUTH"\n[defaults]\nversion = 1', "only for version 3"),
+        ('[defaults]\nauth_env = "AUTH"', "only for version 3"),
+        ("allow = true", "allow is not valid"),
         ('allow = ["flash"]', "'commands' or 'patterns'"),
         ('allow = ["patterns"]', "spare_pattern"),
         ("spare_pattern = 255", "253"),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
 
 from greenspin.errors import InputError, unknown_name
 from greenspin.files import VERSIONS, check_writable, refuse_newer, write_file
@@ -19,6 +20,7 @@ from greenspin.network.names import movement_names
 from greenspin.timing.plan import Plan, TimedNetwork
 
 _SECRETS = ("community", "password", "auth_password", "privacy_password", "secret")
+_OTHER_NAMES = {"2": "2c", "sha1": "sha", "aes128": "aes"}
 _SEAL = "# greenspin may write this file again until it is edited: "
 _DRAFT = """\
 # Where each signal's controller is. Fill in the addresses; a signal without one is not contacted.
@@ -44,12 +46,15 @@ def _word(value: Any) -> Any:
     return str(value).strip().lower().replace("-", "") if isinstance(value, str | int) else value
 
 
-def _version(value: Any) -> Any:
-    return {"2": "2c"}.get(word := str(_word(value)).removeprefix("v"), word)
+def _protocol(value: Any) -> Any:
+    return _OTHER_NAMES.get(word := str(_word(value)).removeprefix("v"), word)
 
 
-def _listed(value: Any) -> Any:
-    return list(map(_word, value)) if isinstance(value, list) else [_word(value)]
+def _means(value: Any) -> set[str]:
+    words = set(map(str, map(_word, value if isinstance(value, list) else re.findall(r"[^,\s]+", str(value)))))
+    if not words <= {"commands", "patterns"}:
+        raise PydanticCustomError("means", "List 'commands' or 'patterns', or both")
+    return words
 
 
 _Number = Annotated[int, Field(ge=1, le=255, strict=True)]
@@ -58,18 +63,20 @@ _Number = Annotated[int, Field(ge=1, le=255, strict=True)]
 class _Access(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    version: Annotated[Literal["1", "2c", "3"], BeforeValidator(_version)] = "1"
+    version: Annotated[Literal["1", "2c", "3"], BeforeValidator(_protocol)] = "1"
     community_env: str = ""
     user: str = ""
-    auth: Annotated[Literal["md5", "sha", "sha224", "sha256", "sha384", "sha512"], BeforeValidator(_word)] = "sha256"
+    auth: Annotated[Literal["md5", "sha", "sha224", "sha256", "sha384", "sha512"], BeforeValidator(_protocol)] = (
+        "sha256"
+    )
     auth_env: str = ""
-    privacy: Annotated[Literal["aes", "des"], BeforeValidator(_word)] = "aes"
+    privacy: Annotated[Literal["aes", "des"], BeforeValidator(_protocol)] = "aes"
     privacy_env: str = ""
 
 
 class _Signal(_Access):
-    address: str
-    allow: Annotated[list[Literal["commands", "patterns"]], BeforeValidator(_listed)] = []
+    address: str = ""
+    allow: Annotated[frozenset[str], BeforeValidator(_means)] = frozenset()
     spare_pattern: Annotated[int, Field(ge=1, le=253, strict=True)] | None = None
     phases: dict[int, _Number] = {}
     channels: dict[int, Annotated[list[_Number], BeforeValidator(lambda n: n if isinstance(n, list) else [n])]] = {}
@@ -132,13 +139,17 @@ def read(path: Path, plans: Mapping[str, Plan]) -> dict[str, Entry]:
             )
     if isinstance(content.get("format"), int):
         refuse_newer(path, "field", content["format"])
-    stated, entries, taken = toml.validated(_FieldFile, content, path), {}, dict[object, str]()
+    stated, entries, taken = toml.validated(_FieldFile, content, path, quoting=False), {}, dict[object, str]()
     for signal, own in stated.signals.items():
         if signal not in plans:
             raise unknown_name("signal", signal, plans, f"{path}, [signals]")
         if own.address.strip():
-            inherited = stated.defaults.model_dump(exclude=own.model_fields_set)
-            entry = _entry(own.model_copy(update=inherited), plans[signal], f"{path}, [signals.{signal}]")
+            whole = own.model_copy(update=stated.defaults.model_dump(exclude=own.model_fields_set, exclude_unset=True))
+            place = f"{path}, [signals.{signal}]"
+            # Or a forgotten line would mean a community in the clear, where a user was meant.
+            if whole.version != "3" and (own if "version" in whole.model_fields_set else whole).auth_env:
+                raise InputError(f'{place}: auth_env is only for version 3. Add version = "3", or remove it.')
+            entry = _entry(whole, plans[signal], place)
             if (other := taken.setdefault((entry.host, entry.port), signal)) != signal:
                 raise InputError(f"{path}: signals {other!r} and {signal!r} are both at {entry.address}. Correct one.")
             entries[signal] = entry
@@ -162,7 +173,7 @@ def _entry(own: _Signal, plan: Plan, place: str) -> Entry:
         address,
         *_endpoint(address, place),
         _credentials(own, place),
-        frozenset(own.allow),
+        own.allow,
         own.spare_pattern,
         phases,
         channels | own.channels,

@@ -39,7 +39,8 @@ def _lower_keys(table: dict[str, Any], path: Path, ids: bool = False) -> dict[st
     return found
 
 
-def validated(model: type[Model], content: dict[str, Any], path: Path) -> Model:
+def validated(model: type[Model], content: dict[str, Any], path: Path, quoting: bool = True) -> Model:
+    """Without `quoting`, no message repeats a value, which might be a secret."""
     try:
         return model.model_validate(content)
     except ValidationError as error:
@@ -47,7 +48,8 @@ def validated(model: type[Model], content: dict[str, Any], path: Path) -> Model:
         *tables, key = map(str, fault["loc"])
         place = f"{path}, [{'.'.join(tables)}]" if tables else str(path)
         if fault["type"] != "extra_forbidden":
-            raise InputError(f"{place}: {key} is {fault['input']!r}. {fault['msg']}.") from error
+            value = repr(fault["input"]) if quoting else "not valid"
+            raise InputError(f"{place}: {key} is {value}. {fault['msg']}.") from error
         # A table is a model, or a mapping from ids to one.
         table: Any = model.model_fields[tables[0]].annotation if tables else model
         raise unknown_name("key", key, (table, *get_args(table))[-1].model_fields, place) from error
