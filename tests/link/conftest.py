@@ -72,18 +72,8 @@ class Bench:
         """What one of net-snmp's programs prints."""
         if not shutil.which(tool):
             pytest.skip("needs net-snmp")
-        flags = [
-            "-v",
-            version,
-            "-c",
-            community,
-            "-m",
-            "",
-            "-Onq",
-            "-r0",
-            "-t",
-            "60" if community == "public" else "0.2",
-        ]
+        patience = "60" if community == "public" else "0.2"
+        flags = ["-v", version, "-c", community, "-m", "", "-Onq", "-r0", "-t", patience]
         command = [tool, *flags, self.rack.addresses[0], *(oid(str(word)) for word in words)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
             while process.poll() is None:

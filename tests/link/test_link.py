@@ -7,6 +7,8 @@ import subprocess
 from dataclasses import replace
 
 import pytest
+from snmp import smi
+from snmp.exception import SNMPException
 
 from greenspin.cabinet.inputs import Commands
 from greenspin.control.central_system import CentralSystem
@@ -98,12 +100,12 @@ def test_nothing_is_written_without_leave_or_in_shadow(bench, trial, means, entr
         ({}, "phases.1 = 5\nphases.5 = 1", "may run with"),
         ({}, "channels.1 = [1, 5]", "channel 5 calls phase 5"),
         ({}, "channels.1 = 99", "no channel 99"),
-        ({"db.1.0": 2, ".7.3.1.3.1.1": bytes([2, 1, 4]), "db.1.0 ": 3, "db.1.0  ": 1}, "", "sequence 1 is not"),
+        ({".7.3.1.3.1.1": bytes([2, 1, 4])}, "", "sequence 1 is not"),
     ],
 )
 def test_control_is_refused_where_the_controller_disagrees(bench, trial, keyed, entry, words):
-    for name, value in keyed.items():
-        bench[name.strip()] = value
+    for name, value in (("db.1.0", 2), *keyed.items(), ("db.1.0", 3), ("db.1.0", 1)):
+        bench[name] = value
     linked = trial(entry=f'allow = "commands"\n{entry}')
     assert words in linked.run(4) and linked.link.faults
     linked.link.stop()
@@ -136,6 +138,12 @@ def test_it_lets_go_while_something_outranks_it(bench, trial, name, value, words
     assert not bench.writes
     bench[name] = 0
     assert "under control" in linked.run(30) and bench[HOLD]
+
+
+def test_it_waits_for_another_system_that_commands_by_phase(bench, trial):
+    bench[PATTERN], bench[HOLD] = 254, 0b1000_1000
+    assert "another system" in (linked := trial()).run(bench[BACKUP] - 2) and not bench.writes
+    assert "under control" in linked.run(5) and bench[HOLD] == 0b0010_0010
 
 
 def test_after_a_cut_line_the_controller_is_on_its_own_plan_within_its_backup_time(bench, trial):
@@ -197,6 +205,15 @@ def test_a_stop_in_the_middle_of_a_download_stores_nothing(bench, patterns):
     assert (bench["db.1.0"], bench[".4.7.1.2.20"]) == (1, 0)
 
 
+def test_a_download_is_given_up_for_a_preemption_and_made_after_it(bench, patterns):
+    linked = patterns(lag=0.4)
+    assert any(linked.run(1) is not None and bench["db.1.0"] == 2 for _ in range(30))
+    bench[".6.3.1.2.2"] = 1
+    assert "pre-emption" in linked.run(12) and (bench["db.1.0"], bench[".4.7.1.2.20"]) == (1, 0)
+    bench[".6.3.1.2.2"] = 0
+    assert any(linked.run(1) and bench[RUNNING] == 20 for _ in range(60))
+
+
 def test_a_stage_plan_is_commanded_as_one_ring(bench, tmp_path):
     flags = "--grid --grid.number=1 --grid.attach-length=100 --tls.set=A0 --sidewalks.guess --crossings.guess"
     sumo_tools.run_tool("netgenerate", *flags.split(), "-o", tmp_path / "one.net.xml", about=tmp_path)
@@ -209,6 +226,16 @@ def test_a_stage_plan_is_commanded_as_one_ring(bench, tmp_path):
     staged.rack.close()
     assert network.plans["A0"].staged and {green for words, green in shown if "under control" in words} == {0, 1, 2}
     assert staged[RUNNING] == 254
+
+
+def test_remembered_bindings_are_those_that_the_library_decodes():
+    values = [smi.Integer(-1), smi.Integer(255), smi.OctetString(bytes(200)), smi.Null(), smi.Counter32(255)]
+    sent = [smi.VarBind(smi.OID(1, 3, 6, n % 2), value) for n, value in enumerate(values * 2)]
+    data = smi.VarBindList(*sent).encode()
+    assert [own.encode() for own in smi.VarBindList.decodeExact(data)] == [own.encode() for own in sent]
+    assert smi.VarBindList.decodeExact(data)[0] is smi.VarBindList.decodeExact(data)[0]
+    with pytest.raises(SNMPException):
+        smi.VarBindList.decodeExact(data[:5] + b"\x7f" + data[6:])
 
 
 def test_version_3_with_privacy_reads_and_writes_net_snmps_agent(bench, tmp_path, monkeypatch):
@@ -243,21 +270,8 @@ def test_version_3_with_privacy_reads_and_writes_net_snmps_agent(bench, tmp_path
         lines.close()
         return found[0]
 
-    command = [
-        snmpd,
-        "-f",
-        "-C",
-        "-c",
-        tmp_path / "own.conf",
-        "-m",
-        "",
-        "-I",
-        "-smux",
-        "-Lf",
-        tmp_path / "log",
-        address,
-    ]
-    with subprocess.Popen(command, env={"SNMP_PERSISTENT_DIR": str(tmp_path)}) as process:
+    command = [snmpd, "-f", "-C", "-c", "own.conf", "-m", "", "-I", "-smux", "-Lf", "log", address]
+    with subprocess.Popen(command, cwd=tmp_path, env={"SNMP_PERSISTENT_DIR": str(tmp_path)}) as process:
         try:
             assert exchange("sesame-one") == {name: 34}
             assert "refuses the version 3 user" in (refusal := exchange("sesame-six")) and "sesame" not in refusal

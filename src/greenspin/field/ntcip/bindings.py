@@ -42,5 +42,6 @@ def _bindings_in(data: bytes) -> Iterator[Any]:
         yield found
 
 
-# The library offers no other way in. What it decodes, and what it refuses, stay the same.
+# The library offers no other way in, so pyproject.toml keeps to the release that this was read against. What it
+# decodes, and what it refuses, stay the same. Without this a controller costs 4 ms a second, not 1.
 smi.VarBindList.deserialize = classmethod(lambda cls, data: cls(*_bindings_in(bytes(data[:]))))

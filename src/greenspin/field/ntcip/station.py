@@ -19,7 +19,7 @@ from greenspin.timing.plan import Pattern
 SURVEY_EVERY = 60.0  # s
 _POLL_PATIENCE, _WRITE_PATIENCE, _LONGEST_QUIET = 1.9, 1.9, 5.0  # s
 _MOST_OBJECTIONS = 3
-_WAYS = {mib.RELEASED: "on its own plan", mib.FREE: "phase by phase"}
+_WAYS = {mib.RELEASED: "ready, and on its own plan for now", mib.FREE: "under control, phase by phase"}
 _BY_HAND = (mib.BY_HAND, mib.BY_REMOTE_HAND, mib.BY_POLICE)
 
 
@@ -35,16 +35,17 @@ class Station:
         self._lines, self._line, self._clock = lines, lines.connect(entry), lines.clock
         self._channels, self._downloader = Masks(entry.channels), Downloader(self._line)
         self._by_phase = "commands" in self._allowed
-        spare = entry.spare_pattern if "patterns" in self._allowed else None
-        self._our_patterns = {mib.RELEASED, mib.FREE if self._by_phase else None, spare}
+        self._spare = entry.spare_pattern if "patterns" in self._allowed else None
         self._called_pattern = mib.RELEASED
-        self._polling, self._writing, self._errand = ((self, name) for name in ("poll", "write", "errand"))
+        self._polling, self._writing, self._storing, self._errand = ((self, talk) for talk in range(4))
         self._survey: Survey | None = None
         self._survey_due, self._stagger = -math.inf, stagger
         self._shown: Values = {}
         self._status: PhaseStatus | None = None
         self._green: frozenset[int] = frozenset()
-        self._heard = self._commanded = self._sent = self._confirmed_at = -math.inf
+        self._heard = self._sent = self._confirmed_at = -math.inf
+        self._backed_up_by = -math.inf
+        """When its backup timer has surely cleared our last command."""
         self._confirmed: Values | None = None
         """What the controller is known to hold of ours."""
         self._pattern_held: Value | None = None
@@ -77,6 +78,8 @@ class Station:
             self._survey_due, self._stagger = self._clock() + SURVEY_EVERY * (1 - self._stagger / 2), 0.0
         except LineError as error:
             self._survey, self._shown, self._line_fault = None, {}, str(error)
+            if isinstance(error, NoAnswerError) and not self.polls:  # That is all that a wrong community gets.
+                self._line_fault += ". Check its address, port, version and community"
             self._survey_due = self._clock() + (0 if isinstance(error, NoAnswerError) else 10)
 
     def _read_status(self, found: Survey) -> Talk[None]:
@@ -92,9 +95,8 @@ class Station:
         phases = {name: masks.unpacked(column, values) for name, column in mib.REPORTED.items()}
         self._status = PhaseStatus(**phases, occupied=self._channels.unpacked(mib.ACTIVE, values))  # type: ignore[arg-type]
         self._heard, self._line_fault, self.polls = self._clock(), "", self.polls + 1
-        if (
-            phases["green"] != self._green and self._called_pattern == mib.FREE
-        ):  # The end of a green clears its force-off.
+        # The end of a green clears its force-off.
+        if phases["green"] != self._green and self._called_pattern == mib.FREE:
             self._green, self._confirmed = phases["green"], None
 
     def take(self) -> PhaseStatus | None:
@@ -117,7 +119,11 @@ class Station:
         return f"another system's pattern {shown[mib.SYSTEM_PATTERN]!r}" if self._others_pattern() else ""
 
     def _others_pattern(self) -> bool:
-        return self._shown.get(mib.SYSTEM_PATTERN, mib.RELEASED) not in self._our_patterns
+        """Any system may command free running, so that is ours only while we may have commanded it."""
+        pattern = self._shown.get(mib.SYSTEM_PATTERN, mib.RELEASED)
+        if pattern == mib.FREE:
+            return not (self._by_phase and (self._holding or self._clock() <= self._backed_up_by))
+        return pattern not in (mib.RELEASED, self._spare)
 
     def _backup_time(self) -> int:
         return int(self._shown.get(mib.USER_BACKUP_TIME) or self._shown.get(mib.BACKUP_TIME, 0))
@@ -147,12 +153,14 @@ class Station:
             return f"read only{barred}", False
         if override := self._override():
             return f"let go during {override}", False
-        return f"under control, {_WAYS.get(self._called_pattern, 'on a downloaded pattern')}{barred}", False
+        return _WAYS.get(self._called_pattern, "under control, on a downloaded pattern") + barred, False
 
     def obey(self, commands: Commands) -> None:
         """Write what has changed, and often enough besides to keep the backup timer from running out."""
         if not self._commandable():
             commands = NO_COMMANDS
+            if self._lines.busy(self._storing):
+                self._give_up_download()
         pattern = mib.FREE if commands.pattern == "free" and self._by_phase else self._slot_for(commands.pattern)
         self._called_pattern = pattern
         now, values = self._clock(), self._masks(commands) | {mib.SYSTEM_PATTERN: pattern}
@@ -165,7 +173,7 @@ class Station:
             self._write_fault = "it does not answer writes. Check that the community or user may write"
         settled = self._confirmed == values and self._shown[mib.SYSTEM_PATTERN] == pattern
         if not settled or now - self._sent + 0.5 >= min(self._backup_time() / 3, _LONGEST_QUIET):
-            self._commanded = now + self._backup_time()
+            self._backed_up_by = now + self._backup_time() + _WRITE_PATIENCE
             self._send(values)
 
     def _masks(self, commands: Commands) -> Values:
@@ -176,7 +184,7 @@ class Station:
 
     def let_go(self) -> None:
         """Clear all of ours, until the controller confirms that or its backup timer has done it."""
-        overdue = self._clock() > self._commanded + _WRITE_PATIENCE
+        overdue = self._clock() > self._backed_up_by
         if overdue and self._backup_time():
             self._holding, self._confirmed, self._pattern_held = False, None, None
         if self._holding and (self._shown or not overdue):
@@ -208,8 +216,8 @@ class Station:
         """The last pattern that was stored runs until a new one has been."""
         if not (isinstance(pattern, Pattern) and self._survey and self._survey.slot):
             return mib.RELEASED
-        if pattern != self._stored and not self._lines.busy(self._errand):
-            self._lines.start(self._errand, self._download(pattern, self._survey))
+        if pattern != self._stored and not any(map(self._lines.busy, (self._storing, self._errand))):
+            self._lines.start(self._storing, self._download(pattern, self._survey))
         return self._survey.slot.number if self._stored else mib.RELEASED
 
     def _download(self, pattern: Pattern, found: Survey) -> Talk[None]:
@@ -228,8 +236,13 @@ class Station:
 
     def stop(self) -> None:
         self._lines.drop(self._polling)
-        self._lines.start(self._errand, self._abandon())
+        self._give_up_download()
         self.let_go()
+
+    def _give_up_download(self) -> None:
+        self._lines.drop(self._storing)
+        self._lines.start(self._errand, self._abandon())
+        self._stored = None  # It may have been committed, and not read back.
 
     def _abandon(self) -> Talk[None]:
         try:
