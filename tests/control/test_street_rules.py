@@ -5,7 +5,7 @@ from itertools import groupby, pairwise, permutations
 
 import numpy as np
 import pytest
-from rings import LEFT, THROUGH, changed, eight_phases
+from rings import CROSSWALKS, LEFT, THROUGH, changed, eight_phases
 from streets import configured, crossroads, programme, readings
 
 from greenspin.cabinet.controller import Cabinet
@@ -138,6 +138,16 @@ def test_a_permitted_turn_does_not_start_in_the_yellow_of_the_traffic_that_it_yi
     start = next(now for now in range(80, len(shown)) if shown[now][LEFT[7]] != "r")
     assert shown[start][LEFT[7]] + shown[start][THROUGH[8]] == "gG"
     assert shown[-1][LEFT[7]] == "G"
+
+
+def test_under_its_pattern_a_coordinated_phase_does_not_walk_twice_while_others_wait(walked):
+    plan = eight_phases()
+    plan = replace(plan, coordinated=True, pattern=replace(plan.pattern, splits=(12, 55, 10, 23) * 2, offset=60))
+    callers = (CROSSWALKS[2], THROUGH[4])
+    shown, _, _ = drive(street(timed(walked, {"C": plan})), lambda _: FALL_BACK, 400, lambda _: callers)
+    starts = [link for old, new in pairwise(shown) for link in callers if old[link] + new[link] == "rG"]
+    assert len(starts) >= 6
+    assert all(one != other for one, other in pairwise(starts))
 
 
 def test_a_stage_s_minimum_for_its_walk_does_not_cut_through_traffic_short(walked):

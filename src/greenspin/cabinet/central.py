@@ -49,10 +49,14 @@ class Central:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
         return self._last[1]
 
-    def let_go(self, stage: int, called: int, walks: int, pattern: Pattern | None) -> Commands:
-        """The cabinet runs a pattern, or its own. It is still told of those whom its detectors may have missed."""
-        calls = numbers_of(self._plan, called & ~self._stages[stage])
-        return Commands(call=calls, pedestrian_call=numbers_of(self._plan, walks), pattern=pattern)
+    def let_go(self, stage: int, called: int, walks: int, walked: int, pattern: Pattern | None) -> Commands:
+        """The cabinet runs a pattern, or its own. It is still told of those whom its detectors may have missed.
+
+        A coordinated phase may not walk a second time while others wait.
+        """
+        others = called & ~self._stages[stage]
+        calls, pushed, omitted = (numbers_of(self._plan, mask) for mask in (others, walks, walked * bool(others)))
+        return Commands(call=calls, pedestrian_omit=omitted, pedestrian_call=pushed, pattern=pattern)
 
     def _commands(self, *phases: frozenset[int]) -> Commands:
         now, wanted, called, walks, late = phases

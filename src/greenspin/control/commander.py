@@ -49,8 +49,8 @@ class Commander:
         let_go = (decision.requests == FALL_BACK) & ~(self._limited & (status.due_in < sequencer.tick)) | untrusted
         self.wanted = np.where(let_go, FALL_BACK, wanted)
         return [
-            central.let_go(stage, called, walks, pattern) if free else central.command(stage, to, called, walks, *rest)
-            for central, free, pattern, stage, to, called, walks, *rest in zip(
+            central.let_go(stage, *calls, pattern) if free else central.command(stage, to, *calls, seconds)
+            for central, free, pattern, stage, to, *calls, seconds in zip(
                 self._centrals, let_go, patterns, *(column.tolist() for column in columns), strict=True
             )
         ]
