@@ -112,6 +112,7 @@ def test_the_network_figures_equal_the_json_files(open_report, comparison, store
     assert texts(page, ".lead") == stated["verdict"]
     assert texts(page, "#basis dd") == list(stored("provenance.json")["basis"].values())
     assert sum(page.locator("#basis").bounding_box()[key] for key in ("y", "height")) < page.viewport_size["height"]
+    del changes["longest_wait"]  # A mean of maxima is for programs only.
     assert page.locator("#figures tbody tr").count() == len(changes)
     for key, change in changes.items():
         decimals = MEASURES[key].decimals if key in MEASURES else 1
@@ -123,7 +124,7 @@ def test_the_network_figures_equal_the_json_files(open_report, comparison, store
         if key in ("delay", "stops", "co2_kg", "vehicle_hours"):
             card = page.inner_text(f".card[data-measure={key}]")
             assert numbers(card) == [mean, *both, round(change["percent"]), 95, *bounds]
-        if key in ("delay_p95", "longest_wait"):
+        if key in ("delay_p95", "longest_standstill"):
             assert numbers(page.inner_text(f"#people [data-measure={key}]")) == both
 
     def interleaved(source, key):
@@ -177,7 +178,7 @@ def test_each_signal_shows_its_own_figures_lights_and_findings(open_report, comp
         assert 300 * share == pytest.approx(green, abs=0.1)
 
 
-def test_names_stay_text_in_the_page_and_in_the_csv(open_report, comparison, stored):
+def test_names_stay_text_and_the_csv_and_geojson_hold_the_figures(open_report, comparison, stored):
     page = open_report(comparison)
     page.click("#signal-table [data-id=A] a")
     for part in ("#signal-table", "#junction-title", "#movements", "#corridor-from"):
@@ -199,10 +200,8 @@ def test_names_stay_text_in_the_page_and_in_the_csv(open_report, comparison, sto
     page.keyboard.press("Enter")
     assert numbers(" ".join(texts(page, "#signal-table td:nth-child(4)"))) == sorted(expected[1::2])
 
-
-def test_geojson_is_in_degrees_and_holds_the_figures(open_report, comparison, stored):
-    features = json.loads(downloaded(open_report(comparison), "map", "geojson"))["features"]
-    by_id, derived = {f["properties"]["id"]: f for f in features}, stored("report.json")["controllers"]
+    features = json.loads(downloaded(page, "map", "geojson"))["features"]
+    by_id = {f["properties"]["id"]: f for f in features}
     to_degrees = pyproj.Transformer.from_crs("EPSG:32633", "EPSG:4326", always_xy=True).transform
     for east, signal in zip((400_300, 400_600, 400_900), "ABC", strict=True):
         assert by_id[signal]["geometry"]["coordinates"] == pytest.approx(to_degrees(east, 5_810_000), abs=2e-7)
@@ -360,7 +359,9 @@ def test_a_junctions_tables_name_their_columns_and_sort_and_a_time_can_be_typed(
     assert texts(page, "#signal-table thead th")[1] == "Vehicles Existing plans"
     assert texts(page, "#movements thead th")[1:3] == ["Vehicles Existing plans", "Vehicles actuated"]
     page.click("#movements thead th:nth-child(4)")
-    page.click("#signal-table [data-id=C] a")
+    page.hover("#movements tbody tr")
+    page.locator("#signal-table [data-id=C] a").dispatch_event("click")
+    assert page.locator(".pointing").count() == page.locator(".pointing:has(.pointed)").count(), "no arrow stands out"
     delays = numbers(" ".join(texts(page, "#movements td:nth-child(4)")))
     assert delays == sorted(set(delays), reverse=True)
 

@@ -114,6 +114,11 @@ def test_the_longest_standstill_is_the_longest_of_any_run(copy):
     assert "Longest standstill 60 → 80 s longer" in words
     assert "The longest standstill grows at 3 signals" in words
     assert words.count("60 → 80 s") == 1 + 1 + 3, "the network, the worst signal, and the table of signals"
+    # Programs still get the mean, with its interval: t = 12.706 for differences of +40 and -50 s.
+    actuated = read_results(copy).summary["controllers"]["actuated"]
+    assert (actuated["longest_wait"], actuated["longest_standstill"]) == (45, 80)
+    low, high = actuated["change"]["longest_wait"]["interval"]
+    assert (low, high) == pytest.approx((-5 - 12.706 * 45, -5 + 12.706 * 45), abs=0.1)
     queues = [read_json(copy / f"existing-seed{seed}/traffic.json")["roads"]["queue"] for seed in (1, 2)]
     assert read_json(copy / "report.json")["controllers"]["existing"]["roads"]["longest_queue"] == list(
         map(max, *queues)

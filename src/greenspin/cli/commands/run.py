@@ -34,6 +34,7 @@ def command(
             out=out, gui=gui, remote=remote, loss=loss, lag=lag, progress=progress,
         )  # fmt: skip
     metrics = result.metrics
-    print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: metrics})
+    figures = {**metrics, "longest_standstill": metrics["longest_wait"]}
+    print_table(f"{metrics['scenario']}, seed {seed}", {metrics["controller"]: figures})
     starved = starvation.warning(metrics.get("starved", ()))
     print_closing(with_basis([*starved, assumed_occupancy(metrics["occupancy"])], out), out)

@@ -16,7 +16,7 @@ class Measure(NamedTuple):
     decimals: int = 1
     more_is_better: bool = False
     is_extreme: bool = False
-    """Over several seeds it is the greatest value, not the mean."""
+    """Over several seeds it is the greatest value, not the mean, and has no interval."""
 
 
 MEASURES = {
@@ -32,7 +32,7 @@ MEASURES = {
     "teleports": Measure("Teleports", "vehicles", 0),
     "pedestrian_wait": Measure("Wait at a signalled crossing", "s"),
     "co2_kg": Measure("CO2", "kg"),
-    "longest_wait": Measure("Longest standstill in any run", "s", 0, is_extreme=True),
+    "longest_standstill": Measure("Longest standstill in any run", "s", 0, is_extreme=True),
     "decision_ms": Measure("Decision time", "ms", 2),
 }
 
@@ -58,7 +58,7 @@ def paired_change(after: Sequence[float | None], before: Sequence[float | None])
     }
 
 
-def extreme_change(after: Sequence[float], before: Sequence[float]) -> dict[str, Any]:
+def _extreme_change(after: Sequence[float], before: Sequence[float]) -> dict[str, Any]:
     """From one greatest value to the other, which has no interval."""
     change, base = max(after) - max(before), max(before)
     return {"mean": round(change, 3), "interval": None, "percent": round(100 * change / base, 2) if base else None}
@@ -97,14 +97,18 @@ def _controller(runs: Sequence[Mapping[str, Any]], baseline: Sequence[Mapping[st
         values = [run.get(key) for run in metrics]
         return [] if None in values else [float(value or 0) for value in values]
 
-    values = {key: known(runs, key) for key in (*MEASURES, "vehicles", "controller_failures")}
+    compared = [key for key, measure in MEASURES.items() if not measure.is_extreme] + ["longest_wait"]
+    values = {key: known(runs, key) for key in (*compared, "vehicles", "controller_failures")}
     found: dict[str, Any] = {key: round(fmean(own), 3) if own else None for key, own in values.items()}
     found |= {"by_seed": values["delay"], "delay_interval": interval(values["delay"]), "change": {}}
-    for key, measure in MEASURES.items():
-        if values[key] and measure.is_extreme:
-            found[key] = max(values[key])
+    for key in compared:
         if values[key] and (before := known(baseline or (), key)):
-            found["change"][key] = (extreme_change if measure.is_extreme else paired_change)(values[key], before)
+            found["change"][key] = paired_change(values[key], before)
+    # A mean of maxima can fall while the longest grows, so readers are shown this instead of `longest_wait`.
+    found["longest_standstill"] = max(values["longest_wait"], default=None)
+    if "longest_wait" in found["change"]:
+        before = known(baseline or (), "longest_wait")
+        found["change"]["longest_standstill"] = _extreme_change(values["longest_wait"], before)
     return found
 
 

@@ -41,10 +41,10 @@ function networkRows({ network, basis }, isWanted) {
 }
 
 function signalRows({ signals, controllers }) {
-  const header = ["signal", "name", "controller", "vehicles", "delay", "level", "stops", "longest_wait", "pedestrian_wait", ...CHANGE_COLUMNS];
+  const header = ["signal", "name", "controller", "vehicles", "delay", "level", "stops", "longest_wait", "pedestrian_wait", ...CHANGE_COLUMNS, "longest_standstill"];
   return [header, ...signals.flatMap(({ id, name }) => controllers.map((own) => {
-    const { vehicles, delay, level, stops, longest_standstill, pedestrian_wait, change } = own.signals[id];
-    return [id, name, own.name, vehicles, delay, level, stops, longest_standstill, pedestrian_wait, ...changeCells(change)];
+    const { vehicles, delay, level, stops, longest_wait, longest_standstill, pedestrian_wait, change } = own.signals[id];
+    return [id, name, own.name, vehicles, delay, level, stops, longest_wait, pedestrian_wait, ...changeCells(change), longest_standstill];
   }))];
 }
 
