@@ -20,6 +20,7 @@ function startJunction(study, choices) {
     byId("junction-title").textContent = signal.title;
     byId("junction-id").textContent = `Signal ${signal.id}. Arrows take the colour of their level of service; wider ones carry more traffic.`;
     byId("junction-diagrams").replaceChildren(...shown.map(diagram));
+    pointAt([]); // A row that is replaced under the pointer is never left.
     byId("junction-link").href = signalLink(signal);
     const approaches = signal.approaches.filter(({ movements }) => movements.some((own) => signal.usedMovements.includes(own)));
     fillDelayTable("approaches", "Approach", approaches, shown);
