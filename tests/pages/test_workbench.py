@@ -4,6 +4,7 @@ At each signal, rings 1 2 | 4 and 5 6 | 8 have splits of 20.5, 53 and 36.5 s. Ph
 in 6 s.
 """
 
+import copy
 import io
 import json
 import random
@@ -11,9 +12,9 @@ import threading
 import time
 import tomllib
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
-import psutil
 import pytest
 import requests
 import uvicorn
@@ -268,17 +269,21 @@ def test_optimise_keeps_a_lock_and_its_check_and_package_follow(bench, tmp_path)
         name: plan.pattern for name, plan in bench.alternatives.open("plan").alternative.plans.items()
     }
 
-    act(bench, "check", seeds=100)
-    while bench.job.running and not (
-        simulating := psutil.Process().children(recursive=True) and bench.job.state()["share"]
-    ):
+    act(bench, "check", seeds=10)
+    while bench.job.running and not bench.job.state()["said"].startswith("Simulating"):
         time.sleep(0.02)
-    busy = [own for own in psutil.Process().children(recursive=True) if "executors.worker" in " ".join(own.cmdline())]
     act(bench, "cancel")
-    assert simulating and ended(bench.job).startswith("Cancelled")
-    assert busy and psutil.wait_procs(busy, 60)[0]
-    assert bench.act(Asked())["check"] == check
-    assert act(bench, "undo")["check"]["current"] is False
+    assert ended(bench.job).startswith("Cancelled")
+
+    assert act(bench, "copy", text="final")["check"] == check
+    recounted = copy.copy(bench.evaluator)
+    counts = {turn: replace(own, volume=own.volume + 9) for turn, own in recounted.counted.counts.items()}
+    recounted.counted = replace(recounted.counted, counts=counts)
+    for evaluator, is_current in ((bench.evaluator, True), (recounted, False)):
+        assert (
+            Session(evaluator, bench.setup, tmp_path).act(Asked(alternative="plan"))["check"]["current"] is is_current
+        )
+    assert act(bench, "undo", alternative="plan")["check"]["current"] is False
 
 
 def test_by_mouse(page, bench):

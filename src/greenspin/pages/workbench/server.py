@@ -88,7 +88,7 @@ def build_app(session: Session) -> FastAPI:
     @app.get("/report")
     def report(alternative: str) -> Response:
         path = session.tasks.check_folder(alternative) / PAGE
-        is_there = alternative in session.alternatives.names and path.is_file()
+        is_there = alternative in session.tasks.checks and path.is_file()
         return FileResponse(path) if is_there else _error(404, "That alternative has not been checked in SUMO.")
 
     @app.post("/act")
@@ -147,6 +147,7 @@ def _page(session: Session) -> str:
         "credit": scenario.notes.credit or "© OpenStreetMap contributors" * drawing["from_openstreetmap"],
         "corridors": list(map(session.view.corridor, session.corridors)),
         "ring_width": RING_WIDTH,
+        "length_unit": session.view.units.length_name,
     }
     return render_page(Path(__file__).parent, "workbench.html", values, data=data, using=["map"], is_served=True)
 

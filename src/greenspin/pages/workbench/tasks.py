@@ -1,12 +1,13 @@
 """The slow work on an alternative: optimising it, checking it in SUMO, and packing it for the agency."""
 
+import hashlib
 import math
 import shlex
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ from greenspin.simulation.executors.executor import places
 from greenspin.simulation.executors.resuming import ResumeStore
 from greenspin.simulation.results.provenance import provenance
 from greenspin.simulation.spec import RunSpec
+from greenspin.timing.keying import keyed
 from greenspin.timing.plan import Plan
 
 _COMPARISON, _PROVENANCE = "compare.json", "provenance.json"
@@ -94,6 +96,11 @@ class Tasks:
     def check_folder(self, name: str) -> Path:
         return self._alternatives.folder / "checks" / name
 
+    @property
+    def checks(self) -> list[str]:
+        """The alternatives that have been checked."""
+        return sorted(path.parent.name for path in self._alternatives.folder.glob(f"checks/[!.]*/{plan_file.NAME}"))
+
     def check(self, name: str, alternative: Alternative, chosen: Sequence[int], seeds: int, progress: Progress) -> str:
         """Returns the verdict. Where only some signals are `chosen`, SUMO runs the traffic round them."""
         progress("Reading the traffic", 0.0)
@@ -117,13 +124,15 @@ class Tasks:
             basis["traffic"] += " Trips were repeated or left out to match the edited volumes." * bool(
                 alternative.volumes
             )
-            basis["traffic"] += f" Only that round {len(chosen)} signals was simulated." * (scenario is not whole)
+            basis["traffic"] += f" Only the traffic round {len(chosen)} signals was simulated." * (
+                scenario is not whole
+            )
             record = provenance("compare", (), {}, self._scenario, self._scenario.files)
             write_json(folder / _PROVENANCE, record | {"command": self._command(target, seeds), "basis": basis})
             write_file(folder / plan_file.NAME, self._checked_text(alternative))
             write_report(folder)
             progress("Writing the report", 1.0)
-        return verification.in_words(compared)[0]
+        return f"Checked {name}. {verification.in_words(compared)[0]}"
 
     def _command(self, folder: Path, seeds: int) -> str:
         """The same comparison, under the scenario's own traffic."""
@@ -137,19 +146,32 @@ class Tasks:
             ["greenspin", "compare", *map(str, self._sources), *(f"--{n}={own}" for n, own in flags.items())]
         )
 
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Of the old timing and the counts, which a new import can change under the same name."""
+        plans = [keyed(plan).model_dump_json() for plan in self._network.plans.values()]
+        volumes = sorted((turn, round(count.volume)) for turn, count in self._evaluator.counted.counts.items())
+        return hashlib.sha256(repr((plans, volumes)).encode()).hexdigest()[:16]
+
     def _checked_text(self, alternative: Alternative) -> str:
-        return self._alternatives.text_of(alternative._replace(locked=frozenset()))
+        text = self._alternatives.text_of(alternative._replace(locked=frozenset()))
+        return f"# Checked against the old timing and counts with the checksum {self._fingerprint}.\n{text}"
 
     def checked(self, name: str, alternative: Alternative) -> Mapping[str, Any] | None:
-        """The last check of this name. It is `current` if the timing and volumes are still those that it ran."""
+        """A `current` check, which ran this very timing and traffic under any name, or else the last of this name."""
+        if not (checks := self.checks):
+            return None
+        text = self._checked_text(alternative).encode()
         try:
+            current = [own for own in checks if (self.check_folder(own) / plan_file.NAME).read_bytes() == text]
+            name = current[0] if current and name not in current else name
             compared = read_json(self.check_folder(name) / _COMPARISON)
-            ran = (self.check_folder(name) / plan_file.NAME).read_bytes()
             traffic = read_json(self.check_folder(name) / _PROVENANCE)["basis"]["traffic"]
             minutes = round((compared["end"] - compared["begin"]) / 60, 1)
             old, new = (compared["controllers"][own] for own in ("existing", "retimed"))
             return {
-                "current": ran == self._checked_text(alternative).encode(),
+                "name": name,
+                "current": bool(current),
                 "verdict": [*verification.in_words(compared), f"Each run covered {minutes:g} minutes.", traffic],
                 "delay": {"old": old["delay"], "new": new["delay"]},
                 "change": new["change"]["delay"],
@@ -178,6 +200,7 @@ class Tasks:
             folder = Path(scratch, name)
             write_for_machines(folder, self._scenario, self._network, evaluator.journeys, changes, evaluator.hours)
             write_evaluation(folder, package)
-            for file in (PAGE, _COMPARISON) if simulated else ():
-                shutil.copyfile(self.check_folder(name) / file, folder / file)
+            if checked and simulated:
+                for file in (PAGE, _COMPARISON):
+                    shutil.copyfile(self.check_folder(checked["name"]) / file, folder / file)
             return Path(shutil.make_archive(str(Path(scratch, ".package")), "zip", folder)).read_bytes()

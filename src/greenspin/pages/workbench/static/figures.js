@@ -7,13 +7,13 @@ const currentFigures = ({ view, figures }) => (figures?.along === String(view.co
 
 const changeOf = (old, now) => outcomeOf({ mean: now - old });
 
-function startFigures(choices) {
+function startFigures(choices, lengthUnit) {
   choices.on(["view", "figures"], () => {
     const { view } = choices, figures = currentFigures(choices), own = figures?.signal === view.signal.index ? figures : null;
     const cards = [...serviceCards(figures ?? {}), ...view.directions.new.map((_, n) => bandCard(view, n)), checkCard(view.check)];
     patch(byId("cards"), cards);
     patch(byId("signal-rows"), view.rows.map((row) => signalRow(row, figures?.signals[row.index], row.index === view.signal.index)));
-    patch(byId("verdict"), view.check && verdictOf(view));
+    patch(byId("verdict"), view.check && verdictOf(view.check));
     if (!own) return;
     byId("capacity-title").textContent = `Capacity at signal ${view.signal.label}`;
     byId("basis").textContent = own.movements.length ? own.basis : "No traffic passes this signal.";
@@ -23,7 +23,10 @@ function startFigures(choices) {
   const values = (both, names) => names.flatMap((name) => [both?.old[name], both?.new[name]]);
   const service = ["v_c", "delay", "los"], more = [...service, "queue"];
   offer("capacity", {
-    csv: () => [["movement", "volume", ...paired(more)], ...choices.figures.movements.map((row) => [row.name, row.new.flow, ...values(row, more)])],
+    csv: () => [
+      ["signal", "movement", "volume", ...paired([...service, `queue_${lengthUnit}`])],
+      ...choices.figures.movements.map((row) => [choices.view.signal.id, row.name, row.new.flow, ...values(row, more)]),
+    ],
   });
   offer("signals", {
     csv: () => [
@@ -56,14 +59,14 @@ function bandCard({ directions, rows }, n) {
 }
 
 function checkCard(check) {
-  if (!check?.current) return card("In SUMO", null, html("b", {}, "–"), check ? "Edited since the check" : "Not checked");
+  if (!check?.current) return card("In SUMO", null, html("b", {}, "–"), check ? "The check is out of date" : "Not checked");
   const [low, high] = check.change.interval.map(formatSigned);
   return card("In SUMO", check.change, [html("b", {}, formatSigned(check.change.mean)), " s a trip"], `95% interval ${low} to ${high}`);
 }
 
-function verdictOf({ check, alternative }) {
-  const report = html("a", { href: `report?${new URLSearchParams({ alternative })}`, target: "_blank" }, "Open the report");
-  const heading = check.current ? "In SUMO: " : "In SUMO, before the latest edits: ";
+function verdictOf(check) {
+  const report = html("a", { href: `report?${new URLSearchParams({ alternative: check.name })}`, target: "_blank" }, "Open the report");
+  const heading = check.current ? "In SUMO: " : "In SUMO, before the latest changes: ";
   const delays = `Delay goes from ${formatNumber(check.delay.old)} to ${formatNumber(check.delay.new)} s a vehicle. `;
   return html("p", {}, html("b", {}, heading), `${check.verdict.join(" ")} `, delays, report);
 }

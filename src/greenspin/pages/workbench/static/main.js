@@ -7,7 +7,7 @@ addEventListener("DOMContentLoaded", async () => {
   startControls(choices, link);
   startTimeSpace(choices, link);
   startPhasing(choices, data.ring_width);
-  startFigures(choices);
+  startFigures(choices, data.length_unit);
   startPicker(choices, link, data);
   startCommands(choices, link, data.name);
   startStatus(choices);
