@@ -97,7 +97,8 @@ class View:
     def _phasing(self, n: int, plan: Plan) -> Json:
         settings, today, names = keyed(plan), self._today[n], link_names(self._evaluator.links[n])
         shortest, drawn = self._editor.shortest(n, plan), ring_diagram(plan, names, RING_WIDTH)
-        phases = []
+        # Two phases alone take turns, whichever is named first.
+        phases, can_swap = [], not plan.staged and len(plan.phases) > 2
         for (phase, barrier, ring, position), bar in zip(plan.positions(), drawn.bars, strict=True):
             at, own = plan.place[phase.number], plan.pattern.order[barrier - 1][ring - 1]
             phases.append(
@@ -110,7 +111,7 @@ class View:
                     "shortest": shortest[at],
                     "need": self._editor.need(n, plan, phase.number),
                     "coordinated": not plan.runs_free and phase.number in plan.pattern.reference.phases,
-                    "lags": own[1] if len(own) == 2 and position == 1 and not plan.staged else None,
+                    "lags": own[1] if can_swap and len(own) == 2 and position == 1 else None,
                 }
             )
         return {

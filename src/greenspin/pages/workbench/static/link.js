@@ -67,7 +67,7 @@ class Link {
       const request = this.#queue.shift();
       try {
         const view = await (await this.post("act", { ...this.place, ...request })).json();
-        if (view.job?.running || (view.job && view.job.kind === request.action?.kind && !view.why)) this.#follow();
+        if (view.job?.running || (view.job && view.job.kind === request.action?.kind && !view.why)) this.#follow(view.job.alternative);
         const notice = { text: `${view.why} ${view.said}`.trim(), stopped: Boolean(view.why) };
         this.choices.set({ view, job: view.job, ...((request.action || notice.text) && { notice }) });
       } catch (error) {
@@ -99,8 +99,8 @@ class Link {
     this.#analysing = false;
   }
 
-  /** Shows a job's progress until it ends, and then what it did. */
-  async #follow() {
+  /** Shows a job's progress until it ends, and then what it did. If it had to copy the `alternative`, the page goes along. */
+  async #follow(alternative) {
     if (this.#following) return;
     this.#following = true;
     let job;
@@ -110,7 +110,7 @@ class Link {
       if (job?.running) this.choices.set({ job });
     } while (job?.running);
     this.#following = false;
-    if (job) this.ask(job.kind === "optimise" ? { alternative: job.alternative } : {});
+    if (job) this.ask(this.place.alternative === alternative ? { alternative: job.alternative } : {});
     this.choices.set({ job, notice: { text: job?.said ?? "The workbench was stopped, and its work with it. No edit is lost.", stopped: job?.failed ?? true } });
   }
 }
