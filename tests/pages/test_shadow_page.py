@@ -40,3 +40,4 @@ def test_a_log_ends_in_a_page_that_says_what_its_saving_rests_on(tmp_path, open_
         page.click("[data-download=signals] [value=csv]")
     (row,) = csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines())
     assert int(row["Greens"]) == len((out / "differences.csv").read_text().splitlines()) - 1 > 10
+    assert sum(int(share) for heading, share in row.items() if heading.endswith(", %")) == pytest.approx(100, abs=2)

@@ -148,7 +148,7 @@ def _headline(results: Results) -> str:
     size, doubt = f"{abs(change['percent'] or 0):.0f}%", "" if change["interval"] else ", on one seed"
     return {
         "better": f"In simulation, following the advice cuts delay by {size}{doubt}",
-        "worse": f"In simulation, following the advice adds {size} of delay{doubt}",
+        "worse": f"In simulation, following the advice raises delay by {size}{doubt}",
     }.get(outcome(change), "In simulation, following the advice makes no clear difference") + "."
 
 
@@ -202,7 +202,11 @@ def _calibration(shadow: Shadow) -> str:
     begin, end = shadow.period
     if begin == end:
         return "None: the simulation was not fitted to this street's traffic, so its saving may not hold there."
-    said = f"The traffic is that of the detectors in {clock.period_text(begin % DAY, begin % DAY + end - begin)}."
+    said = (
+        f"Vehicles are estimated from the detectors in {clock.period_text(begin % DAY, begin % DAY + end - begin)}, "
+        "and only roughly from presence zones. Their turns, and people on foot, are not measured. No delay or queue "
+        "was checked against the street's."
+    )
     if not shadow.shares:
         return f"{said} The simulated greens could not be checked against the street's."
     said += (

@@ -1,4 +1,4 @@
-const VERDICTS = { agreed: "Agreed", sooner: "Would end sooner", later: "Would hold longer", "new pattern": "New pattern" };
+const VERDICTS = { agreed: "Agreed", sooner: "Would end sooner", later: "Would hold longer", "new pattern": "New pattern", "no advice": "No advice" };
 
 addEventListener("DOMContentLoaded", async () => {
   const shares = await loadData(), lines = Object.entries(VERDICTS).map(([key, label]) => ({ label, values: shares[key] }));
