@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from support import greenspin, shared
 
+from greenspin.api.events import diagnose
 from greenspin.diagnosis.greens import Green, greens
 from greenspin.diagnosis.history import History
 from greenspin.diagnosis.measures import volumes
@@ -124,8 +125,7 @@ def test_a_repeated_hour_that_was_sorted_into_one_is_left_out(tmp_path):
 def test_a_real_log_agrees_with_a_plain_count(tmp_path):
     folder = shared("data/events/atspm-sample")
     log = folder / "sample_raw_data.parquet"
-    done = greenspin("events", log, "--detectors", folder / "sample_config.parquet", "--out", tmp_path / "out")
-    assert done.returncode == 0, done.stderr
+    diagnose(log, folder / "sample_config.parquet", out=tmp_path / "out")
     counted, shown = (
         list(csv.DictReader((tmp_path / "out" / name).read_text().splitlines()))
         for name in ("volumes.csv", "greens.csv")

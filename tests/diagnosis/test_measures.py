@@ -90,6 +90,13 @@ def test_spells_agree_with_counting_seconds(seed):
     assert union.seconds(begins, ends).tolist() == [holds[a:b].sum() for a, b in zip(begins, ends, strict=True)]
 
 
+def test_a_table_of_other_signals_is_named_as_the_cause(tmp_path):
+    (log := tmp_path / "north.csv").write_text("time,event,param\n9:00:01,1,2\n9:00:09,82,1\n9:00:31,8,2\n")
+    (table := tmp_path / "table.csv").write_text("signal,channel,phase,function\n12,1,2,Advance\n")
+    (note,) = diagnose(log, table)[2]
+    assert "signals (north)" in note and "It lists 12." in note
+
+
 def test_only_chooses_signals_and_knows_their_names(tmp_path):
     files = write_log(tmp_path)
     assert [own["device"] for own in diagnose(*files, only={"quiet"})[0]] == ["quiet"]

@@ -20,6 +20,7 @@ def test_a_finding_leads_to_its_charts_and_each_can_be_saved(tmp_path, open_repo
         return download.value.path().read_text(encoding="utf-8-sig")
 
     assert page.inner_text("h1") == "3 faults to repair, and 5 problems of timing"
+    assert "Queues were not checked at 1 signal:" in page.inner_text("#top")
     assert list(csv.reader(saved("findings", "csv").splitlines()))[1][:3] == ["1", f"'{NAME}", "repair"]
     # Phase 2's red begins 54 s into the cycle, and vehicles arrive at 60, 70, 110 and 150 s.
     dots = [row for row in csv.reader(saved("coordination", "csv").splitlines()) if row[0] == "Arrival"]

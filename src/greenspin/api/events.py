@@ -1,6 +1,6 @@
 """`events`: a log's diagnosis, one signal at a time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ def diagnose(
 ) -> tuple[list[dict[str, Any]], list[Finding], list[str]]:
     """Each signal's summary, what is wrong at them all, and notes on what could not be measured."""
     table, page = detector_table.read(detectors), DiagnosisPage(log.name)
-    summaries, found, devices, kinds = [], list[Finding](), [], set[str]()
+    summaries, found, devices, kinds, unlisted = [], list[Finding](), [], set[str](), list[str]()
     with ExitStack() as stack:
         folder = out and stack.enter_context(output_folder(out, filter(None, (log, detectors))))
         adders = [stack.enter_context(growing_csv(folder / name, head)) for name, head in _TABLES.items() if folder]
@@ -41,6 +41,8 @@ def diagnose(
                 continue
             history = History(own, table.of(own.device))
             kinds.update(use.kind for use in history.uses)
+            if table.uses and not history.uses:
+                unlisted.append(own.device)
             found += (wrong := findings(history))
             errors = forecast.score(volumes(history, seconds)[2])
             summaries.append(rows.summary(history) | {"forecast": errors, "findings": [each.what for each in wrong]})
@@ -56,15 +58,21 @@ def diagnose(
                 page.add(history, measured, wrong)
         for name in sorted(set(only) - set(devices)):
             raise unknown_name("signal", name, devices, "--only")
-        notes = [
-            f"No detector's function is {kind}, so {what} are not measured. List them in a table, and pass --detectors."
-            for kind, what in (
-                (detector_table.ADVANCE, "arrivals on green"),
-                (detector_table.PRESENCE, "split failures"),
-            )
-            if kind not in kinds
-        ]
+        notes = list(_unmeasured(table, kinds, unlisted))
         if folder:
             write_json(folder / "events.json", {"controllers": summaries})
             page.write(folder, notes)
     return summaries, ranked(found), notes
+
+
+def _unmeasured(table: detector_table.DetectorTable, kinds: Collection[str], unlisted: Sequence[str]) -> Iterator[str]:
+    if unlisted:
+        yield (
+            f"The detector table has no row for {len(unlisted):,} of the log's signals ({', '.join(unlisted[:10])}), "
+            f"so their arrivals and queues are not measured. It lists {', '.join(list(table.uses)[:10])}. Use the "
+            "log's ids, or for one signal leave that column out."
+        )
+    cure = "Check the table's function column." if table.uses else "List them in a table, and pass --detectors."
+    for kind, what in ((detector_table.ADVANCE, "arrivals on green"), (detector_table.PRESENCE, "split failures")):
+        if kind not in kinds and (kinds or not unlisted):
+            yield f"No detector's function is {kind}, so {what} are not measured. {cure}"

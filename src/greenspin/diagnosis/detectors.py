@@ -14,7 +14,7 @@ STUCK_SECONDS, SILENT_SECONDS = 900.0, 1800.0
 MISSED_VEHICLES = 60
 """A gap is a silence only if, at its usual share of the signal's actuations, the detector would have seen so many."""
 _ENOUGH_TO_TELL = 20  # actuations, for a usual share
-_SHORTEST_LOG = 300.0  # s, to tell anything by not hearing a detector
+SHORTEST_LOG = 300.0  # s, to tell anything by not hearing a detector
 _RAPID = 2.0  # s; a vehicle that follows so closely leaves no gap, even if the detector's release was not logged
 
 
@@ -44,7 +44,7 @@ def faults(
     """`channels` has each one's times and codes. Only time in which the controller was `logged` counts."""
     first, last = log.times[0], log.times[-1]
     everyone = log.times[log.codes == Event.DETECTOR_ON]
-    for channel in sorted(set(listed) - channels.keys()) if logged.lengths.sum() >= _SHORTEST_LOG else ():
+    for channel in sorted(set(listed) - channels.keys()) if logged.lengths.sum() >= SHORTEST_LOG else ():
         yield Fault(channel, SILENT, Spells(log.times[:1], log.times[-1:]))
     for channel, (times, codes) in channels.items():
         on = codes == Event.DETECTOR_ON
