@@ -100,6 +100,14 @@ def test_the_coordinated_phases_get_what_the_others_leave(street):
     assert model.capacities()[~main] == pytest.approx(model.state.capacity[~main].max() * 29 / 100, rel=0.06)
 
 
+def test_spare_time_is_keyed_to_the_coordinated_phases(street):
+    """With every other phase stuck on, the main street's 600 an hour still need a third of the cycle."""
+    problem = street(signals=1, turn_lanes=True).problem(600, 600, 20, cycles={"s0": (120, 120)})
+    (plan,) = problem.plans(best(problem))
+    assert min(plan.green(plan.phase(number)) for number in (2, 6)) > 120 / 3
+    assert max(plan.split(plan.phase(number)) for number in (4, 8)) <= max(problem.constraints[0].least) + 5
+
+
 def test_people_wait_as_theory_says_and_shorten_the_cycle(street):
     problem = street(signals=1, turn_lanes=True, parameters={"maxRecall": "1,2,3,4,5,6,7,8"}).problem(500, 500, 200)
     alone = best(problem).periods[0]

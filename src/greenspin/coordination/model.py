@@ -19,6 +19,9 @@ from greenspin.timing.plan import Pattern, Plan
 LONGEST_PERIOD = 600
 _WORTHWHILE = 1e-4
 _LEAST_CAPACITY = 1e-3
+# Vehicles held up for each second of split that an actuated phase leaves unused. That time goes back to the
+# coordinated phases, but they would lose it to a stuck detector, so it is better keyed as theirs.
+_UNUSED_SECOND = 0.02
 _ALL = slice(None)
 
 
@@ -73,7 +76,7 @@ class Model:
             spans, unused = actuated[0].spans(pattern)
             self.state.unused[rows] = actuated[1] @ unused * self.lanes.efficiency[rows] / pattern.cycle
         else:
-            spans = plan.spans(pattern)
+            spans, unused = plan.spans(pattern), []
         flat, strokes = (
             np.fromiter(chain.from_iterable(spans), float).reshape(-1, 3),
             self._strokes(signal, pattern.order),
@@ -81,7 +84,7 @@ class Model:
         cost = profiles.evaluate(
             self.lanes, self.state, signal, strokes, flat, float(pattern.offset), whole(pattern.cycle)
         )
-        return cost + self.people_waiting(signal, pattern) / OCCUPANCY["vehicle"]
+        return cost + self.people_waiting(signal, pattern) / OCCUPANCY["vehicle"] + _UNUSED_SECOND * sum(unused)
 
     def people_waiting(self, signal: int, pattern: Pattern) -> float:
         """Their mean number. They come at random, and set off at any time in the walk."""
