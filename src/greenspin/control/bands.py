@@ -28,13 +28,14 @@ class Bands:
 
     def __init__(self, layout: Layout, topology: Topology, settings: Settings) -> None:
         self._layout, self._topology, self._settings = layout, topology, settings
-        self._busy = np.ones(len(layout.signals), bool)
+        self._busy, self._held = np.zeros(len(layout.signals), bool), np.ones(len(layout.signals), bool)
         self.layer: NetworkLayer | None = None
         """Built when a signal first needs it."""
 
     @property
     def patterns(self) -> list[Pattern | None]:
-        return self.layer.patterns if self.layer else [None] * len(self._busy)
+        made = self.layer.patterns if self.layer else [None] * len(self._held)
+        return [pattern if held else None for pattern, held in zip(made, self._held, strict=True)]
 
     def cycles(self, observation: Observation, known: Knowledge) -> Floats | None:
         """Call once a second. The cycle of each signal that runs a pattern, and 0 for the others."""
@@ -46,12 +47,14 @@ class Bands:
             return None
         layer = self.layer = self.layer or NetworkLayer(self._layout, self._topology, self._settings)
         if layer.step(observation, known):
-            self._busy = self._along_arteries(layer.saturations >= np.where(self._busy, _QUIET, _BUSY), known)
-        return layer.cycles * (short_sighted & self._busy)
+            self._busy = short_sighted & (layer.saturations >= np.where(self._busy, _QUIET, _BUSY))
+            self._held = self._along_arteries(known) if self._settings.policy.coordination else self._busy
+        self._held = self._held & short_sighted
+        return layer.cycles * self._held
 
-    def _along_arteries(self, busy: Flags, known: Knowledge) -> Flags:
-        """With all that heavy traffic joins to them. A free signal there would scatter the platoons."""
-        topology, signal = self._topology, self._layout.approaches.queue_signal
+    def _along_arteries(self, known: Knowledge) -> Flags:
+        """The busy signals and all that heavy traffic joins to them. A free signal there would scatter the platoons."""
+        busy, topology, signal = self._busy, self._topology, self._layout.approaches.queue_signal
         ends = signal[topology.feed_source], signal[topology.feed_target]
         flows = coo_array((known.flow[topology.feed_source] * known.feed_share, ends), (len(busy), len(busy)))
         group = connected_components(flows.tocsr() >= _ARTERY, directed=False)[1]

@@ -94,7 +94,9 @@ class NetworkLayer:
         """Smooth each queue's vehicles, and the seconds themselves, twice: once would leave the cycle's ripple."""
         passed = np.bincount(readings.passages.queue, minlength=self._counts.shape[1]) / readings.coverage
         passed[-1] = 1
-        self._counts += (np.stack([passed, self._counts[0]]) - self._counts) / _SMOOTHING
+        once, twice = self._counts
+        once += (passed - once) / _SMOOTHING
+        twice += (once - twice) / _SMOOTHING
 
     def _revising(self, now: float, counted: float, known: Knowledge, blind: Flags) -> Work[None]:
         first, policy = self._layout.table.first_link, self._policy

@@ -17,6 +17,7 @@ class Routine:
     def __init__(self, roads: Approaches) -> None:
         self._roads = roads
         self._released, self._green = np.zeros((2, len(roads.queue_lane), _REMEMBERED), np.float32)
+        self._green += 0.5  # Until a cycle has been seen.
 
     def impose(self, observation: Observation, known: Knowledge, cycles: Floats, prediction: Prediction) -> None:
         """Call once a second. Each signal with a cycle above 0 is left with one candidate, its routine."""
