@@ -45,7 +45,7 @@ def test_neither_a_long_queue_nor_a_blocked_exit_is_starvation_and_older_folders
     result = compared(tmp_path, EAST_WEST, parked + left + flows({"WC CE": 3000}))
     assert result.summary["controllers"]["existing"]["longest_wait"] > 200
     assert result.summary["starved"] == result.summary["verdict"] == []
-    for path in (result.folder / "compare.json", result.folder / "existing-seed1" / "metrics.json"):
+    for path in (result.folder / "existing-seed1" / "metrics.json", result.folder / "compare.json"):
         new = ("person_delay", "occupancy", "starved")
         old = json.loads(path.read_text(), object_hook=lambda own, new=new: {k: own[k] for k in own if k not in new})
         path.write_text(json.dumps(old))

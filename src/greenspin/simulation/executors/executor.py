@@ -15,6 +15,7 @@ from greenspin.simulation.executors.processes import Processes, Progress
 from greenspin.simulation.executors.ray_tasks import RayTasks
 from greenspin.simulation.spec import RunSpec
 
+_LOOK_EVERY = 0.25  # s
 Job = tuple[RunSpec, Path]
 """What to run, and the folder to write."""
 
@@ -67,8 +68,11 @@ def run_all(jobs: Sequence[Job], workers: int | None = None, progress: Progress 
     with ThreadPoolExecutor(workers or places()) as threads:
         try:
             futures = [threads.submit(run, index) for index in range(len(jobs))]
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                future.result()
+            waiting = set(futures)
+            while waiting:  # Once polars is loaded, Ctrl-C no longer ends a wait that has no time limit.
+                ended, waiting = wait(waiting, _LOOK_EVERY, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
             return [future.result() for future in futures]
         finally:
             pool.stop()
