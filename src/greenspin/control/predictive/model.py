@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +37,7 @@ class PredictiveModel:
         self._inventory, self._tuning = Inventory(layout.table, roads, topology, switch_cost), tuning
         self.learner = Learner(layout, topology, tuning)
         self._flusher = Flusher(layout, topology) if topology.is_tight.any() else None
-        self.topology, self._routine = topology, Routine(roads)
+        self.topology = topology
         self._flush = np.full(signals, -1, np.int32)
         self._plan = plan_rounds if layout.street else plan_signals
         self.prediction = new_prediction(signals, len(roads.queue_lane), len(topology.feed_source), tuning.bins)
@@ -45,6 +46,11 @@ class PredictiveModel:
         self._spaces = [new_workspace(tuning, share) for share in shares]
         self._map = ThreadPoolExecutor(threads).map if threads > 1 else map
         self.next_stage, self.change_in = np.zeros(signals, np.int32), np.zeros(signals)
+
+    @cached_property
+    def _routine(self) -> Routine:
+        """Made on first use, since it holds minutes of every queue's history."""
+        return Routine(self._inventory.roads)
 
     def problem(self, observation: Observation, cycles: Floats | None = None) -> PairwiseProblem:
         """`cycles` holds that of each signal that is left to a pattern, and 0 for the others."""
