@@ -49,14 +49,14 @@ class Central:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
         return self._last[1]
 
-    def let_go(self, stage: int, called: int, walks: int, walked: int, pattern: Pattern | None) -> Commands:
+    def let_go(self, stage: int, called: int, walks: int, walked: int, barred: int, pattern: Pattern | None) -> Commands:
         """The cabinet runs a pattern, or its own. It is still told of those whom its detectors may have missed.
 
-        The phases that have `walked` may not do so again while others wait.
+        The phases that have `walked` may not do so again while others wait, and the `barred` ones are omitted.
         """
         others = called & ~self._stages[stage]
-        calls, pushed, omitted = (numbers_of(self._plan, mask) for mask in (others, walks, walked * bool(others)))
-        return Commands(call=calls, pedestrian_omit=omitted, pedestrian_call=pushed, pattern=pattern)
+        masks = barred, others, walked * bool(others), walks
+        return Commands(NONE, NONE, *(numbers_of(self._plan, mask) for mask in masks), pattern)
 
     def _commands(self, *phases: frozenset[int]) -> Commands:
         now, wanted, called, walks, late = phases

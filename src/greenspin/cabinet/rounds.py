@@ -40,6 +40,8 @@ PHASING = np.dtype(
         ("called", "i8"),
         ("walks", "i8"),  # those with a pedestrian call
         ("walked", "i8"),  # those that have had a walk in this green
+        ("outstayed", "i8"),  # those whose last walk a vehicle has waited through
+        ("barred", "i8"),  # those that would restart a green that a vehicle has waited through, and that nobody needs
         ("begins", "f8"),  # when the stage in force has all its greens
         ("ends", "f8", PHASES),  # the earliest at which each of its phases may end
     ],

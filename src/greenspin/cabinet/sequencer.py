@@ -20,6 +20,8 @@ _LONG_AGO = -1e9
 _CALL_MEMORY = 8.0
 # In place of the time of a call: the crossing's walk is promised, and starts as soon as its intergreens allow.
 _PROMISED = -np.inf
+_UNNOTICED = 2.0  # seconds for which a vehicle may stand before it calls
+_JUST_MISSED = 3.0  # Whoever stopped so few seconds before a green was stopped for it, and has not been passed over.
 LONGEST_EXTENSION = 6.0
 """The most seconds by which a red is extended for a vehicle that is caught in the junction."""
 
@@ -37,6 +39,7 @@ class SequencerState(NamedTuple):
     changed: Flags  # [signal] in the last step
     shown: NDArray[np.uint8]  # [link]
     since: Floats  # [link] when its colour last changed
+    began: Floats  # [link] when its last green did
     ended: Floats  # [link] when it last lost its green or its protection
     called: Floats  # [link] when the first of those waiting called; infinite if nobody waits
     last_call: Floats  # [link]
@@ -57,6 +60,7 @@ class Sequencer:
             changed=np.zeros(signals, bool),
             shown=np.full(links, RED, np.uint8),
             since=np.full(links, _LONG_AGO),
+            began=np.full(links, _LONG_AGO),
             ended=np.full(links, _LONG_AGO),
             called=np.full(links, np.inf),
             last_call=np.full(links, _LONG_AGO),
@@ -211,6 +215,31 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
             if other == stage or not rings.phases[other] >> phase & 1:
                 status.free_in[signal, other] = max(status.free_in[signal, other], phasing.ends[phase])
     status.due_in[signal] = spare
+    _bar_repeats(table, lights, status, signal)
+
+
+@part
+def _waited_through(table: SignalTable, lights: SequencerState, link: int) -> bool:
+    """Whether a vehicle that conflicts with the link has stood at red since before its last green."""
+    for n in range(table.first_foe[link], table.first_foe[link + 1]):
+        foe = table.foe[n]
+        stood_since = max(lights.called[foe] - _UNNOTICED, lights.since[foe])
+        if not table.crossing[foe] and lights.shown[foe] == RED and stood_since < lights.began[link] - _JUST_MISSED:
+            return True
+    return False
+
+
+@part
+def _bar_repeats(table: SignalTable, lights: SequencerState, status: Status, signal: int) -> None:
+    """Nobody sees a green twice in one wait. A walk can repeat, and so can a green that stops to spare a yellow trap."""
+    phasing, stage = status.phasing[signal], lights.stage[signal]
+    phasing.outstayed = phasing.barred = 0
+    for link in range(table.first_link[signal], table.first_link[signal + 1]):
+        if table.crossing[link]:
+            if table.caller[link] >= 0 and _waited_through(table, lights, link):
+                phasing.outstayed |= 1 << table.caller[link]
+        elif is_green(lights.shown[link]) and table.restarts[link, stage] and _waited_through(table, lights, link):
+            phasing.barred |= table.restarts[link, stage] & ~phasing.called
 
 
 @part
@@ -223,6 +252,8 @@ def _choose_in_turn(
     phasing = status.phasing[signal]
     if wanted != stage:
         wanted = toward(rings, stage, wanted, phasing.called)
+    if rings.phases[wanted] & phasing.barred:
+        wanted = soonest(rings, stage, phasing.called, status.free_in[signal])
     if status.due_in[signal] < moment.tick and (wanted == stage or status.free_in[signal, wanted] > _SOON):
         wanted = soonest(rings, stage, phasing.called, status.free_in[signal])
     walk_fits = not phasing.called & ~rings.phases[stage]
@@ -296,6 +327,8 @@ def _show(lights: SequencerState, signal: int, link: int, letter: int, now: floa
     before = lights.shown[link]
     if is_green(before) != is_green(letter) or (before == YELLOW) != (letter == YELLOW):
         lights.since[link] = now
+    if is_green(letter) and not is_green(before):
+        lights.began[link] = now
     if is_green(before) and letter != PROTECTED and letter != before:
         lights.ended[link] = now
     if letter != before:

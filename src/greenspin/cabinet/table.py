@@ -46,6 +46,7 @@ class SignalTable(NamedTuple):
     rings: np.ndarray  # [signal] of RINGS under street rules, and else empty
     caller: Ints  # [link] the phase that someone waiting there calls under street rules, or -1
     protectors: Longs  # [link] a mask of the phases that protect it, if another only permits it
+    restarts: Longs  # [link, stage] a mask of the phases on the way to which it stops and starts again
 
 
 class _SignalRules:
@@ -92,6 +93,7 @@ def build_table(timed: Iterable[tuple[Links, Plan, Limits]]) -> SignalTable:
         rings=np.zeros(count * any(rules.limits.street for rules in signals), RINGS),
         caller=np.full(links, -1, np.int32),
         protectors=np.zeros(links, np.int64),
+        restarts=np.zeros((links, widest), np.int64),
     )
     for signal, rules in enumerate(signals):
         _fill(table, signal, rules)
@@ -130,6 +132,10 @@ def _fill_phases(table: SignalTable, signal: int, rules: _SignalRules) -> None:
         table.caller[[first + link for link in phase.served]] = plan.place[phase.number]
     for link in {link for phase in plan.phases for link in phase.permitted}:
         table.protectors[first + link] = mask_of(plan, (p.number for p in plan.phases if link in p.protected))
+    links, count = slice(first, table.first_link[signal + 1]), len(rules.stages)
+    opens, masks = table.opens[links, :count, :count], rings["phases"][:count]
+    restarting = np.isin(table.letters[links, :count, None], list(GREENS)) & (opens > 0) & np.isfinite(opens)
+    table.restarts[links, :count] = np.bitwise_or.reduce(restarting * (masks & ~masks[:, None]), axis=2)
 
 
 def _opening_times(rules: _SignalRules, old: Interval, new: Interval) -> list[float]:

@@ -42,7 +42,7 @@ def _calls(work: Workspace, rollout: Rollout, until: float, worth_protecting: fl
             waiting, n = waiting + work.packets[row, n].size, n + 1
         called |= work.terms[stage, row].calls * (waiting >= _A_CALL)
         called |= work.protects[row] * (waiting >= worth_protecting)
-    return called
+    return called & ~(work.barred * (rollout.plan.length == 1))
 
 
 @part
@@ -193,8 +193,8 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
     running = rings.phases[stage]
     starting = running * (phasing.begins >= 0)
     root.due, root.waiting = phasing.called & ~starting | rings.recalled, phasing.walks & ~starting
-    root.due |= work.clearing
-    work.walked = phasing.walked
+    root.due |= work.clearing & ~phasing.barred
+    work.walked, work.barred = phasing.walked, phasing.barred
     soon, tried = _earliest(work, root, running) + 2 * _GLANCE, 1 << stage
     due_in = min(max(status.due_in[signal], 0.0), LONGEST)
     for option in range(-3, work.phases if bit_count(running) > 1 else 0):

@@ -66,6 +66,7 @@ _WORKSPACE = np.dtype(
         ("max_wait", "f8"),
         ("people", "f8", PHASES),  # the weight of those who wait for its walk
         ("walked", "i8"),  # the phases that have had their walk in this green
+        ("barred", "i8"),  # those that may not come next
         ("usual_walks", "i8"),  # the phases at which more can be expected
         ("clearing", "i8"),  # those that must run before the junction is clear of turns that yield
         ("protects", "i8", ROWS),  # the phases that would spare its vehicles a wait for gaps
