@@ -219,12 +219,12 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
 
 
 @part
-def _waited_through(table: SignalTable, lights: SequencerState, link: int) -> bool:
-    """Whether a vehicle that conflicts with the link has stood at red since before its last green."""
+def _waited_through(table: SignalTable, lights: SequencerState, link: int, grace: float) -> bool:
+    """Whether a conflicting vehicle has stood at red since more than `grace` seconds before the link's last green."""
     for n in range(table.first_foe[link], table.first_foe[link + 1]):
         foe = table.foe[n]
         stood_since = max(lights.called[foe] - _UNNOTICED, lights.since[foe])
-        if not table.crossing[foe] and lights.shown[foe] == RED and stood_since < lights.began[link] - _JUST_MISSED:
+        if not table.crossing[foe] and lights.shown[foe] == RED and stood_since < lights.began[link] - grace:
             return True
     return False
 
@@ -235,11 +235,11 @@ def _bar_repeats(table: SignalTable, lights: SequencerState, status: Status, sig
     phasing, stage = status.phasing[signal], lights.stage[signal]
     phasing.outstayed = phasing.barred = 0
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
-        if table.crossing[link]:
-            if table.caller[link] >= 0 and _waited_through(table, lights, link):
-                phasing.outstayed |= 1 << table.caller[link]
-        elif is_green(lights.shown[link]) and table.restarts[link, stage] and _waited_through(table, lights, link):
-            phasing.barred |= table.restarts[link, stage] & ~phasing.called
+        if table.crossing[link] and table.caller[link] >= 0:
+            phasing.outstayed |= np.int64(_waited_through(table, lights, link, -_SOON)) << table.caller[link]
+        elif table.restarts[link, stage] and is_green(lights.shown[link]):
+            phasing.barred |= table.restarts[link, stage] * _waited_through(table, lights, link, _JUST_MISSED)
+    phasing.barred &= ~phasing.called
 
 
 @part
