@@ -205,7 +205,9 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
             phasing.walks |= np.int64(table.crossing[link]) << phase
             if status.green_in[link] == np.inf or table.crossing[link]:
                 phasing.called |= 1 << phase
-                spare = min(spare, table.max_wait[signal] - status.waited[link] - rings.reach[stage, phase])
+                # A walk that is about to start is no reason to hurry the other ring.
+                if not rings.phases[stage] >> phase & 1 or heard.ends[phase] - moment.now < rings.walking[phase] - 1:
+                    spare = min(spare, table.max_wait[signal] - status.waited[link] - rings.reach[stage, phase])
     if phasing.called & ~rings.phases[stage]:
         spare = min(spare, lights.entered[signal] + table.max_green[signal] - moment.now)
     for phase in range(PHASES):
