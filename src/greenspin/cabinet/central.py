@@ -20,6 +20,7 @@ class Central:
             p.number: {own.number for own in plan.phases for link in own.permitted if links.crossed[link] & p.protected}
             for p in plan.phases
         }
+        self._starting = 0
         self._last: tuple[tuple[int, ...], Commands] | None = None
 
     def hear(self, report: Report, phasing: np.void) -> int:
@@ -27,7 +28,8 @@ class Central:
         plan = self._plan
         if follows_detectors(plan):
             phasing["called"], phasing["walks"] = mask_of(plan, report.detected), mask_of(plan, report.pushed)
-        phasing["walked"] = mask_of(plan, report.walked)
+        phasing["walked"], phasing["starting"] = mask_of(plan, report.walked), mask_of(plan, report.starting)
+        self._starting = int(phasing["starting"])
         phasing["begins"], ends = report.begins, phasing["ends"]
         ends[:] = -np.inf
         for number, time in report.ends.items():
@@ -43,13 +45,15 @@ class Central:
         """The stage will hold for `seconds` more. A phase that has not walked yet may still, if that fits in those."""
         now = self._stages[stage]
         late = sum(1 << n for n in range(len(self._all)) if (now & walks) >> n & 1 and self._walking[n] > seconds)
-        late |= walked if called & ~now else 0
+        late = (late | now * (wanted != stage)) & ~self._starting | (walked if called & ~now else 0)
         key = (now, self._stages[wanted], called, walks, late)
         if self._last is None or self._last[0] != key:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
         return self._last[1]
 
-    def let_go(self, stage: int, called: int, walks: int, walked: int, barred: int, pattern: Pattern | None) -> Commands:
+    def let_go(
+        self, stage: int, called: int, walks: int, walked: int, barred: int, pattern: Pattern | None
+    ) -> Commands:
         """The cabinet runs a pattern, or its own. It is still told of those whom its detectors may have missed.
 
         The phases that have `walked` may not do so again while others wait, and the `barred` ones are omitted.
@@ -62,7 +66,7 @@ class Central:
         now, wanted, called, walks, late = phases
         quiet = self._all - walks
         if wanted != now:
-            return Commands(NONE, now, self._all - wanted, wanted, quiet | now & wanted, walks, "free")
+            return Commands(NONE, now, self._all - wanted, wanted, quiet | late & wanted, walks, "free")
         if now & walks - late:  # A walk starts again only while no other phase seems to wait.
             return Commands(now, NONE, self._all - now, now, quiet | late, walks, "free")
         # The force-off only ends a walk that rests, since the hold outranks it.

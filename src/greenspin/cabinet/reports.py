@@ -38,6 +38,7 @@ class Report(NamedTuple):
     detected: set[int]
     pushed: set[int]
     walked: set[int]
+    starting: Collection[int]
     """Those that have had a walk in this green."""
 
 
@@ -85,4 +86,4 @@ def report_on(
         ends[number] = start + max(timer.phase.min_green or MIN_GREEN, walks * timer.crossing_time)
     detected = detected.union(number for number, timer in timers.items() if timer.locked)
     walked = {number for number, timer in timers.items() if timer.has_walked}
-    return Report(lights, ends, max([now, *starts.values()]), detected, pushed, walked)
+    return Report(lights, ends, max([now, *starts.values()]), detected, pushed, walked, starts.keys())

@@ -40,6 +40,7 @@ PHASING = np.dtype(
         ("called", "i8"),
         ("walks", "i8"),  # those with a pedestrian call
         ("walked", "i8"),  # those that have had a walk in this green
+        ("starting", "i8"),  # those whose green is about to begin
         ("outstayed", "i8"),  # those whose last walk a vehicle has waited through
         ("barred", "i8"),  # those that would restart a green that a vehicle has waited through, and that nobody needs
         ("begins", "f8"),  # when the stage in force has all its greens
@@ -160,7 +161,7 @@ def start_phases(rings: Rings, phasing: Phasing, before: int, stage: int, now: f
         if starting >> phase & 1:
             phasing.ends[phase] = phasing.begins + (rings.walking if phasing.walks >> phase & 1 else rings.least)[phase]
         phase += 1
-    phasing.called &= ~starting
+    phasing.called, phasing.starting = phasing.called & ~starting, starting
     phasing.walked = phasing.walked & ~starting | phasing.walks & starting
 
 

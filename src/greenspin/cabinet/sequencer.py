@@ -199,15 +199,15 @@ def _observe_phases(table: SignalTable, lights: SequencerState, status: Status, 
     stage, spare = lights.stage[signal], np.inf
     phasing.called, phasing.walks = heard.called | heard.walks | rings.recalled, heard.walks
     phasing.begins, phasing.walked = heard.begins - moment.now, heard.walked
+    phasing.starting = heard.starting * (phasing.begins >= 0)
     for link in range(table.first_link[signal], table.first_link[signal + 1]):
         phase = table.caller[link]
         if status.waited[link] >= 0 and phase >= 0:
             phasing.walks |= np.int64(table.crossing[link]) << phase
             if status.green_in[link] == np.inf or table.crossing[link]:
                 phasing.called |= 1 << phase
-                # A walk that is about to start is no reason to hurry the other ring.
-                if not rings.phases[stage] >> phase & 1 or heard.ends[phase] - moment.now < rings.walking[phase] - 1:
-                    spare = min(spare, table.max_wait[signal] - status.waited[link] - rings.reach[stage, phase])
+                round_ahead = rings.reach[stage, phase] * (~phasing.starting >> phase & 1)
+                spare = min(spare, table.max_wait[signal] - status.waited[link] - round_ahead)
     if phasing.called & ~rings.phases[stage]:
         spare = min(spare, lights.entered[signal] + table.max_green[signal] - moment.now)
     for phase in range(PHASES):
@@ -233,7 +233,7 @@ def _waited_through(table: SignalTable, lights: SequencerState, link: int, grace
 
 @part
 def _bar_repeats(table: SignalTable, lights: SequencerState, status: Status, signal: int) -> None:
-    """Nobody sees a green twice in one wait. A walk can repeat, and so can a green that stops to spare a yellow trap."""
+    """Nobody sees a green twice in one wait. A walk can repeat, and so can a green that stops for a yellow trap."""
     phasing, stage = status.phasing[signal], lights.stage[signal]
     phasing.outstayed = phasing.barred = 0
     for link in range(table.first_link[signal], table.first_link[signal + 1]):

@@ -41,8 +41,7 @@ class Commander:
         wanted = sequencer.next_stages(now, decision.requests)
         phasing, running = status.phasing, sequencer.table.rings["phases"][np.arange(len(stages)), stages]
         holds = np.where(decision.requests == stages, np.minimum(decision.change_in, status.due_in), 0.0)
-        # A walk always has time where its phase is still to start, or where nobody else waits.
-        holds[(phasing["begins"] >= 0) | (phasing["called"] & ~running == 0)] = np.inf
+        holds[phasing["called"] & ~running == 0] = np.inf  # A walk always has time where nobody else waits.
         controller = supervisor.controller
         patterns = controller.patterns if isinstance(controller, SetsPatterns) else [None] * len(stages)
         let_go = (decision.requests == FALL_BACK) & ~(self._limited & (status.due_in < sequencer.tick)) | untrusted

@@ -41,8 +41,7 @@ _DEMAND_LASTS = 900.0  # s
 class NetworkLayer:
     """Call `step` once a second. `revision` is the latest, and None until enough has been counted.
 
-    By signal, `patterns` holds what it should run, or None for its own; `cycles` their lengths; and `saturations` the
-    highest v/c under them.
+    By signal, `patterns` holds what it should run, or None for its own.
     """
 
     def __init__(self, layout: Layout, topology: Topology, settings: Settings) -> None:
@@ -65,7 +64,6 @@ class NetworkLayer:
         self._work: Iterator[int] = iter(())
         self.revision: Revision | None = None
         self.patterns: list[Pattern | None] = [None] * len(self.plans)
-        self.cycles, self.saturations = np.array([plan.cycle for plan in self.plans], float), np.zeros(len(self.plans))
 
     def _allowed(self, links: Links, signal: int) -> Constraints:
         allowed = constraints_of(links, self.plans[signal])
@@ -127,14 +125,10 @@ class NetworkLayer:
 
     def _adopt(self, revision: Revision, model: Model) -> None:
         self.revision, running = revision, revision.system.patterns
-        self.cycles = np.array([pattern.cycle for pattern in running], float)
         self.patterns = [
             plan.under(running[n]).pattern if revision.system.periods[n] and not model.constraints[n].lock else None
             for n, plan in enumerate(self.plans)
         ]
-        model.load(revision.system)
-        self.saturations = np.zeros(len(running))
-        np.maximum.at(self.saturations, model.lanes.signal, model.saturations())
 
     def _measure(self, known: Knowledge) -> None:
         """Restate the flows at stop lines, and between them, as the turns and segments of the flow model."""

@@ -5,6 +5,7 @@ import numpy as np
 from greenspin.cabinet.reports import PhaseStatus
 from greenspin.control.central_system import CentralSystem
 from greenspin.control.interface import SetsPatterns, Settings, build_controller
+from greenspin.control.predictive.controller import PredictiveController
 from greenspin.control.supervisor import Supervisor
 from greenspin.sensing.layout import Layout, build_layout
 from greenspin.sensing.observation import Passages, Readings, Vehicles
@@ -22,7 +23,7 @@ def warm_up(layout: Layout, controller: str, settings: Settings) -> None:
         supervisor.step(10.0 * second, readings)
     if layout.street:
         CentralSystem(layout, supervisor.controller, 0.0).step(10.0 * _SECONDS, [PhaseStatus()] * len(layout.signals))
-        if isinstance(supervisor.controller, SetsPatterns):
+        if isinstance(supervisor.controller, SetsPatterns | PredictiveController):
             _make_patterns(_sample(layout, _PATTERNED_SIGNALS), settings)
 
 

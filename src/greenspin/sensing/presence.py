@@ -86,7 +86,9 @@ def follow(zone: Zone, occupied: bool, green: float, protected: float) -> float:
     is_green, arriving, empty = green > 0.5, min(max(zone.rate, _LEAST_RATE), _MOST_RATE), zone.chances[0]
     protected = protected / green if is_green else 0.0
     # Each spell of occupancy is one vehicle, and a longer one several. One more of a queue passes on yellow.
-    left = (zone.occupied and not occupied) / zone.lanes + (1 - empty) * (zone.flowing > 0 and occupied and not is_green)
+    left = (zone.occupied and not occupied) / zone.lanes + (1 - empty) * (
+        zone.flowing > 0 and occupied and not is_green
+    )
     zone.green, zone.flowing = (zone.green + 1) * is_green, (zone.flowing + 1) * (is_green and occupied)
     discharge = _YIELDING + (_SATURATION - _YIELDING) * protected
     left += discharge * (zone.flowing > _START_UP) * (1 - (1 - _FREE_FLOW) * empty) / zone.lanes**_UNEVEN

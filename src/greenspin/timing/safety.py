@@ -108,10 +108,13 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
     through = through_greens(links, plan) if limits.street and plan.staged else {}
     for link, movements in enumerate(links.movements):
         yellow, green = given.yellow(link), max(_keyed_minimum(plan, link), clearance.MIN_GREEN)
+        reds = given.reds(link)
         if link in links.crosswalks:
             keyed = [(phase.walk, phase.pedestrian_clearance) for phase in plan.serving(link) if phase.walk]
             walk, crossing = max(keyed, default=(green, clearance.crossing_time(links.crosswalks[link])))
             green, least_red = max(walk, clearance.MIN_GREEN), max(crossing - yellow, 0.0)
+            if keyed and limits.street and not plan.staged:  # What is left of the split after that is no clearance.
+                reds = dict.fromkeys(reds, 0.0)
         else:
             speed = max((links.network.lanes[movement.source].speed for movement in movements), default=0.0)
             path = max((movement.length for movement in movements), default=0.0)
@@ -120,7 +123,7 @@ def safety_times(links: Links, plan: Plan, stages: Collection[Lights], limits: L
             green = max(green, limits.min_green, through.get(link, 0.0))
         times.yellow.append(yellow)
         times.min_green.append(green)
-        times.intergreen.update({(link, foe): yellow + max(red, least_red) for foe, red in given.reds(link).items()})
+        times.intergreen.update({(link, foe): yellow + max(red, least_red) for foe, red in reds.items()})
     return times
 
 

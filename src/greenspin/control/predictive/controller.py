@@ -5,17 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
-from greenspin.cabinet.status import FALL_BACK
 from greenspin.control.bands import Bands
 from greenspin.control.decision import Boundary, Decision
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.model import PredictiveModel
 from greenspin.control.predictive.weights import tuning_of
+from greenspin.control.predictive.workspace import LOOKS_AHEAD
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.optimise.solvers import solve, warm_up
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.observation import Observation
-from greenspin.timing.plan import Pattern
 
 
 class PredictiveController:
@@ -33,22 +32,19 @@ class PredictiveController:
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
-    @property
-    def patterns(self) -> list[Pattern | None]:
-        return self.bands.patterns if self.bands else [None] * len(self._queues)
-
     def decide(self, observation: Observation) -> Decision:
-        cycles = self.bands.cycles(observation, self.model.learner.knowledge) if self.bands else None
-        problem, start = self.last = self.model.problem(observation, cycles), self.model.warm_start()
+        holds = self.bands.holds(observation, self.model.learner.knowledge) if self.bands else None
+        problem, start = self.last = self.model.problem(observation, holds), self.model.warm_start()
         settings = self._settings
         seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62
         solver, device = settings.policy.solver, settings.policy.device
         solution = solve(problem, solver, seed=seed, threads=settings.threads, start=start, device=device)
         blind = np.bincount(self._queue_signal, observation.readings.blind, len(self._queues))
         requests = self.model.adopt(solution.state, 2 * blind > self._queues)
-        if cycles is not None:
-            requests[cycles > 0] = FALL_BACK
-        return Decision(requests, self.model.next_stage.copy(), self.model.change_in.copy())
+        change_in = self.model.change_in.copy()
+        if holds is not None:  # A gap may come at any moment, so no late walk can count on a longer green.
+            np.minimum(change_in, 1.0, out=change_in, where=holds != LOOKS_AHEAD)
+        return Decision(requests, self.model.next_stage.copy(), change_in)
 
     def plans_of(self, queues: Ints) -> Boundary:
         return np.stack([self.model.outlook.release[queues], self.model.outlook.capacity[queues]])

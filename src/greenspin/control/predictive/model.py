@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from greenspin.arrays import Flags, Floats, Ints
+from greenspin.arrays import Flags, Floats, Ints, Longs
 from greenspin.cabinet.sequencer import Sequencer
 from greenspin.cabinet.status import FALL_BACK, Requests, Status
 from greenspin.compiled import compile_ahead
@@ -19,10 +18,9 @@ from greenspin.control.predictive.flushing import Flusher
 from greenspin.control.predictive.learning import Learner
 from greenspin.control.predictive.planning import adopt_plans, most_alike, plan_rounds, plan_signals
 from greenspin.control.predictive.prediction import new_prediction
-from greenspin.control.predictive.routine import Routine
 from greenspin.control.predictive.topology import build_topology
 from greenspin.control.predictive.tuning import BIN, PLANS, Tuning
-from greenspin.control.predictive.workspace import Inventory, Moment, new_workspace
+from greenspin.control.predictive.workspace import LOOKS_AHEAD, Inventory, Moment, new_workspace
 from greenspin.optimise.problems.pairwise import PairwiseProblem
 from greenspin.sensing.layout import Layout
 from greenspin.sensing.observation import Observation, Vehicles
@@ -45,7 +43,7 @@ class PredictiveModel:
         self.learner = Learner(layout, topology, tuning)
         self._flusher = Flusher(layout, topology) if topology.is_tight.any() else None
         self.topology = topology
-        self._flush = np.full(signals, -1, np.int32)
+        self._flush, self._no_holds = np.full(signals, -1, np.int32), np.full(signals, LOOKS_AHEAD)
         self._caught = layout.caught
         self._plan = plan_rounds if layout.street else plan_signals
         self.prediction = new_prediction(signals, len(roads.queue_lane), len(topology.feed_source), tuning.bins)
@@ -58,16 +56,11 @@ class PredictiveModel:
         self._turn = np.arange(signals) % self._turns
         self._time, self._stage, self._called = -math.inf, np.zeros(signals, np.int32), np.zeros(signals, bool)
         flags, status = np.zeros(0, bool), Sequencer(layout.table, 0.0).status()
-        example = Moment(0.0, 1.0, status, np.zeros(0), flags, self._flush, flags)
+        example = Moment(0.0, 1.0, status, np.zeros(0), flags, self._flush, flags, self._no_holds)
         compile_ahead(self._plan, self._spaces[0], self._inventory, self.learner.knowledge, example, self.prediction)
 
-    @cached_property
-    def _routine(self) -> Routine:
-        """Made on first use, since it holds minutes of every queue's history."""
-        return Routine(self._inventory.roads)
-
-    def problem(self, observation: Observation, cycles: Floats | None = None) -> PairwiseProblem:
-        """`cycles` holds that of each signal that is left to a pattern, and 0 for the others."""
+    def problem(self, observation: Observation, holds: Longs | None = None) -> PairwiseProblem:
+        """`holds` are those of `Bands`."""
         _, roads, topology, _ = self._inventory
         readings = replace(observation.readings, vehicles=_by_lane(observation.readings.vehicles))
         tuning, prediction, known = self._tuning, self.prediction, self.learner.knowledge
@@ -76,14 +69,13 @@ class PredictiveModel:
         if self._flusher:
             self._flush = self._flusher.due(readings.vehicles)
         now, coverage = float(observation.time), float(readings.coverage)
-        searched = self._to_search(now, observation.status) & (True if cycles is None else cycles == 0)
+        status, holds = observation.status, self._no_holds if holds is None else holds
+        searched = self._to_search(now, status) | (holds != LOOKS_AHEAD)
         moment = Moment(
-            now, coverage, observation.status, readings.pedestrians, self._caught(readings), self._flush, searched
+            now, coverage, status, readings.pedestrians, self._caught(readings), self._flush, searched, holds
         )
         self._in_each_workspace(self._plan, self._inventory, known, moment, prediction)
         prediction.candidates["chosen"] = 0  # Until `adopt`, which a failure may prevent.
-        if cycles is not None:
-            self._routine.impose(observation, known, cycles, prediction)
         # A signal with one candidate has no other platoons to offer.
         priced = (prediction.candidates["count"][topology.edges[:, 0]] > 1) & (tuning.pairs * tuning.platoons > 0)
         edges, place = topology.edges[priced], priced.cumsum() - 1

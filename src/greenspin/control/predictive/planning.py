@@ -10,9 +10,9 @@ from greenspin.control.predictive.candidates import keep_chosen
 from greenspin.control.predictive.coupling import carry_departures, copy_slices, predict_departures
 from greenspin.control.predictive.learning import Knowledge
 from greenspin.control.predictive.prediction import Prediction
-from greenspin.control.predictive.rounds import search_rounds
+from greenspin.control.predictive.rounds import begin_rounds, follow_gaps, search_rounds
 from greenspin.control.predictive.search import search
-from greenspin.control.predictive.workspace import Inventory, Moment, Workspace, load_signal
+from greenspin.control.predictive.workspace import LOOKS_AHEAD, Inventory, Moment, Workspace, load_signal
 
 
 @part
@@ -56,7 +56,12 @@ def plan_rounds(
     work, first = space[0], inventory.roads.first_queue
     for signal in range(work.signals[0], work.signals[1]):
         if _prepare(work, inventory, known, moment, prediction, signal):
-            search_rounds(work, inventory.table.rings[signal], moment.status, signal, prediction.candidates[signal])
+            rings, status, candidates = inventory.table.rings[signal], moment.status, prediction.candidates[signal]
+            begin_rounds(work, rings, status, signal, candidates)
+            if moment.holds[signal] == LOOKS_AHEAD:
+                search_rounds(work, rings, status, signal, candidates)
+            else:
+                follow_gaps(work, rings, status.free_in[signal], moment.holds[signal], candidates)
             predict_departures(work, prediction, signal, first[signal], first[signal + 1])
 
 

@@ -6,6 +6,7 @@ holds it until it gaps out.
 
 import numpy as np
 
+from greenspin.arrays import Floats
 from greenspin.cabinet.rounds import Rings, bit_count, merit, toward
 from greenspin.cabinet.status import Status
 from greenspin.compiled import part
@@ -25,7 +26,6 @@ from greenspin.control.predictive.prediction import Candidates
 from greenspin.control.predictive.tuning import LONGEST, PLANS, SEGMENTS
 from greenspin.control.predictive.workspace import Rollout, Workspace
 
-_ANY = -1
 _A_CALL, _WORTH_PROTECTING = 0.5, 2.5  # waiting vehicles
 _LATER = 0.6  # Traffic that a later green serves counts for less, and so must what that green is worth.
 _KEENNESS = (0.4, 2.5)
@@ -46,11 +46,11 @@ def _calls(work: Workspace, rollout: Rollout, until: float, worth_protecting: fl
 
 
 @part
-def _follower(rings: Rings, stage: int, called: int, ending: int) -> int:
-    """The best change that ends just these phases, or `_ANY`; the stage itself if there is none."""
+def _follower(rings: Rings, stage: int, called: int, kept: int) -> int:
+    """The best change that ends none of the `kept` phases; the stage itself if there is none."""
     best, most = stage, 1
     for following in range(rings.stages):
-        if ending == _ANY or rings.phases[stage] & ~rings.phases[following] == ending:
+        if not kept & ~rings.phases[following]:
             found = merit(rings, stage, following, called)
             if found >= most:
                 best, most = following, found
@@ -130,13 +130,13 @@ def _play_out(work: Workspace, rings: Rings, keenness: float) -> None:
         stage = plan.stage[plan.length - 1]
         running, soon = rings.phases[stage], _earliest(work, trial, rings.phases[stage]) + _GLANCE
         called = _calls(work, trial, soon, _WORTH_PROTECTING)
-        following = _follower(rings, stage, called, _ANY)
+        following = _follower(rings, stage, called, 0)
         if following == stage:
             discharge(work, trial, stage, min(soon, horizon), True)
             continue
         end = _end(work, rings, trial, following, price)
         for phase in range(work.phases if bit_count(running) > 1 else 0):  # One ring may be ready before the others.
-            alone = _follower(rings, stage, called, 1 << phase) if running >> phase & 1 else stage
+            alone = _follower(rings, stage, called, running & ~(1 << phase)) if running >> phase & 1 else stage
             sooner = _end(work, rings, trial, alone, price) if alone != stage and alone != following else end
             if sooner < end:
                 end, following = sooner, alone
@@ -186,15 +186,41 @@ def _try_change(
 
 
 @part
-def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, candidates: Candidates) -> None:
-    """Fill the candidates of the signal in the workspace."""
+def _try_rest(work: Workspace, rings: Rings, seconds: float) -> None:
+    _hold(work, rings, seconds)
+    discharge(work, work.trial, work.root.plan.stage[0], seconds, True)
+    _play_out(work, rings, 1.0)
+
+
+@part
+def begin_rounds(work: Workspace, rings: Rings, status: Status, signal: int, candidates: Candidates) -> None:
     begin_search(work, status.stage[signal], candidates)
-    root, stage, phasing, free_in = work.root, work.root.plan.stage[0], status.phasing[signal], status.free_in[signal]
-    running = rings.phases[stage]
-    starting = running * (phasing.begins >= 0)
-    root.due, root.waiting = phasing.called & ~starting | rings.recalled, phasing.walks & ~starting
+    root, phasing = work.root, status.phasing[signal]
+    root.due, root.waiting = phasing.called & ~phasing.starting | rings.recalled, phasing.walks & ~phasing.starting
     root.due |= work.clearing & ~phasing.barred
     work.walked, work.barred = phasing.walked, phasing.barred
+
+
+@part
+def follow_gaps(work: Workspace, rings: Rings, free_in: Floats, held: int, candidates: Candidates) -> None:
+    """The one candidate of a signal whose phases end unless they are `held`. The rest of it is a forecast."""
+    root, stage = work.root, work.root.plan.stage[0]
+    for phase in range(work.phases):
+        held |= np.int64(root.ends[phase] > 0) << phase
+    following = _follower(rings, stage, _calls(work, root, 0.0, _WORTH_PROTECTING), held)
+    if following != stage and free_in[following] <= 0:
+        _try_opening(work, rings, 0.0, following, 1.0)
+    else:
+        _try_rest(work, rings, 1.0)
+    finish(work, candidates, NEW)
+    candidates.count = 1
+
+
+@part
+def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, candidates: Candidates) -> None:
+    """Fill the candidates of the signal in the workspace."""
+    root, stage, free_in = work.root, work.root.plan.stage[0], status.free_in[signal]
+    running = rings.phases[stage]
     soon, tried = _earliest(work, root, running) + 2 * _GLANCE, 1 << stage
     due_in = min(max(status.due_in[signal], 0.0), LONGEST)
     for option in range(-3, work.phases if bit_count(running) > 1 else 0):
@@ -202,7 +228,7 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
             continue
         # Those who call now; those who soon will; and those too whom a protected turn would help.
         called = root.due if option == -3 else _calls(work, root, soon, _A_CALL if option == -1 else np.inf)
-        following = _follower(rings, stage, called, _ANY if option < 0 else 1 << option)
+        following = _follower(rings, stage, called, 0 if option < 0 else running & ~(1 << option))
         earliest = int(free_in[following] + 0.999)
         if not tried >> following & 1 and earliest < LONGEST:
             tried |= 1 << following
@@ -216,9 +242,6 @@ def search_rounds(work: Workspace, rings: Rings, status: Status, signal: int, ca
             finish(work, candidates, place)
     # One plan always rests, and one follows the rule from the start.
     for option in range(2):
-        rest = max(due_in if option else 0.0, 1.0)
-        _hold(work, rings, rest)
-        discharge(work, work.trial, stage, rest, True)
-        _play_out(work, rings, 1.0)
+        _try_rest(work, rings, max(due_in if option else 0.0, 1.0))
         finish(work, candidates, NEW)
     drop_hopeless(candidates, work.tuning.margin)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from greenspin.arrays import Flags, Floats, Ints
+from greenspin.arrays import Flags, Floats, Ints, Longs
 from greenspin.cabinet.rounds import PHASES
 from greenspin.cabinet.status import Status
 from greenspin.cabinet.table import SignalTable
@@ -30,6 +30,8 @@ _NOTICE = 20.0  # seconds before the maximum wait at which a turn counts as over
 _WAIT_AT_THE_KERB = 30.0  # seconds, after which people begin to cross on red
 _TURNING = 8.0  # m/s
 _STOP_SIGN = 0.6  # how much longer the headway is where each vehicle must stop first
+LOOKS_AHEAD = -1
+"""In place of the phases to hold: the signal is free to choose."""
 
 Rollout = Any  # one record of _ROLLOUT
 Workspace = Any  # one record of _WORKSPACE
@@ -115,6 +117,7 @@ class Moment(NamedTuple):
     caught: Flags  # [link] someone who took it stands in the junction
     flush: Ints  # [signal] the stage that must run now, or -1
     searched: Flags  # [signal] the others keep their plans
+    holds: Longs  # [signal] under street rules, a mask of the phases to hold while the others end, or LOOKS_AHEAD
 
 
 def new_workspace(tuning: Tuning, signals: tuple[int, int]) -> np.ndarray:
