@@ -132,7 +132,8 @@ def whole_city(bench: StreetBench) -> None:
     bench.variants = {label: replace(own, detailed=False) for label, own in bench.variants.items()}
     results = bench.results(["tempe"], ["existing", "street-own"], [1])
     against("All of Tempe", means(results), ["street-own"], ["existing"])
-    print(f"\n99% of decisions took under {results['tempe', 'street-own'][0]['decision_ms_p99']:.0f} ms.")
+    (run,) = results["tempe", "street-own"]
+    print(f"\nA decision took {run['decision_ms']:.0f} ms on average, and {run['decision_ms_max']:.0f} ms at most.")
 
 
 def energies(bench: StreetBench) -> None:

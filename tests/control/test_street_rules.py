@@ -141,6 +141,50 @@ def test_a_permitted_turn_does_not_start_in_the_yellow_of_the_traffic_that_it_yi
     assert shown[-1][LEFT[7]] == "G"
 
 
+@pytest.mark.parametrize(("comes", "restarts"), [(50, False), (75, True)])
+def test_an_uncalled_stage_may_restart_a_green_only_if_nobody_has_waited_through_it(tmp_path, comes, restarts):
+    """North runs on after south, whose left turn that would trap. So it stops too, and then starts again."""
+    lagging = programme(
+        *(("GGgrrrGGgrrr", 30), ("GGgrrryyyrrr", 3), ("GGGrrrrrrrrr", 10), ("yyyrrrrrrrrr", 3)),
+        *(("rrrGGGrrrrrr", 20), ("rrryyyrrrrrr", 3), ("rrrrrrrrrGGG", 20), ("rrrrrrrrryyy", 3)),
+    )
+    layout = street(scenario.read([configured(crossroads(tmp_path), "", additional=lagging)]).read_network())
+    asked = [3] * 60 + [0] * 25 + [1] * 20 + [2] * 20
+    shown, _, waits = drive(layout, lambda seen: asked[int(seen.time)], len(asked), lambda now: [4] * (now == comes))
+    assert ("GGGrrrrrrrrr" in shown[85 : waits[0][2]]) == restarts
+    assert waits[0][2] < len(asked)
+
+
+@pytest.fixture(scope="module")
+def both_walking(ringed):
+    """The rings leave their left turns 2 s apart, for through phases at which people wait. Its lights, and statuses."""
+    layout, statuses = street(ringed), []
+    masks, plan = layout.table.rings[0]["phases"].tolist(), ringed.plans["C"]
+    asked = [masks.index(mask_of(plan, phases)) for phases in [(3, 7)] * 80 + [(3, 8)] * 2 + [(4, 8)] * 40]
+
+    def ask(seen):
+        statuses.append(seen.status)
+        return asked[int(seen.time)]
+
+    return drive(layout, ask, len(asked), lambda now: [CROSSWALKS[4], CROSSWALKS[8]] * (now == 20))[0], statuses
+
+
+def test_a_phase_starts_with_its_walk_whatever_the_other_ring_does_meanwhile(both_walking):
+    shown, _ = both_walking
+    for phase in (4, 8):
+        assert next(state for state in shown[80:] if state[THROUGH[phase]] == "G")[CROSSWALKS[phase]] == "G"
+
+
+def test_a_walk_that_is_about_to_start_forces_no_change(both_walking):
+    assert min(status.due_in[0] for status in both_walking[1][80:]) > 0
+
+
+def test_a_keyed_crosswalk_binds_for_its_own_clearance_however_long_the_split(walked):
+    plan = eight_phases()
+    table = street(timed(walked, {"C": replace(plan, pattern=replace(plan.pattern, splits=(10, 40) * 4))})).table
+    assert table.clearance[list(CROSSWALKS.values())].tolist() == [12] * 4
+
+
 def test_under_its_pattern_a_coordinated_phase_does_not_walk_twice_while_others_wait(walked):
     plan = eight_phases()
     plan = replace(plan, coordinated=True, pattern=replace(plan.pattern, splits=(12, 55, 10, 23) * 2, offset=60))

@@ -122,7 +122,7 @@ def test_one_gap_does_not_end_a_queue_that_green_after_green_has_left_behind(lay
     for _ in range(5):
         watch(layout, estimator, 60, RED, covered=[STOP_LINE])
         watch(layout, estimator, 20, PROTECTED, covered=[STOP_LINE])
-    assert queued(layout, watch(layout, estimator, 1, PROTECTED)) > 1
+    assert queued(layout, watch(layout, estimator, 1, PROTECTED)) > 0
     assert queued(layout, watch(layout, estimator, 20, PROTECTED)) == 0
 
 

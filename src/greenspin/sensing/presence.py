@@ -16,13 +16,12 @@ _LENGTHS = 32
 _GUESS_SECONDS, _MEMORY = 30.0, 400.0  # what the first guess of that rate is worth, and the most that evidence is
 _LEAST_RATE, _MOST_RATE = 0.005, 0.6  # vehicles a second
 # Vehicles a second that leave a queue: when protected, while waiting for gaps, and by turning on red.
-_SATURATION, _YIELDING, _ON_RED = 0.52, 0.06, 0.01
+_SATURATION, _YIELDING, _ON_RED = 0.5, 0.06, 0.01
 _START_UP = 2  # s
 # The chances in a second: that a queue shows a gap, that its gap closes, and that it was shorter than it seemed.
 _GAP_OPENS, _GAP_CLOSES, _SHORTER = 0.02, 0.75, 0.06
 _PASSING = 0.55  # the chance that a vehicle which passes freely is still in the zone a second later
-_FREE_FLOW = 0.7  # of the saturation flow, while such vehicles keep the zone occupied
-_UNEVEN = 0.13  # Some of a channel's lanes run empty early: it passes so much less as a power of their number.
+_UNEVEN = 0.15  # Some of a channel's lanes run empty early: it passes so much less as a power of their number.
 
 Zone = Any  # one record of ZONE
 ZONE = np.dtype(
@@ -83,15 +82,13 @@ def follow(zone: Zone, occupied: bool, green: float, protected: float) -> float:
 
     `green` and `protected` are the shares of the lane's traffic that had green, and that had it unopposed.
     """
-    is_green, arriving, empty = green > 0.5, min(max(zone.rate, _LEAST_RATE), _MOST_RATE), zone.chances[0]
+    is_green, arriving, queued = green > 0.5, min(max(zone.rate, _LEAST_RATE), _MOST_RATE), 1 - zone.chances[0]
     protected = protected / green if is_green else 0.0
     # Each spell of occupancy is one vehicle, and a longer one several. One more of a queue passes on yellow.
-    left = (zone.occupied and not occupied) / zone.lanes + (1 - empty) * (
-        zone.flowing > 0 and occupied and not is_green
-    )
+    left = (zone.occupied and not occupied) / zone.lanes + queued * (zone.flowing > 0 and occupied and not is_green)
     zone.green, zone.flowing = (zone.green + 1) * is_green, (zone.flowing + 1) * (is_green and occupied)
     discharge = _YIELDING + (_SATURATION - _YIELDING) * protected
-    left += discharge * (zone.flowing > _START_UP) * (1 - (1 - _FREE_FLOW) * empty) / zone.lanes**_UNEVEN
+    left += discharge * (zone.flowing > _START_UP) / zone.lanes**_UNEVEN
     _pass_a_second(zone, arriving, discharge if zone.green > _START_UP else _ON_RED, protected)
     queue = _weigh(zone, occupied, arriving)
     zone.seconds = min(zone.seconds + 1, _MEMORY)

@@ -175,11 +175,12 @@ class ClosedLoop:
 
     def _control_metrics(self) -> dict[str, Any]:
         if self.supervisor is None:
-            return {"decision_ms": None, "decision_ms_p99": None, "controller_failures": 0}
+            return dict.fromkeys(("decision_ms", "decision_ms_p99", "decision_ms_max")) | {"controller_failures": 0}
         times = 1000 * np.array(self._decision_seconds[1:] or self._decision_seconds)  # The first loads compiled code.
         return {
             "decision_ms": mean(times),
             "decision_ms_p99": round(float(np.quantile(times, 0.99)), 3),
+            "decision_ms_max": round(float(times.max()), 3),
             "controller_failures": self.supervisor.failures,
             "first_failure": self.supervisor.first_failure,
             "guaranteed_wait": float(longest_wait(self.supervisor.layout.table, self.sim.tick).max()),

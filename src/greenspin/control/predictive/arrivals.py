@@ -95,7 +95,7 @@ def gather_seen(
             packet.stop = 0.0 if speed < HALTED else min(speed / limit + distance / 60, 1.0)
             at_the_edge = distance > known.overflows_at[queue] or (topology.is_entry[lane] and position < 12)
             # In the junction of the signal before, everyone is slow at first.
-            if at_the_edge and speed < SLOW and size > 0.4 and position >= 0 and roads.entered_by[lane] < 0:
+            if at_the_edge and speed < SLOW and size > 0.4 and roads.entered_by[lane] < 0:
                 # Beyond a road that enters the network, a queue is in nobody else's way.
                 arrivals[queue].overflowing = tuning.entry_overflow if topology.is_entry[lane] else 1.0
     for feed in range(topology.first_feed[first], topology.first_feed[last]):

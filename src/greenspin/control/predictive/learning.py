@@ -13,6 +13,7 @@ from greenspin.control.predictive.topology import Topology
 from greenspin.control.predictive.tuning import Tuning
 from greenspin.sensing.approaches import FLOW_GUESS, LIKELY, Approaches
 from greenspin.sensing.layout import HALTED, SPACING, Layout
+from greenspin.sensing.loop_zones import PRESENCE_LENGTH
 from greenspin.sensing.observation import VIEW, Observation, Passages, Vehicles
 from greenspin.timing.lights import PROTECTED, STOP_FIRST
 
@@ -141,7 +142,7 @@ class Learner:
         if readings.sight is not None:
             speed = self._roads.lane_speed[self._roads.queue_lane]
             self.knowledge.sight[:] = np.minimum(readings.sight / speed, self._topology.sight_time)
-            reckoned = np.where(readings.sight > _QUEUE_LEFT, readings.sight + 3 * SPACING, np.inf)
+            reckoned = np.where(readings.sight > PRESENCE_LENGTH, readings.sight + 3 * SPACING, np.inf)
             self.knowledge.overflows_at[:] = np.minimum(reckoned, VIEW - 2 * SPACING)
             self.knowledge.seen_leaving[:] = _SEEN_LEAVING * (readings.sight >= VIEW)
         _follow(self._roads, self._evidence, vehicles, passages, now, crawling)
