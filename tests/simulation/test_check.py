@@ -37,6 +37,7 @@ def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("check")
     limits = "[defaults]\nmin_green = 12\nyellow = 5\nall_red = 4\nmax_green = 25\nmax_wait = 90\nfixed_order = true"
     (folder / "policy.toml").write_text(limits)
+    (folder / "in-order.toml").write_text("[defaults]\nfixed_order = true")
     kinds = {
         "plain": ((), flows({"NC CS": 400}) + CROSS_STREET, TWO_STAGES, None),
         "nema": ((), flows(BUSY), NEMA, None),
@@ -45,6 +46,7 @@ def runs(tmp_path_factory):
         "policy": ((), flows(BUSY), THREE_STAGES, folder / "policy.toml"),
         "street": ((), flows({"NC CS": 400}) + CROSS_STREET, THREE_STAGES, None),
         "street nema": ((), flows(BUSY), NEMA, None),
+        "street nema in order": ((), flows(BUSY), NEMA, folder / "in-order.toml"),
         "street crossings": (("--sidewalks.guess", "--crossings.guess"), WALKERS + flows(BUSY), CROSSINGS, None),
     }
 
@@ -150,6 +152,14 @@ LOGS = {
 def test_a_doctored_log_fails_by_the_rule_that_it_breaks(runs, tmp_path, case):
     kind, states, rules = LOGS[case]
     assert broken(doctored(runs(kind), tmp_path, *states)) == rules
+
+
+def test_rings_in_fixed_order_may_change_apart_but_leave_no_phase_out(runs, tmp_path):
+    run = runs("street nema in order")
+    assert broken(run) == set()
+    rows = [row.split(",") for row in (run / "signals.csv").read_text().splitlines()[1:]]
+    east_left_out = [(time, state[:3] + "rrr" + state[6:]) for time, _, state in rows]
+    assert SafetyRule.ORDER in broken(doctored(run, tmp_path, *east_left_out))
 
 
 def test_a_breach_and_a_changed_delay_are_put_in_words(runs, tmp_path):

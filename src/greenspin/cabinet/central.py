@@ -45,7 +45,11 @@ class Central:
         """The stage will hold for `seconds` more. A phase that has not walked yet may still, if that fits in those."""
         now = self._stages[stage]
         late = sum(1 << n for n in range(len(self._all)) if (now & walks) >> n & 1 and self._walking[n] > seconds)
-        late = (late | now * (wanted != stage)) & ~self._starting | (walked if called & ~now else 0)
+        if wanted != stage:
+            late = now
+        late &= ~self._starting  # A walk that starts with its phase always fits.
+        if called & ~now:  # No second walk while others wait.
+            late |= walked
         key = (now, self._stages[wanted], called, walks, late)
         if self._last is None or self._last[0] != key:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
@@ -60,7 +64,8 @@ class Central:
         """
         others = called & ~self._stages[stage]
         masks = barred, others, walked * bool(others), walks
-        return Commands(NONE, NONE, *(numbers_of(self._plan, mask) for mask in masks), pattern)
+        omit, call, no_walk, pushed = (numbers_of(self._plan, mask) for mask in masks)
+        return Commands(omit=omit, call=call, pedestrian_omit=no_walk, pedestrian_call=pushed, pattern=pattern)
 
     def _commands(self, *phases: frozenset[int]) -> Commands:
         now, wanted, called, walks, late = phases

@@ -38,8 +38,9 @@ class Report(NamedTuple):
     detected: set[int]
     pushed: set[int]
     walked: set[int]
-    starting: Collection[int]
     """Those that have had a walk in this green."""
+    starting: Collection[int]
+    """Those whose green is about to begin."""
 
 
 @dataclass

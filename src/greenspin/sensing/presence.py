@@ -13,7 +13,7 @@ from greenspin.compiled import part
 from greenspin.sensing.approaches import FLOW_GUESS
 
 _LENGTHS = 32
-_GUESS_SECONDS, _MEMORY = 30.0, 400.0  # what the first guess of that rate is worth, and the most that evidence is
+_GUESS_SECONDS, _MEMORY = 30.0, 400.0  # what the first guess of the arrival rate is worth, and evidence at most
 _LEAST_RATE, _MOST_RATE = 0.005, 0.6  # vehicles a second
 # Vehicles a second that leave a queue: when protected, while waiting for gaps, and by turning on red.
 _SATURATION, _YIELDING, _ON_RED = 0.5, 0.06, 0.01

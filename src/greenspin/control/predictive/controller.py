@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from greenspin.arrays import Floats, Ints
-from greenspin.control.bands import Bands
 from greenspin.control.decision import Boundary, Decision
+from greenspin.control.gap_outs import GapOuts
 from greenspin.control.interface import Settings
 from greenspin.control.predictive.model import PredictiveModel
 from greenspin.control.predictive.weights import tuning_of
@@ -26,14 +26,14 @@ class PredictiveController:
             self.model.learner.expect(_queue_flows(layout, settings.inflow))
         self.last: tuple[PairwiseProblem, Ints] | None = None
         """The latest problem and its warm start."""
-        self.bands = Bands(layout, self.model.topology, settings) if layout.street else None
+        self._gap_outs = GapOuts(layout, self.model.topology, settings) if layout.street else None
         self._settings = settings
         warm_up(settings.policy.solver, settings.policy.device)  # Or it would compile in the first second.
         self._queue_signal = layout.approaches.queue_signal
         self._queues = np.diff(layout.approaches.first_queue)
 
     def decide(self, observation: Observation) -> Decision:
-        holds = self.bands.holds(observation, self.model.learner.knowledge) if self.bands else None
+        holds = self._gap_outs.holds(observation, self.model.learner.knowledge) if self._gap_outs else None
         problem, start = self.last = self.model.problem(observation, holds), self.model.warm_start()
         settings = self._settings
         seed = (settings.seed * 1_000_003 + int(observation.time)) % 2**62

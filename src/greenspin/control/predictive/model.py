@@ -60,7 +60,7 @@ class PredictiveModel:
         compile_ahead(self._plan, self._spaces[0], self._inventory, self.learner.knowledge, example, self.prediction)
 
     def problem(self, observation: Observation, holds: Longs | None = None) -> PairwiseProblem:
-        """`holds` are those of `Bands`."""
+        """`holds` are those of `GapOuts`."""
         _, roads, topology, _ = self._inventory
         readings = replace(observation.readings, vehicles=_by_lane(observation.readings.vehicles))
         tuning, prediction, known = self._tuning, self.prediction, self.learner.knowledge

@@ -1,5 +1,6 @@
 """Where what a signal showed breaks a promise."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from itertools import pairwise, product
@@ -113,19 +114,23 @@ class Inspection(NamedTuple):
                     words = f"someone waits {length:g} s at {self._name(n)}, and the limit is {limit:g} s"
                     yield Breach(SafetyRule.MAX_WAIT, start, words)
 
+    def _visits(self, link: int) -> int:
+        """How often a cycle of the programme starts its green."""
+        states = self.promises.states
+        return max(sum(a[link] != b[link] in GREENS for a, b in pairwise([*states, states[0]])), 1)
+
     def _skips(self) -> Iterator[Breach]:
         """Someone waits at red while a link that is never green with theirs comes round again."""
-        links, states = self.promises.links, self.promises.states
+        links = self.promises.links
         if not self.promises.street:
             return
         shown = {n: spells(self.shown, n) for n in links}
-        visits = {n: sum(a[n] != b[n] in GREENS for a, b in pairwise([*states, states[0]])) for n in links}
         for n, since, until in (wait for wait in self.waits if wait.link in links and not links[wait.link].crossing):
             for red in (s for s in shown[n] if s.colour == RED and s.start < until and s.end > since):
                 first, last = max(red.start, since) + _DETECTION, min(red.end, until)
                 for foe in (foe for foe in links[n].conflicts & links.keys() if (n, foe) not in self.promises.together):
                     greens = [s.start for s in shown[foe] if s.colour == GREEN and first < s.start < last]
-                    if len(greens) > max(visits[foe], 1):
+                    if len(greens) > self._visits(foe):
                         words = f"someone waits at {self._name(n)} while {self._name(foe)} comes round again"
                         yield Breach(SafetyRule.SKIP, greens[-1], words)
                         break
@@ -150,6 +155,9 @@ class Inspection(NamedTuple):
 
         if not self.promises.fixed_order:
             return
+        if self.promises.street and self.promises.rings:
+            yield from self._left_out()
+            return
         steady = [greens(state) for state in self.promises.states if set(state).isdisjoint(CHANGING)]
         stages = [stage for stage in steady if not any(stage < other for other in steady)]
         # A programme may come back to a stage within its cycle, which a round of stages need not do.
@@ -159,3 +167,16 @@ class Inspection(NamedTuple):
             if before != stage and (before, stage) not in follows:
                 words = f"the stage of links {sorted(stage)} follows that of {sorted(before)}"
                 yield Breach(SafetyRule.ORDER, time, words)
+
+    def _left_out(self) -> Iterator[Breach]:
+        """Rings change apart, so no one order of stages holds. Each round must give every link a green."""
+        links = {n: link for n, link in self.promises.links.items() if not link.crossing}
+        for through in (n for n, link in links.items() if link.through):
+            begun = [spell.start for spell in spells(self.shown, through)[1:] if spell.colour == GREEN]
+            for start, end in zip(begun, begun[self._visits(through) :], strict=False):
+                first, last = (
+                    bisect_left(self.shown, time, key=lambda showing: showing.start) for time in (start, end)
+                )
+                for n in links[through].conflicts & links.keys():
+                    if all(showing.lights[n] not in GREENS for showing in self.shown[first:last]):
+                        yield Breach(SafetyRule.ORDER, end, f"{self._name(n)} is left out of a round")

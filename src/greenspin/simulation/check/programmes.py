@@ -23,6 +23,7 @@ class StatedTimes(NamedTuple):
     """From the end of a link's yellow to a foe's green."""
     shortest: dict[int, float]
     """Its green when every step has its stated minimum, or else its duration."""
+    rings: bool = False
 
 
 def stated_times(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
@@ -85,4 +86,4 @@ def _nema(programme: Programme, links: dict[int, LinkGeometry]) -> StatedTimes:
         green[n] = min((phase.minimum or 0.0 for phase in serving), default=0.0)
         red[n] = min((phase.red or 0.0 for phase in serving), default=0.0)
     reds = {(n, foe): red[n] for n in links for foe in links[n].foes}
-    return StatedTimes(states, cycle, yellow, green, reds, green)
+    return StatedTimes(states, cycle, yellow, green, reds, green, rings=True)

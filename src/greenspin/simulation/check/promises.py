@@ -29,6 +29,7 @@ class Promises(NamedTuple):
     max_green: float
     fixed_order: bool
     street: bool
+    rings: bool
 
 
 def promises_of(
@@ -63,7 +64,9 @@ def promises_of(
                 intergreen[n, foe] = yellow[n] + max(min(times.red[n, foe] for times in stated), least_red)
     max_wait = policy.get("max_wait", max(_MAX_WAIT, *(times.cycle for times in stated)))
     limits = policy.get("max_green", math.inf), policy.get("fixed_order", False)
-    return Promises(links, states, together, yellow, green, intergreen, max_wait, *limits, street)
+    return Promises(
+        links, states, together, yellow, green, intergreen, max_wait, *limits, street, any(t.rings for t in stated)
+    )
 
 
 def longest_visits(promises: Promises) -> tuple[float, float]:

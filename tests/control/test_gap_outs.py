@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rings import CROSSWALKS, THROUGH, eight_phases
+from rings import CROSSWALKS, THROUGH, changed, eight_phases
 from streets import crossroads, generated, readings
 
 from greenspin.cabinet.controller import Cabinet
@@ -36,7 +36,7 @@ def passing(queues):
     return Passages(np.full(len(queues), UNTRACKED), queues, np.full_like(queues, -1))
 
 
-def greens(layout, seconds, busy=(), blind=(), pushed=lambda second: ()):
+def greens(layout, seconds, busy=(), blind=(), silent=(), pushed=lambda second: ()):
     """Each phase's greens in seconds. All are called, but only `busy` links keep their zones occupied in green."""
     roads, signal = layout.approaches, layout.signals[0]
     queue_of = dict(zip(roads.turn_link.tolist(), roads.turn_queue.tolist(), strict=True))
@@ -50,6 +50,7 @@ def greens(layout, seconds, busy=(), blind=(), pushed=lambda second: ()):
             readings(layout, *((layout.network.lanes[roads.queue_lane[q]].id, 1.0, 0.0) for q in occupied)),
             sight=np.full(len(queues), PRESENCE_LENGTH),
             blind=np.isin(queues, [queue_of[link] for link in blind]),
+            doubtful=np.isin(queues, [queue_of[link] for link in (*blind, *silent)]),
             passages=passing([q for q in occupied & green if now % 2]),
         )
         seen.pedestrians[list(pushed(now))] = 1
@@ -75,6 +76,13 @@ def test_a_green_ends_at_its_minimum_if_its_zone_is_empty_and_at_its_limit_if_no
 def test_a_phase_that_no_detector_sees_is_never_taken_to_be_empty(layout):
     found = greens(layout, 200, blind=[THROUGH[4], THROUGH[4] + 1])
     assert min(found[4]) >= LONGEST_THROUGH - 1
+
+
+def test_a_silent_zone_is_taken_for_dead_only_at_a_phase_on_recall(layout):
+    recalled = layout_under(timed(layout.network, {"C": changed(eight_phases(), p2={"recall": "minimum"})}), POLICY)
+    found = greens(recalled, 200, silent=[THROUGH[n] + lane for n in (2, 4) for lane in (0, 1)])
+    assert min(found[2]) >= LONGEST_THROUGH - 1
+    assert max(found[4]) <= LEAST_THROUGH + 1
 
 
 def test_the_limit_follows_the_traffic_once_that_has_been_counted(layout):
