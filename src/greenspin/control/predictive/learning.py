@@ -285,7 +285,8 @@ def _watch_heads(
         for turn in range(roads.first_turn[queue], roads.first_turn[queue + 1]):
             known.first_share[turn] /= likely
         if seen.green[queue] and served <= 0.5:
-            seen.left_behind[queue] += min(max(seen.near[queue] - _BY_CHANCE, 0.0), _BY_CHANCE)
+            in_sight = min(known.sight[queue] * roads.lane_speed[roads.queue_lane[queue]] / _QUEUE_LEFT, 1.0)
+            seen.left_behind[queue] += min(max(seen.near[queue] - _BY_CHANCE * in_sight, 0.0), _BY_CHANCE)
         seen.green[queue] = served > 0.5
         known.backlog[queue] = min(max(known.backlog[queue] + known.flow[queue] - served / known.headway[queue], 0), 20)
         flowing = now - known.last_passage[queue] < _BLOCKED_AFTER
