@@ -206,7 +206,7 @@ def follow_gaps(work: Workspace, rings: Rings, free_in: Floats, held: int, candi
     """The one candidate of a signal whose phases end unless they are `held`. The rest of it is a forecast."""
     root, stage = work.root, work.root.plan.stage[0]
     for phase in range(work.phases):
-        held |= np.int64(root.ends[phase] > 0) << phase
+        held |= (1 << phase) * (root.ends[phase] > 0)
     following = _follower(rings, stage, _calls(work, root, 0.0, _WORTH_PROTECTING), held)
     if following != stage and free_in[following] <= 0:
         _try_opening(work, rings, 0.0, following, 1.0)
