@@ -128,13 +128,14 @@ def test_rings_run_their_called_phases_in_order_and_skip_the_rest(ringed):
     assert ring_two[-2:] == [5, 6]
 
 
-def test_a_permitted_turn_does_not_start_in_the_yellow_of_the_traffic_that_it_yields_to(walked):
-    """Phase 8 is asked to make way for the lagging 7 just after 3 has begun its change to 4."""
-    plan = changed(eight_phases(), p4={"permitted": frozenset({THROUGH[4] - 1, LEFT[7]})})
+@pytest.mark.parametrize("later", [0, 2])
+def test_a_permitted_turn_does_not_start_in_the_clearance_of_the_traffic_that_it_yields_to(walked, later):
+    """Phase 8 is asked to make way for the lagging 7 as 3, which clears sooner, changes to 4, or just after."""
+    plan = changed(eight_phases(), p4={"permitted": frozenset({THROUGH[4] - 1, LEFT[7]})}, p8={"red_clearance": 2})
     plan = replace(plan, pattern=replace(plan.pattern, order=(((1, 2), (5, 6)), ((3, 4), (8, 7)))))
     layout = street(timed(walked, {"C": plan}))
     masks = layout.table.rings[0]["phases"].tolist()
-    asked = [masks.index(mask_of(plan, phases)) for phases in [(3, 8)] * 80 + [(4, 8)] * 2 + [(4, 7)] * 30]
+    asked = [masks.index(mask_of(plan, phases)) for phases in [(3, 8)] * 80 + [(4, 8)] * later + [(4, 7)] * 30]
     shown, _, _ = drive(layout, lambda seen: asked[int(seen.time)], len(asked))
     start = next(now for now in range(80, len(shown)) if shown[now][LEFT[7]] != "r")
     assert shown[start][LEFT[7]] + shown[start][THROUGH[8]] == "gG"

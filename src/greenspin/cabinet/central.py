@@ -50,10 +50,22 @@ class Central:
         late &= ~self._starting  # A walk that starts with its phase always fits.
         if called & ~now:  # No second walk while others wait.
             late |= walked
-        key = (now, self._stages[wanted], called, walks, late)
+        key = (now, self._first_step(now, self._stages[wanted]), called, walks, late)
         if self._last is None or self._last[0] != key:
             self._last = key, self._commands(*(numbers_of(self._plan, mask) for mask in key))
         return self._last[1]
+
+    def _first_step(self, now: int, wanted: int) -> int:
+        """A turn must not start while the traffic that it yields to still clears. Then its ring changes first."""
+        if wanted == now:
+            return wanted
+        plan = self._plan
+        ending = {number: plan.phase(number).clearance for number in numbers_of(plan, now & ~wanted)}
+        for oncoming in (number for number, seconds in ending.items() if seconds > min(ending.values())):
+            for turn in self._yielding_to[oncoming] & numbers_of(plan, wanted & ~now):
+                if (step := mask_of(plan, (turn, oncoming))) in self._stages:
+                    return step
+        return wanted
 
     def let_go(
         self, stage: int, called: int, walks: int, walked: int, barred: int, pattern: Pattern | None
